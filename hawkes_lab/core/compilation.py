@@ -1,0 +1,115 @@
+"""How loops are compiled and cached, and how the user learns that the compiler is at work."""
+
+import functools
+import hashlib
+import re
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Flag = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+NOTICE = "Hawkes Lab is compiling its numerical core. This happens once, and takes some seconds."
+
+
+def new_flag() -> Flag:
+    """A stop signal that a compiled loop can read while another thread sets it."""
+    return np.zeros(1, dtype=np.bool_)
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    """A hash of a core module and of every core module that it imports."""
+    source = (Path(__file__).parent / f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from hawkes_lab\.core\.(\w+) import", source, flags=re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:10]
+
+
+def _compile(function: Function, fastmath: set[str], **options: Any) -> Function:
+    # numba notices edits only to a function's own file, and would keep running an old callee
+    # after an upgrade. The cache is filed under the qualified name, so the hash goes there.
+    function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
+    options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile with fused multiply-adds, and with NaN and infinity honoured."""
+    return _compile(function, {"contract"})
+
+
+def reduction(function: Function) -> Function:
+    """Compile a loop whose sums may be reordered, which lets it use vector registers."""
+    return _compile(function, {"contract", "reassoc", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers, so that their loops stay in one piece."""
+    return _compile(function, {"contract"}, forceinline=True)
+
+
+class _Watcher(event.Listener):
+    """Counts our functions that are being compiled. Loading from the cache fires no event."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.printed = False
+        self.listeners: list[Callable[[], None]] = []
+
+    def on_start(self, happening: Any) -> None:
+        if self._is_ours(happening):
+            self.depth += 1
+            if threading.current_thread() is threading.main_thread():
+                announce_compilation()
+
+    def on_end(self, happening: Any) -> None:
+        if self._is_ours(happening):
+            self.depth -= 1
+
+    @staticmethod
+    def _is_ours(happening: Any) -> bool:
+        return str(happening.data["dispatcher"].py_func.__module__).startswith("hawkes_lab.")
+
+
+_watcher = _Watcher()
+event.register("numba:compile", _watcher)
+
+
+def is_compiling() -> bool:
+    return _watcher.depth > 0
+
+
+def announce_compilation() -> None:
+    """Tell the user if the compiler is running. Call it from the thread that they wait on."""
+    if not is_compiling():
+        return
+    if _watcher.listeners:
+        _watcher.listeners[-1]()
+    elif not _watcher.printed:
+        _watcher.printed = True
+        print(NOTICE, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def on_compilation(listener: Callable[[], None]) -> Iterator[None]:
+    """Call `listener` in place of printing the notice."""
+    _watcher.listeners.append(listener)
+    try:
+        yield
+    finally:
+        _watcher.listeners.remove(listener)

@@ -1,0 +1,188 @@
+"""Maximum likelihood for an intensity that is linear in non-negative weights.
+
+With λ = weights · features, the log-likelihood Σ log λ − weights · totals is concave, so
+projected Newton steps reach its global maximum. Every kernel has this form once its shape is set.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Bools, Flag, Floats, compiled
+from hawkes_lab.core.vector_math import (
+    BLOCK,
+    add_scaled,
+    add_up,
+    copy_into,
+    dot,
+    fill,
+    sum_of_logs,
+)
+
+_MOST_STEPS = 200
+_RIDGE = 1e-11  # relative to the diagonal; keeps collinear features solvable
+
+
+@compiled
+def log_terms(features: Floats, weights: Floats, score: Floats, gram: Floats) -> float:
+    """Return Σ log λ. Set score = Σ x/λ, and gram = Σ x xᵀ/λ² for the first `len(gram)` rows."""
+    count, size = features.shape
+    shares, work = np.empty((count, BLOCK)), np.empty((1, BLOCK))
+    fill(score, 0.0)
+    for i in range(len(gram)):
+        fill(gram[i], 0.0)
+    total = 0.0
+    for low in range(0, size, BLOCK):
+        width = min(BLOCK, size - low)
+        intensity = work[0, :width]
+        fill(intensity, 0.0)
+        for i in range(count):
+            if weights[i] != 0.0:
+                add_scaled(intensity, weights[i], features[i, low : low + width])
+        total += sum_of_logs(intensity)
+        for k in range(width):
+            intensity[k] = 1.0 / intensity[k]
+        for i in range(count):
+            share, feature = shares[i, :width], features[i, low : low + width]
+            for k in range(width):
+                share[k] = feature[k] * intensity[k]
+            score[i] += add_up(share)
+            if i < len(gram):
+                for j in range(i + 1):
+                    gram[i, j] += dot(share, shares[j])
+    for i in range(len(gram)):
+        for j in range(i):
+            gram[j, i] = gram[i, j]
+    return total
+
+
+@compiled
+def _solve(gram: Floats, slope: Floats, moving: Bools, step: Floats, factor: Floats) -> None:
+    """Set the `moving` entries of `step` to the quadratic's maximum, given the other entries."""
+    chosen, size = np.empty(slope.size, dtype=np.int64), 0
+    for i in range(slope.size):
+        if moving[i]:
+            chosen[size], step[i] = i, 0.0
+            size += 1
+    solution = factor[slope.size]
+    for a in range(size):
+        i = chosen[a]
+        for b in range(a):
+            factor[a, b] = (gram[i, chosen[b]] - dot(factor[a, :b], factor[b])) / factor[b, b]
+        pivot = gram[i, i] - dot(factor[a, :a], factor[a])
+        factor[a, a] = math.sqrt(max(pivot, 0.0) + _RIDGE * gram[i, i])
+        pull = slope[i] - dot(gram[i], step)
+        solution[a] = (pull - dot(factor[a, :a], solution)) / factor[a, a]
+    for a in range(size - 1, -1, -1):
+        step[chosen[a]] = solution[a] / factor[a, a]
+        add_scaled(solution[:a], -step[chosen[a]], factor[a])
+
+
+@compiled
+def _newton_step(
+    gram: Floats, slope: Floats, weights: Floats, free: Bools, step: Floats, factor: Floats
+) -> None:
+    """Climb the quadratic model, pinning each weight at 0 as the path meets that bound."""
+    moving, goal = np.empty(slope.size, dtype=np.bool_), factor[slope.size + 1]
+    for i in range(slope.size):
+        # A feature that no event draws on only costs, so its weight goes straight to 0.
+        unused = gram[i, i] <= 1e-30 * slope[i] * slope[i]
+        moving[i] = free[i] and not unused and (weights[i] > 0.0 or slope[i] > 0.0)
+        step[i] = -weights[i] if free[i] and not moving[i] else 0.0
+    while True:
+        copy_into(goal, step)
+        _solve(gram, slope, moving, goal, factor)
+        fraction, blocked = 1.0, -1
+        for i in range(slope.size):
+            if moving[i] and weights[i] + goal[i] < 0.0:
+                reach = (weights[i] + step[i]) / (step[i] - goal[i])
+                if reach < fraction:
+                    fraction, blocked = reach, i
+        for i in range(slope.size):
+            step[i] += fraction * (goal[i] - step[i])
+        if blocked < 0:
+            return
+        moving[blocked], step[blocked] = False, -weights[blocked]
+
+
+@compiled
+def maximise(
+    features: Floats,
+    totals: Floats,
+    weights: Floats,
+    free: Bools,
+    tolerance: float,
+    rival: float,
+    stop: Flag,
+) -> float:
+    """Move the `free` weights to the maximum, in place, and return the log-likelihood there.
+
+    It ends when the gain still to come is under `tolerance`, or under 2% of the distance up to
+    `rival`: a search needs few digits of the points that it will discard.
+    """
+    count = weights.size
+    gram, factor = np.empty((count, count)), np.empty((count + 2, count))
+    work = np.empty((3, count))
+    slope, step, trial = work[0], work[1], work[2]
+    value = log_terms(features, weights, slope, gram) - dot(weights, totals)
+    for _ in range(_MOST_STEPS):
+        if stop[0] or not value > -np.inf:
+            break
+        add_scaled(slope, -1.0, totals)
+        _newton_step(gram, slope, weights, free, step, factor)
+        promise = dot(slope, step)
+        if not promise > max(tolerance, 0.02 * (rival - value)):
+            break
+        length = 1.0
+        while True:
+            for i in range(count):
+                trial[i] = max(weights[i] + length * step[i], 0.0)
+            reached = log_terms(features, trial, slope, gram) - dot(trial, totals)
+            if reached >= value + 0.05 * length * promise - 1e-14 * abs(value):
+                break
+            length = 0.9 if length == 1.0 else 0.4 * length
+            if length < 1e-9:
+                return value
+        copy_into(weights, trial)
+        value = reached
+    return value
+
+
+@compiled
+def swap_scores(
+    features: Floats,
+    totals: Floats,
+    weights: Floats,
+    free: Bools,
+    candidates: Floats,
+    candidate_totals: Floats,
+    rival: float,
+    stop: Flag,
+    scores: Floats,
+) -> None:
+    """Score putting each candidate row in place of the same row of `features`.
+
+    Only three weights are refitted: row 0 (the baseline), the candidate, and all other rows
+    together. That gives a lower bound on the full refit, at a cost that is linear in the rows.
+    """
+    count, size = features.shape
+    rows, small = np.zeros((4, size)), np.zeros((2, 3))
+    small_totals, small_weights, small_free = small[0], small[1], np.empty(3, dtype=np.bool_)
+    excitation, held = rows[3], 0
+    for i in range(1, count):
+        add_scaled(excitation, weights[i], features[i])
+        held += int(weights[i] > 0.0 and not free[i])
+    copy_into(rows[0], features[0])
+    for i in range(1, count):
+        for k in range(size):
+            rows[1, k] = max(excitation[k] - weights[i] * features[i, k], 0.0)
+        copy_into(rows[2], candidates[i])
+        others = max(dot(weights[1:], totals[1:]) - weights[i] * totals[i], 0.0)
+        small_totals[0], small_totals[1], small_totals[2] = totals[0], others, candidate_totals[i]
+        small_free[0], small_free[1], small_free[2] = free[0], held == 0, free[i]
+        small_weights[0], small_weights[1], small_weights[2] = weights[0], 1.0, weights[i]
+        if free[0] and weights[0] == 0.0:
+            small_weights[0] = 1.0 / totals[0]
+        if free[i] and candidate_totals[i] > 0.0:
+            small_weights[2] = (weights[i] * totals[i] + 0.5) / candidate_totals[i]
+        scores[i] = maximise(rows[:3], small_totals, small_weights, small_free, 0.01, rival, stop)

@@ -1,0 +1,125 @@
+"""`exp` and `log` in forms that LLVM can spread over vector registers.
+
+A call to the C library is scalar, and costs more than everything else in the likelihood.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from hawkes_lab.core.compilation import Floats, compiled, inlined, reduction
+
+BLOCK = 512  # events handled at once, so that every intermediate array stays in the L1 cache
+
+_UNDERFLOW = -708.0
+_LOG2_E = 1.0 / math.log(2.0)
+_LN2_HIGH = 0.6931471803691238  # 32 bits, so that its multiples are exact
+_LN2_LOW = 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the lowest bits
+_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13))
+_MANTISSA = (1 << 52) - 1
+_ONE = 1023 << 52
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def _bits_of(context: Any, value: Any) -> Any:
+    return types.int64(types.float64), _reinterpret
+
+
+@intrinsic
+def _float_of(context: Any, bits: Any) -> Any:
+    return types.float64(types.int64), _reinterpret
+
+
+@inlined
+def exp_parts(x: float) -> tuple[float, float]:
+    """Return (s, p) with exp(x) = s · (1 + p) for x ≤ 0. `s` is a power of 2, or 0 on underflow."""
+    clamped = _UNDERFLOW if x < _UNDERFLOW else x
+    rounded = clamped * _LOG2_E + _ROUNDER
+    power = rounded - _ROUNDER
+    r = clamped - power * _LN2_HIGH - power * _LN2_LOW
+    c, r2 = _TAYLOR, r * r
+    r4 = r2 * r2
+    # Estrin's scheme: shorter dependency chains than Horner's.
+    low = (c[2] + c[3] * r) + (c[4] + c[5] * r) * r2
+    middle = (c[6] + c[7] * r) + (c[8] + c[9] * r) * r2
+    high = (c[10] + c[11] * r) + c[12] * r2
+    scale = _float_of(_bits_of(rounded) << 52)  # type: ignore[call-arg]
+    return (0.0 if x < _UNDERFLOW else scale), r + r2 * (low + r4 * (middle + r4 * high))
+
+
+@compiled
+def fade(lags: Floats, decay: float, out: Floats) -> None:
+    """Set out[k] = exp(−decay · lags[k])."""
+    for k in range(lags.size):
+        scale, excess = exp_parts(-decay * lags[k])
+        out[k] = scale + scale * excess
+
+
+@compiled
+def fade_and_loss(lags: Floats, decay: float, left: Floats, lost: Floats) -> None:
+    """Set left = exp(−decay · lags) and lost = 1 − left, the latter without cancellation."""
+    for k in range(lags.size):
+        scale, excess = exp_parts(-decay * lags[k])
+        left[k] = scale + scale * excess
+        lost[k] = (1.0 - scale) - scale * excess
+
+
+@reduction
+def sum_of_logs(values: Floats) -> float:
+    """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
+    mantissas, exponents, unusual = 1.0, 0, 0
+    for k in range(values.size):
+        bits = _bits_of(values[k])  # type: ignore[call-arg]
+        exponent = bits >> 52
+        mantissas *= _float_of((bits & _MANTISSA) | _ONE)  # type: ignore[call-arg]
+        exponents += exponent
+        unusual |= (exponent - 1) | (2046 - exponent)
+    if unusual >= 0:
+        return math.log(mantissas) + (exponents - 1023 * values.size) * math.log(2.0)
+    total = 0.0  # a zero, negative, subnormal, infinite or NaN value
+    for value in values:
+        total += np.log(value) if not value < 0.0 else -np.inf
+    return total
+
+
+@reduction
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for k in range(left.size):
+        total += left[k] * right[k]
+    return total
+
+
+@reduction
+def add_up(values: Floats) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += values[k]
+    return total
+
+
+@compiled
+def add_scaled(total: Floats, weight: float, values: Floats) -> None:
+    for k in range(total.size):
+        total[k] += weight * values[k]
+
+
+@compiled
+def copy_into(out: Floats, values: Floats) -> None:
+    """`out[:] = values`, which numba takes seconds to compile."""
+    for k in range(out.size):
+        out[k] = values[k]
+
+
+@compiled
+def fill(out: Floats, value: float) -> None:
+    for k in range(out.size):
+        out[k] = value

@@ -1,0 +1,1 @@
+"""Events, the readers that make them, and the shipped data sets."""

@@ -1,0 +1,250 @@
+"""The time axis: units, timestamps as numbers from an origin, and the default window."""
+
+import datetime
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data.timestamps import parse_timestamps
+from hawkes_lab.errors import InputError, counted, finite_number, listing, suggestion, warn
+
+NANOSECONDS = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": 10**9,
+    "min": 60 * 10**9,
+    "hour": 3_600 * 10**9,
+    "day": 86_400 * 10**9,
+    "week": 604_800 * 10**9,
+    "year": 31_557_600 * 10**9,  # 365.25 days
+}
+_SPELLINGS = {
+    **{"nanosecond": "ns", "microsecond": "us", "µs": "us", "millisecond": "ms"},
+    **{"second": "s", "sec": "s", "minute": "min", "h": "hour", "hr": "hour"},
+    **{"d": "day", "w": "week", "y": "year", "yr": "year"},
+}
+_MEAN_GAPS_FROM_ZERO = 20
+
+
+class Axis(NamedTuple):
+    """Times as numbers, in the order given, with their window."""
+
+    times: Floats
+    start: float
+    end: float
+    unit: str | None
+    origin: pd.Timestamp | None
+
+
+def unit_named(unit: Any) -> str:
+    spelled = str(unit).strip().lower()
+    for name in (spelled, spelled.removesuffix("s")):
+        if _SPELLINGS.get(name, name) in NANOSECONDS:
+            return _SPELLINGS.get(name, name)
+    raise InputError(f"unknown unit {unit!r}. {suggestion(unit, NANOSECONDS)}")
+
+
+def make_axis(values: Any, start: Any, end: Any, unit: str | None) -> Axis:
+    unit = None if unit is None else unit_named(unit)
+    column = _as_column(values)
+    if isinstance(column, pd.DatetimeIndex):
+        axis = _dated_axis(column, start, end, unit or "s")
+    elif column.size == 0 and any(_is_timestamp(bound) for bound in (start, end)):
+        axis = _dated_axis(pd.DatetimeIndex([], tz=_timestamp(end or start).tz), start, end, unit)
+    elif column.dtype.kind == "m":
+        _require_present(np.isnat(column), "missing")
+        unit = unit or "s"
+        axis = _numeric_axis(column / np.timedelta64(NANOSECONDS[unit], "ns"), start, end, unit)
+    else:
+        axis = _numeric_axis(column, start, end, unit)
+    _require_inside(axis)
+    return axis
+
+
+def _as_column(values: Any) -> np.ndarray | pd.DatetimeIndex:
+    if isinstance(values, pd.Series | pd.Index) and values.dtype.kind == "M":
+        return pd.DatetimeIndex(values)
+    if isinstance(values, np.ma.MaskedArray):
+        _require_present(np.ma.getmaskarray(values), "masked")
+    if isinstance(values, str) or hasattr(values, "columns"):
+        raise InputError("times must be one column. For a file or a table, use read_events.")
+    try:
+        column = np.asarray(values if hasattr(values, "__len__") else list(values))
+    except (ValueError, TypeError):
+        column = np.empty(())
+    if column.ndim == 2 and column.shape[1] == 1:
+        column = column[:, 0]
+    if column.ndim != 1 or (column.size and np.ndim(column[0])):
+        raise InputError(
+            "times must be one flat list of numbers or timestamps. For one array per type use "
+            "Events.from_arrays, and for independent sequences a list of Events."
+        )
+    if column.dtype.kind in "iufm":
+        return column
+    if column.dtype.kind in "bc":
+        raise InputError(f"times are of type {column.dtype}. Give real numbers or timestamps.")
+    if column.dtype.kind != "M":
+        _require_present(pd.isna(column), "missing")
+        try:
+            return np.asarray(pd.to_numeric(column))
+        except (ValueError, TypeError):
+            if isinstance(column[0], datetime.timedelta):
+                return pd.to_timedelta(column).to_numpy()
+    return parse_timestamps(column)
+
+
+def _require_present(absent: np.ndarray, what: str) -> None:
+    if absent.any():
+        where = np.flatnonzero(absent)
+        raise InputError(
+            f"{len(where):,} of {counted(absent.size, 'time')} are {what} "
+            f"(positions {listing(where)}, from 0). Fix or remove those events."
+        )
+
+
+def starts_near_zero(first: float, last: float, count: int) -> bool:
+    mean_gap = (last - first) / (count - 1) if last > first else first
+    return 0 <= first <= _MEAN_GAPS_FROM_ZERO * mean_gap
+
+
+def _numeric_axis(column: np.ndarray, start: Any, end: Any, unit: str | None) -> Axis:
+    if _is_timestamp(start) or _is_timestamp(end):
+        raise InputError("the times are plain numbers, so start and end must be numbers too.")
+    if column.dtype.kind in "iu" and column.size and np.abs(column).max() > 2**53:
+        shift = int(column.min() if start is None else finite_and_exact("start", start))
+        warn(
+            f"these integer times are too large for a float to tell apart, so they now count from "
+            f'{shift}. If they are epoch nanoseconds, pass times.astype("datetime64[ns]").'
+        )
+        end = None if end is None else finite_and_exact("end", end) - shift
+        column, start = column.astype(np.int64) - shift, 0
+    times = column.astype(np.float64)
+    _require_present(~np.isfinite(times), "NaN or infinite")
+    if not times.size and end is None:
+        raise InputError("there are no events to take the window from. Give start= and end=.")
+    end = float(times.max()) if end is None else finite_number("end", end)
+    if start is None and times.size:
+        first = float(times.min())
+        start = 0.0 if starts_near_zero(first, float(times.max()), times.size) else first
+    return Axis(times, 0.0 if start is None else finite_number("start", start), end, unit, None)
+
+
+def finite_and_exact(name: str, value: Any) -> int:
+    finite_number(name, value)
+    return int(value)
+
+
+def _dated_axis(stamps: pd.DatetimeIndex, start: Any, end: Any, unit: str | None) -> Axis:
+    unit = unit or "s"
+    _require_present(np.asarray(stamps.isna()), "missing")
+    if not len(stamps) and (start is None or end is None):
+        raise InputError("there are no events to take the window from. Give start= and end=.")
+    if any(isinstance(bound, numbers.Real) for bound in (start, end)):
+        raise InputError(
+            "the times are timestamps, so start and end must be too, as in start='2024-01-31'."
+        )
+    origin = stamps.min() if start is None else _in_zone(start, stamps.tz)
+    times = _elapsed(stamps, origin, unit)
+    last = float(times.max()) if end is None else to_number(end, origin, unit, "end")
+    tick = NANOSECONDS[stamps.unit] / NANOSECONDS[unit]
+    if times.size and np.spacing(times.max()) > tick:
+        merged = len(np.unique(stamps.asi8)) - len(np.unique(times))
+        if merged:
+            warn(
+                f"{counted(merged, 'timestamp')} lie too close to another for a float to tell them "
+                "apart over so long a window, and now count as ties. Split the data into shorter "
+                "sequences to keep them."
+            )
+    return Axis(times, 0.0, last, unit, origin)
+
+
+def _elapsed(stamps: pd.DatetimeIndex, origin: pd.Timestamp, unit: str) -> Floats:
+    """Subtract as integers, whole seconds apart from fractions, so that nothing overflows."""
+
+    def split(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+        tick = NANOSECONDS[index.unit]
+        seconds, ticks = np.divmod(index.asi8, 10**9 // tick)
+        return seconds, ticks * tick
+
+    (seconds, nanos), (zero_seconds, zero_nanos) = split(stamps), split(pd.DatetimeIndex([origin]))
+    return ((seconds - zero_seconds) * 1e9 + (nanos - zero_nanos)) / NANOSECONDS[unit]
+
+
+def _is_timestamp(value: Any) -> bool:
+    return isinstance(value, str | datetime.date | np.datetime64)
+
+
+def _timestamp(value: Any) -> pd.Timestamp:
+    stamp = parse_timestamps(np.array([value], dtype=object))[0]
+    if pd.isna(stamp):
+        raise InputError(f"{value!r} is not a timestamp. Write it as '2024-01-31 13:30'.")
+    return stamp
+
+
+def _in_zone(value: Any, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    """A bound without a zone is read in the zone of the data."""
+    stamp = _timestamp(value)
+    if stamp.tz is None:
+        return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    if zone is None:
+        raise InputError(f"{value!r} has a time zone and the events have none. Leave it out.")
+    return stamp.tz_convert(zone)
+
+
+def to_number(value: Any, origin: pd.Timestamp | None, unit: str | None, name: str) -> float:
+    """A number, or a timestamp as a number on the axis."""
+    if not _is_timestamp(value):
+        return finite_number(name, value)
+    if origin is None or unit is None:
+        raise InputError(f"{name} is {value!r}, but these times are plain numbers. Give a number.")
+    return float(_elapsed(pd.DatetimeIndex([_in_zone(value, origin.tz)]), origin, unit)[0])
+
+
+def to_numbers(values: Any, origin: pd.Timestamp | None, unit: str | None) -> Floats:
+    """Query times, as numbers or timestamps, as numbers on the axis."""
+    column = _as_column([values] if np.ndim(values) == 0 else values)
+    if isinstance(column, pd.DatetimeIndex):
+        return np.array([to_number(stamp, origin, unit, "t") for stamp in column])
+    _require_present(~np.isfinite(column), "NaN or infinite")
+    return column.astype(np.float64)
+
+
+def to_timestamps(times: Any, origin: pd.Timestamp, unit: str) -> pd.DatetimeIndex:
+    """Numbers on the axis as timestamps, to the digits that a float holds."""
+    nanoseconds = np.asarray(times, dtype=float) * NANOSECONDS[unit]
+    if np.abs(nanoseconds).max(initial=0.0) < 2**51 and 1700 < origin.year < 2200:
+        return origin + pd.to_timedelta(np.round(nanoseconds).astype("timedelta64[ns]"))
+    offsets = np.round(nanoseconds / 1e3).astype("timedelta64[us]")
+    return origin.as_unit("us") + pd.to_timedelta(offsets)
+
+
+def describe_time(time: float, origin: pd.Timestamp | None, unit: str | None) -> str:
+    if origin is None or unit is None:
+        return f"{time:.10g}"
+    return str(to_timestamps([time], origin, unit)[0]).replace("000+", "+").removesuffix("+00:00")
+
+
+def describe_duration(length: float, unit: str | None) -> str:
+    plural = "s" if unit in ("hour", "day", "week", "year") and f"{length:.4g}" != "1" else ""
+    number = f"{length:,.0f}" if 1e4 <= length < 1e12 else f"{length:.4g}"
+    return f"{number} {unit}{plural}" if unit else number
+
+
+def _require_inside(axis: Axis) -> None:
+    times, start, end, unit, origin = axis
+    outside = int(np.count_nonzero((times < start) | (times > end)))
+    if not outside and start <= end:
+        return
+    window = f"{describe_time(start, origin, unit)} to {describe_time(end, origin, unit)}"
+    if start > end:
+        raise InputError(f"the window runs backwards, from {window}. Put start before end.")
+    first, last = (describe_time(time, origin, unit) for time in (times.min(), times.max()))
+    raise InputError(
+        f"{outside:,} of {counted(times.size, 'event')} lie outside the window {window}: they run "
+        f"from {first} to {last}. Widen start and end, or leave them out and cut with "
+        ".window(start, end)."
+    )

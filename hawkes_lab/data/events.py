@@ -1,0 +1,286 @@
+"""`Events`: sorted times with types and marks, inside an observation window."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data import clock, labels, ties
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.saving import Saveable
+from hawkes_lab.errors import (
+    InputError,
+    counted,
+    listing,
+    positive_number,
+    quoted,
+    reject_keywords,
+)
+from hawkes_lab.threads import Seed, root_seed, stream
+
+
+class Events(Frozen, Saveable):
+    """Event times, in any order, as numbers or timestamps.
+
+    `types` holds one label per event, and `marks` maps names to columns. Timestamps count in
+    `unit` (seconds by default) from `origin`, the timestamp of the start.
+
+    Left out, `start` is 0 when the times are numbers and the first lies within 20 mean gaps of
+    0, and otherwise the first event. `end` is the last event. Quiet time at either side is
+    evidence, so give both where you know them.
+    """
+
+    times: Floats
+    types: Ints
+    type_names: labels.Names
+    start: float
+    end: float
+    unit: str | None
+    origin: pd.Timestamp | None
+    history: "Events | None"  # earlier events, which excite but are not scored
+    jitter_width: float
+    _marks: dict[str, np.ndarray]
+
+    def __init__(
+        self,
+        times: Any,
+        types: Any = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        marks: Mapping[str, Any] | None = None,
+        unit: str | None = None,
+        type_names: Any = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(Events, unknown)
+        if hasattr(times, "__len__") and getattr(times, "ndim", 1):
+            limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
+        axis = clock.make_axis(times, start, end, unit)
+        codes, names = labels.encode(types, type_names, axis.times.size)
+        columns = _mark_columns(marks, axis.times.size)
+        order = time_order(axis.times, codes)
+        self._set(
+            times=axis.times[order],
+            types=codes[order],
+            type_names=names,
+            start=axis.start,
+            end=axis.end,
+            unit=axis.unit,
+            origin=axis.origin,
+            history=None,
+            jitter_width=0.0,
+            _marks={name: column[order] for name, column in columns.items()},
+        )
+
+    @staticmethod
+    def from_arrays(
+        arrays: Any,
+        *,
+        start: Any = None,
+        end: Any = None,
+        unit: str | None = None,
+        type_names: Any = None,
+        **unknown: Any,
+    ) -> "Events":
+        """Events from one array of times per type, or from a mapping of names to arrays."""
+        reject_keywords(Events.from_arrays, unknown)
+        if isinstance(arrays, Mapping):
+            type_names = list(arrays) if type_names is None else type_names
+            if set(type_names) != set(arrays):
+                raise InputError(f"type_names must list the mapping's keys: {quoted(arrays)}.")
+            arrays = [arrays[name] for name in type_names]
+        if (
+            not hasattr(arrays, "__len__")
+            or not len(arrays)
+            or any(np.ndim(a) != 1 for a in arrays)
+        ):
+            raise InputError("from_arrays takes one flat array per type, as in [[1, 2], [1.5]].")
+        names = labels.checked_names(
+            range(len(arrays)) if type_names is None else type_names, "type_names"
+        )
+        if len(names) != len(arrays):
+            raise InputError(f"give one name per array: {len(arrays)} arrays, {len(names)} names.")
+        filled = [pd.Series(array) for array in arrays if len(array)]
+        times = pd.concat(filled, ignore_index=True) if filled else []
+        codes = np.repeat(np.arange(len(arrays)), [len(array) for array in arrays])
+        types = pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
+        return Events(times, types, start=start, end=end, unit=unit, type_names=names)
+
+    @property
+    def marks(self) -> Mapping[str, np.ndarray]:
+        return MappingProxyType(self._marks)
+
+    @property
+    def anchor(self) -> float:
+        """The start before any window was cut, which is when `initial` applies."""
+        return self.start if self.history is None else self.history.start
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step of the clock that the times lie on, or 0 if they show none."""
+        return ties.resolution(ties.sample_gaps([self.times]), abs(self.end), self.unit)
+
+    @property
+    def tied_fraction(self) -> float:
+        """The share of events that have the same time as another."""
+        return ties.count_tied(self.times) / max(len(self), 1)
+
+    def __len__(self) -> int:
+        return self.times.size
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self), "event")]
+        if len(self.type_names) > 1:
+            parts.append(f"of {len(self.type_names)} types ({quoted(self.type_names)})")
+        text = f"{' '.join(parts)}, {self.describe_window()}"
+        if self.history is not None:
+            text += f"; {len(self.history):,} earlier as history"
+        if self._marks:
+            text += f"; marks {quoted(self._marks)}"
+        if self.tied_fraction:
+            step = clock.describe_duration(self.resolution, self.unit)
+            text += f"; {self.tied_fraction:.2%} tied"
+            text += f" (resolution {step})" if self.resolution else ""
+        return f"<{type(self).__name__}: {text}>"
+
+    def describe_window(self) -> str:
+        start, end = (
+            clock.describe_time(t, self.origin, self.unit) for t in (self.start, self.end)
+        )
+        if self.origin is None:
+            return f"window {start} to {end}, unit: {self.unit or 'as given'}"
+        zone = f" {self.origin.tz}" if self.origin.tz else ""
+        length = clock.describe_duration(self.end - self.start, self.unit)
+        return f"window {start} to {end}{zone} ({length}), unit: {self.unit}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per event: `time`, `timestamp` for dated events, `type` and the marks."""
+        columns: dict[str, Any] = {"time": self.times}
+        if self.origin is not None and self.unit is not None:
+            columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
+        columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
+        return with_columns(pd.DataFrame(self._marks, index=range(len(self))), columns, first=True)
+
+    def window(self, start: Any = None, end: Any = None) -> Self:
+        """The events in that span, with the earlier ones as history.
+
+        An event exactly on a cut belongs to the later window. The data's own end is included.
+        """
+        low = (
+            self.start if start is None else clock.to_number(start, self.origin, self.unit, "start")
+        )
+        high = self.end if end is None else clock.to_number(end, self.origin, self.unit, "end")
+        if not self.start <= low < high <= self.end:
+            asked = " to ".join(clock.describe_time(t, self.origin, self.unit) for t in (low, high))
+            raise InputError(
+                f"cannot cut {asked} from the {self.describe_window()}. Choose a span inside it, "
+                "or widen start= and end= when you make the events."
+            )
+        first = int(np.searchsorted(self.times, low))
+        last = len(self) if high == self.end else int(np.searchsorted(self.times, high))
+        history = self.history
+        if low > self.start:
+            history = self._take(slice(first))._replace(end=low).with_history()
+        return self._take(slice(first, last))._replace(start=low, end=high, history=history)
+
+    def with_history(self) -> "Events":
+        """The history and the window together, as one window."""
+        fields = {name: getattr(self, name) for name in Events._field_names}
+        if (before := self.history) is not None:
+            fields.update(
+                times=np.concatenate([before.times, self.times]),
+                types=np.concatenate([before.types, self.types]),
+                _marks={k: np.concatenate([before._marks[k], v]) for k, v in self._marks.items()},
+                start=before.start,
+                history=None,
+            )
+        return Events._from_fields(**fields)
+
+    def jitter(self, width: float | None = None, *, seed: Seed = None) -> "Events":
+        """Break ties by delaying each event by a uniform share of `width` (the resolution).
+
+        The end moves out if it must. Lags under `width` are then invented, so a fit warns when
+        its time scale is that short.
+        """
+        if width is None and not self.resolution:
+            raise InputError("these times show no rounding to take a width from. Give width=.")
+        width = self.resolution if width is None else positive_number("width", width)
+        moved = self.times + stream(root_seed(seed)).uniform(0.0, width, len(self))
+        order = np.argsort(moved, kind="stable")
+        end = max(self.end, float(self.times[-1]) + width) if len(self) else self.end
+        return Events._take(self._plain(), order)._replace(
+            times=moved[order], end=end, jitter_width=width
+        )
+
+    def merge_ties(self, marks: Mapping[str, str] | None = None) -> "Events":
+        """Keep one event per type and instant, with their number as the mark `count`.
+
+        `marks` says how to combine each mark, as in `{"amount": "sum"}`. The default is "first".
+        """
+        history = None if self.history is None else self.history.merge_ties(marks)
+        order = np.lexsort((self.types, self.times))
+        ordered = self._plain()._take(order)
+        kept, merged = ties.merge(ordered.times, ordered.types, ordered._marks, marks or {})
+        return ordered._take(kept)._replace(_marks=merged, history=history)
+
+    def _plain(self) -> "Events":
+        return Events._from_fields(**{name: getattr(self, name) for name in Events._field_names})
+
+    def _take(self, rows: slice | Ints) -> Self:
+        marks = {name: column[rows] for name, column in self._marks.items()}
+        return self._replace(times=self.times[rows], types=self.types[rows], _marks=marks)
+
+    def renamed(self, names: labels.Names, positions: Ints) -> Self:
+        """The same events with type `k` recoded as `names[positions[k]]`."""
+        if names == self.type_names and np.array_equal(positions, np.arange(len(names))):
+            return self
+        history = None if self.history is None else self.history.renamed(names, positions)
+        return self._replace(types=positions[self.types], type_names=names, history=history)
+
+
+def time_order(times: Floats, codes: Ints) -> slice | Ints:
+    """Sort by time, and ties by type, so that a file's order does not matter."""
+    gaps = np.diff(times)
+    if np.all((gaps > 0) | ((gaps == 0) & (np.diff(codes) >= 0))):
+        return slice(None)
+    return np.lexsort((codes, times)) if codes.any() else np.argsort(times, kind="stable")
+
+
+def with_columns(frame: pd.DataFrame, columns: dict[str, Any], first: bool = False) -> pd.DataFrame:
+    """Add our columns to a user's. One of theirs with the same name gets the suffix `_mark`."""
+    frame = frame.rename(columns={name: f"{name}_mark" for name in columns})
+    ours = pd.DataFrame(columns, index=frame.index)
+    return pd.concat([ours, frame] if first else [frame, ours], axis=1)
+
+
+def _mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
+    if marks is None:
+        return {}
+    if not hasattr(marks, "items") or isinstance(marks, pd.Series):
+        raise InputError("marks must map names to columns, as in marks={'mag': magnitudes}.")
+    columns = {}
+    for name, values in marks.items():
+        column = np.array(values, dtype=None if np.ndim(values) == 1 else object)
+        if column.shape != (count,):
+            raise InputError(
+                f"mark {name!r} has shape {column.shape}. Give one value for each of "
+                f"{counted(count, 'event')}."
+            )
+        absent = ~np.isfinite(column) if column.dtype.kind == "f" else pd.isna(column)
+        if absent.any():
+            raise InputError(
+                f"mark {name!r} is missing, NaN or infinite for {counted(absent.sum(), 'event')} "
+                f"(positions {listing(np.flatnonzero(absent))}, from 0). Fill it in, remove those "
+                "events, or leave the mark out."
+            )
+        if column.dtype.kind == "O":
+            column = np.array(column.tolist())
+        numeric = column.dtype.kind in "biuf"
+        columns[str(name)] = column.astype(np.float64 if numeric else str)
+    return columns

@@ -1,0 +1,73 @@
+"""Immutable values that hold arrays."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def same(left: Any, right: Any) -> bool:
+    """Equality through arrays, mappings and sequences, with NaN equal to itself."""
+    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+        left, right = np.asarray(left), np.asarray(right)
+        return left.shape == right.shape and bool(
+            np.all((left == right) | ((left != left) & (right != right)))
+        )
+    if isinstance(left, Mapping) and isinstance(right, Mapping):
+        return left.keys() == right.keys() and all(same(left[key], right[key]) for key in left)
+    if isinstance(left, list | tuple) and isinstance(right, list | tuple):
+        return len(left) == len(right) and all(map(same, left, right))
+    return bool(left == right)
+
+
+def _lock(fields: Mapping[str, Any]) -> None:
+    for value in fields.values():
+        if isinstance(value, np.ndarray):
+            read_only(value)
+        elif isinstance(value, dict):
+            _lock(value)
+
+
+class Frozen:
+    """A value whose annotated attributes are its state. Whatever else it holds is a cache."""
+
+    _field_names: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        cls._field_names = (*cls._field_names, *cls.__annotations__)
+
+    def _set(self, **fields: Any) -> None:
+        _lock(fields)
+        self.__dict__.update(fields)
+
+    @classmethod
+    def _from_fields(cls, **fields: Any) -> Self:
+        """Build from parts that are already checked."""
+        value = object.__new__(cls)
+        value._set(**fields)
+        return value
+
+    def _replace(self, **changes: Any) -> Self:
+        return self._from_fields(**{**self.__getstate__(), **changes})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._field_names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        kind = type(self).__name__
+        raise AttributeError(f"{kind} is immutable: build a new one to change {name}.")
+
+    def __eq__(self, other: Any) -> bool:
+        return type(self) is type(other) and same(self.__getstate__(), other.__getstate__())
+
+    def __hash__(self) -> int:
+        plain = (v for v in self.__getstate__().values() if isinstance(v, str | int | float))
+        return hash((type(self), *plain))

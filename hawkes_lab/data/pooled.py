@@ -1,0 +1,162 @@
+"""Independent sequences brought onto one list of types, and split by type for the estimators."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data import labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, counted, quoted
+
+
+class Stream(NamedTuple):
+    """One type's events, sequence after sequence."""
+
+    times: Floats
+    sequences: Ints
+
+    def where(self, kept: Bools) -> "Stream":
+        return Stream(self.times[kept], self.sequences[kept])
+
+
+def as_sequences(events: Any) -> list[Events]:
+    """One `Events` or a list of them. A flat array of times is taken as `Events(times)`."""
+    if isinstance(events, Events):
+        return [events]
+    if isinstance(events, list | tuple) and not events:
+        raise InputError("the list of sequences is empty. Give at least one Events.")
+    if isinstance(events, list | tuple) and any(isinstance(item, Events) for item in events):
+        if not all(isinstance(item, Events) for item in events):
+            raise InputError("the list mixes Events with other things. Make each an Events.")
+        return list(events)
+    if not hasattr(events, "__len__"):
+        raise InputError(
+            f"expected events, not {type(events).__name__}. Make them with Events, read_events "
+            "or simulate."
+        )
+    return [Events(events)]
+
+
+def shared_names(sequences: Sequence[Events]) -> labels.Names:
+    """The types of all sequences: in one sequence's own order if it has them all, else sorted."""
+    orders = list(dict.fromkeys(sequence.type_names for sequence in sequences))
+    every = {str(name): name for names in orders for name in names}
+    labels.require_few_types(len(every))
+    complete = (names for names in orders if len(names) == len(every))
+    return next(complete, None) or labels.in_order(every.values())
+
+
+def align(sequences: Sequence[Events], names: labels.Names) -> list[Events]:
+    """Recode every sequence against `names`, matching by name."""
+    units = {sequence.unit for sequence in sequences} - {None}
+    if len(units) > 1:
+        raise InputError(f"the sequences count in {quoted(units)}. Give them all one unit=.")
+    positions = {}
+    for found in dict.fromkeys(sequence.type_names for sequence in sequences):
+        positions[found] = labels.positions_in(names, found)
+        if positions[found] is None or (found == (0,) and len(names) > 1 and 0 not in names):
+            raise InputError(
+                f"the events have {counted(len(found), 'type')} ({quoted(found)}), which do not "
+                f"match the model's ({quoted(names)}). Use the same names in both."
+            )
+    return [
+        sequence
+        if sequence.type_names == names
+        else sequence.renamed(names, np.asarray(positions[sequence.type_names]))
+        for sequence in sequences
+    ]
+
+
+def rows_by_type(types: Ints, count: int) -> list[Any]:
+    """For each type, an index that picks its events in time order."""
+    if count == 1:
+        return [slice(None)]
+    order = np.argsort(types.astype(np.int16), kind="stable")  # 16 bits get a radix sort
+    return np.split(order, np.cumsum(np.bincount(types, minlength=count))[:-1])
+
+
+def _streams(parts: dict[int, Events], type_count: int) -> list[Stream]:
+    if list(parts) == [0]:
+        times, types = parts[0].times, parts[0].types
+        sequences = np.zeros(times.size, dtype=np.int32)
+    else:
+        times = np.concatenate([np.empty(0), *(part.times for part in parts.values())])
+        types = np.concatenate([np.empty(0, np.int32), *(part.types for part in parts.values())])
+        sizes = [part.times.size for part in parts.values()]
+        sequences = np.repeat(np.array(list(parts), dtype=np.int32), np.array(sizes, dtype=int))
+    # Always writable copies: numba would compile a second time for read-only arrays.
+    return [
+        Stream(np.require(times[rows], requirements="W"), sequences[rows])
+        for rows in rows_by_type(types, type_count)
+    ]
+
+
+class Pooled:
+    """The scored events and the history of each type, over aligned sequences.
+
+    `founding` marks types with no baseline: their events at the very start cannot be explained,
+    and count as history.
+    """
+
+    def __init__(self, sequences: Sequence[Events], founding: Sequence[bool] = ()) -> None:
+        self.sequences = sequences
+        self.type_names = sequences[0].type_names
+        self.unit = next((sequence.unit for sequence in sequences if sequence.unit), None)
+        total = sum(map(len, sequences))
+        limits.require_within(limits.EVENTS, total, "events", "Fit fewer sequences.")
+        self.starts = np.array([sequence.start for sequence in sequences])
+        self.ends = np.array([sequence.end for sequence in sequences])
+        self.anchors = np.array([sequence.anchor for sequence in sequences])
+        self.duration = float(np.sum(self.ends - self.starts))
+        earlier = {k: s.history for k, s in enumerate(sequences) if s.history is not None}
+        self.scored = _streams(dict(enumerate(sequences)), len(self.type_names))
+        self.history = _streams(earlier, len(self.type_names))
+        for code in np.flatnonzero(founding):
+            self._found(code)
+        self.counts = np.array([stream.times.size for stream in self.scored])
+
+    def _found(self, code: int) -> None:
+        scored = self.scored[code]
+        founders = scored.times == self.anchors[scored.sequences]
+        joined = Stream(
+            *map(np.concatenate, zip(self.history[code], scored.where(founders), strict=True))
+        )
+        order = np.argsort(joined.sequences, kind="stable")
+        self.history[code] = Stream(joined.times[order], joined.sequences[order])
+        self.scored[code] = scored.where(~founders)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """From each scored event to the end of its window: type after type, each ascending."""
+        spans = np.empty(self.counts.sum())
+        for part, stream in zip(np.split(spans, np.cumsum(self.counts)), self.scored, strict=False):
+            if len(self.sequences) == 1:
+                np.subtract(self.ends[0], stream.times[::-1], out=part)
+            else:
+                part[:] = np.sort(self.ends[stream.sequences] - stream.times)
+        return spans
+
+    @cached_property
+    def history_reach(self) -> tuple[Floats, Floats]:
+        """For each history event, type after type: its age at the start, and the window's length."""
+        times, sequences = map(np.concatenate, zip(*self.history, strict=True))
+        return self.starts[sequences] - times, (self.ends - self.starts)[sequences]
+
+    @property
+    def longest_reach(self) -> float:
+        return float(np.max(self.ends - self.anchors))
+
+    def describe(self) -> str:
+        events = counted(int(self.counts.sum()), "event")
+        if len(self.type_names) > 1:
+            events += f" of {len(self.type_names)} types"
+        if len(self.sequences) == 1:
+            return f"{events}, {self.sequences[0].describe_window()}"
+        return (
+            f"{events} in {len(self.sequences):,} sequences, windows {self.duration:.6g} long in "
+            f"all, unit: {self.unit or 'as given'}"
+        )

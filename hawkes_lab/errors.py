@@ -1,0 +1,104 @@
+"""The package's error and warning, and the checks and wording that its messages share."""
+
+import difflib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+class HawkesWarning(UserWarning):
+    """Something was decided on the user's behalf, or a result is doubtful."""
+
+
+def warn(message: str) -> None:
+    """Issue a `HawkesWarning` that points at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, HawkesWarning, stacklevel=level)
+
+
+def listing(items: Sequence[Any], most: int = 6) -> str:
+    """Join the first few items with commas, and count the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def quoted(items: Iterable[Any], most: int = 6) -> str:
+    return listing([repr(item) for item in items], most)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def suggestion(word: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the closest known word, or else lists them."""
+    known = list(known)
+    by_lower_case = {str(name).lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if close:
+        return f"Did you mean {by_lower_case[close[0]]!r}?"
+    return f"Choose from {quoted(known, 25)}."
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}. {suggestion(value, choices)}")
+    return value
+
+
+def unknown_keyword(name: str, known: Iterable[str]) -> str:
+    """What to tell a user who passed `name`, which is not among `known`."""
+    known = list(known)
+    if name in ("alpha", "beta") and "decay" in known:
+        return (
+            "Libraries disagree on what alpha and beta mean: use 'jump' (the kernel's height), "
+            "'branching' (its integral) and 'decay'."
+        )
+    return suggestion(name, known)
+
+
+def reject_keywords(function: Any, unknown: Iterable[str]) -> None:
+    """Refuse the first keyword that fell into the `**unknown` of `function`."""
+    for name in unknown:
+        advice = unknown_keyword(name, keywords_of(function))
+        raise InputError(f"{function.__name__}() has no keyword {name!r}. {advice}")
+
+
+def keywords_of(function: Any) -> list[str]:
+    code = (function.__init__ if isinstance(function, type) else function).__code__
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return [name for name in names if name not in ("self", "cls")]
+
+
+def finite_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be one number, not {value!r}.")
+    if not np.isfinite(float(value)):
+        raise InputError(f"{name} is {value}. Give a finite number.")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if finite_number(name, value) <= 0:
+        raise InputError(f"{name} is {value}. Give a number above 0.")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if finite_number(name, value) != int(value) or value < least:
+        raise InputError(f"{name} is {value}. Give a whole number of at least {least}.")
+    return int(value)

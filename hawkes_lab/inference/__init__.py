@@ -1,0 +1,1 @@
+"""Estimators, the handle of a running fit, its result, and saved files."""

@@ -1,0 +1,1 @@
+"""Models: kernels, parameters, priors and closed-form theory."""
