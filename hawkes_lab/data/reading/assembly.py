@@ -1,0 +1,144 @@
+"""The steps from a source to events."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from hawkes_lab import limits
+from hawkes_lab.data import labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.reading import bounds, clock_checks, sequences
+from hawkes_lab.data.reading.categories import read_labels, read_mark
+from hawkes_lab.data.reading.clutter import without_clutter
+from hawkes_lab.data.reading.faults import Fault, usable_rows
+from hawkes_lab.data.reading.options import Options
+from hawkes_lab.data.reading.sources import open_table
+from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.reading.time_column import choose_time
+from hawkes_lab.data.reading.times import Times, read_times
+from hawkes_lab.data.timestamps import in_zone, parse_timestamps
+from hawkes_lab.errors import InputError, quoted, warn
+
+
+def events_from(source: Any, options: Options) -> Events | list[Events]:
+    table, options = open_table(source, options)
+    limits.require_within(limits.EVENTS, len(table), "events", "Take a shorter window.")
+    asked = {"type": options.type, "sequence": options.sequence}
+    label_columns = {k: table.find(k, column) for k, column in asked.items() if column is not None}
+    mark_columns = {str(column): table.find("marks", column) for column in options.marks}
+    labelled = [*label_columns.values(), *mark_columns.values()]
+    windows = [bounds.bound_column(table, k, getattr(options, k)) for k in ("start", "end")]
+    time_columns = choose_time(table, options, labelled + [i for i in windows if i is not None])
+    for keyword, index in label_columns.items():
+        if time_columns == [index]:
+            raise InputError(
+                f"{table.describe(index)} holds the times, so it cannot be {keyword}= too. Give a "
+                "column of labels that events share."
+            )
+    table = without_clutter(table, time_columns[0], labelled)
+    if not len(table) and options.end is None:
+        raise InputError(
+            f"{table.title} has no rows of data. If nothing happened, give start= and end=."
+        )
+
+    groups = {k: read_labels(table, index, k) for k, index in label_columns.items()}
+    times = read_times(table, time_columns, options)
+    marks = {name: read_mark(table, i, options.decimal) for name, i in mark_columns.items()}
+    faults = [
+        Fault("time", time_columns, times.absent),
+        *(Fault(k, [label_columns[k]], group.isna()) for k, group in groups.items()),
+        *(Fault(f"mark {n!r}", [mark_columns[n]], absent) for n, (_, absent) in marks.items()),
+    ]
+    keep = usable_rows(table, faults, options.missing)
+    _warn_if_encoding_matters(table, labelled)
+
+    rows = slice(None) if keep.all() else keep
+    table, times = table.take(keep), times._replace(values=times.values[rows])
+    if isinstance(times.values, pd.DatetimeIndex):
+        clock_checks.warn_if_clocks_went_back(times.values, table)
+    elif "sequence" not in groups:
+        clock_checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
+    return _build(
+        table,
+        times,
+        {keyword: group[rows] for keyword, group in groups.items()},
+        {name: values[rows] for name, (values, _) in marks.items()},
+        options,
+    )
+
+
+def _warn_if_encoding_matters(table: Table, columns: list[int]) -> None:
+    for index in columns if table.guessed_encoding else ():
+        text = table.text(index)
+        foreign = text.filter(pc.match_substring_regex(text, r"[^\x00-\x7f\x{a0}]")).unique()
+        if len(foreign):
+            warn(
+                f"{table.title} is not UTF-8, and was read as {table.guessed_encoding}, which "
+                f"gives {quoted(foreign[:3].to_pylist())}. If that is wrong, pass encoding=."
+            )
+            return
+
+
+def _build(
+    table: Table,
+    times: Times,
+    groups: dict[str, pd.Categorical],
+    marks: dict[str, np.ndarray],
+    options: Options,
+) -> Events | list[Events]:
+    unit = options.unit or ("s" if times.elapsed else None)
+    types = groups.get("type")
+    if types is not None and not len(types.categories):
+        types = None
+    if "sequence" in groups:
+        members = _with_empty_sequences(groups["sequence"], options)
+    else:
+        members = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [0])
+    if not len(table) and (stamps := _no_timestamps(options)) is not None:
+        times = times._replace(values=stamps)
+    starts, ends = (bounds.read_bounds(k, table, members, times, options) for k in ("start", "end"))
+    if "sequence" in groups:
+        return sequences.split(
+            times.values, types, marks, members, starts, ends, unit, options.type_names
+        )
+    start, end = (None if values is None else values[0] for values in (starts, ends))
+    return Events(
+        times.values,
+        types,
+        start=start,
+        end=end,
+        marks=marks,
+        unit=unit,
+        type_names=options.type_names,
+    )
+
+
+def _no_timestamps(options: Options) -> pd.DatetimeIndex | None:
+    """With no rows to look at, the end says whether the times are dated."""
+    end = next(iter((bounds.by_label(options.end) or {"": options.end}).values()))
+    if not isinstance(end, str | datetime.date | np.datetime64):
+        return None
+    stamps = parse_timestamps([end], options.dayfirst)
+    return in_zone(stamps, options.zone)[:0]
+
+
+def _with_empty_sequences(members: pd.Categorical, options: Options) -> pd.Categorical:
+    """A sequence without rows is evidence too, but only a mapping can give it a window."""
+    mappings = [b for b in (options.start, options.end) if bounds.by_label(b) is not None]
+    windowed = {bounds.label_key(label): label for b in mappings for label, _ in b.items()}
+    used = set(members.remove_unused_categories().categories)
+    names = [n for n in members.categories if n in used or bounds.label_key(n) in windowed]
+    known = set(map(bounds.label_key, names))
+    if extra := [label for key, label in windowed.items() if key not in known]:
+        if any(bounds.label_key(name) not in windowed for name in names):
+            return members.set_categories(pd.Index(names, dtype=object))  # refused by name later
+        warn(
+            f"sequence {quoted(extra)} has a window but no rows, and was kept as empty. To leave "
+            "it out, remove it from start= and end=."
+        )
+        was_sorted = tuple(names) == labels.in_order(names)
+        names = list(labels.in_order(names + extra)) if was_sorted else names + extra
+    return members.set_categories(pd.Index(names, dtype=object))

@@ -1,0 +1,56 @@
+"""Warnings for wall-clock times that sorting would put in the wrong order."""
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.data import clock
+from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.reading.time_column import holds_clock_times, holds_timestamps
+from hawkes_lab.data.reading.times import Times
+from hawkes_lab.errors import warn
+
+_SUNDAY = 6
+_MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+
+
+def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
+    """Rows in order, but for one step back of under an hour on the night that clocks change."""
+    if stamps.tz is not None or len(stamps) < 3:
+        return
+    steps = np.diff(stamps.to_numpy()) / np.timedelta64(1, "h")
+    steps *= np.sign(np.sign(steps).sum())
+    rows = np.flatnonzero((steps < 0) & (steps > -1)) + 1
+    when = stamps[rows]
+    at_a_change = (
+        (when.dayofweek == _SUNDAY) & (when.hour <= 3) & when.month.isin(_MONTHS_OF_CHANGE)
+    )
+    if len(rows) and at_a_change.all() and when.normalize().is_unique:
+        warn(
+            f"the times in {table.title} step back ({table.locate(rows)}) as clocks do when "
+            "daylight saving ends, and sorting mixes the two hours. Pass timezone=, such as "
+            "'America/New_York', to keep them apart."
+        )
+
+
+def warn_if_dates_are_missing(times: Times, table: Table, index: int, unit: str | None) -> None:
+    """Times of day fold several days onto one."""
+    if not times.elapsed or not holds_clock_times(table, index):
+        return
+    day = clock.NANOSECONDS["day"] / clock.NANOSECONDS[clock.unit_named(unit or "s")]
+    if np.max(times.values, initial=0) > day:
+        return
+    name = table.names[index]
+    for other, date in enumerate(table.names):
+        if holds_timestamps(table, other) and len(table.text(other).unique()) > 1:
+            warn(
+                f"{table.describe(index)} holds times of day, so all events fall on one day. For "
+                f"their dates pass time=[{date!r}, {name!r}], or sequence={date!r}."
+            )
+            return
+    steps = np.diff(times.values)
+    steps *= np.sign(np.sign(steps).sum())
+    if len(rows := np.flatnonzero(steps < -day / 2) + 1):
+        warn(
+            f"{table.describe(index)} holds times of day that seem to pass midnight "
+            f"({table.locate(rows)}), but all events fall on one day. Add the dates."
+        )

@@ -1,0 +1,155 @@
+"""CSV and its relatives. Regular files go through Arrow, and the rest line by line."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from hawkes_lab.data.reading import dialects
+from hawkes_lab.data.reading.header import COMMENT, Header, is_comment, is_value
+from hawkes_lab.data.reading.options import Options
+from hawkes_lab.data.reading.table import Table
+from hawkes_lab.errors import InputError, listing, warn
+
+_SAMPLE_ROWS = 150
+_LONGEST_PREAMBLE = 5_000
+
+
+def read_delimited(data: bytes, title: str, options: Options) -> Table:
+    if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", data):
+        raise InputError(f"{title} is a web page or XML, not a table. Download or save it as CSV.")
+    delimiter, header = dialects.detect(_sample(data), options)
+    if not header.names:
+        raise InputError(f"found no column names, numbers or timestamps in {title}. Check it.")
+    warn_of_rows_above(header, title, "line")
+    stream = io.BytesIO(data)
+    for _ in range(header.first_row):
+        stream.readline()
+    offset = stream.tell()
+    if (columns := _read_regular(data, offset, delimiter, len(header.names))) is not None:
+        lines = header.first_row + 1 + np.arange(len(columns[0]))
+        return Table.of_text(title, header.names, columns, places=lines)
+    return _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
+
+
+def warn_of_rows_above(header: Header, title: str, place: str) -> None:
+    if rows := [row + 1 for row in header.doubtful_rows]:
+        warn(
+            f"skipped what looks like data above the column names of {title} "
+            f"({place}{'s' * (len(rows) > 1)} {listing(rows)}). If these are events, move the "
+            "names to the top."
+        )
+
+
+def _sample(data: bytes) -> list[str]:
+    lines, with_digits = [], 0
+    for raw in io.BytesIO(data):
+        lines.append(line := raw.decode().rstrip("\n"))
+        with_digits += bool(re.search(r"\d", line)) and not re.match(COMMENT, line)
+        if with_digits >= _SAMPLE_ROWS or len(lines) >= _LONGEST_PREAMBLE:
+            break
+    return lines
+
+
+def _read_regular(data: bytes, offset: int, delimiter: str, width: int) -> list[Any] | None:
+    """The columns, if every line is one row of the header's width."""
+    if delimiter == dialects.WHOLE_LINE:
+        delimiter = "\x1f"
+    elif delimiter in (dialects.SPACES, dialects.SPACES_BUT_IN_TIMESTAMPS):
+        if any(gap in data for gap in (b"  ", b"\t", b"\n ", b" \n")):
+            return None
+        delimiter = " "
+    elif not dialects.is_separator(delimiter) or not delimiter.isascii():
+        return None
+    if b'"' in data and f'{delimiter} "'.encode() in data:  # Arrow would keep these quotes
+        return None
+    names = [str(index) for index in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[offset:]),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != data.count(b"\n", offset) + (not data.endswith(b"\n")):
+        return None
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _records(lines: list[str], delimiter: str, first: int, title: str) -> Iterator[tuple[int, Any]]:
+    """Each row with its line number. A quoted cell may run over several lines."""
+    if not dialects.is_separator(delimiter):
+        yield from enumerate(dialects.split(lines, delimiter), first)
+        return
+    # A quote in a comment opens nothing.
+    ended = [(line.replace('"', "") if line[:2] == "# " else line) + "\n" for line in lines]
+    reader, done = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            if reader.line_num > done + 1:
+                spanned = ended[done : reader.line_num]
+                next(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
+            yield first + done, row
+            done = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"line {first + done} of {title} opens a quote that is not closed, which would swallow "
+            "the rows after it. Close or remove the quote."
+        ) from None
+
+
+def _read_irregular(lines: list[str], delimiter: str, header: Header, title: str) -> Table:
+    found = _records(lines, delimiter, header.first_row + 1, title)
+    records = [(line, row) for line, row in found if "".join(row).strip()]
+    names = list(header.names)
+    if _has_row_names([row for _, row in records], len(names), delimiter):
+        names.insert(0, "")
+    width, long, short = len(names), [], []
+    for line, row in records:
+        if len(row) == width:
+            continue
+        if is_comment([row[0].strip()]) and (len(row) > width or not any(map(is_value, row))):
+            row[:] = ["# "]
+        elif "".join(row[width:]).strip():
+            long.append(line)
+        elif len(row) < width and names[len(row)] != "" and any(is_value(c.strip()) for c in row):
+            short += [] if is_comment(row) else [line]
+        row[:] = row[:width] + [""] * (width - len(row))
+    if long or (short and not dialects.is_separator(delimiter)):
+        raise InputError(
+            f"{title} has {width} column{'s' * (width > 1)}, but rows with "
+            f"{'more' if long else 'fewer'} cells ({_lines(long or short)}), so values may be in "
+            "the wrong column. Quote any value that holds the delimiter, fix those rows, or pass "
+            "delimiter=."
+        )
+    if short:
+        warn(
+            f"{title} has rows with fewer than its {width} cells ({_lines(short)}). The last "
+            "cells were taken to be the missing ones: check that the rows are not cut off."
+        )
+    columns = [pa.array([row[i] for _, row in records], pa.large_string()) for i in range(width)]
+    places = np.array([line for line, _ in records], dtype=np.int64)
+    return Table.of_text(title, names, columns, places=places)
+
+
+def _has_row_names(rows: list[list[str]], width: int, delimiter: str) -> bool:
+    """R and pandas print a number before each row, with no name above it."""
+    if delimiter == "," or not all(len(row) == width + 1 and row[-1].strip() for row in rows):
+        return False
+    labels = [row[0].strip() for row in rows]
+    return labels[:1] in (["0"], ["1"]) and labels == [
+        str(int(labels[0]) + step) for step in range(len(rows))
+    ]
+
+
+def _lines(numbers: list[int]) -> str:
+    return f"line{'s' * (len(numbers) > 1)} {listing(numbers)}"

@@ -1,0 +1,93 @@
+"""How the lines of a text file divide into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from hawkes_lab.data.reading.header import Header, data_rows, find_header, is_value
+from hawkes_lab.data.reading.options import Options
+
+WHOLE_LINE = "whole line"
+ALIGNED = "aligned"  # two or more spaces, so that a label may hold one
+SPACES = " "
+SPACES_BUT_IN_TIMESTAMPS = "spaces but in timestamps"
+
+_QUOTED = r'"((?:[^"]|"")*)"'
+_CELL = {
+    WHOLE_LINE: re.compile(rf"^\s*{_QUOTED}\s*$|(\S.*)"),
+    ALIGNED: re.compile(rf"{_QUOTED}|(\S+(?: \S+)*)"),
+    SPACES: re.compile(rf"{_QUOTED}|(\S+)"),
+    SPACES_BUT_IN_TIMESTAMPS: re.compile(
+        rf"{_QUOTED}|(\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: [AaPp][Mm]\b)?|\S+)"
+    ),
+}
+# Of two that fit equally the earlier wins: commas and spaces also occur inside values.
+_CANDIDATES = ("\t", ";", "|", ",", WHOLE_LINE, SPACES_BUT_IN_TIMESTAMPS, SPACES, ALIGNED)
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    header: Header
+
+
+def is_separator(delimiter: str) -> bool:
+    """Whether it is one character that parts cells, which may then be empty."""
+    return delimiter not in _CELL
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Cut each line on its own into trimmed cells."""
+    for line in lines:
+        if not is_separator(delimiter):
+            found = _CELL[delimiter].findall(line)
+            cells = [bare or inner.replace('""', '"') for inner, bare in found]
+        elif '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(delimiter)
+        yield [cell.strip() for cell in cells]
+
+
+def detect(lines: list[str], options: Options) -> Dialect:
+    """The dialect that gives a sample of lines even rows under a header of the same width."""
+    declared = re.match(r'"?sep=(.)', lines[0])
+    if options.delimiter == SPACES:
+        candidates: Iterable[str] = (SPACES_BUT_IN_TIMESTAMPS, SPACES, ALIGNED)
+    elif options.delimiter or declared:
+        candidates = [options.delimiter or (declared[1] if declared else "")]
+    else:
+        sample = "".join(lines)
+        candidates = [c for c in _CANDIDATES if not is_separator(c) or c in sample]
+    lines = ["", *lines[1:]] if declared else lines
+    fits = []
+    for delimiter in candidates:
+        rows = list(split(lines, delimiter))
+        header = find_header(rows, options.names)
+        fits.append((_fit(rows, header, delimiter, options), Dialect(delimiter, header)))
+    return max(fits, key=lambda fit: fit[0])[1]
+
+
+def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options) -> tuple:
+    body = rows[header.first_row :]
+    data = [body[index] for index in data_rows(body)]
+    named = any(isinstance(name, str) for name in header.names)
+    if not data:
+        return (False, header.score[0], is_separator(delimiter) and len(header.names) > 1)
+    width, count = Counter(map(len, data)).most_common(1)[0]
+    filled = sum(any(row) for row in body)
+    if delimiter == WHOLE_LINE:
+        # With no header to say so, only decimal="," makes 1,5 one number rather than two.
+        one_value = named or options.decimal == "," or not re.search(r"\d,\d", data[0][0])
+        divides = one_value and len(data) >= filled / 2
+        named = named and not re.search("[,;\t|]", header.names[0])
+    else:
+        divides = width > 1 or len(header.names) > 1
+    even = count >= 0.98 * len(data)
+    agrees = named and len(header.names) == width
+    if delimiter == "," and options.decimal == "," and not agrees:
+        divides = False
+    values = sum(map(is_value, data[-1])) / len(data[-1])
+    separated = named and is_separator(delimiter) and len(header.names) > 1
+    return (divides, header.score[0], agrees or separated, agrees, even, values == 1)

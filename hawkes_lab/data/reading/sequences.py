@@ -1,0 +1,74 @@
+"""Splitting rows into sequences in bulk, since building each `Events` alone is slow."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Ints
+from hawkes_lab.data import clock, labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.reading.bounds import Bounds
+from hawkes_lab.errors import InputError
+
+
+def split(
+    times: np.ndarray | pd.DatetimeIndex,
+    types: pd.Categorical | None,
+    marks: dict[str, np.ndarray],
+    sequences: pd.Categorical,
+    starts: Bounds | None,
+    ends: Bounds | None,
+    unit: str | None,
+    type_names: Any,
+) -> list[Events]:
+    codes, names = labels.encode(types, type_names, len(times))
+    dated = isinstance(times, pd.DatetimeIndex)
+    order = np.lexsort((codes, times.asi8 if dated else times, sequences.codes))
+    times, codes = times[order], codes[order]
+    marks = {name: column[order] for name, column in marks.items()}
+    edges = np.searchsorted(sequences.codes[order], np.arange(len(sequences.categories) + 1))
+    known = _dated_axes(times, edges, starts, ends, unit) if dated else iter(())
+    blank = Events([], start=0, end=1, type_names=names)
+    result = []
+    for number, label in enumerate(sequences.categories):
+        rows = slice(edges[number], edges[number + 1])
+        start, end = (None if bounds is None else bounds[number] for bounds in (starts, ends))
+        try:
+            axis = next(known, None) or clock.make_axis(times[rows], start, end, unit)
+        except InputError as error:
+            raise InputError(f"in sequence {label!r}, {error}") from None
+        own_marks = {name: column[rows] for name, column in marks.items()}
+        result.append(blank._replace(**axis._asdict(), types=codes[rows], _marks=own_marks))
+    return result
+
+
+def _dated_axes(
+    stamps: pd.DatetimeIndex, edges: Ints, starts: Any, ends: Any, unit: str | None
+) -> Iterator[clock.Axis | None]:
+    """Each sequence's axis, or None where `make_axis` has something to decide or to say."""
+    if not len(stamps):
+        return
+    unit = clock.unit_named(unit or "s")
+    sizes = np.diff(edges)
+    origins = stamps[np.minimum(edges[:-1], len(stamps) - 1)] if starts is None else starts
+    times = _elapsed(stamps, origins.repeat(sizes), unit)
+    lengths = _elapsed(stamps[edges[1:] - 1] if ends is None else ends, origins, unit)
+    tick = clock.NANOSECONDS[stamps.unit] / clock.NANOSECONDS[unit]
+    for low, high, origin, length in zip(edges, edges[1:], origins, lengths.tolist(), strict=False):
+        own = times[low:high]
+        inside = high > low and own[0] >= 0 and own[-1] <= length
+        may_merge = inside and np.spacing(own[-1]) > tick and not np.diff(own).all()
+        yield clock.Axis(own, 0.0, length, unit, origin) if inside and not may_merge else None
+
+
+def _elapsed(stamps: pd.DatetimeIndex, origins: pd.DatetimeIndex, unit: str) -> np.ndarray:
+    """Subtract as integers, whole seconds apart from fractions, so that nothing overflows."""
+    parts = []
+    for index in (stamps, origins):
+        tick = clock.NANOSECONDS[index.unit]
+        seconds, ticks = np.divmod(index.asi8, 10**9 // tick)
+        parts.append(np.stack([seconds, ticks * tick]))
+    seconds, nanoseconds = parts[0] - parts[1]
+    return (seconds * 1e9 + nanoseconds) / clock.NANOSECONDS[unit]

@@ -1,0 +1,99 @@
+"""`Table`: named Arrow columns whose rows can be pointed to in a message."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from hawkes_lab.data.reading.options import Column
+from hawkes_lab.data.timestamps import Text, as_text
+from hawkes_lab.errors import InputError, listing, quoted, suggestion
+
+
+def name_key(name: Any) -> str:
+    """A name without its case, spaces and separators."""
+    return re.sub(r"[\s_.\-\ufeff]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def without_unit(name: Any) -> str:
+    """The key of "Time" for "Time (s)"."""
+    return name_key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(name)))
+
+
+def is_text(column: pa.Array) -> bool:
+    return column.type in (pa.string(), pa.large_string(), pa.string_view())
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    names: Sequence[Any]
+    load: Callable[[int], pa.Array]  # columns that nobody asks for are never converted
+    places: np.ndarray
+    place: str = "line"
+    typed: bool = False  # whether the source tells numbers from text
+    cluttered: bool = True  # whether comments, units and totals may lie among untyped rows
+    guessed_encoding: str | None = None
+
+    @classmethod
+    def of_text(cls, title: str, names: Sequence[Any], columns: Sequence[Any], **rest: Any) -> Self:
+        return cls(title, names, cache(lambda index: as_text(columns[index])), **rest)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def take(self, keep: np.ndarray) -> Self:
+        if keep.all():
+            return self
+        load = cache(lambda index: self.load(index).filter(keep))
+        return replace(self, load=load, places=self.places[keep])
+
+    def text(self, index: int, most: int | None = None) -> Text:
+        column = self.load(index)[:most]
+        if not self.typed:
+            return column
+        try:
+            return as_text(column)
+        except pa.ArrowException:
+            raise InputError(
+                f"{self.describe(index)} holds {column.type}. Give one number, timestamp or label "
+                "in each row."
+            ) from None
+
+    def locate(self, rows: np.ndarray) -> str:
+        where = f"{self.place}{'s' * (len(rows) > 1)} {listing(self.places[rows].tolist())}"
+        return f"{where}, from 0" if self.place == "position" else where
+
+    def describe(self, index: int) -> str:
+        return f"column {self.names[index]!r} of {self.title}"
+
+    def matching(self, column: Column) -> list[int]:
+        """The columns of that name, by the strictest comparison that finds any."""
+        for key in (lambda name: name, name_key):
+            if found := [i for i, name in enumerate(self.names) if key(name) == key(column)]:
+                return found
+        return [i for i, name in enumerate(self.names) if without_unit(name) == name_key(column)]
+
+    def find(self, keyword: str, column: Column) -> int:
+        found = self.matching(column)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{self.title} has {len(found)} columns named {column!r}. Choose by position, as "
+                f"in {keyword}={found[0]} or {keyword}={found[1]}."
+            )
+        if isinstance(column, int) and -len(self.names) <= column < len(self.names):
+            return column % len(self.names)
+        if all(isinstance(name, int) for name in self.names):
+            advice = f"It has no header, so give a position from 0 to {len(self.names) - 1}."
+        elif (advice := suggestion(column, self.names)).startswith("Did"):
+            advice += f" Its columns are {quoted(self.names, 25)}."
+        if self.guessed_encoding and not str(column).isascii():
+            advice += f" It was read as {self.guessed_encoding}: if that is wrong, pass encoding=."
+        raise InputError(f"{self.title} has no column {column!r} for {keyword}=. {advice}")
