@@ -68,6 +68,7 @@ class _Date(NamedTuple):
     month: int
     day: int
     may_swap: bool = False  # as in 01/02/2024
+    partial: bool = False  # a year or a month alone
 
 
 def positions(rows: np.ndarray) -> str:
@@ -232,7 +233,7 @@ def _read_date(written: str) -> _Date | None:
     if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return _Date(found[1], int(found[2]), int(found[3]))
     if found := re.fullmatch(r"(\d{4})(?:[-/](\d\d))?", text):
-        return _Date(found[1], int(found[2] or 1), 1)
+        return _Date(found[1], int(found[2] or 1), 1, partial=True)
     if found := re.fullmatch(r"(\d{4})([-/.:]) ?(\d\d?)\2 ?(\d\d?)\.?", text):
         return _Date(found[1], int(found[3]), int(found[4]))
     if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
@@ -244,7 +245,7 @@ def _read_date(written: str) -> _Date | None:
         return None
     match [len(number) for number in numbers]:
         case [4]:
-            return _Date(numbers[0], month, 1)
+            return _Date(numbers[0], month, 1, partial=True)
         case [4, 1 | 2]:
             return _Date(numbers[0], month, int(numbers[1]))
         case [1 | 2, 2 | 4]:
@@ -257,6 +258,8 @@ def _days(text: Text, dayfirst: bool | None, locate: Locate) -> np.ndarray:
     encoded = text.dictionary_encode()
     written, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     dates = [_read_date(date) for date in written]
+    if any(date and not date.partial for date in dates):  # then "2024" is a date cut short
+        dates = [None if date and date.partial else date for date in dates]
 
     def example(index: int) -> str:
         where = f" ({locate(np.flatnonzero(codes == index)[:1])})" if len(codes) > 1 else ""
@@ -366,6 +369,11 @@ def in_zone(
     """Read wall-clock times in `zone`, so that a change of the clocks loses and reorders none."""
     if zone is None:
         return stamps
+    if len(rows := np.flatnonzero((stamps.year < 2) | (stamps.year > 9998))):
+        raise InputError(
+            f"the year {stamps[rows[0]].year} ({locate(rows)}) is beyond what time zones cover. If "
+            "it stands for an unknown date, remove those rows."
+        )
     if stamps.tz is not None:
         return stamps.tz_convert(zone)
     first_pass = np.ones(len(stamps), dtype=bool)
@@ -391,7 +399,8 @@ def _in_first_pass(stamps: pd.DatetimeIndex, repeated: np.ndarray, locate: Locat
     trend = steps[~same_hour].sum()
     ordered = abs(trend) >= 0.5 * np.count_nonzero(steps[~same_hour])
     direction = -1 if trend < 0 else 1
-    first_pass, unsure = np.ones(len(stamps), dtype=bool), []
+    first_pass = np.ones(len(stamps), dtype=bool)
+    unsure: list[int] = []
     rows = np.flatnonzero(twice)
     for run in np.split(rows, np.flatnonzero(~same_hour[rows[:-1]]) + 1):
         back = run[1:][steps[run[:-1]] == -direction]

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from hawkes_lab.data.reading.times import Times, read_times
 from hawkes_lab.data.timestamps import in_zone
 from hawkes_lab.errors import InputError, quoted, suggestion
 
-Bounds = np.ndarray | pd.DatetimeIndex
+Bounds: TypeAlias = np.ndarray | pd.DatetimeIndex
 
 
 def bound_column(table: Table, keyword: str, bound: Any) -> int | None:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from hawkes_lab import limits
 from hawkes_lab.data import labels
-from hawkes_lab.data.reading.numerals import as_floats, is_number, plain_numerals
+from hawkes_lab.data.reading.numerals import all_plain, as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.table import Table, is_text
 from hawkes_lab.data.reading.time_column import holds_timestamps
 from hawkes_lab.data.timestamps import BLANK, matches
@@ -34,7 +34,7 @@ def read_labels(table: Table, index: int, keyword: str) -> pd.Categorical:
     column = table.load(index)
     ordered = pa.types.is_dictionary(column.type)
     if not ordered:
-        plain = is_number(column) or pa.types.is_boolean(column.type)
+        plain = pa.types.is_primitive(column.type)
         column = (column if plain else table.text(index)).dictionary_encode()
     _require_labels(table, index, keyword, column)
     found = _names(column.dictionary, table.typed)
@@ -107,10 +107,14 @@ def read_mark(table: Table, index: int, decimal: str | None) -> tuple[np.ndarray
         values = as_floats(column)
         return values, ~np.isfinite(values)
     text = table.text(index)
+    if not table.typed and all_plain(text):
+        values = as_floats(plain_numerals(table, index, decimal))
+        return values, np.isnan(values)
     filled = ~matches(text, BLANK)
     if matches(text.filter(filled), "(?i)^(true|false)$").all():
         return matches(text, "(?i)^true$").astype(float), ~filled
     declared_text = pa.types.is_dictionary(column.type) and is_text(column.dictionary)
+    declared_text |= table.typed and bool(matches(text, r"^0\d+$").any())  # codes such as "007"
     numerals = plain_numerals(table, index, decimal)
     if not declared_text and len(text) - numerals.null_count >= filled.sum() / 2:
         values = as_floats(numerals)

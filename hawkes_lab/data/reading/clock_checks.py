@@ -15,14 +15,14 @@ _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
 def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
     """Rows in order, but for one step back of under an hour on the night that clocks change."""
-    if stamps.tz is not None or len(stamps) < 3:
+    if stamps.tz is not None or (np.diff(stamps.asi8) >= 0).all():
         return
     steps = np.diff(stamps.to_numpy()) / np.timedelta64(1, "h")
     steps *= np.sign(np.sign(steps).sum())
     rows = np.flatnonzero((steps < 0) & (steps > -1)) + 1
     when = stamps[rows]
     at_a_change = (
-        (when.dayofweek == _SUNDAY) & (when.hour <= 3) & when.month.isin(_MONTHS_OF_CHANGE)
+        (when.day_of_week == _SUNDAY) & (when.hour <= 3) & when.month.isin(_MONTHS_OF_CHANGE)
     )
     if len(rows) and at_a_change.all() and when.normalize().is_unique:
         warn(

@@ -20,7 +20,8 @@ def without_clutter(table: Table, time: int, labelled: list[int]) -> Table:
     if table.typed or not table.cluttered or not len(table):
         return table
     table = table.take(~_comments(table, time, labelled))
-    suspects = np.flatnonzero(~matches(table.text(time), r"^[-+]?\d"))
+    initials = pc.utf8_slice_codeunits(table.text(time), 0, 1)
+    suspects = np.flatnonzero(~pc.ascii_is_decimal(initials).to_numpy(False))
     keep = np.ones(len(table), dtype=bool)
     keep[suspects[_hold_nothing(table, suspects)]] = False
     table = table.take(keep)
@@ -41,12 +42,10 @@ def _cells(table: Table, row: int) -> list[str]:
 
 def _comments(table: Table, time: int, labelled: list[int]) -> np.ndarray:
     first = table.text(0)
-    marked = matches(first, f"^{COMMENT}")
-    if not marked.any():
-        return marked
-    marked &= ~matches(first, BLANK)
-    timed = np.zeros(len(table), dtype=bool)
-    timed[marked] = [is_value(cell) for cell in table.text(time).filter(marked).to_pylist()]
+    if not any(pc.starts_with(first, sign).true_count for sign in "#%/`"):
+        return np.zeros(len(table), dtype=bool)
+    marked = matches(first, f"^{COMMENT}") & ~matches(first, BLANK)
+    timed = marked & matches(table.text(time), r"^[-+.]?\d|\d:\d|\d{4}$") & (time > 0)
     spaced = matches(first, rf"^{COMMENT}+(\s|$)")
     if not timed.any():
         return marked

@@ -31,9 +31,9 @@ def read_delimited(data: bytes, title: str, options: Options) -> Table:
     for _ in range(header.first_row):
         stream.readline()
     offset = stream.tell()
-    if (columns := _read_regular(data, offset, delimiter, len(header.names))) is not None:
-        lines = header.first_row + 1 + np.arange(len(columns[0]))
-        return Table.of_text(title, header.names, columns, places=lines)
+    if regular := _read_regular(data, offset, delimiter, len(header.names)):
+        columns, lines = regular
+        return Table.of_text(title, header.names, columns, places=header.first_row + lines)
     return _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
 
 
@@ -56,8 +56,10 @@ def _sample(data: bytes) -> list[str]:
     return lines
 
 
-def _read_regular(data: bytes, offset: int, delimiter: str, width: int) -> list[Any] | None:
-    """The columns, if every line is one row of the header's width."""
+def _read_regular(
+    data: bytes, offset: int, delimiter: str, width: int
+) -> tuple[list[Any], np.ndarray] | None:
+    """The columns and their lines, if each line is a comment or one row of the header's width."""
     if delimiter == dialects.WHOLE_LINE:
         delimiter = "\x1f"
     elif delimiter in (dialects.SPACES, dialects.SPACES_BUT_IN_TIMESTAMPS):
@@ -69,20 +71,33 @@ def _read_regular(data: bytes, offset: int, delimiter: str, width: int) -> list[
     if b'"' in data and f'{delimiter} "'.encode() in data:  # Arrow would keep these quotes
         return None
     names = [str(index) for index in range(width)]
+    skipped: list[int] = []
+
+    def on_uneven_row(row: Any) -> str:
+        if row.number is None or (row.text.strip() and not row.text.startswith(("# ", "```"))):
+            return "error"
+        skipped.append(row.number - 1)
+        return "skip"
+
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[offset:]),
-            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
+                delimiter=delimiter,
+                ignore_empty_lines=False,
+                newlines_in_values=True,
+                invalid_row_handler=on_uneven_row,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != data.count(b"\n", offset) + (not data.endswith(b"\n")):
+    count = data.count(b"\n", offset) + (not data.endswith(b"\n"))
+    if len(table) + len(skipped) != count:
         return None
-    return [column.combine_chunks() for column in table.columns]
+    lines = np.arange(1, count + 1)
+    return [column.combine_chunks() for column in table.columns], np.delete(lines, skipped)
 
 
 def _records(lines: list[str], delimiter: str, first: int, title: str) -> Iterator[tuple[int, Any]]:

@@ -17,7 +17,7 @@ SPACES_BUT_IN_TIMESTAMPS = "spaces but in timestamps"
 _QUOTED = r'"((?:[^"]|"")*)"'
 _CELL = {
     WHOLE_LINE: re.compile(rf"^\s*{_QUOTED}\s*$|(\S.*)"),
-    ALIGNED: re.compile(rf"{_QUOTED}|(\S+(?: \S+)*)"),
+    ALIGNED: re.compile(rf"{_QUOTED}|(\S+(?: [^\s\"]+)*)"),
     SPACES: re.compile(rf"{_QUOTED}|(\S+)"),
     SPACES_BUT_IN_TIMESTAMPS: re.compile(
         rf"{_QUOTED}|(\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: [AaPp][Mm]\b)?|\S+)"
@@ -60,6 +60,8 @@ def detect(lines: list[str], options: Options) -> Dialect:
     else:
         sample = "".join(lines)
         candidates = [c for c in _CANDIDATES if not is_separator(c) or c in sample]
+    if not any("  " in line.strip() for line in lines):
+        candidates = [candidate for candidate in candidates if candidate != ALIGNED]
     lines = ["", *lines[1:]] if declared else lines
     fits = []
     for delimiter in candidates:

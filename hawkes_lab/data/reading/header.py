@@ -69,6 +69,8 @@ def find_header(rows: Sequence[Row], wanted: list[str]) -> Header:
     like_data = [index for index in data if shapes[index] == usual]
     width = Counter(len(rows[index]) for index in like_data).most_common(1)[0][0] if data else 0
     keys = {name_key(name) for name in wanted}
+    if len(rows[0] if rows else ()) > 1 and list(rows[0]) == ["", *map(str, range(width - 1))]:
+        return Header(["", *range(width - 1)], 1, (0,), [])  # pandas, for columns with no names
     best = None
     for index, row in enumerate(rows[: like_data[-1] if data else None]):
         names = _uncommented(row, width)
@@ -81,23 +83,28 @@ def find_header(rows: Sequence[Row], wanted: list[str]) -> Header:
             continue
         filled = sum(not is_unit(name) and not re.match(BLANK, name) for name in names)
         fits = not data or len(names) == width
-        if not (asked or timed or (filled and (fits or filled >= max(width - 1, 2)))):
+        wide = filled > 0 and (fits or filled >= max(width - 1, 2))
+        if not (asked or timed or (wide and not _may_be_data(names, usual))):
             continue
         if is_comment(row) and (not fits or row[0].startswith("```")):
             continue
         score = (asked, wordy, fits, timed, not is_comment(row), above_data, filled)
-        if best is None or score > best.score or (score == best.score and above_data):
+        if best is None or score > best.score or (score == best.score and data and above_data):
             best = Header(names, index + 1, score, [i for i in like_data if i < index])
     if best is not None:
         return best
-    first = next((index for index in data if len(rows[index]) == width), len(rows))
-    while first and rows[first - 1] and _may_be_data(rows[first - 1]):
-        first -= 1
+    width = width or max(map(len, rows), default=0)
+    first = next((index for index in data if len(rows[index]) == width), 0)
+    above = [index for index in range(first) if not is_comment(rows[index])]
+    first = next((index for index in above if _may_be_data(rows[index], usual)), first)
     return Header(list(range(width)), first, (0,), [])
 
 
-def _may_be_data(row: Row) -> bool:
-    return is_value(row[0]) or all(re.match(BLANK, cell) for cell in row)
+def _may_be_data(row: Row, usual: tuple[int, ...]) -> bool:
+    """A row whose values are missing or mistyped is no header, but a fault to report."""
+    cells = [row[index] for index in usual or (0,) if index < len(row)]
+    spoilt = [bool(re.match(BLANK, cell) or re.match(r"-?\d\S*$|\d{4}", cell)) for cell in cells]
+    return any(row) and bool(cells) and all(spoilt)
 
 
 def _shape(row: Row) -> tuple[int, ...]:

@@ -21,14 +21,23 @@ _SAMPLE_ROWS = 200
 def plain_numerals(table: Table, index: int, decimal: str | None) -> Text:
     """A column of text respelled as 1234.5, and null where it holds no number."""
     text = table.text(index)
+    if decimal != "," and all_plain(text) and (decimal or _marks_shown(table) != {","}):
+        return pc.utf8_ltrim(text, "+")
     if pc.string_is_ascii(text).false_count:
         text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
     fits = {mark: matches(text, _NUMBER[mark]) for mark in ([decimal] if decimal else _NUMBER)}
     mark = decimal or _decimal_mark(table, index, text, fits)
     text = pc.if_else(fits[mark], text, None)
-    if matches(text.fill_null(""), _GROUPS[mark]).any():
-        text = pc.replace_substring_regex(text, _GROUPS[mark], "")
+    text = pc.replace_substring_regex(text, _GROUPS[mark], "")
     return pc.utf8_ltrim(pc.replace_substring(text, ",", "."), "+")
+
+
+def all_plain(text: Text) -> bool:
+    try:
+        text[:_SAMPLE_ROWS].cast(pa.float64())  # a cast that fails on every row is slow
+        return bool(np.isfinite(as_floats(text)).all())
+    except pa.ArrowInvalid:
+        return False
 
 
 def _decimal_mark(table: Table, index: int, text: Text, fits: dict[str, np.ndarray]) -> str:

@@ -25,7 +25,8 @@ def split(
 ) -> list[Events]:
     codes, names = labels.encode(types, type_names, len(times))
     dated = isinstance(times, pd.DatetimeIndex)
-    order = np.lexsort((codes, times.asi8 if dated else times, sequences.codes))
+    ticks = times.asi8 if isinstance(times, pd.DatetimeIndex) else times
+    order = np.lexsort((codes, ticks, sequences.codes))
     times, codes = times[order], codes[order]
     marks = {name: column[order] for name, column in marks.items()}
     edges = np.searchsorted(sequences.codes[order], np.arange(len(sequences.categories) + 1))

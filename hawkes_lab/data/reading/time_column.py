@@ -66,6 +66,8 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
     """`others` are the columns that were given another role."""
     if options.time:
         return [table.find("time", column) for column in options.time]
+    if not table.names:
+        raise InputError(f"{table.title} has no columns. Give one that holds the times.")
     if len(table.names) == 1:
         return [0]
     everything = range(len(table.names))
@@ -86,7 +88,7 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
     candidates = [table.names[index] for index in found or everything]
     raise InputError(
         f"cannot tell which column of {table.title} holds the times: it could be "
-        f"{quoted(candidates, 25)}. Say which, as in time={(candidates or ['time'])[0]!r}"
+        f"{quoted(candidates, 25)}. Say which, as in time={candidates[0]!r}"
         + (", or list a date and a time of day." if len(found) > 1 else ".")
     )
 
@@ -103,7 +105,7 @@ def _may_be_time(table: Table, index: int) -> bool:
 
 def _date_and_clock(table: Table, among: list[int], found: list[int]) -> list[int]:
     clocks = [index for index in among if holds_clock_times(table, index)]
-    dates = [i for i in among if holds_timestamps(table, i) and _is_date_only(table, i)]
+    dates = [index for index in among if _holds_dates_only(table, index)]
     pair = dates + clocks
     if len(dates) != 1 or len(clocks) != 1 or not found or not set(found) <= set(pair):
         return []
@@ -113,8 +115,11 @@ def _date_and_clock(table: Table, among: list[int], found: list[int]) -> list[in
     return pair
 
 
-def _is_date_only(table: Table, index: int) -> bool:
-    return not any(re.search(r"\d:\d", re.sub(" 00:00:00.*", "", c)) for c in _sample(table, index))
+def _holds_dates_only(table: Table, index: int) -> bool:
+    cells = [re.sub("[ T]00:00:00.*", "", cell) for cell in _sample(table, index)]
+    if is_time_name(table.names[index]) and _mostly([len(c) == 8 and c.isdigit() for c in cells]):
+        return True
+    return holds_timestamps(table, index) and not any(":" in cell for cell in cells)
 
 
 def _calendar_parts(table: Table, among: range, found: list[int]) -> list[int]:

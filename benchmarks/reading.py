@@ -1,0 +1,62 @@
+"""Loading 1,000,000 ISO-stamped rows, against `pandas.read_csv` with `to_datetime`."""
+
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hawkes_lab as hl
+
+
+def _write(path: Path, rows: int) -> None:
+    rng = np.random.default_rng(1)
+    stamps = np.datetime64("2024-01-01", "ms") + rng.integers(1, 5_000, rows).cumsum()
+    columns = {
+        "time": np.datetime_as_string(stamps, timezone="UTC"),
+        "side": rng.choice(["buy", "sell"], rows),
+        "size": rng.exponential(10, rows).round(2),
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
+def _with_pandas(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path)
+    return table.assign(time=pd.to_datetime(table["time"]))
+
+
+def _with_hawkes_lab(path: Path) -> hl.Events:
+    events = hl.read_events(path, type="side", marks="size")
+    assert isinstance(events, hl.Events)
+    return events
+
+
+def _check_agreement(events: hl.Events, table: pd.DataFrame) -> None:
+    assert events.origin == table["time"][0]
+    elapsed = (table["time"] - events.origin).dt.total_seconds()
+    np.testing.assert_allclose(events.times, elapsed, rtol=0, atol=1e-6)
+    np.testing.assert_array_equal(np.array(events.type_names)[events.types], table["side"])
+    np.testing.assert_allclose(events.marks["size"], table["size"])
+
+
+def measure(rows: int = 1_000_000, repeats: int = 5) -> dict[str, float]:
+    """The best of several runs each, taken in turn so that both meet the same load."""
+    with tempfile.TemporaryDirectory() as folder:
+        _write(path := Path(folder) / "events.csv", rows)
+        _check_agreement(_with_hawkes_lab(path), _with_pandas(path))
+        ours, theirs = [], []
+        for _ in range(repeats):
+            ours.append(timeit.timeit(lambda: _with_hawkes_lab(path), number=1))
+            theirs.append(timeit.timeit(lambda: _with_pandas(path), number=1))
+    return {
+        "rows": rows,
+        "seconds": min(ours),
+        "pandas_seconds": min(theirs),
+        "ratio": min(ours) / min(theirs),
+    }
+
+
+if __name__ == "__main__":
+    for name, value in measure().items():
+        print(f"{name}: {round(value, 3):,}")
