@@ -1,4 +1,65 @@
+"""Hawkes Lab: simulate, fit and understand self-exciting event data.
+
+In a notebook, `%load_ext hawkes_lab` adds the magics `%%hawkes_simulate` and `%%hawkes_fit`.
+"""
+
+import sys
+from typing import Any
+
+from hawkes_lab.analysis import theory
+from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import datasets
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import read_events
 from hawkes_lab.errors import HawkesWarning, InputError
+from hawkes_lab.inference.fitting import fit, start_fit
+from hawkes_lab.inference.handle import FitHandle
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.storage import load
+from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, Uniform
+from hawkes_lab.simulation.prices import Heston, Prices, simulate_prices
+from hawkes_lab.simulation.simulate import simulate
+from hawkes_lab.simulation.simulated import SimulatedEvents
+from hawkes_lab.version import __version__ as __version__
+from hawkes_lab.views import plot, show
+
+__all__ = [
+    "BranchingTree",
+    "Events",
+    "Exponential",
+    "Fit",
+    "FitHandle",
+    "Gamma",
+    "HalfNormal",
+    "Hawkes",
+    "HawkesWarning",
+    "Heston",
+    "InputError",
+    "LogNormal",
+    "Normal",
+    "Prices",
+    "SimulatedEvents",
+    "Uniform",
+    "datasets",
+    "fit",
+    "load",
+    "plot",
+    "read_events",
+    "show",
+    "simulate",
+    "simulate_prices",
+    "start_fit",
+    "theory",
+]
+
+# These live in their layers' folders, and are importable under their public names too.
+sys.modules[f"{__name__}.datasets"] = datasets
+sys.modules[f"{__name__}.theory"] = theory
+
+
+def load_ipython_extension(shell: Any) -> None:
+    from hawkes_lab.magics.extension import register
+
+    register(shell)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled
+from hawkes_lab.core.compilation import Floats, Ints, in_place
 
 BREAK = 1e150  # the gap before a sequence's first row: any decay wipes the sums across it
 
 
-@compiled
+@in_place
 def own_rows(times: Floats, sequences: Ints, gaps: Floats, carry: Floats) -> None:
     """Fill each row's gap, and how many of the target's events start to excite at it.
 
@@ -24,7 +24,7 @@ def own_rows(times: Floats, sequences: Ints, gaps: Floats, carry: Floats) -> Non
         waiting += 1.0
 
 
-@compiled
+@in_place
 def arrivals(
     row_times: Floats,
     row_sequences: Ints,
@@ -52,7 +52,7 @@ def arrivals(
     return found
 
 
-@compiled
+@in_place
 def smallest_positive(values: Floats) -> float:
     smallest = np.inf
     for value in values:

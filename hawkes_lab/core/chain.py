@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, compiled
+from hawkes_lab.core.compilation import Flag, Floats, compiled, helper, spliced
 from hawkes_lab.core.nuts import nuts_step
 from hawkes_lab.core.posterior import Posterior, log_posterior
 from hawkes_lab.core.vector_math import copy_into, dot
@@ -22,7 +22,7 @@ LOG_DENSITY, NUTS_ACCEPTANCE, INDEPENDENCE_ACCEPTANCE, LEAPFROGS, DIVERGED, STEP
 REPORT_SIZE = 6
 
 
-@compiled
+@spliced
 def independence_step(
     posterior: Posterior,
     position: Floats,
@@ -52,7 +52,7 @@ def independence_step(
     return density, acceptance
 
 
-@compiled
+@helper
 def _adapt_step(tuning: Floats, shortfall: float) -> None:
     """Dual averaging, with Hoffman and Gelman's constants but a gentler gain for short windows."""
     tuning[ADAPTED] += 1.0

@@ -48,19 +48,43 @@ def _compile(function: Function, fastmath: set[str], **options: Any) -> Function
         return cast(Function, numba.njit(**options)(function))
 
 
+# Without reference counts, which are atomic and would cost more than the arithmetic, and without
+# the glue for calls from Python, which takes longer to compile than most helpers do.
+_INNER = {"_nrt": False, "no_cpython_wrapper": True}
+
+
 def compiled(function: Function) -> Function:
     """Compile with fused multiply-adds, and with NaN and infinity honoured."""
-    return _compile(function, {"contract"})
+    return _compile(function, {"contract"}, _nrt=True)
+
+
+def in_place(function: Function) -> Function:
+    """Compile a loop that Python calls, and that neither makes nor returns an array."""
+    return _compile(function, {"contract"}, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that makes no array."""
+    return _compile(function, {"contract"}, **_INNER)
 
 
 def reduction(function: Function) -> Function:
-    """Compile a loop whose sums may be reordered, which lets it use vector registers."""
-    return _compile(function, {"contract", "reassoc", "nsz"})
+    """Compile a helper whose sums may be reordered, which lets it use vector registers."""
+    return _compile(function, {"contract", "reassoc", "nsz"}, **_INNER)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into its callers, so that their loops stay in one piece."""
-    return _compile(function, {"contract"}, forceinline=True)
+    return _compile(function, {"contract"}, forceinline=True, **_INNER)
+
+
+def spliced(function: Function) -> Function:
+    """Paste a function into its caller's source.
+
+    numba optimises all that a function calls afresh for each caller, so every layer between a
+    sampler and the likelihood would add seconds of compilation.
+    """
+    return _compile(function, {"contract"}, inline="always", _nrt=True)
 
 
 class _Watcher(event.Listener):

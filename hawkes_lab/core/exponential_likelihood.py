@@ -16,8 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, reduction
-from hawkes_lab.core.vector_math import BLOCK, add_scaled, fade, fade_and_loss, fill, sum_of_logs
+from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, reduction
+from hawkes_lab.core.vector_math import (
+    BLOCK,
+    add_scaled,
+    fade,
+    fade_and_loss,
+    fill,
+    fma,
+    sum_of_logs,
+)
 
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
 
@@ -42,7 +50,7 @@ class ExponentialData(NamedTuple):
     by_branching: bool  # whether a kernel's strength is its integral or its height
 
 
-@compiled
+@helper
 def first_not_below(values: Ints | Floats, low: int, high: int, limit: float) -> int:
     """Bisect the ascending `values[low:high]`."""
     while low < high:
@@ -64,7 +72,7 @@ def _tail_sums(spans: Floats, left: Floats, lost: Floats) -> tuple[float, float,
     return mass, slope, bend
 
 
-@compiled
+@helper
 def exposure(
     data: ExponentialData, source: int, decay: float, work: Floats
 ) -> tuple[float, float, float]:
@@ -91,7 +99,7 @@ def exposure(
     return integral, derivative, (bend - 2.0 * derivative) / decay
 
 
-@compiled
+@helper
 def _gather_arrivals(
     rows: Ints, lags: Floats, first_row: int, decay: float, order: int, out: Floats, faded: Floats
 ) -> None:
@@ -108,7 +116,7 @@ def _gather_arrivals(
                 out[2, row] += faded[j] * some_lags[j] * some_lags[j]
 
 
-@compiled
+@helper
 def _recur(gaps: Floats, faded: Floats, order: int, state: Floats, out: Floats) -> None:
     """Turn what enters at each row into running sums, in place."""
     level, slope, bend = state[0], state[1], state[2]
@@ -126,20 +134,20 @@ def _recur(gaps: Floats, faded: Floats, order: int, state: Floats, out: Floats) 
             levels[gaps.size - 1] = level
     elif order == 1:
         for k in range(gaps.size):
-            slope = faded[k] * slope + (faded[k] * gaps[k] * level + slopes[k])
+            slope = fma(faded[k], slope, faded[k] * gaps[k] * level + slopes[k])
             level = faded[k] * level + levels[k]
             levels[k], slopes[k] = level, slope
     else:
         for k in range(gaps.size):
             aged = faded[k] * gaps[k]
-            bend = faded[k] * bend + (aged * (2.0 * slope + gaps[k] * level) + bends[k])
-            slope = faded[k] * slope + (aged * level + slopes[k])
+            bend = fma(faded[k], bend, aged * (2.0 * slope + gaps[k] * level) + bends[k])
+            slope = fma(faded[k], slope, aged * level + slopes[k])
             level = faded[k] * level + levels[k]
             levels[k], slopes[k], bends[k] = level, slope, bend
     state[0], state[1], state[2] = level, slope, bend
 
 
-@compiled
+@helper
 def block_sums(
     data: ExponentialData,
     target: int,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Flag, Floats, compiled
+from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, compiled, helper
 from hawkes_lab.core.vector_math import (
     BLOCK,
     add_scaled,
@@ -56,10 +56,12 @@ def log_terms(features: Floats, weights: Floats, score: Floats, gram: Floats) ->
     return total
 
 
-@compiled
-def _solve(gram: Floats, slope: Floats, moving: Bools, step: Floats, factor: Floats) -> None:
+@helper
+def _solve(
+    gram: Floats, slope: Floats, moving: Ints, chosen: Ints, step: Floats, factor: Floats
+) -> None:
     """Set the `moving` entries of `step` to the quadratic's maximum, given the other entries."""
-    chosen, size = np.empty(slope.size, dtype=np.int64), 0
+    size = 0
     for i in range(slope.size):
         if moving[i]:
             chosen[size], step[i] = i, 0.0
@@ -78,12 +80,18 @@ def _solve(gram: Floats, slope: Floats, moving: Bools, step: Floats, factor: Flo
         add_scaled(solution[:a], -step[chosen[a]], factor[a])
 
 
-@compiled
+@helper
 def _newton_step(
-    gram: Floats, slope: Floats, weights: Floats, free: Bools, step: Floats, factor: Floats
+    gram: Floats,
+    slope: Floats,
+    weights: Floats,
+    free: Bools,
+    step: Floats,
+    factor: Floats,
+    indices: Ints,
 ) -> None:
     """Climb the quadratic model, pinning each weight at 0 as the path meets that bound."""
-    moving, goal = np.empty(slope.size, dtype=np.bool_), factor[slope.size + 1]
+    moving, chosen, goal = indices[0], indices[1], factor[slope.size + 1]
     for i in range(slope.size):
         # A feature that no event draws on only costs, so its weight goes straight to 0.
         unused = gram[i, i] <= 1e-30 * slope[i] * slope[i]
@@ -91,7 +99,7 @@ def _newton_step(
         step[i] = -weights[i] if free[i] and not moving[i] else 0.0
     while True:
         copy_into(goal, step)
-        _solve(gram, slope, moving, goal, factor)
+        _solve(gram, slope, moving, chosen, goal, factor)
         fraction, blocked = 1.0, -1
         for i in range(slope.size):
             if moving[i] and weights[i] + goal[i] < 0.0:
@@ -102,7 +110,7 @@ def _newton_step(
             step[i] += fraction * (goal[i] - step[i])
         if blocked < 0:
             return
-        moving[blocked], step[blocked] = False, -weights[blocked]
+        moving[blocked], step[blocked] = 0, -weights[blocked]
 
 
 @compiled
@@ -122,14 +130,14 @@ def maximise(
     """
     count = weights.size
     gram, factor = np.empty((count, count)), np.empty((count + 2, count))
-    work = np.empty((3, count))
+    work, indices = np.empty((3, count)), np.empty((2, count), dtype=np.int64)
     slope, step, trial = work[0], work[1], work[2]
     value = log_terms(features, weights, slope, gram) - dot(weights, totals)
     for _ in range(_MOST_STEPS):
         if stop[0] or not value > -np.inf:
             break
         add_scaled(slope, -1.0, totals)
-        _newton_step(gram, slope, weights, free, step, factor)
+        _newton_step(gram, slope, weights, free, step, factor, indices)
         promise = dot(slope, step)
         if not promise > max(tolerance, 0.02 * (rival - value)):
             break

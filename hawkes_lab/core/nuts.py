@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, compiled
+from hawkes_lab.core.compilation import Flag, Floats, helper, spliced
 from hawkes_lab.core.posterior import Posterior, log_posterior
 from hawkes_lab.core.vector_math import add_scaled, copy_into, dot, fill
 
@@ -17,7 +17,7 @@ MAX_DEPTH = 10
 _DIVERGENCE = 1000.0
 
 
-@compiled
+@spliced
 def _evaluate(posterior: Posterior, scale: Floats, point: Floats, gradient: Floats) -> float:
     density = log_posterior(posterior, point[0], gradient)
     fill(point[1], 0.0)
@@ -26,7 +26,7 @@ def _evaluate(posterior: Posterior, scale: Floats, point: Floats, gradient: Floa
     return density
 
 
-@compiled
+@spliced
 def _leapfrog(
     posterior: Posterior, scale: Floats, point: Floats, step: float, gradient: Floats
 ) -> float:
@@ -38,7 +38,7 @@ def _leapfrog(
     return density
 
 
-@compiled
+@helper
 def _join(earlier: Floats, later: Floats) -> bool:
     """Extend `later` back over the stretch before it, and say whether the whole turns on itself.
 
@@ -58,7 +58,7 @@ def _join(earlier: Floats, later: Floats) -> bool:
     return turning
 
 
-@compiled
+@spliced
 def nuts_step(
     posterior: Posterior,
     position: Floats,

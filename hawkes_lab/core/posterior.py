@@ -1,15 +1,12 @@
-"""The log posterior of one block of parameters, on the unconstrained scale that samplers use.
+"""The log posterior of one block of parameters, in the coordinates that samplers use."""
 
-A parameter on (low, ∞) is low + exp(x), and one on (low, high) is a logistic function of x.
-"""
-
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled
+from hawkes_lab.core.compilation import Floats, Ints, compiled, helper
+from hawkes_lab.core.coordinates import Coordinates, constrain, pull_back
 from hawkes_lab.core.exponential_likelihood import ExponentialData, log_likelihood
 from hawkes_lab.core.vector_math import copy_into, fill
 
@@ -24,20 +21,21 @@ class Posterior(NamedTuple):
     fixed: Floats  # (targets, slots): the value of each slot that is not free
     index: Ints  # (targets, slots): which free parameter fills each slot, or −1
     families: Ints  # (free,): the prior's family
-    priors: Floats  # (free, 4): its two arguments, then low and high
+    arguments: Floats  # (free, 2)
+    coordinates: Coordinates
 
 
 def _target_log_likelihood(data: Any, target: int, values: Floats, gradient: Floats) -> float:
     return _LIKELIHOODS[type(data)](data, target, values, gradient)
 
 
-@overload(_target_log_likelihood, strict=False)
+@overload(_target_log_likelihood, strict=False, inline="always")
 def _by_type_of_data(data: Any, target: Any, values: Any, gradient: Any) -> Any:
     likelihood = _LIKELIHOODS[data.instance_class]
     return lambda data, target, values, gradient: likelihood(data, target, values, gradient)
 
 
-@compiled
+@helper
 def log_prior(family: int, first: float, second: float, value: float) -> tuple[float, float]:
     """Return the log density, up to a constant, and its derivative."""
     if family == GAMMA:
@@ -54,21 +52,13 @@ def log_prior(family: int, first: float, second: float, value: float) -> tuple[f
 @compiled
 def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> float:
     """Return the log density, or −∞ where it overflows. Fill `gradient`, unless it is empty."""
-    free, slots = np.empty((4, position.size)), np.empty((2, posterior.fixed.shape[1]))
-    values, stretch, by_value, by_position = free[0], free[1], free[2], free[3]
-    total = 0.0
+    free, slots = np.empty((2, position.size)), np.empty((2, posterior.fixed.shape[1]))
+    values, by_value = free[0], free[1]
+    total = constrain(posterior.coordinates, position, values)
     for i in range(position.size):
-        prior, x = posterior.priors[i], position[i]
-        low, high = prior[2], prior[3]
-        if high == np.inf:
-            stretch[i], by_position[i] = math.exp(x), 1.0
-            values[i] = low + stretch[i]
-        else:
-            below, above = 1.0 / (1.0 + math.exp(-x)), 1.0 / (1.0 + math.exp(x))
-            stretch[i], by_position[i] = (high - low) * below * above, above - below
-            values[i] = low + (high - low) * below
-        density, by_value[i] = log_prior(posterior.families[i], prior[0], prior[1], values[i])
-        total += density + np.log(stretch[i])
+        first, second = posterior.arguments[i, 0], posterior.arguments[i, 1]
+        density, by_value[i] = log_prior(posterior.families[i], first, second, values[i])
+        total += density
     if not abs(total) < np.inf:
         fill(gradient, 0.0)
         return -np.inf
@@ -84,6 +74,6 @@ def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> f
         for slot in range(row_gradient.size):
             if index[slot] >= 0:
                 by_value[index[slot]] += row_gradient[slot]
-    for i in range(gradient.size):
-        gradient[i] = by_value[i] * stretch[i] + by_position[i]
+    if gradient.size:
+        pull_back(posterior.coordinates, position, values, by_value, gradient)
     return total if abs(total) < np.inf else -np.inf

@@ -7,10 +7,11 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from hawkes_lab.core.compilation import Floats, compiled, inlined, reduction
+from hawkes_lab.core.compilation import Floats, helper, inlined, reduction
 
 BLOCK = 512  # events handled at once, so that every intermediate array stays in the L1 cache
 
@@ -38,6 +39,20 @@ def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
+@intrinsic
+def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, fused just so. Left to itself, LLVM may fuse a recurrence's other product."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        kind = ir.FunctionType(double, [double] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), arguments
+        )
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
 @inlined
 def exp_parts(x: float) -> tuple[float, float]:
     """Return (s, p) with exp(x) = s · (1 + p) for x ≤ 0. `s` is a power of 2, or 0 on underflow."""
@@ -51,11 +66,11 @@ def exp_parts(x: float) -> tuple[float, float]:
     low = (c[2] + c[3] * r) + (c[4] + c[5] * r) * r2
     middle = (c[6] + c[7] * r) + (c[8] + c[9] * r) * r2
     high = (c[10] + c[11] * r) + c[12] * r2
-    scale = _float_of(_bits_of(rounded) << 52)  # type: ignore[call-arg]
+    scale = _float_of(_bits_of(rounded) << 52)
     return (0.0 if x < _UNDERFLOW else scale), r + r2 * (low + r4 * (middle + r4 * high))
 
 
-@compiled
+@helper
 def fade(lags: Floats, decay: float, out: Floats) -> None:
     """Set out[k] = exp(−decay · lags[k])."""
     for k in range(lags.size):
@@ -63,7 +78,7 @@ def fade(lags: Floats, decay: float, out: Floats) -> None:
         out[k] = scale + scale * excess
 
 
-@compiled
+@helper
 def fade_and_loss(lags: Floats, decay: float, left: Floats, lost: Floats) -> None:
     """Set left = exp(−decay · lags) and lost = 1 − left, the latter without cancellation."""
     for k in range(lags.size):
@@ -77,9 +92,9 @@ def sum_of_logs(values: Floats) -> float:
     """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
     mantissas, exponents, unusual = 1.0, 0, 0
     for k in range(values.size):
-        bits = _bits_of(values[k])  # type: ignore[call-arg]
+        bits = _bits_of(values[k])
         exponent = bits >> 52
-        mantissas *= _float_of((bits & _MANTISSA) | _ONE)  # type: ignore[call-arg]
+        mantissas *= _float_of((bits & _MANTISSA) | _ONE)
         exponents += exponent
         unusual |= (exponent - 1) | (2046 - exponent)
     if unusual >= 0:
@@ -106,20 +121,20 @@ def add_up(values: Floats) -> float:
     return total
 
 
-@compiled
+@helper
 def add_scaled(total: Floats, weight: float, values: Floats) -> None:
     for k in range(total.size):
         total[k] += weight * values[k]
 
 
-@compiled
+@helper
 def copy_into(out: Floats, values: Floats) -> None:
     """`out[:] = values`, which numba takes seconds to compile."""
     for k in range(out.size):
         out[k] = values[k]
 
 
-@compiled
+@helper
 def fill(out: Floats, value: float) -> None:
     for k in range(out.size):
         out[k] = value

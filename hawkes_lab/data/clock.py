@@ -229,6 +229,15 @@ def describe_time(time: float, origin: pd.Timestamp | None, unit: str | None) ->
 
 
 def describe_duration(length: float, unit: str | None) -> str:
+    """A length of time in words, in a finer unit if it is under one of its own."""
+    if unit is not None and 0 < length < 1:
+        nanoseconds = length * NANOSECONDS[unit]
+        unit = max(
+            (n for n in NANOSECONDS if NANOSECONDS[n] <= 1.0001 * nanoseconds),
+            key=NANOSECONDS.__getitem__,
+            default="ns",
+        )
+        length = nanoseconds / NANOSECONDS[unit]
     plural = "s" if unit in ("hour", "day", "week", "year") and f"{length:.4g}" != "1" else ""
     number = f"{length:,.0f}" if 1e4 <= length < 1e12 else f"{length:.4g}"
     return f"{number} {unit}{plural}" if unit else number

@@ -37,11 +37,12 @@ def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:
         return 0.0
     noise = 4 * np.spacing(magnitude)
     smallest = float(np.min(gaps))
-    steps = {float(f"{smallest:.6g}"), smallest, *(10.0**power for power in range(-12, 13))}
+    guesses = [smallest, float(f"{smallest:.6g}"), *(10.0**power for power in range(-12, 13))]
     if unit is not None:
         clock_steps = [*NANOSECONDS.values(), *(10**power for power in range(9))]
-        steps |= {step / NANOSECONDS[unit] for step in clock_steps}
-    for step in sorted(steps, key=lambda step: (-float(f"{step:.5g}"), len(repr(step)))):
+        guesses += [step / NANOSECONDS[unit] for step in clock_steps]
+    # Of guesses that agree to five digits, the later and rounder one is tried first.
+    for step in sorted(reversed(guesses), key=lambda step: -float(f"{step:.5g}")):
         if 1e3 * noise < step <= 1.001 * np.median(gaps):
             multiples = np.round(gaps / step)
             slack = np.minimum(noise * (1 + multiples), 1e-3 * step)

@@ -1,0 +1,101 @@
+"""One block's posterior on the unconstrained scale, and its modes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.coordinates import Coordinates
+from hawkes_lab.core.linear_fit import log_terms
+from hawkes_lab.core.posterior import Posterior, log_posterior
+from hawkes_lab.inference.coordinates import coordinates_for, unconstrain
+from hawkes_lab.inference.search import Search, Stopped
+from hawkes_lab.inference.space import Block, Space
+
+_RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
+_WIDEST = 2.0  # standard deviation of an unconstrained parameter that the first metric may assume
+
+
+class Mode(NamedTuple):
+    position: Floats
+    scale: Floats  # lower-triangular root of the Laplace covariance
+    log_mass: float
+
+
+def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordinates) -> Posterior:
+    priors = [space.priors[k] for k in block.free]
+    families = np.array([prior.family for prior in priors], dtype=np.int64)
+    arguments = np.array([prior.arguments for prior in priors])
+    index, fixed = np.array(block.index, order="C"), np.array(block.fixed, order="C")
+    return Posterior(data, fixed, index, families, arguments, coordinates)
+
+
+def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordinates:
+    """Put each target's best-known weights first, so that the vague ones trade only with the
+    baseline, which comes last.
+    """
+    exposures, groups = np.zeros(len(values)), []
+    for target, slots in enumerate(search.block.slots(values)):
+        design, index = search.likelihood.design(target, slots), search.weight_index[target]
+        weights = slots[search.likelihood.weight_slots]
+        score, gram = np.empty(len(index)), np.empty((len(index), len(index)))
+        log_terms(design.features, weights, score, gram)
+        information = gram * np.outer(weights, weights) + np.eye(len(index))
+        order = np.append(1 + np.argsort(np.diag(np.linalg.inv(information))[1:], kind="stable"), 0)
+        order = order[index[order] >= 0]
+        exposures[index[order]] = design.totals[order]
+        groups.append(index[order])
+    return coordinates_for([space.priors[k] for k in search.block.free], groups, exposures)
+
+
+def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mode]]:
+    """The block's posterior, and the modes that hold a real share of it, heaviest first."""
+    search = Search(space, block, stop)
+    found = search.run()
+    starts = [search.off_zero(point) for point in [found.common, *found.peaks]]
+    # Where the data has no say in a shape, the prior's own middle is the place to look.
+    typical = starts[0].copy()
+    typical[search.shapes] = [space.priors[k].typical for k in block.free[search.shapes]]
+    coordinates = _choose_coordinates(space, search, starts[0])
+    posterior = block_posterior(space, block, search.likelihood.data, coordinates)
+    modes: list[Mode] = []
+    for start in [*starts, typical][: None if search.shapes.size else 1]:
+        mode = _climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)
+        distances = (np.linalg.solve(m.scale, mode.position - m.position) for m in modes)
+        if all(np.abs(distance).max() > 1.0 for distance in distances):
+            modes.append(mode)
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return posterior, [mode for mode in modes if mode.log_mass >= modes[0].log_mass - _RIVAL_MASS]
+
+
+def _climb(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
+    """Newton's method, on a Hessian from differences of the gradient."""
+
+    def evaluate(at: Floats) -> tuple[float, Floats]:
+        if stop[0]:
+            raise Stopped
+        gradient = np.empty(at.size)
+        return log_posterior(posterior, at, gradient), gradient
+
+    density, gradient = evaluate(position)
+    for _ in range(100):
+        nudged = np.array([evaluate(position + 1e-6 * axis)[1] for axis in np.eye(position.size)])
+        hessian = (nudged - gradient) / 1e-6
+        precisions, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
+        precisions = np.maximum(np.abs(precisions), _WIDEST**-2)
+        step = axes @ (axes.T @ gradient / precisions)
+        if not gradient @ step > 1e-3:
+            break
+        step *= min(1.0, 3.0 / np.abs(step).max())
+        for _ in range(30):
+            reached, slope = evaluate(position + step)
+            if reached > density:
+                break
+            step *= 0.5
+        else:
+            break
+        position, density, gradient = position + step, reached, slope
+    scale = np.linalg.cholesky((axes / precisions) @ axes.T)
+    return Mode(
+        position, np.ascontiguousarray(scale), density + float(np.log(np.diag(scale)).sum())
+    )

@@ -1,0 +1,202 @@
+"""`fit` and `start_fit`: checking what was asked for, and starting the run."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.core.compilation import announce_compilation
+from hawkes_lab.data import labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import as_sequences, shared_names
+from hawkes_lab.errors import (
+    InputError,
+    counted,
+    finite_number,
+    keywords_of,
+    one_of,
+    positive_number,
+    quoted,
+    unknown_keyword,
+    warn,
+    whole_number,
+)
+from hawkes_lab.inference import doubts
+from hawkes_lab.inference.handle import RUNS, Checkpoint, FitHandle, extended
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.runs import Settings
+from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.priors import Prior
+from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed, thread_count
+
+
+def start_fit(
+    events: Events | list[Events],
+    *,
+    method: str = "mcmc",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 400,
+    seed: Seed = None,
+    target_accept: float = 0.9,
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 30.0,
+    progress: bool = True,
+    **model: Any,
+) -> FitHandle:
+    """Start `fit` on background threads, and return a `FitHandle` at once."""
+    known = [*keywords_of(start_fit), *keywords_of(Hawkes), *keywords_of(Exponential)]
+    for name in model.keys() - set(known):
+        raise InputError(f"fit() has no keyword {name!r}. {unknown_keyword(name, known)}")
+    if not 0 < finite_number("target_accept", target_accept) < 1:
+        raise InputError(f"target_accept is {target_accept}. Give a probability such as 0.99.")
+    settings = Settings(
+        method=one_of("method", method, RUNS),
+        seed=root_seed(seed),
+        chains=whole_number("chains", chains),
+        draws=whole_number("draws", draws),
+        warmup=whole_number("warmup", warmup, least=0),
+        target_accept=float(target_accept),
+    )
+    sequences = as_sequences(events)
+    is_list = isinstance(events, list | tuple) and isinstance(events[0], Events)
+    start = Fit._from_fields(
+        events=sequences if is_list else sequences[0],
+        specification=_specification(sequences, model),
+        settings=settings,
+        result=None,
+    )
+    _require_fittable(start)
+    return _begin(start, threads, checkpoint, checkpoint_every, progress)
+
+
+def fit(events: Events | list[Events], **options: Any) -> Fit:
+    """Fit a Hawkes process to events, or to a list of independent sequences.
+
+    The model is given by the keywords of `Hawkes`; `jump`, `branching`, `decay` and `share_decay`
+    on their own mean an exponential kernel. A number is fixed, a distribution is the prior, and
+    what is left out is estimated under a default prior that scales with the data.
+
+    method            "mcmc", or "mle" for maximum likelihood with a global search
+    chains, draws     4 and 1000; `warmup` (400) iterations come first
+    seed              an integer or a Generator; the result is the same on any number of `threads`
+    target_accept     NUTS's acceptance rate (0.9); raise it if draws diverge
+    checkpoint        a file to save to every `checkpoint_every` (30) seconds, and at the end
+    progress          whether to show a progress bar once a second has passed
+
+    An interrupt ends the run and returns the draws so far.
+    """
+    return wait_for(start_fit(events, **options))
+
+
+def resume_fit(
+    earlier: Fit,
+    draws: int,
+    *,
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 30.0,
+    progress: bool = True,
+) -> FitHandle:
+    return _begin(extended(earlier, draws), threads, checkpoint, checkpoint_every, progress)
+
+
+def _begin(start: Fit, threads: int | None, path: Any, every: float, progress: bool) -> FitHandle:
+    checkpoint = None
+    if path is not None:
+        checkpoint = Checkpoint(
+            Path(path).expanduser().absolute(), positive_number("checkpoint_every", every)
+        )
+        folder = Path(checkpoint.path).parent
+        if not os.access(folder, os.W_OK) or Path(checkpoint.path).is_dir():
+            raise InputError(
+                f"cannot write the checkpoint {str(path)!r}. Name a file in a writable folder."
+            )
+    early = list(doubts.before_fitting(start.space))
+    for doubt in early:
+        warn(doubt)
+    return FitHandle(start, thread_count(threads), checkpoint, progress, early)
+
+
+def specify(keywords: dict[str, Any]) -> Hawkes:
+    """A model from the keywords of `Hawkes`, where those of `Exponential` stand for a kernel."""
+    keywords = dict(keywords)
+    shorthand = {name: keywords.pop(name) for name in keywords_of(Exponential) if name in keywords}
+    if keywords.get("kernel") is None:
+        keywords["kernel"] = Exponential(**shorthand)
+    elif shorthand:
+        raise InputError(
+            f"{quoted(shorthand)} and kernel are both given. Put it inside the kernel."
+        )
+    return Hawkes(**keywords)
+
+
+def _specification(sequences: list[Events], keywords: dict[str, Any]) -> Hawkes:
+    given = specify(keywords)
+    given.background.require_estimable()
+    names: labels.Names = given.types or shared_names(sequences)
+    if given.size not in (1, len(names)):
+        names = given.meet(sequences)[0].type_names
+    return Hawkes(
+        baseline=given.background, kernel=given.kernel, types=names, initial=given.initial
+    )
+
+
+def _require_fittable(start: Fit) -> None:
+    space = start.space
+    if space.pooled.duration <= 0:
+        raise InputError(
+            f"the window has no length ({counted(space.pooled.counts.sum(), 'event')} at one "
+            "instant). Give start= and end= when you make the events."
+        )
+    if not space.size:
+        raise InputError(
+            "every parameter is fixed, so there is nothing to fit. Leave some out, or score the "
+            "model with model.log_likelihood(events)."
+        )
+    entries = start.specification.entries
+    with_priors = [
+        name for name in entries if any(isinstance(e, Prior) for e in np.ravel(entries[name]))
+    ]
+    if start.method == "mle" and set(with_priors) - {"initial"}:
+        warn(
+            f"maximum likelihood ignores priors, so {' and '.join(with_priors)} will be estimated "
+            "freely. Use method='mcmc' to apply them."
+        )
+
+
+def wait_for(handle: FitHandle) -> Fit:
+    """Wait with a progress bar. An interrupt keeps the draws, if there are any."""
+    try:
+        if handle.shows_progress:
+            _show_progress(handle)
+        return handle.wait()
+    except KeyboardInterrupt:
+        handle.stop()
+        while not handle.join(POLL_SECONDS):
+            pass
+        if not handle.snapshot().has_estimate:
+            raise
+        handle.say(f"Interrupted. This fit holds the draws so far: {handle.snapshot().describe()}.")
+        return handle.wait()
+
+
+def _show_progress(handle: FitHandle) -> None:
+    bar, polls = None, 0
+    try:
+        while not handle.join(POLL_SECONDS):
+            announce_compilation()
+            status, polls = handle.status, polls + 1
+            if bar is None and polls * POLL_SECONDS > 1 and status.stage != "compiling":
+                from tqdm import tqdm
+
+                bar = tqdm(total=status.total, initial=status.done, leave=False)
+            if bar is not None:
+                bar.set_description(status.stage, refresh=False)
+                bar.update(status.done - bar.n)
+    finally:
+        if bar is not None:
+            bar.close()

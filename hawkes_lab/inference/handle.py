@@ -1,0 +1,225 @@
+"""`FitHandle`: a fit that is running on background threads."""
+
+import atexit
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
+
+from hawkes_lab.core.compilation import announce_compilation, is_compiling, new_flag
+from hawkes_lab.errors import InputError, warn, whole_number
+from hawkes_lab.inference.mcmc import MarkovChainRun, require_storable
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
+from hawkes_lab.inference.search import Stopped
+from hawkes_lab.threads import POLL_SECONDS
+
+RUNS: dict[str, RunFactory] = {"mcmc": MarkovChainRun, "mle": MaximumLikelihoodRun}
+_GRACE_SECONDS = 0.5
+_running: set["FitHandle"] = set()
+
+
+class Checkpoint(NamedTuple):
+    path: str | os.PathLike[str]
+    every: float  # seconds
+
+
+class Status(NamedTuple):
+    state: str  # "running", "paused", "stopped", "finished" or "failed"
+    stage: str
+    done: int
+    total: int
+    seconds_left: float | None
+
+
+class FitHandle:
+    """A fit in progress. `wait` returns the `Fit`; `snapshot` returns it as it stands."""
+
+    def __init__(
+        self,
+        start: Fit,
+        threads: int,
+        checkpoint: Checkpoint | None,
+        progress: bool,
+        said: list[str],
+    ) -> None:
+        self.shows_progress = progress
+        self._start, self._settings = start, start.settings
+        self._threads, self._checkpoint = threads, checkpoint
+        self._run = RUNS[start.method](start.space, start.settings, start.result)
+        self._lock = threading.RLock()
+        self._awake, self._ended = threading.Event(), threading.Event()
+        self._worker: threading.Thread | None = None
+        self._error: BaseException | None = None
+        self._pace: float | None = None
+        self._latest: Fit | None = None
+        self._said = set(said)
+        self.checkpoint_error: str | None = None
+        self._launch()
+
+    def _launch(self) -> None:
+        self._stop = new_flag()
+        self._stopped_at = 0.0
+        self._awake.set()
+        self._ended.clear()
+        earlier, self._worker = (
+            self._worker,
+            threading.Thread(
+                target=lambda: self._work(earlier), name="hawkes-lab-fit", daemon=True
+            ),
+        )
+        _running.add(self)
+        self._worker.start()
+
+    def _work(self, earlier: threading.Thread | None) -> None:
+        stop, saved_at = self._stop, time.monotonic()
+        if earlier is not None:
+            earlier.join()
+        try:
+            with ThreadPoolExecutor(self._threads, thread_name_prefix="hawkes-lab") as pool:
+                while self._awake.wait() and not stop[0] and (left := self._units_left()):
+                    began = time.monotonic()
+                    self._run.step(self._settings, pool, stop)
+                    self._note_pace(left, time.monotonic() - began)
+                    if self._checkpoint and time.monotonic() - saved_at > self._checkpoint.every:
+                        self._save()
+                        saved_at = time.monotonic()
+        except Stopped:
+            pass
+        except BaseException as error:  # handed to whoever waits
+            self._error, stop[0] = error, True
+        self._save()
+        with self._lock:
+            if stop is self._stop:
+                if not stop[0] and self._units_left():  # more was asked for at the last moment
+                    self._launch()
+                else:
+                    _running.discard(self)
+                    self._ended.set()
+
+    def _units_left(self) -> int:
+        _, done, total = self._run.progress(self._settings)
+        return total - done
+
+    def _note_pace(self, left_before: int, seconds: float) -> None:
+        if (units := left_before - self._units_left()) > 0:
+            pace = seconds / units
+            self._pace = pace if self._pace is None else 0.6 * self._pace + 0.4 * pace
+
+    def _save(self) -> None:
+        if self._checkpoint is None or self._run.result() is None:
+            return
+        try:
+            self.snapshot().save(self._checkpoint.path)
+            self.checkpoint_error = None
+        except (InputError, OSError) as error:  # a full disk must not cost the draws in memory
+            self.checkpoint_error = f"The checkpoint could not be written: {error}"
+
+    @property
+    def done(self) -> bool:
+        """Whether it has finished, stopped or failed. A stop does not wait for the compiler."""
+        overdue = self._stopped_at and time.monotonic() - self._stopped_at > _GRACE_SECONDS
+        return self._ended.is_set() or bool(
+            overdue and not (self._checkpoint and self._run.result())
+        )
+
+    @property
+    def error(self) -> BaseException | None:
+        return self._error
+
+    @property
+    def status(self) -> Status:
+        ended = self.done
+        stage, done, total = self._run.progress(self._settings)
+        if ended:
+            state = "failed" if self._error else "finished" if done == total else "stopped"
+            return Status(state, stage, done, total, None)
+        left = None if self._pace is None else self._pace * (total - done)
+        state = "running" if self._awake.is_set() else "paused"
+        return Status(state, "compiling" if is_compiling() else stage, done, total, left)
+
+    def __repr__(self) -> str:
+        status = self.status
+        return f"<FitHandle: {status.state}, {status.stage}, {status.done:,} of {status.total:,}>"
+
+    def pause(self) -> None:
+        """Hold at the end of the present round."""
+        with self._lock:
+            if not self._stop[0]:
+                self._awake.clear()
+
+    def resume(self) -> None:
+        """Go on after `pause` or `stop`."""
+        with self._lock:
+            self._awake.set()
+            if (self._stop[0] or self._ended.is_set()) and self._units_left() and not self._error:
+                self._launch()
+
+    def stop(self) -> None:
+        """End the run, keeping the draws so far."""
+        with self._lock:
+            self._stop[0], self._stopped_at = True, self._stopped_at or time.monotonic()
+            self._awake.set()
+
+    def draw_more(self, draws: int = 1000) -> None:
+        """Add to each chain: past the goal while it runs, and past what it has once it has ended."""
+        with self._lock:
+            self._settings = extended(self.snapshot(), draws, from_goal=not self.done).settings
+            self.resume()
+
+    def snapshot(self) -> Fit:
+        """The fit as it stands, with chains of equal length."""
+        latest, settings = self._latest, self._settings
+        key = self._run.progress(settings), settings
+        if latest is None or latest.__dict__["_key"] != key:
+            latest = self._start._replace(result=self._run.result(), settings=settings)
+            latest.__dict__.update(space=self._start.space, _key=key)
+            self._latest = latest
+        return latest
+
+    def wait(self, timeout: float | None = None) -> Fit:
+        """Block until it ends, warn of any doubts, and return the fit. After `timeout` seconds,
+        raise `TimeoutError` and leave it running.
+        """
+        deadline = None if timeout is None else time.monotonic() + timeout
+        while not self.join(POLL_SECONDS):
+            announce_compilation()
+            if deadline is not None and time.monotonic() > deadline:
+                raise TimeoutError(f"the fit is still going after {timeout:g} s: {self!r}")
+        if self._error is not None:
+            raise self._error
+        fit = self.snapshot()
+        self.say(*fit.warnings, *filter(None, [self.checkpoint_error]))
+        return fit
+
+    def join(self, seconds: float) -> bool:
+        """Wait up to `seconds`, and return `done`."""
+        return self._ended.wait(seconds) or self.done
+
+    def say(self, *messages: str) -> None:
+        """Warn of each message that has not been said before."""
+        for message in messages:
+            if message not in self._said:
+                self._said.add(message)
+                warn(message)
+
+
+def extended(fit: Fit, draws: int, from_goal: bool = False) -> Fit:
+    """The same fit, with a goal of `draws` more."""
+    if fit.method == "mle":
+        raise InputError("a maximum-likelihood fit has no draws to add to. Fit with method='mcmc'.")
+    have = fit.settings.draws if from_goal else getattr(fit.result, "draws", 0)
+    settings = replace(fit.settings, draws=have + whole_number("draws", draws))
+    require_storable(fit.space, settings)
+    return fit._replace(settings=settings)
+
+
+def _stop_all() -> None:
+    for handle in list(_running):
+        handle.stop()
+
+
+# Python joins pool threads before ordinary exit hooks run, so register with those threads' hooks.
+getattr(threading, "_register_atexit", atexit.register)(_stop_all)

@@ -1,0 +1,137 @@
+"""Maximum likelihood, with standard errors from the observed information."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Bools, Flag, Floats
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.inference.search import Search
+from hawkes_lab.inference.space import Block, Space
+from hawkes_lab.model.spectral import radius_gradient, spectral_radii
+
+_NUDGE = 1e-6
+
+
+class BlockOptimum(NamedTuple):
+    values: Floats
+    root: Floats  # root @ root.T is the covariance
+    unidentified: Bools
+    at_bound: Bools
+    profile: Floats  # rows of (a value for all shapes, log-likelihood less the maximum)
+
+
+def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
+    search = Search(space, block, stop)
+    found = search.run()
+    best, is_weight = found.peaks[0], space.is_weight[block.free]
+    gradient, hessian = search.curvature(best.values)
+    with np.errstate(divide="ignore"):
+        logs = np.log(best.values)
+    outermost = (logs < search.bounds[0] + 1e-6) | (logs > search.bounds[1] - 1e-6)
+    at_bound = np.where(is_weight, best.values == 0, outermost)
+    information = -np.diag(hessian)
+    inside = ~at_bound & (information > 0)
+    root, flat = _covariance_root(-hessian, inside)
+    unidentified = flat | (~inside & ~(is_weight & at_bound))
+
+    for index, weight_index in zip(block.index, search.weight_index, strict=True):
+        for slot, row in search.likelihood.weight_of.items():
+            shape, weight = index[slot], weight_index[row]
+            if min(shape, weight) >= 0 and at_bound[shape] and best.values[weight] > 0:
+                unidentified[weight] = True  # it is as arbitrary as the bound on its shape
+
+    # A weight at 0 has no curvature to go by alone: its slope bounds it too.
+    for k in np.flatnonzero(is_weight & at_bound):
+        steepness = max(-gradient[k], 0.0) + np.sqrt(max(information[k], 0.0) + gradient[k] ** 2)
+        unidentified[k] = steepness == 0
+        root[k, k] = (
+            0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
+        )
+    profile = np.stack([found.grid, found.profile - best.log_likelihood], axis=1)
+    return BlockOptimum(best.values, root, unidentified, at_bound, profile)
+
+
+def _covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
+    """Also marks the parameters that lie along a direction with no information."""
+    root, flat = np.zeros_like(information), np.zeros_like(inside)
+    scale = np.sqrt(np.diag(information)[inside])
+    strengths, axes = np.linalg.eigh(information[np.ix_(inside, inside)] / np.outer(scale, scale))
+    informed = strengths > 1e-11
+    root[np.ix_(inside, inside)] = (
+        axes * informed / np.sqrt(np.where(informed, strengths, 1.0)) / scale[:, None]
+    )
+    flat[inside] = np.any(np.abs(axes[:, ~informed]) > 1e-3, axis=1)
+    return root, flat
+
+
+class Optimum(Frozen):
+    """The result of maximum likelihood."""
+
+    position: Floats
+    errors: dict[str, Floats]  # of every reported quantity; NaN where it is not identified
+    at_bound: Bools
+    profiles: dict[str, Floats]  # by block
+
+    @classmethod
+    def assemble(cls, space: Space, optima: list[BlockOptimum]) -> "Optimum":
+        position = np.empty(space.size)
+        unidentified, at_bound = np.zeros((2, space.size), dtype=bool)
+        for block, optimum in zip(space.blocks, optima, strict=True):
+            position[block.free] = optimum.values
+            unidentified[block.free], at_bound[block.free] = optimum.unidentified, optimum.at_bound
+        errors = _propagate(space, position, [optimum.root for optimum in optima])
+        centre, moved = space.quantities(position), space.quantities(position * (1 + unidentified))
+        for name, index in space.index.items():
+            moved[name] = np.where((index >= 0) & unidentified[index], np.nan, centre[name])
+        for name in centre:
+            errors[name][moved[name] != centre[name]] = np.nan
+        if np.isnan(errors["branching"]).any():
+            errors["spectral_radius"] = np.array(np.nan)
+        profiles = {str(k): optimum.profile for k, optimum in enumerate(optima)}
+        return cls._from_fields(
+            position=position, errors=errors, at_bound=at_bound, profiles=profiles
+        )
+
+    @property
+    def has_estimate(self) -> bool:
+        return True
+
+    def estimate(self, space: Space) -> dict[str, Floats]:
+        return space.values(self.position)
+
+    def table(self, space: Space, level: float) -> dict[str, Floats]:
+        quantities = space.quantities(self.position)
+        quantities["spectral_radius"] = spectral_radii(quantities["branching"])
+        estimate, error = space.columns(quantities), space.columns(self.errors)
+        margin = NormalDist().inv_cdf(0.5 + level / 2) * error
+        lower, upper = np.maximum(estimate - margin, 0.0), estimate + margin
+        # A shape can be of any magnitude, and its likelihood is nearer Gaussian in its logarithm.
+        shapes = {p.name for p in space.specification.parameters if not p.is_weight}
+        logged = np.array([row.name in shapes for row in space.rows])
+        with np.errstate(over="ignore"):
+            factor = np.exp(margin[logged] / estimate[logged])
+            lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
+        lower[np.isnan(error)], upper[np.isnan(error)] = 0.0, np.inf
+        return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+
+
+def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str, Floats]:
+    """The delta method. Blocks own separate targets, so all are nudged at once."""
+    centre = space.quantities(position)
+    variances = {name: np.zeros_like(value) for name, value in centre.items()}
+    by_entry, radius_variance = radius_gradient(centre["branching"]), 0.0
+    for column in range(max(len(root) for root in roots)):
+        direction = np.zeros(space.size)
+        for block, root in zip(space.blocks, roots, strict=True):
+            direction[block.free] = root[:, column] if column < len(root) else 0.0
+        relative = np.abs(direction[position > 0] / position[position > 0]).max(initial=1.0)
+        moved = space.quantities(position + direction * (_NUDGE / relative))
+        slopes = {name: (moved[name] - centre[name]) * (relative / _NUDGE) for name in centre}
+        for name in centre:
+            variances[name] += slopes[name] ** 2
+        by_target = (by_entry * slopes["branching"]).sum(axis=1)
+        radius_variance += (by_target**2).sum() if len(roots) > 1 else by_target.sum() ** 2
+    variances["spectral_radius"] = np.array(radius_variance)
+    return {name: np.asarray(np.sqrt(variance)) for name, variance in variances.items()}

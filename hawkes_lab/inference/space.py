@@ -1,0 +1,171 @@
+"""What a fit estimates: the free parameters of a specification, and the blocks that they fall into.
+
+The likelihood is a sum over targets, so each target is a separate problem unless parameters are
+shared. A *position* is a vector of the free parameters, on their natural scale.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernel import Likelihood
+from hawkes_lab.model.parameters import Parameter, Scales, entry_label, is_free
+from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.scoring import founding_types, join_slots, split_slots
+
+
+class Block(NamedTuple):
+    """Targets that must be fitted together."""
+
+    targets: list[int]
+    free: Ints  # their free parameters, as indices into a position
+    index: Ints  # (targets, slots): which of `free` fills each slot, or −1
+    fixed: Floats  # (targets, slots): the other slots' values
+
+    def slots(self, values: Floats) -> Floats:
+        return np.where(self.index >= 0, np.append(values, 0.0)[self.index], self.fixed)
+
+
+class Row(NamedTuple):
+    """One reported number: an entry of a quantity."""
+
+    label: str
+    name: str
+    where: tuple[int, ...]
+
+
+def _silent_pairs(specification: Hawkes) -> Bools:
+    """Pairs whose strength is fixed at 0. Their kernel's shape is not a parameter."""
+    silent = np.zeros((specification.size,) * 2, dtype=bool)
+    for parameter in specification.kernel.parameters:
+        if parameter.is_weight:
+            silent |= specification.entries[parameter.name] == 0
+    return silent
+
+
+class Space:
+    def __init__(self, specification: Hawkes, sequences: Sequence[Events]) -> None:
+        self.specification = specification
+        self.pooled = Pooled(sequences, founding_types(specification))
+        self.scales = Scales(self.pooled.counts.astype(float), self.pooled.duration)
+        self.size = 0
+        self.index: dict[str, Ints] = {}
+        self.fixed: dict[str, Floats] = {}
+        self.owners: list[Parameter] = []  # the parameter behind each free one
+        silent = _silent_pairs(specification)
+        if specification.initial is not None:  # which fades at the decay of the type's own kernel
+            np.fill_diagonal(silent, False)
+        for parameter in specification.parameters:
+            self._add(parameter, silent)
+        remedy = "Use fewer types, or fix or share some parameters."
+        limits.require_within(limits.PARAMETERS, self.size, "free parameters", remedy)
+
+    def _add(self, parameter: Parameter, silent: Bools) -> None:
+        entries = self.specification.entries[parameter.name]
+        free = is_free(entries)
+        # A shape that cannot matter still needs a value, and this one follows the unit of time.
+        self.fixed[parameter.name] = np.where(free, self.scales.total_rate, entries).astype(float)
+        shared = tuple(parameter.dims.index(dim) for dim in parameter.shared_over)
+        if not parameter.is_weight:
+            free = free & ~silent
+        distinct = free.any(axis=shared, keepdims=True)
+        numbers = np.where(
+            distinct, self.size + np.cumsum(distinct).reshape(distinct.shape) - 1, -1
+        )
+        self.index[parameter.name] = np.array(np.broadcast_to(numbers, entries.shape))
+        self.size += int(distinct.sum())
+        self.owners += [parameter] * int(distinct.sum())
+
+    @cached_property
+    def is_weight(self) -> Bools:
+        return np.array([owner.is_weight for owner in self.owners], dtype=bool)
+
+    @cached_property
+    def priors(self) -> list[Prior]:
+        """Each free parameter's prior: the one given, or else the default for this data."""
+        priors = []
+        for parameter in self.specification.parameters:
+            entries = self.specification.entries[parameter.name]
+            for where in self._first_entries(self.index[parameter.name]):
+                default = parameter.default_prior
+                priors.append(entries[where] or (default and default(self.scales, where)))
+        return priors
+
+    @staticmethod
+    def _first_entries(index: Ints) -> list[tuple[int, ...]]:
+        numbers, first = np.unique(index, return_index=True)
+        places = np.unravel_index(first[numbers >= 0], index.shape)
+        return list(zip(*(place.tolist() for place in places), strict=True))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        index, fixed = join_slots(self.index), join_slots(self.fixed)
+        targets = list(range(self.specification.size))
+        coupled = any("target" in owner.shared_over for owner in self.specification.parameters)
+        blocks = []
+        for group in [targets] if coupled else [[target] for target in targets]:
+            own = index[group]
+            free = np.unique(own[own >= 0])
+            local = np.where(own >= 0, np.searchsorted(free, own), -1)
+            blocks.append(Block(group, free, local, fixed[group]))
+        return blocks
+
+    def likelihood(self, block: Block) -> Likelihood:
+        has_initial = self.specification.initial is not None
+        return self.specification.kernel.likelihood(self.pooled, block.targets, has_initial)
+
+    def values(self, positions: Floats) -> dict[str, Floats]:
+        """Each parameter's values, for positions with any leading axes."""
+        index = join_slots(self.index)
+        slots = np.where(index >= 0, positions[..., np.maximum(index, 0)], join_slots(self.fixed))
+        return split_slots(slots, self.index)
+
+    def quantities(self, positions: Floats) -> dict[str, Floats]:
+        return self.specification.derive(self.values(positions))
+
+    def position_of(self, values: dict[str, Floats]) -> Floats:
+        position = np.empty(self.size)
+        for name, index in self.index.items():
+            position[index[index >= 0]] = values[name][index >= 0]
+        return position
+
+    @cached_property
+    def varying(self) -> dict[str, Bools]:
+        """For each reported quantity, the entries that depend on what is estimated."""
+        one, other = (self.quantities(np.full(self.size, value)) for value in (1.25, 1.5))
+        return {name: one[name] != other[name] for name in one}
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Everything that a fit estimates or derives, a shared parameter once."""
+        names = self.specification.type_names
+        parameters = {parameter.name: parameter for parameter in self.specification.parameters}
+        rows = []
+        for name, varies in self.varying.items():
+            if name not in parameters:
+                places = [tuple(where) for where in np.argwhere(varies).tolist()]
+                rows += [Row(entry_label(name, where, names), name, where) for where in places]
+                continue
+            shared = [dim in parameters[name].shared_over for dim in parameters[name].dims]
+            for where in self._first_entries(self.index[name]):
+                shown = [None if hidden else i for i, hidden in zip(where, shared, strict=True)]
+                rows.append(Row(entry_label(name, shown, names), name, where))
+        if self.varying["branching"].any():
+            rows.append(Row("spectral_radius", "spectral_radius", ()))
+        return rows
+
+    def free_index(self, row: Row) -> int:
+        """Which free parameter a row is, or −1 if it is derived."""
+        return int(self.index[row.name][row.where]) if row.name in self.index else -1
+
+    def columns(self, quantities: dict[str, Floats], rows: Sequence[Row] | None = None) -> Floats:
+        """The rows' values, on a last axis."""
+        rows = self.rows if rows is None else rows
+        return np.stack([quantities[row.name][(..., *row.where)] for row in rows], axis=-1)

@@ -1,0 +1,126 @@
+"""Who triggered whom: given a model, each event's parent is drawn in proportion to its share of
+the intensity, independently of every other event's.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import rows_by_type
+from hawkes_lab.errors import InputError
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.intensity import initial_excess, times_by_type
+from hawkes_lab.model.kernel import Pair
+
+IMMIGRANT = -1
+BEFORE_WINDOW = -2
+
+
+class Likeliest(NamedTuple):
+    parents: Ints
+    parent_probability: Floats
+    immigrant_probability: Floats
+
+
+class _Target(NamedTuple):
+    """One type's events, and their intensity from causes outside the window's events."""
+
+    rows: Ints
+    times: Floats
+    immigrant: Floats
+    earlier: Floats
+    pairs: list[Pair]
+
+
+class Ancestry:
+    def __init__(self, model: Hawkes, events: Events) -> None:
+        self.model, self.events = model, events
+        every = np.arange(len(events))
+        self._rows = [every[rows] for rows in rows_by_type(events.types, model.size)]
+        self._times = [events.times[rows] for rows in self._rows]
+        self._history = None if events.history is None else times_by_type(events.history)
+
+    def _outside(self, target: int, at: Floats) -> tuple[Floats, Floats]:
+        """The intensity due to the baseline, and that due to anything before the window."""
+        model = self.model
+        immigrant, earlier = model.background.rate_of(target, at), np.zeros(at.size)
+        if model.initial is not None:
+            excess = initial_excess(model, self.events.anchor, at)[:, target]
+            immigrant, earlier = immigrant + np.minimum(excess, 0.0), np.maximum(excess, 0.0)
+        for source, times in enumerate(self._history or ()):
+            earlier += model.kernel.excitation((target, source), times, at)
+        # With no baseline, events at the very start found their cascades.
+        founders = (at == self.events.anchor) & (immigrant + earlier == 0)
+        return np.where(founders, 1.0, immigrant), earlier
+
+    def _targets(self) -> Iterator[_Target]:
+        branching = self.model.branching_matrix
+        present = np.array([times.size > 0 for times in self._times])
+        for target in np.flatnonzero(present).tolist():
+            at = self._times[target]
+            sources = np.flatnonzero(present & (branching[target] > 0)).tolist()
+            pairs = [(target, source) for source in sources]
+            yield _Target(self._rows[target], at, *self._outside(target, at), pairs)
+
+    def _require_possible(self, target: _Target, total: Floats) -> None:
+        if np.any(total <= 0):
+            raise InputError(
+                f"the model gives the event at {target.times[np.argmin(total)]:.10g} no intensity, "
+                "so it can have no parent. Use a baseline above 0."
+            )
+
+    def likeliest(self) -> Likeliest:
+        count, kernel = len(self.events), self.model.kernel
+        result = Likeliest(np.empty(count, dtype=np.int64), np.empty(count), np.empty(count))
+        for target in self._targets():
+            parents = np.where(target.earlier > target.immigrant, BEFORE_WINDOW, IMMIGRANT)
+            best = np.maximum(target.immigrant, target.earlier)
+            total = target.immigrant + target.earlier
+            for pair in target.pairs:
+                times = self._times[pair[1]]
+                total += kernel.excitation(pair, times, target.times)
+                strongest, height = kernel.strongest(pair, times, target.times)
+                parents = np.where(height > best, self._rows[pair[1]][strongest], parents)
+                best = np.maximum(best, height)
+            self._require_possible(target, total)
+            result.parents[target.rows] = parents
+            result.parent_probability[target.rows] = np.minimum(best / total, 1.0)
+            result.immigrant_probability[target.rows] = target.immigrant / total
+        return result
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        result, kernel = np.empty(len(self.events), dtype=np.int64), self.model.kernel
+        for target in self._targets():
+            # Each source takes over with its share of the total so far, so no matrix is held.
+            total, size = target.immigrant + target.earlier, target.times.size
+            causes = np.where(rng.random(size) * total < target.earlier, BEFORE_WINDOW, IMMIGRANT)
+            for pair in target.pairs:
+                share = kernel.excitation(pair, self._times[pair[1]], target.times)
+                total += share
+                causes[rng.random(size) * total < share] = pair[1]
+            self._require_possible(target, total)
+            parents = causes.copy()
+            for pair in target.pairs:
+                chosen = np.flatnonzero(causes == pair[1])
+                at, uniforms = target.times[chosen], rng.random(chosen.size)
+                drawn = kernel.draw_parents(pair, self._times[pair[1]], at, uniforms)
+                parents[chosen] = self._rows[pair[1]][drawn]
+            result[target.rows] = parents
+        return result
+
+    def probabilities(self, index: int, most: int) -> tuple[Ints, Floats]:
+        """The likeliest parents of one event, with their probabilities."""
+        times, types, kernel = self.events.times, self.events.types, self.model.kernel
+        earlier = int(np.searchsorted(times, times[index]))
+        values = {
+            name: value[types[index]][types[:earlier]] for name, value in kernel.values.items()
+        }
+        inside = kernel.evaluate(values, times[index] - times[:earlier])
+        outside = self._outside(int(types[index]), times[[index]])
+        weights = np.concatenate([outside[1], outside[0], inside])
+        possible = np.flatnonzero(weights > 0)
+        order = possible[np.argsort(-weights[possible], kind="stable")[:most]]
+        return order + BEFORE_WINDOW, weights[order] / weights.sum()

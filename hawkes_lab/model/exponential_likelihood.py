@@ -1,0 +1,165 @@
+"""The exponential kernel's likelihood for some targets, with its design and its Hessian."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hawkes_lab.core import arrangement, exponential_likelihood, linear_fit
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.exponential_likelihood import ExponentialData
+from hawkes_lab.data.pooled import Pooled, Stream
+from hawkes_lab.model.kernel import Design
+
+_NO_GRADIENT = np.empty(0)
+
+
+def _starts(sizes: Sequence[int] | Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def arrange(
+    pooled: Pooled, targets: Sequence[int], initial: bool, by_branching: bool
+) -> ExponentialData:
+    types = len(pooled.type_names)
+    history_sizes = [stream.times.size for stream in pooled.history]
+    ages, spans = pooled.history_reach
+    origins = Stream(pooled.anchors, np.arange(len(pooled.sequences), dtype=np.int32))
+    if initial:
+        history_sizes.append(len(pooled.sequences))
+        ages = np.concatenate([ages, pooled.starts - pooled.anchors])
+        spans = np.concatenate([spans, pooled.ends - pooled.starts])
+
+    row_starts = _starts(pooled.counts[list(targets)])
+    gaps, carry = np.empty(row_starts[-1]), np.empty(row_starts[-1])
+    room = len(targets) * (pooled.counts.sum() + sum(history_sizes)) - row_starts[-1]
+    rows, lags = np.empty(room, dtype=np.int32), np.empty(room)
+    arrival_starts, filled = np.empty((len(targets), types + initial + 1), dtype=np.int64), 0
+    for k, target in enumerate(targets):
+        own, span = pooled.scored[target], slice(row_starts[k], row_starts[k + 1])
+        arrangement.own_rows(*own, gaps[span], carry[span])
+        arrival_starts[k, 0] = filled
+        for source in range(types + initial):
+            streams = [origins] if source == types else [pooled.history[source]]
+            if source not in (target, types):
+                streams.append(pooled.scored[source])
+            first, streams = filled, [stream for stream in streams if stream.times.size]
+            for stream in streams:
+                filled += arrangement.arrivals(
+                    *own, *stream, source < types, span.start, rows[filled:], lags[filled:]
+                )
+            if len(streams) > 1 and len(pooled.sequences) > 1:
+                order = first + np.argsort(rows[first:filled], kind="stable")
+                rows[first:filled], lags[first:filled] = rows[order], lags[order]
+            arrival_starts[k, source + 1] = filled
+
+    return ExponentialData(
+        own_source=np.array(targets, dtype=np.int64),
+        row_starts=row_starts,
+        gaps=gaps,
+        carry=carry,
+        arrival_starts=arrival_starts,
+        arrival_rows=rows[:filled],
+        arrival_lags=lags[:filled],
+        span_starts=_starts([*pooled.counts, *[0] * initial]),
+        spans=pooled.spans,
+        history_starts=_starts(history_sizes),
+        history_ages=ages,
+        history_spans=spans,
+        duration=pooled.duration,
+        types=types,
+        by_branching=by_branching,
+    )
+
+
+class ExponentialLikelihood:
+    """Slots are [baseline, a strength per source, a decay per source, initial if there is one]."""
+
+    def __init__(
+        self, pooled: Pooled, targets: Sequence[int], initial: bool, by_branching: bool
+    ) -> None:
+        self.data = arrange(pooled, targets, initial, by_branching)
+        self._types = types = self.data.types
+        self._initial = initial
+        self._longest = pooled.longest_reach
+        self.weight_slots: Ints = np.array([*range(1 + types), *[1 + 2 * types] * initial])
+        self.weight_of = {1 + types + source: 1 + source for source in range(types)}
+
+    def value(self, target: int, slots: Floats, gradient: Floats | None = None) -> float:
+        out = _NO_GRADIENT if gradient is None else gradient
+        return exponential_likelihood.log_likelihood(self.data, target, slots, out)
+
+    def _features(self, target: int, decays: Floats, scales: Floats, order: int) -> Design:
+        """A row of ones, then each source's sums for each power of the lag up to `order`."""
+        size = int(self.data.row_starts[target + 1] - self.data.row_starts[target])
+        shape = (order + 1, decays.size)
+        features, totals = (
+            np.empty((1 + shape[0] * shape[1], size)),
+            np.empty(1 + shape[0] * shape[1]),
+        )
+        features[0], totals[0] = 1.0, self.data.duration
+        exponential_likelihood.features(
+            self.data,
+            target,
+            decays,
+            scales,
+            features[1:].reshape(*shape, size),
+            totals[1:].reshape(shape),
+        )
+        return Design(features, totals)
+
+    def design(self, target: int, slots: Floats) -> Design:
+        decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)[1]
+        scales = np.ones(decays.size)
+        if self.data.by_branching:
+            scales[: self._types] = decays[: self._types]
+        design = self._features(target, decays, scales, order=0)
+        if self._initial:  # the baseline takes over as the initial intensity fades
+            design.features[0] -= design.features[-1]
+            design.totals[0] -= design.totals[-1]
+        return design
+
+    def curvature(self, target: int, slots: Floats) -> tuple[Floats, Floats]:
+        jumps, decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)
+        sources = decays.size
+        features, totals = self._features(target, decays, np.ones(sources), order=2)
+        weights = np.concatenate([slots[:1], jumps, np.zeros(2 * sources)])
+        size = 1 + 2 * sources
+        score, gram = np.empty(weights.size), np.empty((size, size))
+        linear_fit.log_terms(features, weights, score, gram)
+
+        # First in [baseline, jumps, decays]. Each derivative in decay turns lag^i into −lag^(i+1).
+        at_jump, at_decay = np.arange(1, 1 + sources), np.arange(1 + sources, size)
+        mixed = -score[at_decay] - totals[at_decay]
+        gradient = np.concatenate([(score - totals)[: 1 + sources], jumps * mixed])
+        factors = np.concatenate([np.ones(1 + sources), -jumps])
+        hessian = -gram * np.outer(factors, factors)
+        hessian[at_jump, at_decay] += mixed
+        hessian[at_decay, at_jump] += mixed
+        hessian[at_decay, at_decay] += jumps * (score - totals)[size:]
+
+        jacobian = self._jacobian(target, slots)
+        hessian = jacobian.T @ hessian @ jacobian
+        if self.data.by_branching:
+            strengths = at_jump[: self._types]
+            hessian[strengths, strengths + self._types] += gradient[strengths]
+            hessian[strengths + self._types, strengths] += gradient[strengths]
+        return gradient @ jacobian, hessian
+
+    def _jacobian(self, target: int, slots: Floats) -> Floats:
+        """The derivatives of [baseline, jumps, decays] in the slots."""
+        types, sources = self._types, self._types + self._initial
+        jacobian = np.zeros((1 + 2 * sources, slots.size))
+        strengths, decays = np.arange(1, 1 + types), np.arange(1 + types, 1 + 2 * types)
+        jacobian[0, 0] = jacobian[strengths + sources, decays] = 1.0
+        jacobian[strengths, strengths] = slots[decays] if self.data.by_branching else 1.0
+        if self.data.by_branching:
+            jacobian[strengths, decays] = slots[strengths]
+        if self._initial:
+            jacobian[sources, [0, -1]] = -1.0, 1.0
+            jacobian[-1, decays[self.data.own_source[target]]] = 1.0
+        return jacobian
+
+    def search_range(self) -> tuple[float, float]:
+        lags = (self.data.gaps, self.data.arrival_lags)
+        shortest = min(self._longest, *map(arrangement.smallest_positive, lags))
+        return 1.0 / self._longest, 1.0 / shortest

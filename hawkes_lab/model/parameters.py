@@ -1,0 +1,185 @@
+"""The one description of a parameter, from which fits, tables, sliders and files all follow.
+
+A parameter's *entries* are an array. It holds floats when every entry is a number, and otherwise
+objects: a number is fixed, a `Prior` is estimated under it, and `None` under the default prior.
+"""
+
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Bools, Floats
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.errors import InputError
+from hawkes_lab.model.priors import Prior
+
+BY_TYPE = ("target",)
+BY_PAIR = ("target", "source")
+
+
+class Scales(NamedTuple):
+    """What default priors may know of the data, so that they follow its unit of time."""
+
+    counts: Floats
+    duration: float
+
+    @property
+    def total_rate(self) -> float:
+        return float(self.counts.sum() + 1) / self.duration
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    dims: tuple[str, ...]
+    default_prior: Callable[[Scales, tuple[int, ...]], Prior] | None
+    is_rate: bool = True  # per unit of time, so it can be of any magnitude
+    is_weight: bool = True  # the intensity is linear in it, and 0 is allowed
+    shared_over: tuple[str, ...] = ()  # dimensions along which a fit uses one value
+    if_negative: str = ""
+
+    def parse(self, value: Any) -> np.ndarray:
+        """Check what a user gave, and return a private copy as entries."""
+        entries = _as_entries(self.name, value)
+        own_dims = [dim for dim in self.dims if dim not in self.shared_over]
+        if self.shared_over and entries.ndim == len(own_dims) > 0:
+            entries = np.repeat(entries[:, None], len(entries), axis=1)
+        if entries.size == 1 and entries.ndim <= len(self.dims):
+            entries = entries.reshape((1,) * len(self.dims))
+        if entries.ndim != len(self.dims) or len(set(entries.shape)) > 1 or not entries.size:
+            wanted = "a list with one per type" if self.dims == BY_TYPE else _MATRIX
+            raise InputError(f"{self.name} has shape {entries.shape}. Give one value, or {wanted}.")
+        self._require_in_range(entries)
+        for dim in self.shared_over:
+            if np.any(entries != np.take(entries, [0], axis=self.dims.index(dim))):
+                raise InputError(
+                    f"{self.name} is shared, but its entries differ from {dim} to {dim}. Make them "
+                    f"equal, or change share_{self.name}."
+                )
+        return entries
+
+    def _require_in_range(self, entries: np.ndarray) -> None:
+        free = is_free(entries)
+        values = np.where(free, 1.0, entries).astype(float)
+        bad = ~np.isfinite(values) | (values < 0 if self.is_weight else values <= 0)
+        bad[free] = [prior is not None and prior.support[1] <= 0 for prior in entries[free]]
+        if bad.any():
+            where = tuple(np.argwhere(bad)[0].tolist())
+            entry = f"{self.name}{list(where)}" if entries.size > 1 else self.name
+            allowed = "0 or more" if self.is_weight else "above 0"
+            hint = f" {self.if_negative}" if values[where] < 0 and self.if_negative else ""
+            raise InputError(f"{entry} is {entries[where]}. It must be finite and {allowed}.{hint}")
+
+
+_MATRIX = "a square matrix indexed [target, source]"
+
+
+def _as_entries(name: str, value: Any) -> np.ndarray:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
+        return value.astype(np.float64)
+    try:
+        entries = np.array(value, dtype=object)
+    except ValueError:
+        entries = np.array([[]], dtype=object)
+    for entry in entries.flat:
+        if isinstance(entry, list | tuple | np.ndarray):
+            raise InputError(f"the rows of {name} differ in length. Give {_MATRIX}.")
+        if isinstance(entry, bool) or not isinstance(entry, numbers.Real | Prior | None):
+            raise InputError(
+                f"{name} holds {entry!r}. Give a number, one of Hawkes Lab's priors such as "
+                "LogNormal(0, 1), or None to estimate it."
+            )
+    free = is_free(entries)
+    if not free.any():
+        return entries.astype(np.float64)
+    entries[~free] = entries[~free].astype(np.float64)
+    return entries
+
+
+def is_free(entries: np.ndarray) -> Bools:
+    if entries.dtype != object:
+        return np.zeros(entries.shape, dtype=bool)
+    free = [entry is None or isinstance(entry, Prior) for entry in entries.flat]
+    return np.array(free, dtype=bool).reshape(entries.shape)
+
+
+def entry_label(name: str, where: Sequence[int | None], type_names: Sequence[Any]) -> str:
+    """`branching[sell, buy]`; just the name for one type; `:` along a shared dimension."""
+    if len(type_names) == 1 or all(index is None for index in where):
+        return name
+    return f"{name}[{', '.join(':' if i is None else str(type_names[i]) for i in where)}]"
+
+
+def entries_source(entries: np.ndarray, collapse: bool = True) -> str:
+    """Python source for the entries: one value if they are all alike."""
+    if entries.size == 1 or (collapse and np.all(entries == entries.flat[0])):
+        return repr(entries.ravel()[:1].tolist()[0])
+    return repr(entries.tolist())
+
+
+class Component(Frozen):
+    """A part of a model that has parameters: a kernel or a baseline."""
+
+    entries: dict[str, np.ndarray]
+    settings: dict[str, Any]
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    def _take_entries(self, given: Mapping[str, Any], **settings: Any) -> None:
+        self._set(entries=dict(given), settings=settings)
+        parsed = {p.name: p.parse(given[p.name]) for p in self.parameters}
+        self._set(entries=broadcast(parsed, common_size({k: len(v) for k, v in parsed.items()})))
+
+    @property
+    def size(self) -> int:
+        """The number of types. A component of size 1 stretches to any other."""
+        return max((len(entries) for entries in self.entries.values()), default=1)
+
+    def resized(self, size: int) -> Self:
+        return self._replace(entries=broadcast(self.entries, size))
+
+    def with_entries(self, entries: Mapping[str, Any]) -> Self:
+        """A copy in which those of `entries` that this component has are replaced."""
+        copy = object.__new__(type(self))
+        merged = {name: entries.get(name, value) for name, value in self.entries.items()}
+        copy._take_entries(merged, **self.settings)
+        return copy
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        """The entries, all of which must be numbers."""
+        return require_numbers(self.entries)
+
+    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Every reported quantity from the parameters' values, which may have leading axes."""
+        return {name: values[name] for name in self.entries}
+
+
+def require_numbers(entries: Mapping[str, np.ndarray]) -> dict[str, Floats]:
+    unknown = [name for name, value in entries.items() if value.dtype == object]
+    if unknown:
+        raise InputError(
+            f"{' and '.join(unknown)} must be given as numbers here. Priors and left-out values "
+            "are for fit(), whose .model has them filled in."
+        )
+    return dict(entries)
+
+
+def common_size(sizes: Mapping[str, int]) -> int:
+    several = {name: size for name, size in sizes.items() if size > 1}
+    if len(set(several.values())) > 1:
+        found = ", ".join(f"{name} is for {size}" for name, size in several.items())
+        raise InputError(f"the number of types is unclear: {found}. Make them agree.")
+    return max(sizes.values(), default=1)
+
+
+def broadcast(entries: Mapping[str, np.ndarray], size: int) -> dict[str, np.ndarray]:
+    return {
+        name: np.array(np.broadcast_to(value, (size,) * value.ndim), order="C")
+        for name, value in entries.items()
+    }

@@ -1,0 +1,146 @@
+"""Prior distributions. One that reaches outside a parameter's range is truncated to it."""
+
+import math
+from dataclasses import astuple, dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hawkes_lab.core import posterior
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.errors import InputError, finite_number, positive_number
+
+
+@dataclass(frozen=True, repr=False)
+class Prior:
+    family: ClassVar[int]
+    _positive: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            name, value = f"{type(self).__name__}'s {field.name}", getattr(self, field.name)
+            if isinstance(value, list | tuple | np.ndarray):
+                raise InputError(f"{name} must be one number. For several, give a list of priors.")
+            check = positive_number if field.name in self._positive else finite_number
+            object.__setattr__(self, field.name, check(name, value))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{value:.6g}' for value in astuple(self))})"
+
+    @property
+    def arguments(self) -> tuple[float, float]:
+        """The two numbers that the compiled density of `family` takes."""
+        first, second = (getattr(self, field.name) for field in fields(self))
+        return first, second
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def typical(self) -> float:
+        """A positive value that the prior finds unremarkable."""
+        first, second = self.arguments
+        return max(first, 0.0) + 0.5 * second
+
+    def distribution(self) -> Any:
+        """The same law as a frozen SciPy distribution."""
+        from scipy import stats
+
+        return self._in_scipy(stats)
+
+    def _in_scipy(self, stats: Any) -> Any:
+        raise NotImplementedError
+
+    def density(self, x: Floats, low: float = 0.0) -> Floats:
+        """The density once truncated to values above `low`."""
+        law = self.distribution()
+        return np.where(x >= low, np.exp(law.logpdf(x) - law.logsf(low)), 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Prior):
+    """Density ∝ x^(shape − 1) · exp(−rate · x), with mean shape / rate."""
+
+    shape: float
+    rate: float
+    family = posterior.GAMMA
+    _positive = ("shape", "rate")
+
+    @property
+    def typical(self) -> float:
+        return self.shape / self.rate
+
+    def _in_scipy(self, stats: Any) -> Any:
+        return stats.gamma(self.shape, scale=1 / self.rate)
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Prior):
+    """log x is normal, with mean `mu` and standard deviation `sigma`."""
+
+    mu: float
+    sigma: float
+    family = posterior.LOG_NORMAL
+    _positive = ("sigma",)
+
+    @property
+    def typical(self) -> float:
+        return math.exp(self.mu)
+
+    def _in_scipy(self, stats: Any) -> Any:
+        return stats.lognorm(self.sigma, scale=math.exp(self.mu))
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(Prior):
+    """Normal, with mean `mu` and standard deviation `sigma`."""
+
+    mu: float
+    sigma: float
+    family = posterior.NORMAL
+    _positive = ("sigma",)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _in_scipy(self, stats: Any) -> Any:
+        return stats.norm(self.mu, self.sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class HalfNormal(Prior):
+    """The size of a normal variable with mean 0 and standard deviation `sigma`."""
+
+    sigma: float
+    family = posterior.NORMAL
+    _positive = ("sigma",)
+
+    @property
+    def arguments(self) -> tuple[float, float]:
+        return 0.0, self.sigma
+
+    def _in_scipy(self, stats: Any) -> Any:
+        return stats.halfnorm(scale=self.sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Prior):
+    """Flat from `low` to `high`."""
+
+    low: float
+    high: float
+    family = posterior.FLAT
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.low >= self.high:
+            raise InputError(f"{self!r} is empty. Give a low that is under high.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _in_scipy(self, stats: Any) -> Any:
+        return stats.uniform(self.low, self.high - self.low)

@@ -1,0 +1,75 @@
+"""`SimulatedEvents`: events that know the model and the parents that made them."""
+
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events, with_columns
+from hawkes_lab.data.frozen import read_only
+from hawkes_lab.model.ancestry import BEFORE_WINDOW, Ancestry
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.threads import stream
+
+
+class Thinning(NamedTuple):
+    """What thinning proposed. The bound is `bounds[k]` from `edges[k]` to `edges[k + 1]`."""
+
+    edges: Floats
+    bounds: Floats
+    rejected_times: Floats
+    rejected_heights: Floats
+    accepted_heights: Floats
+
+
+class Past(NamedTuple):
+    """The earlier part of the clusters that reach into a stationary path.
+
+    Clusters that had died out are never drawn, so this is not a history to condition on.
+    """
+
+    times: Floats
+    types: Ints
+    parents: Ints  # within the past, or −1
+    children: Ints  # the path's events whose parent is in the past
+    children_parents: Ints  # and those parents
+    tilt: Floats
+
+
+class SimulatedEvents(Events):
+    """`Events` with the `model`, `parents` and `jumps` behind them. A fit never looks at these."""
+
+    model: Hawkes
+    thinning: Thinning | None
+    past: Past | None
+    _parents: Ints | tuple[int, ...]  # or the key of the random stream to draw them from
+
+    @cached_property
+    def parents(self) -> Ints:
+        """Each event's parent: an index, −1 for an immigrant, −2 for one before the window."""
+        if isinstance(self._parents, np.ndarray):
+            return self._parents
+        # Given the times, this draw has exactly the law of the true parents.
+        return read_only(Ancestry(self.model, self).draw(stream(*self._parents)))
+
+    @property
+    def jumps(self) -> Floats:
+        """How far each event raised each type's intensity, of shape (events, types)."""
+        return self.model.kernel.jump.T[self.types]
+
+    def to_frame(self) -> pd.DataFrame:
+        return with_columns(super().to_frame(), {"parent": self.parents})
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**super().__getstate__(), "_parents": self.parents}
+
+    def _take(self, rows: slice | Ints) -> Self:
+        taken = super()._take(rows)
+        assert isinstance(rows, slice)
+        first, parents = rows.indices(len(self))[0], self.parents[rows]
+        inside = np.where(parents >= first, parents - first, BEFORE_WINDOW)
+        return taken._replace(
+            _parents=np.where(parents < 0, parents, inside), thinning=None, past=None
+        )

@@ -1,0 +1,67 @@
+"""Turning a batch's buffers into `SimulatedEvents`, or into the error for a runaway."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from hawkes_lab.data.frozen import read_only
+from hawkes_lab.errors import InputError
+from hawkes_lab.simulation.plan import Batch, Plan
+from hawkes_lab.simulation.simulated import SimulatedEvents
+
+_PARENT_STREAM = 9
+
+
+class Runaway(InputError):
+    """A path reached `max_events`. `partial` is what it had drawn, over the window it covered."""
+
+    partial: SimulatedEvents
+
+
+def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[SimulatedEvents]:
+    times, types, parents, starts = batch.paths
+    if plan.start:
+        times = np.minimum(times + plan.start, plan.end)
+    times, types, parents = map(read_only, (times, types, parents))
+    history = plan.history
+    common = {
+        "type_names": plan.model.type_names if history is None else history.type_names,
+        "start": plan.start,
+        "end": plan.end,
+        "unit": None if history is None else history.unit,
+        "origin": None if history is None else history.origin,
+        "history": history,
+        "jitter_width": 0.0,
+        "_marks": {},
+        "model": plan.model,
+        "thinning": batch.thinning,
+        "past": batch.past,
+    }
+    for k, (first, last) in enumerate(pairwise(starts.tolist())):
+        # Filled in directly: with many short paths this loop is most of the cost.
+        path = object.__new__(SimulatedEvents)
+        fields = path.__dict__
+        fields.update(common)
+        fields["times"], fields["types"] = times[first:last], types[first:last]
+        fields["_parents"] = parents[first:last] if batch.has_parents else (*key, _PARENT_STREAM, k)
+        if last - first == plan.extent.events:
+            fields["end"] = float(times[last - 1])
+        yield path
+
+
+def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
+    radius, reached = plan.model.spectral_radius, plan.start + batch.reached
+    remedy = "Raise max_events, or shorten the window."
+    if radius >= 1:
+        remedy = f"At 1 or more the process explodes: lower the branching. Or r{remedy[1:]}"
+    error = Runaway(
+        f"the path would pass max_events={plan.extent.most:,}: it stopped at time {reached:.6g}"
+        + (f" of {plan.end:.6g}" if plan.end < np.inf else "")
+        + f". The spectral radius is {radius:.4g}. {remedy}"
+    )
+    last = max(int(np.argmax(batch.paths.starts)), 1)
+    cut = batch._replace(paths=batch.paths._replace(starts=batch.paths.starts[last - 1 : last + 1]))
+    error.partial = next(unpack(plan, cut, key))
+    error.partial.__dict__["end"] = reached
+    return error
