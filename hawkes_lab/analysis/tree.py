@@ -95,8 +95,9 @@ class BranchingTree(Frozen):
         """The indices of an event, its ancestors and its descendants."""
         return self.lineage.family(self._checked(event))
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row per event, with its parent, its generation and the root of its cascade."""
+    def to_frame(self, events: Any = None) -> pd.DataFrame:
+        """One row for each of `events` (all by default), with its parent and its cascade's root."""
+        rows = np.arange(len(self)) if events is None else np.asarray(events, dtype=int)
         columns = {
             "parent": self.parents,
             "parent_probability": self.parent_probability,
@@ -104,7 +105,9 @@ class BranchingTree(Frozen):
             "generation": self.lineage.generations,
             "cascade": self.lineage.roots,
         }
-        return with_columns(Events.to_frame(self.events), columns).rename_axis("event")
+        frame = self.events._plain()._take(rows).to_frame()
+        frame = with_columns(frame, {name: column[rows] for name, column in columns.items()})
+        return frame.set_axis(pd.Index(rows, name="event"))
 
     def cascades(self, most: int = 10) -> pd.DataFrame:
         """The largest cascades, indexed by their first event."""

@@ -118,7 +118,9 @@ def _begin(start: Fit, threads: int | None, path: Any, every: float, progress: b
     early = list(doubts.before_fitting(start.space))
     for doubt in early:
         warn(doubt)
-    return FitHandle(start, thread_count(threads), checkpoint, progress, early)
+    handle = FitHandle(start, thread_count(threads), checkpoint, progress, early)
+    handle.resume()
+    return handle
 
 
 def specify(keywords: dict[str, Any]) -> Hawkes:

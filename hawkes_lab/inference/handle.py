@@ -14,7 +14,7 @@ from hawkes_lab.inference.mcmc import MarkovChainRun, require_storable
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
 from hawkes_lab.inference.search import Stopped
-from hawkes_lab.threads import POLL_SECONDS
+from hawkes_lab.threads import POLL_SECONDS, thread_count
 
 RUNS: dict[str, RunFactory] = {"mcmc": MarkovChainRun, "mle": MaximumLikelihoodRun}
 _GRACE_SECONDS = 0.5
@@ -43,7 +43,7 @@ class FitHandle:
         threads: int,
         checkpoint: Checkpoint | None,
         progress: bool,
-        said: list[str],
+        early_doubts: list[str],
     ) -> None:
         self.shows_progress = progress
         self._start, self._settings = start, start.settings
@@ -54,14 +54,19 @@ class FitHandle:
         self._worker: threading.Thread | None = None
         self._error: BaseException | None = None
         self._pace: float | None = None
-        self._latest: Fit | None = None
-        self._said = set(said)
+        self._latest = self._moment(), start
+        self.early_doubts, self._said = early_doubts, set(early_doubts)
         self.checkpoint_error: str | None = None
-        self._launch()
+        self._stop, self._stopped_at = new_flag(), 0.0
+        self._ended.set()
+
+    @classmethod
+    def at_rest(cls, fit: Fit) -> "FitHandle":
+        """A handle on a fit that has ended, from which it can go on."""
+        return cls(fit, thread_count(None), None, progress=False, early_doubts=[])
 
     def _launch(self) -> None:
-        self._stop = new_flag()
-        self._stopped_at = 0.0
+        self._stop, self._stopped_at = new_flag(), 0.0
         self._awake.set()
         self._ended.clear()
         earlier, self._worker = (
@@ -171,13 +176,15 @@ class FitHandle:
 
     def snapshot(self) -> Fit:
         """The fit as it stands, with chains of equal length."""
-        latest, settings = self._latest, self._settings
-        key = self._run.progress(settings), settings
-        if latest is None or latest.__dict__["_key"] != key:
-            latest = self._start._replace(result=self._run.result(), settings=settings)
-            latest.__dict__.update(space=self._start.space, _key=key)
-            self._latest = latest
-        return latest
+        with self._lock:
+            if (moment := self._moment()) != self._latest[0]:
+                fit = self._start._replace(result=self._run.result(), settings=self._settings)
+                fit.__dict__["space"] = self._start.space
+                self._latest = moment, fit
+            return self._latest[1]
+
+    def _moment(self) -> object:
+        return self._run.progress(self._settings), self._settings
 
     def wait(self, timeout: float | None = None) -> Fit:
         """Block until it ends, warn of any doubts, and return the fit. After `timeout` seconds,

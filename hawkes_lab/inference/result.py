@@ -76,8 +76,7 @@ class Fit(Frozen, Saveable):
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter, defaults included, by its label in the summary."""
-        space = self.space
-        return {r.label: space.priors[k] for r in space.rows if (k := space.free_index(r)) >= 0}
+        return {row.label: self.space.priors[k] for k, row in self.space.free_rows.items()}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -104,10 +103,14 @@ class Fit(Frozen, Saveable):
         return f"{done}. {found}. That assumes the model is right, which this does not test."
 
     def describe(self) -> str:
-        how = "Maximum likelihood"
-        if self.method != "mle":
-            draws = self.result.draws if isinstance(self.result, Chains) else 0
-            how = f"MCMC ({self.settings.chains} × {draws:,} draws)"
+        return self._describe(self.result.draws if isinstance(self.result, Chains) else 0)
+
+    def describe_request(self) -> str:
+        return self._describe(self.settings.draws)
+
+    def _describe(self, draws: int) -> str:
+        sampled = f"MCMC ({self.settings.chains} × {draws:,} draws)"
+        how = "Maximum likelihood" if self.method == "mle" else sampled
         return f"{how} on {self.space.pooled.describe()}"
 
     def summary(self, level: float = 0.95) -> Summary:

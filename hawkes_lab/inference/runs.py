@@ -46,7 +46,7 @@ class Run(Protocol):
 
 
 class MaximumLikelihoodRun:
-    def __init__(self, space: Space, settings: Settings, earlier: None = None) -> None:
+    def __init__(self, space: Space, settings: Settings, earlier: Optimum | None = None) -> None:
         sources, most = space.specification.size, int(space.pooled.counts.max())
         remedy = "Group the types, or fit a shorter window."
         limits.require_memory(8.0 * most * (3 * sources + 1), "this fit", remedy)
@@ -54,14 +54,11 @@ class MaximumLikelihoodRun:
         limits.require_memory(40.0 * largest**2, "sharing across so many types", "Share by target.")
         self._space = space
         self._optima: list[BlockOptimum] = []
-        self._result: Optimum | None = None
+        self._result = earlier
 
     def progress(self, settings: Settings) -> tuple[str, int, int]:
-        return (
-            "searching",
-            len(self._optima) + (self._result is not None),
-            len(self._space.blocks) + 1,
-        )
+        total = len(self._space.blocks) + 1
+        return "searching", len(self._optima) if self._result is None else total, total
 
     def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
         blocks = self._space.blocks[len(self._optima) :][:16]

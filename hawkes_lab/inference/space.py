@@ -161,6 +161,10 @@ class Space:
             rows.append(Row("spectral_radius", "spectral_radius", ()))
         return rows
 
+    @cached_property
+    def free_rows(self) -> dict[int, Row]:
+        return {free: row for row in self.rows if (free := self.free_index(row)) >= 0}
+
     def free_index(self, row: Row) -> int:
         """Which free parameter a row is, or −1 if it is derived."""
         return int(self.index[row.name][row.where]) if row.name in self.index else -1

@@ -1,0 +1,1 @@
+"""The cell magics. They hold no statistics: each is a thin call to the library."""

@@ -1,0 +1,45 @@
+"""Letting a `%%hawkes_fit` cell await, so that its buttons work while it runs.
+
+A kernel delivers clicks only while its event loop turns, and a magic cannot ask to be awaited. So
+the cell's transformed source is rewritten into an `await` of the magic's asynchronous twin.
+"""
+
+import sys
+from typing import Any
+
+_CALL = "get_ipython().run_cell_magic('hawkes_fit', "
+_AWAITED = "await get_ipython().magics_manager.registry['HawkesMagics'].fit_awaiting("
+
+
+class AwaitingCells:
+    """An input transformer. It leaves alone the source that a running cell hands on, as `%%time`
+    and `%%capture` do, since they cannot await.
+    """
+
+    def __init__(self, shell: Any) -> None:
+        self._shell, self._running = shell, 0
+        shell.events.register("pre_execute", self._enter)
+        shell.events.register("post_execute", self._leave)
+        shell.input_transformers_post.append(self)
+
+    def remove(self) -> None:
+        self._shell.events.unregister("pre_execute", self._enter)
+        self._shell.events.unregister("post_execute", self._leave)
+        self._shell.input_transformers_post.remove(self)
+
+    def _enter(self) -> None:
+        self._running += 1
+
+    def _leave(self) -> None:
+        self._running = max(self._running - 1, 0)
+
+    def _can_await(self) -> bool:
+        version = getattr(sys.modules.get("ipykernel"), "version_info", (0,))
+        runner = getattr(self._shell.loop_runner, "__name__", str(self._shell.loop_runner))
+        in_kernel = hasattr(self._shell, "kernel") and version >= (7,)
+        return in_kernel and self._shell.autoawait and "asyncio" in runner and not self._running
+
+    def __call__(self, lines: list[str]) -> list[str]:
+        if len(lines) == 1 and lines[0].startswith(_CALL) and self._can_await():
+            return [_AWAITED + lines[0].removeprefix(_CALL)]
+        return lines

@@ -1,0 +1,30 @@
+"""The names that each magic's body takes, and their completion."""
+
+import re
+from typing import Any
+
+from IPython.core.completer import SimpleCompletion, context_matcher
+
+import hawkes_lab
+from hawkes_lab.errors import keywords_of
+
+MODEL = [*keywords_of(hawkes_lab.Hawkes), *keywords_of(hawkes_lab.Exponential)]
+READING = [name for name in keywords_of(hawkes_lab.read_events) if name != "source"]
+BY_MAGIC = {
+    "hawkes_simulate": [*MODEL, *keywords_of(hawkes_lab.simulate), "theory"],
+    "hawkes_fit": [*MODEL, *keywords_of(hawkes_lab.start_fit)[1:], *READING],
+}
+
+
+@context_matcher()
+def complete_body(context: Any) -> dict[str, Any]:
+    """Keywords at the start of a line, and the package's names after the equals sign."""
+    magic = re.match(r"\s*%%(\w+)", context.full_text)
+    if not magic or magic[1] not in BY_MAGIC or not context.cursor_line:
+        return {"completions": []}
+    at_start = not context.text_until_cursor.removesuffix(context.token).strip()
+    names = [f"{name} = " for name in BY_MAGIC[magic[1]]] if at_start else hawkes_lab.__all__
+    found = [
+        SimpleCompletion(name, type="keyword") for name in names if name.startswith(context.token)
+    ]
+    return {"completions": found, "suppress": at_start and bool(found)}

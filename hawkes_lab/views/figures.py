@@ -1,0 +1,230 @@
+"""Pages as Matplotlib figures."""
+
+import io
+import sys
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, rc_context
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Polygon
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from hawkes_lab.data.clock import NANOSECONDS
+from hawkes_lab.views.shapes import (
+    GREY,
+    Chart,
+    Dots,
+    HeatMap,
+    Layer,
+    Network,
+    Page,
+    Timeline,
+    shortened,
+    type_colour,
+)
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a type named $a_$ is text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+_WIDTH = 10.0
+_PANEL_HEIGHTS = {"curves": 1.3, "raster": 0.8, "tree": 2.2}
+_MOST_DOTS = 30_000
+_MOST_NAMES = 32
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, once, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return png_of(self)
+
+
+def png_of(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with rc_context(_STYLE):
+        figure.savefig(buffer, format="png", dpi=90, facecolor="white")
+    return buffer.getvalue()
+
+
+def figure_for_user(page: Page) -> Figure:
+    if "ipykernel" in sys.modules:
+        return draw(page)
+    from matplotlib import pyplot  # so that pyplot.show() finds it
+
+    return draw(page, pyplot.figure())
+
+
+def draw(page: Page, figure: Figure | None = None) -> Figure:
+    figure = figure or _NotebookFigure()
+    timeline = page.timeline
+    panels = timeline.panels(timeline.start, timeline.end) if timeline else []
+    rows = -(-len(page.charts) // page.columns)
+    tall = any(not isinstance(chart, Chart) for chart in page.charts)
+    heights = [sum(_PANEL_HEIGHTS[p.kind] for p in panels) + 0.6] * bool(panels)
+    heights += [2.1 * rows + 1.4 * tall] * bool(rows)
+    with rc_context(_STYLE):
+        figure.set_size_inches(_WIDTH, sum(heights) + 0.6)
+        figure.set_layout_engine("constrained")
+        lines = (textwrap.fill(line, 125) for line in page.title.splitlines())
+        figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10)
+        parts = (
+            list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)
+            if heights
+            else []
+        )
+        if timeline:
+            _draw_timeline(parts[0], timeline, panels)
+        if rows:
+            ratios = [1.0] * (rows - 1) + [1.7 if tall else 1.0]
+            grid = parts[-1].add_gridspec(rows, page.columns, height_ratios=ratios)
+            for k, chart in enumerate(page.charts):
+                _DRAWERS[type(chart)](parts[-1].add_subplot(grid[k]), chart)
+    return figure
+
+
+def _draw_layer(axes: Any, layer: Layer, x: Any) -> Any:
+    common = {"color": layer.colour, "alpha": layer.opacity}
+    if layer.style == "band":
+        return axes.fill_between(x, layer.y, layer.top, linewidth=0, **common)
+    if layer.style == "points":
+        return axes.plot(x, layer.y, ".", markersize=3 * layer.width, markeredgewidth=0, **common)[
+            0
+        ]
+    return axes.plot(
+        x, layer.y, "--" if layer.style == "dashed" else "-", linewidth=0.8 * layer.width, **common
+    )[0]
+
+
+def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray) -> None:
+    drawn = {layer.label: _draw_layer(axes, layer, place(layer.x)) for layer in chart.layers}
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set_title(chart.title)
+    for logarithmic, name in ((chart.x_log, "x"), (chart.y_log, "y")):
+        if logarithmic:
+            axes.set(**{f"{name}scale": "log"})
+            getattr(axes, f"{name}axis").set_major_formatter(
+                FuncFormatter(lambda value, _: f"{value:g}")
+            )
+            getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
+    if chart.y_range:
+        axes.set_ylim(chart.y_range)
+    if chart.shade:
+        axes.axvspan(*place(np.array(chart.shade)), color=GREY, alpha=0.15, linewidth=0)
+    if labels := [label for label in drawn if label]:
+        axes.legend(
+            [drawn[label] for label in labels],
+            [shortened(label, 30) for label in labels],
+            loc="upper right" if place is np.asarray else "upper left",
+            ncols=1 if place is np.asarray else 4,
+        )
+
+
+def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None:
+    def place(times: Any) -> Any:
+        times = np.maximum(times, timeline.start)
+        if timeline.origin is None or timeline.unit is None:
+            return times
+        zero = dates.date2num(timeline.origin.tz_localize(None).to_datetime64())
+        return zero + times * (NANOSECONDS[timeline.unit] / NANOSECONDS["day"])
+
+    ratios = [_PANEL_HEIGHTS[panel.kind] for panel in panels]
+    column = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    for axes, panel in zip(column, panels, strict=True):
+        _draw_chart(axes, panel, place)
+        if panel.kind != "curves":
+            _draw_dots(axes, timeline.dots, place(timeline.dots.times), panel.kind == "tree")
+    column[-1].set(xlim=place(np.array([timeline.start, timeline.end])), xlabel=timeline.label)
+    if timeline.origin is not None:
+        column[-1].xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    if 1 < len(names := timeline.dots.names) <= 8:
+        keys = [
+            Line2D([], [], color=type_colour(k), marker="o", linestyle="")
+            for k in range(len(names))
+        ]
+        figure.legend(
+            keys, list(map(shortened, names)), loc="outside upper right", ncols=len(names)
+        )
+
+
+def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
+    rows = np.arange(0, x.size, 1 + x.size // _MOST_DOTS)
+    colours = to_rgba_array([type_colour(k) for k in range(len(dots.names))])[dots.types[rows]]
+    if not as_tree or dots.parents is None or dots.generations is None:
+        axes.scatter(
+            x[rows], dots.types[rows], 60 / len(dots.names), colours, marker="|", linewidths=0.5
+        )
+        named = range(len(dots.names)) if 1 < len(dots.names) <= 4 else []
+        axes.set_yticks(named, [shortened(dots.names[k], 12) for k in named])
+        axes.set_ylim(len(dots.names) - 0.5, -0.5)
+        return
+    y, linked = dots.generations, dots.parents[rows] >= 0
+    if dots.lit is not None:
+        colours[~np.isin(rows, dots.lit), 3] = 0.25
+    children, edges = rows[linked], colours[linked]
+    edges[:, 3] *= 0.5 if dots.probabilities is None else 0.1 + 0.7 * dots.probabilities[children]
+    ends = np.stack([dots.parents[children], children], axis=1)
+    axes.add_collection(
+        LineCollection(list(np.stack([x[ends], y[ends]], axis=-1)), colors=edges, linewidths=0.6)
+    )
+    area = 10.0 if x.size < 2_000 else 3.0
+    if dots.marks is not None and x.size:
+        area = 1 + 110 * ((dots.marks[rows] - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)) ** 3
+        axes.set_title(f"{axes.get_title('left')} (size is {shortened(dots.mark_name)})")
+    axes.scatter(x[rows], y[rows], area, colours, linewidths=0)
+    axes.set_ylabel("generation")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if y.max(initial=0) > 40:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_ylim(bottom=-0.3)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def _draw_heat_map(axes: Any, heat: HeatMap) -> None:
+    image = axes.imshow(heat.matrix, cmap="Blues", vmin=0)
+    axes.set(xlabel="source", ylabel="target")
+    axes.set_title(heat.title)
+    named = range(0, len(heat.names), 1 + len(heat.names) // 12)
+    labels = [shortened(heat.names[k], 12) for k in named]
+    axes.set_xticks(named, labels, rotation=45, ha="right")
+    axes.set_yticks(named, labels)
+    axes.figure.colorbar(image, ax=axes, shrink=0.8)
+
+
+def _draw_network(axes: Any, network: Network) -> None:
+    for arrow in network.arrows:
+        axes.plot(*arrow.path.T, color=arrow.colour, linewidth=0.7 * arrow.width, alpha=0.8)
+        axes.add_patch(Polygon(arrow.head, color=arrow.colour, linewidth=0))
+    for code, (name, place) in enumerate(zip(network.names, network.places, strict=True)):
+        axes.add_patch(Circle(place, network.radius, color=type_colour(code)))
+        if len(network.names) <= _MOST_NAMES:
+            angle, text = network.name_placement(code)
+            axes.text(
+                *text,
+                name,
+                rotation=angle,
+                rotation_mode="anchor",
+                va="center",
+                ha="left" if text[0] >= 0 else "right",
+                fontsize=8,
+            )
+    axes.set(xlim=(-1.6, 1.6), ylim=(-1.35, 1.35), aspect=1)
+    axes.set_title(network.title, loc="center")
+    axes.set_axis_off()
+
+
+_DRAWERS: dict[type, Any] = {Chart: _draw_chart, HeatMap: _draw_heat_map, Network: _draw_network}

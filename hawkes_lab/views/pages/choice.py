@@ -1,0 +1,52 @@
+"""Which page goes with which kind of value."""
+
+from typing import Any
+
+from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, quoted
+from hawkes_lab.inference.handle import FitHandle
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.simulation.prices import Prices
+from hawkes_lab.simulation.simulated import SimulatedEvents
+from hawkes_lab.views.pages import fits, paths, trees
+from hawkes_lab.views.shapes import Page
+
+_PAGES: dict[type, Any] = {
+    SimulatedEvents: paths.path_page,
+    Events: paths.events_page,
+    Prices: paths.prices_page,
+    BranchingTree: trees.tree_page,
+    Fit: fits.fit_page,
+    FitHandle: lambda handle: fits.fit_page(handle.snapshot()),
+}
+
+
+def require_showable(subject: Any, events: Any, options: dict[str, Any]) -> None:
+    if isinstance(subject, list | tuple):
+        raise InputError(f"this is a list of {len(subject):,}. Show one of them, as in [0].")
+    if type(subject) not in (Hawkes, *_PAGES):
+        raise InputError(
+            f"there is no view of a {type(subject).__name__}. Give a model, events, a fit, a "
+            "running fit, a tree or prices."
+        )
+    if events is not None and not isinstance(subject, Hawkes):
+        raise InputError("only a model can be laid over events, as in (fit.model, events).")
+    if options and (events is not None or not isinstance(subject, Hawkes)):
+        raise InputError(f"{quoted(options)}: keywords apply only when simulating a model.")
+
+
+def page_of(subject: Any, events: Any, options: dict[str, Any]) -> Page:
+    require_showable(subject, events, options)
+    if not isinstance(subject, Hawkes):
+        return _PAGES[type(subject)](subject)
+    if events is not None:
+        return paths.model_over_events(subject, events)
+    options = paths.with_stop(subject, options)
+    with_theory = options.pop("theory", False)
+    drawn, label = paths.simulate_or_cut(subject, options)
+    path = drawn[0] if isinstance(drawn, list) else drawn
+    return paths.labelled(
+        paths.path_page(path, options if with_theory and not label else None), label
+    )

@@ -1,0 +1,293 @@
+"""What a fit shows: traces, posteriors against priors, pairs, kernel bands, and for MLE, profiles."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.inference import diagnostics
+from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.mle import Optimum
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.space import Row
+from hawkes_lab.inference.summary import Summary
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernel import Pair
+from hawkes_lab.views.pages.timelines import lag_label
+from hawkes_lab.views.shapes import (
+    CHAIN_COLOURS,
+    GREY,
+    MAIN,
+    TRUTH,
+    Chart,
+    HeatMap,
+    Layer,
+    Page,
+    shortened,
+    steps,
+)
+
+TRACE_POINTS = 250
+_POOLED_DRAWS = 4_000
+_WIDE = 50.0  # a ratio of values from which a log axis reads better
+
+
+def true_model(fit: Fit) -> Hawkes | None:
+    """The model that simulated the events, if one did and it has the fit's types."""
+    sequences = fit.events if isinstance(fit.events, list) else [fit.events]
+    model = getattr(sequences[0], "model", None)
+    same_types = model is not None and sequences[0].type_names == fit.specification.type_names
+    return (
+        model if same_types and all(getattr(s, "model", None) is model for s in sequences) else None
+    )
+
+
+def true_value(truth: Hawkes | None, row: Row) -> float | None:
+    if truth is None:
+        return None
+    values = {**truth.derive(truth.values), "spectral_radius": np.array(truth.spectral_radius)}
+    return float(values[row.name][row.where]) if row.name in values else None
+
+
+def rows_of(fit: Fit, pair: Pair) -> list[Row]:
+    """The free parameters that bear on one pair, and the radius if it says something more."""
+    space, rows = fit.space, []
+    for name, index in space.index.items():
+        if (free := index[pair[: index.ndim]]) >= 0:
+            rows.append(space.free_rows[free])
+    if space.rows[-1].name == "spectral_radius" and (
+        space.specification.size > 1 or "jump" in space.index
+    ):
+        rows.append(space.rows[-1])
+    return rows
+
+
+def _rule(value: float | None, low: float, high: float, upright: bool) -> list[Layer]:
+    if value is None:
+        return []
+    ends, level = np.array([low, high]), np.full(2, value)
+    return [Layer(*((level, ends) if upright else (ends, level)), TRUTH, "truth", width=2.0)]
+
+
+def _title(row: Row) -> str:
+    return shortened(row.label, 44)
+
+
+class Draws:
+    """A thinned look at the chains so far, for one pair."""
+
+    def __init__(self, fit: Fit, chains: Chains, pair: Pair) -> None:
+        self.fit, self.chains, self.pair = fit, chains, pair
+        self.rows, self.truth = rows_of(fit, pair), true_model(fit)
+        # Big models get fewer draws here, since each needs its whole branching matrix.
+        self._most = (
+            int(np.clip(2e6 / fit.space.size, 40, _POOLED_DRAWS)) // fit.settings.chains + 1
+        )
+
+    def _thinned(self, first: int, most: int) -> np.ndarray:
+        """A stride that is a power of 2 keeps points in place as the chains grow."""
+        stride = 2 ** int(np.ceil(np.log2(max((self.chains.iterations - first) / most, 1))))
+        return np.arange(first, self.chains.iterations, stride)
+
+    @cached_property
+    def _kept(self) -> dict[str, Floats]:
+        """After warm-up; until then, the later half of it."""
+        first = self.chains.warmup if self.chains.draws else self.chains.iterations // 2
+        return self.chains.quantities(self.fit.space, self._thinned(first, self._most))
+
+    @cached_property
+    def columns(self) -> Floats:
+        return self.fit.space.columns(self._kept, self.rows)
+
+    def branching(self) -> HeatMap:
+        median = np.median(self._kept["branching"], axis=(0, 1))
+        return HeatMap("Branching", median, self.fit.specification.type_names)
+
+    def convergence(self) -> dict[str, Floats]:
+        """R-hat and ESS of the rows, from every draw of those that are sampled directly."""
+        free = [k for row in self.rows if (k := self.fit.space.free_index(row)) >= 0]
+        return diagnostics.convergence(self.chains.positions[:, self.chains.warmup :, free])
+
+    def traces(self) -> list[Chart]:
+        iterations = self._thinned(0, min(TRACE_POINTS, self._most))
+        columns = self.fit.space.columns(
+            self.chains.quantities(self.fit.space, iterations), self.rows
+        )
+        total, charts = self.fit.settings.warmup + self.fit.settings.draws, []
+        for k, row in enumerate(self.rows):
+            layers = [
+                Layer(
+                    iterations + 1.0,
+                    chain,
+                    CHAIN_COLOURS[c % len(CHAIN_COLOURS)],
+                    opacity=0.8,
+                    width=1.0,
+                )
+                for c, chain in enumerate(columns[:8, :, k])
+            ]
+            truth = true_value(self.truth, row)
+            layers += [
+                *_rule(truth, 0, total, upright=False),
+                Layer(np.array([0.0, total]), np.full(2, np.nan)),
+            ]
+            wide = self._is_wide(row, columns[..., k]) and truth != 0
+            charts.append(
+                Chart(
+                    _title(row),
+                    layers,
+                    "iteration",
+                    self._unit(row),
+                    y_log=wide,
+                    shade=(0, self.chains.warmup),
+                )
+            )
+        return charts
+
+    def _unit(self, row: Row) -> str:
+        is_rate = any(p.name == row.name and p.is_rate for p in self.fit.specification.parameters)
+        return f"per {self.fit.space.pooled.unit or 'unit time'}" if is_rate else ""
+
+    def _is_wide(self, row: Row, values: Floats) -> bool:
+        free = self.fit.space.free_index(row)
+        is_shape = free >= 0 and not self.fit.space.is_weight[free]
+        return bool(is_shape and values.max() > _WIDE * values.min())
+
+    def histograms(self) -> list[Chart]:
+        return [
+            self._histogram(row, self.columns[..., k].ravel()) for k, row in enumerate(self.rows)
+        ]
+
+    def _histogram(self, row: Row, values: Floats) -> Chart:
+        truth, wide = true_value(self.truth, row), self._is_wide(row, values)
+        scaled = np.log(values) if wide else values
+        low, high = np.quantile(scaled, [0.001, 0.999])
+        pad = 0.12 * (high - low) or 0.05 * abs(high) or 1.0
+        counts, edges = np.histogram(
+            scaled, 32, (low - pad if wide else max(low - pad, 0.0), high + pad)
+        )
+        density, grid = (
+            counts / (values.size * np.diff(edges)),
+            np.linspace(edges[0], edges[-1], 61)[1:],
+        )
+        edges, grid = (np.exp(edges), np.exp(grid)) if wide else (edges, grid)
+        x, top = steps(edges, density)
+        label = "posterior" if self.chains.draws else "warm-up"
+        layers = [Layer(x, 0 * top, MAIN if self.chains.draws else GREY, label, "band", top, 0.6)]
+        if (free := self.fit.space.free_index(row)) >= 0:
+            prior = self.fit.space.priors[free].density(grid) * (grid if wide else 1.0)
+            layers.append(Layer(grid, prior, GREY, "prior", "dashed"))
+        ceiling = 1.1 * density.max()
+        layers += _rule(truth, 0, ceiling, upright=True)
+        return Chart("", layers, _title(row), "density", x_log=wide, y_range=(0, ceiling))
+
+    def pairs(self) -> list[Chart]:
+        pooled = self.columns.reshape(-1, len(self.rows))
+        pooled, charts = pooled[:: 1 + len(pooled) // 700], []
+        for (i, across), (j, up) in combinations(enumerate(self.rows[:3]), 2):
+            layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.4)]
+            truth = true_value(self.truth, across), true_value(self.truth, up)
+            if None not in truth:
+                layers.append(
+                    Layer(
+                        *np.array(truth, dtype=float)[:, None], TRUTH, "truth", "points", width=4.0
+                    )
+                )
+            logs = self._is_wide(across, pooled[:, i]), self._is_wide(up, pooled[:, j])
+            charts.append(
+                Chart("", layers, shortened(across.label, 30), shortened(up.label, 26), *logs)
+            )
+        return charts
+
+    def kernel(self) -> Chart:
+        kernel = self.fit.specification.kernel
+        own = {
+            name: self._kept[name][(..., *self.pair)].reshape(-1, 1)[::4] for name in kernel.entries
+        }
+        lags = np.linspace(0, 4 * float(np.median(kernel.time_scale(own))), 60)
+        bands = np.quantile(kernel.evaluate(own, lags), [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+        layers = [
+            Layer(lags, bands[0], MAIN, "95%", "band", bands[4], 0.2),
+            Layer(lags, bands[1], MAIN, "50%", "band", bands[3], 0.4),
+            Layer(lags, bands[2], MAIN, "median"),
+        ]
+        return _kernel_chart(self.fit, self.pair, lags, layers)
+
+    def latest_model(self) -> Hawkes:
+        values = self.fit.space.values(self.chains.positions[0, -1])
+        return self.fit.specification.with_entries(values)
+
+
+def _kernel_chart(fit: Fit, pair: Pair, lags: Floats, layers: list[Layer]) -> Chart:
+    if (truth := true_model(fit)) is not None:
+        own = {name: value[pair] for name, value in truth.kernel.values.items()}
+        layers = [*layers, Layer(lags, truth.kernel.evaluate(own, lags), TRUTH, "truth", "dashed")]
+    names = [shortened(name) for name in fit.specification.type_names]
+    title = f"Kernel, {names[pair[1]]} → {names[pair[0]]}" if len(names) > 1 else "Kernel"
+    return Chart(title, layers, lag_label(fit.space.pooled.unit), "added intensity")
+
+
+def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
+    """The profile over decay for the pair's target, and the fitted kernel."""
+    model, charts = fit.model, []
+    own = {name: value[pair] for name, value in model.kernel.values.items()}
+    block = next(k for k, block in enumerate(fit.space.blocks) if pair[0] in block.targets)
+    profile = optimum.profiles[str(block)]
+    if len(profile):
+        scale = float(1 / model.kernel.time_scale(own))
+        shapes = np.count_nonzero(~fit.space.is_weight[fit.space.blocks[block].free])
+        layers = [Layer(np.array([scale]), np.zeros(1), TRUTH, "maximum", "points", width=4.0)]
+        if shapes == 1:  # then the maximum lies on the curve
+            profile = np.insert(
+                profile, np.searchsorted(profile[:, 0], scale), [scale, 0.0], axis=0
+            )
+        layers.insert(
+            0, Layer(*profile.T, label="" if shapes == 1 else "one decay for all sources")
+        )
+        x_label = f"decay (per {fit.space.pooled.unit or 'unit time'})"
+        charts.append(
+            Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
+        )
+    lags = np.linspace(0, 4 * float(model.kernel.time_scale(own)), 60)
+    return [
+        *charts,
+        _kernel_chart(
+            fit, pair, lags, [Layer(lags, model.kernel.evaluate(own, lags), label="estimate")]
+        ),
+    ]
+
+
+def strongest_pair(matrix: Floats) -> Pair:
+    target, source = np.unravel_index(np.argmax(matrix), matrix.shape)
+    return int(target), int(source)
+
+
+def table_with_truth(fit: Fit) -> Summary:
+    table, truth = fit.summary(), true_model(fit)
+    if truth is not None and len(table) <= 200:
+        table.insert(0, "truth", [true_value(truth, row) for row in fit.space.rows])
+    return table
+
+
+def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
+    if not fit.has_estimate:
+        return Page(fit.describe(), notes=[fit.verdict])
+    matrix, names = fit.model.branching_matrix, fit.specification.type_names
+    pair = pair or strongest_pair(matrix)
+    charts: list[Chart | HeatMap] = []
+    if isinstance(fit.result, Chains):
+        draws = Draws(fit, fit.result, pair)
+        for trace, histogram in zip(draws.traces(), draws.histograms(), strict=True):
+            charts += [
+                replace(trace, layers=[replace(a, label="") for a in trace.layers]),
+                histogram,
+            ]
+        charts += [draws.kernel(), *draws.pairs()[-1:] * (len(names) == 1)]
+    elif isinstance(fit.result, Optimum):
+        charts += optimum_charts(fit, fit.result, pair)
+    if len(names) > 1:
+        charts.append(HeatMap("Branching", matrix, names))
+    return Page(
+        fit.describe(), None, charts, 2, [fit.verdict, *fit.warnings], table_with_truth(fit)
+    )

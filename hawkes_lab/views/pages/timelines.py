@@ -1,0 +1,181 @@
+"""Events on a time axis: raster, intensity, kernels, counts and family tree."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.analysis.tree import Lineage
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.model import intensity
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.views.shapes import (
+    MAIN,
+    MOST_CURVES,
+    Chart,
+    Dots,
+    Layer,
+    Timeline,
+    envelope,
+    steps,
+    type_colour,
+)
+
+_GRID = 500
+_MOST_PEAKS = 5_000
+_MOST_KERNELS = 150
+
+
+def per_time(events: Events) -> str:
+    return f"per {events.unit or 'unit time'}"
+
+
+def by_type(x: Floats, columns: Floats, **style: Any) -> list[Layer]:
+    """A curve for each type, or for their sum if there are too many to tell apart."""
+    columns = pooled_if_many(columns)
+    return [Layer(*envelope(x, y), type_colour(code), **style) for code, y in enumerate(columns.T)]
+
+
+def pooled_if_many(columns: Floats) -> Floats:
+    return columns.sum(axis=-1, keepdims=True) if columns.shape[-1] > MOST_CURVES else columns
+
+
+def _titled(title: str, events: Events) -> str:
+    return title + (", all types together" if len(events.type_names) > MOST_CURVES else "")
+
+
+def numeric_marks(events: Events) -> list[str]:
+    return [name for name, column in events.marks.items() if column.dtype.kind == "f"]
+
+
+def dots_of(
+    events: Events,
+    parents: Ints | None = None,
+    probabilities: Floats | None = None,
+    mark: str | None = None,
+) -> Dots:
+    generations = None if parents is None else Lineage(parents).generations
+    marks = events.marks[mark] if mark else None
+    return Dots(
+        events.times,
+        events.types,
+        events.type_names,
+        parents,
+        generations,
+        probabilities,
+        marks,
+        mark or "",
+    )
+
+
+def timeline_of(events: Events, dots: Dots, panels: Any) -> Timeline:
+    end = events.end if events.end > events.start else events.start + 1.0
+    return Timeline(events.start, end, events.unit, events.origin, dots, panels)
+
+
+def visible(events: Events, low: float, high: float) -> slice:
+    return slice(np.searchsorted(events.times, low), np.searchsorted(events.times, high, "right"))
+
+
+def grid_over(events: Events, low: float, high: float, points: int = _GRID) -> Floats:
+    return np.linspace(*np.clip([low, high], events.start, events.end), points)
+
+
+def intensity_along(
+    model: Hawkes, events: Events, low: float, high: float
+) -> tuple[Floats, Floats]:
+    """On a grid, and just before and after events, so that the jumps are sharp."""
+    shown = events.times[visible(events, low, high)]
+    shown = shown[:: 1 + shown.size * model.size // (4 * _MOST_PEAKS)]
+    after = np.minimum(np.nextafter(shown, np.inf), events.end)
+    at = np.sort(np.concatenate([grid_over(events, low, high), shown, after]))
+    return at, intensity.intensity(model, events, at)
+
+
+def intensity_panel(model: Hawkes, events: Events, low: float, high: float) -> Chart:
+    layers = by_type(*intensity_along(model, events, low, high), width=1.0)
+    return Chart(_titled("Intensity", events), layers, y_label=per_time(events))
+
+
+def counts_at(events: Events, at: Floats) -> Floats:
+    """Each type's events up to each time, of shape (len(at), types)."""
+    size, ends = len(events.type_names), np.searchsorted(events.times, at, "right")
+    bins = np.repeat(np.arange(len(at)), np.diff(ends, prepend=0))
+    within = np.bincount(bins * size + events.types[: ends[-1]], minlength=len(at) * size)
+    return np.cumsum(within.reshape(len(at), size), axis=0).astype(float)
+
+
+def counts_panel(events: Events, low: float, high: float, model: Hawkes | None = None) -> Chart:
+    """With a model, also the count that it expects, given the events so far."""
+    at, shown = grid_over(events, low, high), events.times[visible(events, low, high)]
+    if shown.size < _GRID:
+        at = np.sort(np.concatenate([at, shown, np.maximum(np.nextafter(shown, -np.inf), at[0])]))
+    layers = by_type(at, counts_at(events, at))
+    if model is not None:
+        expected = intensity.compensator(model, events, at)
+        layers += by_type(at, expected, style="dashed", label="expected by the model")
+    return Chart(_titled("Count", events), layers, y_label="events")
+
+
+def rate_panel(events: Events, low: float, high: float) -> Chart:
+    edges = grid_over(events, low, high, 151)
+    counts = pooled_if_many(
+        counts_at(events, np.append(np.nextafter(edges[:-1], -np.inf), edges[-1]))
+    )
+    rates = np.diff(counts, axis=0) / ((edges[1] - edges[0]) or 1.0)
+    layers = [
+        Layer(*steps(edges, y), type_colour(code), width=1.0) for code, y in enumerate(rates.T)
+    ]
+    return Chart(_titled("Rate", events), layers, y_label=per_time(events))
+
+
+def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Chart:
+    """Each event's own kernel, at its time, coloured by the type that it excites."""
+    rows = np.arange(len(events))[visible(events, low, high)]
+    stride = 1 + rows.size // _MOST_KERNELS
+    rows, values = rows[::stride], model.kernel.values
+    layers = []
+    for target in range(min(model.size, MOST_CURVES)):
+        own = {name: value[target][events.types[rows], None] for name, value in values.items()}
+        lags = model.kernel.time_scale(own) * 5 * np.linspace(0, 1, 14) ** 1.5
+        starts, gap = events.times[rows, None], np.full((rows.size, 1), np.nan)
+        x = np.hstack([starts, starts + lags, gap]).ravel()
+        y = np.hstack([np.zeros_like(gap), model.kernel.evaluate(own, lags), gap]).ravel()
+        layers.append(Layer(x, y, type_colour(target), opacity=0.6, width=1.0))
+    title = (
+        "Each event's kernel"
+        if stride == 1
+        else f"Kernels of 1 in {stride:,} events: zoom in for all"
+    )
+    return Chart(title, layers, y_label=per_time(events))
+
+
+def with_layers(chart: Chart, layers: Sequence[Layer]) -> Chart:
+    return replace(chart, layers=[*layers, *chart.layers])
+
+
+def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, int] | None = None) -> Chart:
+    """Kernels against lag: all of them for up to two types, and otherwise those of one target."""
+    size, names = model.size, model.type_names
+    targets = range(size) if size <= 2 else [pair[0] if pair else 0]
+    strongest = np.argsort(-model.branching_matrix, axis=1, kind="stable")[:, :4]
+    pairs = [(target, int(source)) for target in targets for source in np.sort(strongest[target])]
+    values = [{name: value[pair] for name, value in model.kernel.values.items()} for pair in pairs]
+    lags = np.linspace(0, 4 * max(float(model.kernel.time_scale(own)) for own in values), 80)
+    layers = [
+        Layer(
+            lags,
+            model.kernel.evaluate(own, lags),
+            type_colour(target if size <= 2 else source) if size > 1 else MAIN,
+            f"{names[source]} → {names[target]}" if size > 1 else "",
+            "line" if source == target else "dashed",
+        )
+        for (target, source), own in zip(pairs, values, strict=True)
+    ]
+    return Chart("Kernel", layers, lag_label(unit), "added intensity")
+
+
+def lag_label(unit: str | None) -> str:
+    return f"lag ({unit})" if unit else "lag"

@@ -1,0 +1,117 @@
+"""The page for a branching tree, and the network of who excites whom."""
+
+import numpy as np
+
+from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import counted
+from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.views.pages import timelines
+from hawkes_lab.views.shapes import Arrow, Chart, Network, Page, Timeline, shortened, type_colour
+
+NO_PARENT = {IMMIGRANT: "none (an immigrant)", BEFORE_WINDOW: "before the window"}
+_MOST_ARROWS = 60
+_FAINTEST = 0.04  # of the strongest edge
+
+
+def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
+    dots = timelines.dots_of(tree.events, tree.parents, tree.parent_probability, mark)
+    return timelines.timeline_of(
+        tree.events, dots, lambda low, high: [Chart("Who triggered whom", kind="tree")]
+    )
+
+
+def first_mark(events: Events) -> str | None:
+    return next(iter(timelines.numeric_marks(events)), None)
+
+
+def tree_title(tree: BranchingTree) -> str:
+    cascades = counted(int(np.sum(tree.parents < 0)), "cascade")
+    return f"{counted(len(tree), 'event')} in {cascades}, {tree.events.describe_window()}"
+
+
+def tree_page(tree: BranchingTree, mark: str | None = None) -> Page:
+    charts = [network_of(tree.model, tree.events.type_names)] if tree.model.size > 1 else []
+    timeline = tree_timeline(tree, mark or first_mark(tree.events))
+    return Page(tree_title(tree), timeline, charts, 1, table=tree.cascades())
+
+
+def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -> list[str]:
+    """What hovering over an event says."""
+
+    def when(row: int) -> str:
+        return clock.describe_time(float(events.times[row]), events.origin, events.unit)
+
+    kind = f" ({events.type_names[events.types[index]]})" if len(events.type_names) > 1 else ""
+    lines = [f"Event {index}{kind} at {when(index)}"]
+    for name, column in events.marks.items():
+        lines.append(
+            f"{name}: {column[index]:.6g}"
+            if column.dtype.kind == "f"
+            else f"{name}: {column[index]}"
+        )
+    if tree is not None:
+        lines.append("Likeliest parents:")
+        for parent, probability in tree.likeliest_parents(index, 3).items():
+            if (cause := NO_PARENT.get(parent)) is None:
+                lag = clock.describe_duration(
+                    events.times[index] - events.times[parent], events.unit
+                )
+                cause = f"event {parent}, {lag} earlier"
+            lines.append(f"  {probability:.1%}  {cause}")
+    return lines
+
+
+def network_of(model: Hawkes, names: tuple[object, ...]) -> Network:
+    size, matrix = model.size, model.branching_matrix
+    angles = np.pi - 2 * np.pi * np.arange(size) / size
+    places, radius = np.stack([np.cos(angles), np.sin(angles)], axis=1), min(0.1, 1.5 / size)
+    strongest = np.argsort(-matrix, axis=None, kind="stable")[:_MOST_ARROWS]
+    arrows = []
+    for target, source in zip(*np.unravel_index(strongest[::-1], matrix.shape), strict=True):
+        if (share := matrix[target, source] / (matrix.max() or 1.0)) > _FAINTEST:
+            path = (
+                _loop(places[source], radius)
+                if target == source
+                else _arc(places[source], places[target], radius)
+            )
+            label = f"{names[source]} → {names[target]}: {matrix[target, source]:.3g} children per event"
+            arrows.append(_arrow(path, 0.6 + 4 * share, type_colour(int(source)), label))
+    title = "Who excites whom (width is branching)"
+    if np.count_nonzero(matrix) > len(arrows):
+        title = f"Who excites whom: the {len(arrows)} strongest edges"
+    return Network(title, [shortened(name, 14) for name in names], 0.9 * places, radius, arrows)
+
+
+def _arc(start: Floats, end: Floats, radius: float) -> Floats:
+    """Bowed to one side, so that the two directions do not overlap."""
+    start, end = 0.9 * start, 0.9 * end
+    control = 0.5 * (start + end) * 0.7 + 0.16 * np.array([end[1] - start[1], start[0] - end[0]])
+    along = np.linspace(0, 1, 80)[:, None]
+    path = (1 - along) ** 2 * start + 2 * along * (1 - along) * control + along**2 * end
+    clear = np.minimum(np.linalg.norm(path - start, axis=1), np.linalg.norm(path - end, axis=1))
+    return path[clear >= min(1.15 * radius, 0.5 * clear.max())]
+
+
+def _loop(place: Floats, radius: float) -> Floats:
+    """Inward of the node, which leaves the outside free for its name."""
+    turn = np.arctan2(place[1], place[0]) + np.linspace(0.85, 2 * np.pi - 0.85, 40)
+    return (0.9 - 1.6 * radius) * place + 1.3 * radius * np.stack(
+        [np.cos(turn), np.sin(turn)], axis=1
+    )
+
+
+def _arrow(path: Floats, width: float, colour: str, label: str) -> Arrow:
+    length = 0.045 + 0.012 * width
+    shaft = path[
+        : max(
+            2, np.flatnonzero(np.linalg.norm(path - path[-1], axis=1) > length).max(initial=0) + 2
+        )
+    ]
+    along = (path[-1] - shaft[-2]) / (np.linalg.norm(path[-1] - shaft[-2]) or 1.0) * length
+    across = 0.5 * np.array([-along[1], along[0]])
+    head = np.array([path[-1], path[-1] - along + across, path[-1] - along - across])
+    return Arrow(shaft, head, width, colour, label)

@@ -1,0 +1,170 @@
+"""The plain descriptions of a picture that both Matplotlib and the widgets draw."""
+
+import colorsys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Floats, Ints
+
+# Okabe and Ito's palette, less its black and with a darker yellow, to suit both themes.
+_TYPE_COLOURS = (
+    "#2b83c6",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#b5a900",
+    "#8c6bb1",
+)
+CHAIN_COLOURS = ("#2b83c6", "#e69f00", "#009e73", "#cc79a7")
+MAIN, GREY, TRUTH = _TYPE_COLOURS[0], "#8c8c8c", "#e8384f"
+MOST_CURVES = len(_TYPE_COLOURS)
+
+
+def type_colour(code: int) -> str:
+    if code < len(_TYPE_COLOURS):
+        return _TYPE_COLOURS[code]
+    red, green, blue = colorsys.hls_to_rgb(code * 0.618034 % 1, 0.42 + 0.08 * (code % 3), 0.55)
+    return f"#{int(255 * red):02x}{int(255 * green):02x}{int(255 * blue):02x}"
+
+
+def shortened(name: Any, most: int = 18) -> str:
+    text = str(name)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A line (NaN breaks it), separate points, or a band from `y` up to `top`."""
+
+    x: Floats
+    y: Floats
+    colour: str = MAIN
+    label: str = ""
+    style: Literal["line", "dashed", "points", "band"] = "line"
+    top: Floats | None = None
+    opacity: float = 1.0
+    width: float = 1.5
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    layers: Sequence[Layer] = ()
+    x_label: str = ""
+    y_label: str = ""
+    x_log: bool = False
+    y_log: bool = False
+    y_range: tuple[float, float] | None = None
+    shade: tuple[float, float] | None = None  # a span of x to grey out
+    kind: Literal["curves", "raster", "tree"] = "curves"  # the last two draw a timeline's dots
+
+    @property
+    def legend(self) -> list[Layer]:
+        return list({layer.label: layer for layer in self.layers if layer.label}.values())
+
+
+class HeatMap(NamedTuple):
+    title: str
+    matrix: Floats  # [target, source]
+    names: Sequence[Any]
+
+
+class Arrow(NamedTuple):
+    path: Floats  # (points, 2)
+    head: Floats  # (3, 2)
+    width: float
+    colour: str
+    label: str
+
+
+class Network(NamedTuple):
+    """On a square from −1.6 to 1.6."""
+
+    title: str
+    names: Sequence[str]
+    places: Floats
+    radius: float
+    arrows: Sequence[Arrow]
+
+    def name_placement(self, code: int) -> tuple[float, Floats]:
+        """A name's angle in degrees, and where it starts. Many names fan out like spokes."""
+        x, y = self.places[code]
+        angle = np.degrees(np.arctan(y / (x or 1e-9))) if len(self.names) > 8 else 0.0
+        return float(angle), self.places[code] * (1.08 + self.radius / 0.9)
+
+
+class Dots(NamedTuple):
+    """Events in time order, with a family tree if `parents` is given."""
+
+    times: Floats
+    types: Ints
+    names: Sequence[Any]
+    parents: Ints | None = None
+    generations: Ints | None = None
+    probabilities: Floats | None = None
+    marks: Floats | None = None
+    mark_name: str = ""
+    lit: Ints | None = None
+
+
+class Timeline(NamedTuple):
+    """Panels on one time axis. They are worked out afresh for each span that is looked at."""
+
+    start: float
+    end: float
+    unit: str | None
+    origin: pd.Timestamp | None
+    dots: Dots
+    panels: Callable[[float, float], list[Chart]]
+
+    @property
+    def label(self) -> str:
+        if self.origin is None:
+            return f"time ({self.unit})" if self.unit else "time"
+        offset = self.origin.strftime("%z") if self.origin.tz else ""
+        return f"date (UTC{'' if offset == '+0000' else offset})" if offset else "date"
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    timeline: Timeline | None = None
+    charts: Sequence[Chart | HeatMap | Network] = ()
+    columns: int = 3
+    notes: Sequence[str] = ()
+    table: pd.DataFrame | None = field(default=None, compare=False)
+
+
+def steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """The outline of a function that is `heights[k]` from `edges[k]` to `edges[k + 1]`."""
+    return np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+
+
+def envelope(x: Floats, y: Floats, bins: int = 900) -> tuple[Floats, Floats]:
+    """Thin a curve to the least and greatest value in each bin of the ascending `x`."""
+    if x.size <= 2 * bins:
+        return x, y
+    firsts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], bins, endpoint=False)))
+    extremes = np.stack([np.minimum.reduceat(y, firsts), np.maximum.reduceat(y, firsts)], axis=1)
+    return np.repeat(x[firsts], 2), extremes.ravel()
+
+
+def extent(chart: Chart, axis: str) -> tuple[float, float]:
+    """The range of the data on axis "x" or "y", never empty."""
+    if axis == "y" and chart.y_range:
+        return chart.y_range
+    logarithmic = chart.x_log if axis == "x" else chart.y_log
+    parts = [getattr(layer, axis) for layer in chart.layers]
+    parts += [layer.top for layer in chart.layers if axis == "y" and layer.top is not None]
+    values = np.concatenate([np.empty(0), *parts])
+    values = values[np.isfinite(values) & ((values > 0) | (not logarithmic))]
+    low, high = (float(values.min()), float(values.max())) if values.size else (1.0, 1.0)
+    if low < high:
+        return low, high
+    return (low - 0.5 * abs(low), high + 0.5 * abs(high)) if low else (0.0, 1.0)

@@ -1,0 +1,1 @@
+"""The live views, built on ipywidgets, bqplot and the modules in `js/`."""

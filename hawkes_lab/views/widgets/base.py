@@ -1,0 +1,151 @@
+"""What all views share: errors shown in place, a picture that outlives the kernel, and clean-up."""
+
+import asyncio
+import base64
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import ipywidgets as widgets
+from IPython import get_ipython
+from IPython.display import display
+
+from hawkes_lab.errors import InputError
+from hawkes_lab.views import markup
+from hawkes_lab.views.shapes import Page
+from hawkes_lab.views.widgets import scripts
+
+Callback = TypeVar("Callback", bound=Callable[..., Any])
+_QUIET_SECONDS = 2.0  # drawing the picture holds the kernel, so it waits until dragging is over
+_by_cell: dict[str, tuple[str, list["View"]]] = {}
+
+
+def kernel() -> Any:
+    return getattr(get_ipython(), "kernel", None)
+
+
+def guarded(callback: Callback) -> Callback:
+    """Show a method's error under its view. Jupyter would hide it in the log."""
+
+    @functools.wraps(callback)
+    def run(view: "View", *arguments: Any) -> None:
+        try:
+            if view.comm is not None:  # a late click on a closed view is harmless
+                view.report(None)
+                callback(view, *arguments)
+        except Exception as error:
+            view.report(error)
+
+    return cast(Callback, run)
+
+
+def box(*children: Any, kind: str) -> widgets.Box:
+    container = widgets.Box(children)
+    container.add_class(f"hl-{kind}")
+    return container
+
+
+def button(label: str, action: Callable[[Any], None], tooltip: str = "") -> widgets.Button:
+    control = widgets.Button(description=label, tooltip=tooltip or label)
+    control.on_click(action)
+    return control
+
+
+def _owned(value: Any) -> Iterator[widgets.Widget]:
+    if isinstance(value, widgets.Widget):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _owned(item)
+
+
+def close_deeply(widget: widgets.Widget) -> None:
+    """Closing a container leaves its children, layouts and scales alive, so walk its traits."""
+    if widget.comm is not None:
+        parts = [part for key in widget.keys for part in _owned(getattr(widget, key))]
+        widgets.Widget.close(widget)
+        for part in parts:
+            close_deeply(part)
+
+
+def _claim_cell(view: "View") -> None:
+    """Close the views that earlier runs of the present cell made."""
+    request = kernel().get_parent() if hasattr(kernel(), "get_parent") else {}
+    if request.get("header", {}).get("msg_type") != "execute_request":
+        return
+    cell = request.get("metadata", {}).get("cellId") or request["content"].get("code", "")
+    run, views = _by_cell.get(cell, ("", []))
+    if run != request["header"]["msg_id"]:
+        for old in views:
+            old.close()
+        views = []
+    _by_cell[cell] = request["header"]["msg_id"], [*views, view]
+
+
+class View(widgets.VBox):
+    def __init__(self) -> None:
+        super().__init__()
+        self.add_class("hl-live")
+        self._style = widgets.HTML(f"<style>{scripts.stylesheet()}</style>")
+        self._style.add_class("hl-style")
+        self._title, self._error = widgets.HTML(), widgets.HTML()
+        self._pictures: list[Any] = []
+        self._redraw: asyncio.TimerHandle | None = None
+        self.fill()
+        _claim_cell(self)
+
+    def fill(self, *parts: Any) -> None:
+        self.children = (self._style, self._title, *parts, self._error)
+
+    def set_title(self, title: str) -> None:
+        self._title.value = markup.text(title, "title")
+
+    def report(self, error: BaseException | None) -> None:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        self._error.value = "" if error is None else markup.text(f"{kind}{error}", "error")
+
+    def page(self) -> Page | None:
+        """What the static picture shows, or None while there is nothing yet."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: a live view of Hawkes Lab>"
+
+    def _ipython_display_(self) -> None:
+        if kernel() is None:
+            page = self.page()
+            print(repr(self) if page is None else markup.plain_text(page))
+            return
+        # Two outputs: one bundle with both would show "model not found" on reopening.
+        display(self._repr_mimebundle_(), raw=True)
+        waiting = {
+            "text/html": markup.static_placeholder("This view was saved before it had a picture.")
+        }
+        self._pictures.append(display(waiting, raw=True, display_id=True))
+        self.update_picture()
+
+    def update_picture(self) -> None:
+        if self._pictures and self.comm is not None and (page := self.page()) is not None:
+            from hawkes_lab.views import figures
+
+            png = figures.png_of(figures.draw(page))
+            bundle = {
+                "text/html": markup.static_page(page, png),
+                "image/png": base64.b64encode(png).decode(),
+                "text/plain": markup.plain_text(page),
+            }
+            for picture in self._pictures:
+                picture.update(bundle, raw=True)
+
+    def update_picture_soon(self) -> None:
+        if self._redraw is not None:
+            self._redraw.cancel()
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:  # not in a kernel's own thread, where no timer would fire
+            return
+        if self._pictures:
+            self._redraw = loop.call_later(_QUIET_SECONDS, self.update_picture)
+
+    def close(self) -> None:
+        close_deeply(self)

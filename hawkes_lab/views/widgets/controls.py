@@ -1,0 +1,111 @@
+"""Sliders and heat maps for a model's parameters, made from their descriptions alone."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.model.parameters import Parameter
+from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
+
+_DECADES = 1.5  # on either side of the first value
+
+
+def rounded(value: float) -> float:
+    """Three digits: what a drag can mean, and what reads well in a copied cell."""
+    return float(f"{value:.3g}")
+
+
+def slider_for(name: str, values: Floats, logarithmic: bool) -> Any:
+    common = {"description": name, "readout_format": ".4~g", "value": float(values.flat[0])}
+    if logarithmic and values.min() > 0:
+        low, high = math.log10(values.min()) - _DECADES, math.log10(values.max()) + _DECADES
+        slider = widgets.FloatLogSlider(min=round(low, 2), max=round(high, 2), step=0.01, **common)
+    else:
+        high = max(rounded(1.5 * values.max()), 1.25)
+        slider = widgets.FloatSlider(
+            min=0, max=high, step=10 ** math.floor(math.log10(high) - 2), **common
+        )
+    slider.add_class(f"hl-slider-{name}")
+    return slider
+
+
+def set_slider(slider: Any, value: float) -> None:
+    """Move a slider, first widening its range if it would clip the value."""
+    place = value
+    if isinstance(slider, widgets.FloatLogSlider):
+        place = math.log10(value) if value > 0 else slider.min
+    with slider.hold_sync():
+        slider.min, slider.max = min(slider.min, place), max(slider.max, place)
+        slider.value = value
+
+
+class ParameterControl(widgets.VBox):
+    """One slider. For several types it sets the cell picked in a heat map, or all cells."""
+
+    values = traitlets.Any()
+
+    def __init__(self, parameter: Parameter, values: Floats, names: Sequence[Any]) -> None:
+        self._parameter, self._quiet = parameter, False
+        self.slider = slider_for(parameter.name, values, parameter.is_rate)
+        self.slider.observe(self._on_slide, "value")
+        self.heat_map = self.together = None
+        parts = [self.slider]
+        if values.size > 1:
+            self.heat_map = HeatMapCanvas(parameter.name, names, editable=True)
+            self.heat_map.observe(lambda change: self._show(), "cell")
+            self.heat_map.observe(self._on_edit, "edit")
+            self.together = widgets.Checkbox(
+                bool(np.ptp(values) == 0), description="slider sets all", indent=False
+            )
+            parts = [self.heat_map, self.slider, self.together]
+        super().__init__(parts)
+        self.add_class("hl-control")
+        self.set_trait("values", values.tolist())
+
+    def _where(self, cell: Sequence[int]) -> tuple[Any, ...]:
+        dims, shared = self._parameter.dims, self._parameter.shared_over
+        return tuple(
+            slice(None) if dim in shared else k
+            for dim, k in zip(dims, cell[-len(dims) :], strict=True)
+        )
+
+    def _change(self, where: Any, value: float) -> None:
+        values = np.array(self.values)
+        values[where] = value
+        self.values = values.tolist()
+
+    def _on_slide(self, change: Any) -> None:
+        if not self._quiet:
+            alone = (
+                self.heat_map is not None and self.together is not None and not self.together.value
+            )
+            self._change(
+                self._where(self.heat_map.cell) if alone and self.heat_map else ...,
+                rounded(change.new),
+            )
+
+    def _on_edit(self, change: Any) -> None:
+        *cell, value, _ = change.new
+        if value > 0 or self._parameter.is_weight:
+            self._change(self._where(cell), rounded(value))
+            if self.together is not None:
+                self.together.value = False
+
+    @traitlets.observe("values")
+    def _show(self, change: Any = None) -> None:
+        values, shown = np.array(self.values), self.slider.value
+        cell = [0, 0] if self.heat_map is None else self.heat_map.cell
+        value = float(values[tuple(cell[-values.ndim :])])
+        if self.heat_map is not None:
+            self.heat_map.show(values)
+        if rounded(shown) != value:  # never answer a drag, which would tug at the handle
+            self._quiet = True
+            try:
+                set_slider(self.slider, value)
+            finally:
+                self._quiet = False

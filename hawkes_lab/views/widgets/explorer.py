@@ -1,0 +1,200 @@
+"""The explorer: a model's parameters as controls, over its simulation or over data."""
+
+import secrets
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, whole_number
+from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.threads import root_seed
+from hawkes_lab.views import markup
+from hawkes_lab.views.pages import paths, trees
+from hawkes_lab.views.shapes import Chart, Page
+from hawkes_lab.views.widgets.base import View, box, button, guarded
+from hawkes_lab.views.widgets.chart import ChartGrid
+from hawkes_lab.views.widgets.controls import ParameterControl, rounded, set_slider, slider_for
+from hawkes_lab.views.widgets.timeline import TimelineCanvas
+
+_SEEDS = 100_000
+
+
+class ModelView(View):
+    """Controls for `model`, and a page that follows it."""
+
+    model = traitlets.Instance(Hawkes)
+
+    def __init__(self, model: Hawkes, names: tuple[Any, ...], extra_tools: list[Any]) -> None:
+        super().__init__()
+        self._page: Page | None = None
+        self._gauge, self._label = widgets.HTML(), widgets.HTML()
+        self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid(height=170)
+        self.controls = {
+            p.name: ParameterControl(p, model.values[p.name], names) for p in model.parameters
+        }
+        self.set_trait("model", model)
+        self.draw()
+        self.observe(self._on_state, "model")
+        for control in self.controls.values():
+            control.observe(self._on_control, "values")
+        tools = box(self._gauge, *extra_tools, kind="row")
+        self.fill(
+            box(*self.controls.values(), kind="controls"),
+            tools,
+            self._label,
+            self.canvas,
+            self._charts,
+        )
+
+    @traitlets.validate("model")
+    def _same_form(self, proposal: Any) -> Hawkes:
+        model = proposal.value
+        forms = {name: np.shape(control.values) for name, control in self.controls.items()}
+        if {name: value.shape for name, value in model.values.items()} != forms:
+            raise InputError("that model has other parameters than this view. Show it afresh.")
+        return model
+
+    @guarded
+    def _on_control(self, change: Any) -> None:
+        name = next(name for name, control in self.controls.items() if control is change.owner)
+        if change.new != self.model.values[name].tolist():
+            self.model = self.model.with_entries({name: np.array(change.new)})
+
+    @guarded
+    def _on_state(self, change: Any) -> None:
+        for name, control in self.controls.items():
+            control.values = self.model.values[name].tolist()
+        self.draw()
+        self.update_picture_soon()
+
+    def draw(self) -> None:
+        raise NotImplementedError
+
+    def show_page(self, page: Page, label: str = "") -> None:
+        assert page.timeline is not None
+        self.canvas.show(page.timeline)
+        self._charts.update([chart for chart in page.charts if isinstance(chart, Chart)])
+        self._gauge.value = markup.gauge(self.model.spectral_radius)
+        self._label.value = markup.text(label, "warning")
+        self.set_title(page.title)
+        self._page = paths.labelled(page, label)
+
+    def page(self) -> Page | None:
+        return self._page
+
+
+class Overlay(ModelView):
+    """A model over observed events."""
+
+    def __init__(self, model: Hawkes, events: Events) -> None:
+        self.events = model.meet_one(events)
+        super().__init__(model, self.events.type_names, [])
+        self.canvas.describe = lambda index: trees.event_lines(self.events, index)
+
+    def draw(self) -> None:
+        self.show_page(paths.model_over_events(self.model, self.events))
+
+
+class Explorer(ModelView):
+    """A simulation that follows its controls. `events` always equals `simulate` of what is shown."""
+
+    seed = traitlets.Int()
+    end = traitlets.Float(None, allow_none=True)
+    count = traitlets.Int(None, allow_none=True)
+    theory = traitlets.Bool()
+    events = traitlets.Any(read_only=True)
+
+    def __init__(
+        self, model: Hawkes, options: dict[str, Any], sources: dict[str, str] | None = None
+    ) -> None:
+        """`sources` holds the user's own text for keywords that have no literal form."""
+        options = paths.with_stop(model, options)
+        seed, history = options.pop("seed", None), options.get("history")
+        state = {name: options.pop(name, None) for name in ("end", "count")}
+        if state["end"] is not None:
+            axis = (history.origin, history.unit) if isinstance(history, Events) else (None, None)
+            state["end"] = clock.to_number(state["end"], *axis, "end")
+        if state["count"] is not None:
+            state["count"] = whole_number("count", state["count"])
+        state |= {"seed": secrets.randbelow(_SEEDS) if seed is None else root_seed(seed)}
+        state |= {"theory": bool(options.pop("theory", False))}
+        for name, value in state.items():
+            self.set_trait(name, value)
+        self._options, self._sources = options, sources or {}
+        self.magic_line = "%%hawkes_simulate"
+        self._cell = widgets.HTML()
+        self._extent_name = "end" if self.end is not None else "count"
+        self._extent = slider_for(
+            self._extent_name, np.abs([getattr(self, self._extent_name)]), True
+        )
+        self._theory = widgets.Checkbox(self.theory, description="theory", indent=False)
+        tools = [
+            self._extent,
+            self._theory,
+            button("New seed", self._new_seed, "Draw another path of the same model"),
+            button("Show as cell", self._toggle_cell, "The present state, as a cell to copy"),
+        ]
+        super().__init__(model, model.type_names, tools)
+        self.children = (*self.children[:4], self._cell, *self.children[4:])
+        self.observe(self._on_state, ["seed", "end", "count", "theory"])
+        self._extent.observe(self._on_extent, "value")
+        traitlets.link((self, "theory"), (self._theory, "value"))
+        self.canvas.describe = self._describe
+
+    def _dragged_to(self, value: float) -> float:
+        return rounded(value) if self._extent_name == "end" else max(round(rounded(value)), 1)
+
+    def _on_extent(self, change: Any) -> None:
+        if change.new != getattr(self, self._extent_name):
+            setattr(self, self._extent_name, self._dragged_to(change.new))
+
+    def _new_seed(self, clicked: Any) -> None:
+        self.seed = (self.seed + 1 + secrets.randbelow(_SEEDS - 1)) % _SEEDS
+
+    @guarded
+    def _toggle_cell(self, clicked: Any) -> None:
+        self._cell.value = "" if self._cell.value else markup.text(self.as_cell(), "cell")
+
+    def _keywords(self) -> dict[str, Any]:
+        state = {"end": self.end, "count": self.count, "seed": self.seed}
+        return self._options | {name: value for name, value in state.items() if value is not None}
+
+    def as_cell(self) -> str:
+        """A cell that gives what is shown now."""
+        model = self.model
+        keywords = model.keywords()
+        if isinstance(model.kernel, Exponential):
+            del keywords["kernel"]
+            keywords = (
+                {"baseline": keywords["baseline"]} | model.kernel.keywords(collapse=True) | keywords
+            )
+        keywords |= {name: repr(value) for name, value in self._keywords().items()}
+        keywords |= {"theory": "True"} if self.theory else {}
+        opaque = ["history", *([] if model.background.entries else ["baseline"])]
+        keywords |= {name: self._sources[name] for name in opaque if name in self._sources}
+        return "\n".join(
+            [self.magic_line, *(f"{name} = {text}" for name, text in keywords.items())]
+        )
+
+    def _path(self) -> Any:
+        return self.events[0] if isinstance(self.events, list) else self.events
+
+    def _describe(self, index: int) -> list[str]:
+        return paths.hover_lines(self._path(), index)
+
+    def draw(self) -> None:
+        keywords = self._keywords()
+        drawn, label = paths.simulate_or_cut(self.model, keywords)
+        self.set_trait("events", drawn)
+        band = keywords if self.theory and not label else None
+        self.show_page(paths.path_page(self._path(), band, details=self.theory), label)
+        value = getattr(self, self._extent_name)
+        if value is not None and value > 0 and self._dragged_to(self._extent.value) != value:
+            set_slider(self._extent, value)
+        if self._cell.value:
+            self._cell.value = markup.text(self.as_cell(), "cell")

@@ -1,0 +1,133 @@
+"""The body of a fit's view: tabs for MCMC, and one page for maximum likelihood."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import ipywidgets as widgets
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.mle import Optimum
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.model.ancestry import Ancestry
+from hawkes_lab.model.kernel import Pair
+from hawkes_lab.threads import stream
+from hawkes_lab.views import markup
+from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
+from hawkes_lab.views.widgets.chart import ChartGrid
+from hawkes_lab.views.widgets.timeline import TimelineCanvas
+
+_TREE_EVENTS = 20_000
+_DIAGNOSTICS_SHARE = 0.015  # of the time
+
+
+class OptimumPanel(widgets.VBox):
+    health = ""
+
+    def __init__(self, report: Callable[[BaseException], None]) -> None:
+        self._table, self._charts = widgets.HTML(), ChartGrid(height=220)
+        super().__init__([self._table, self._charts])
+
+    def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
+        """Redraw, and return the branching matrix if one is known."""
+        if not isinstance(fit.result, Optimum):
+            return None
+        scores = (
+            f"Log-likelihood {fit.log_likelihood:,.2f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}."
+        )
+        self._table.value = markup.table(fits.table_with_truth(fit)) + markup.text(
+            f"{scores} Intervals: 95%."
+        )
+        self._charts.update(fits.optimum_charts(fit, fit.result, pair))
+        return fit.model.branching_matrix
+
+
+class ChainsPanel(widgets.Tab):
+    """Only the open tab is drawn, since the browser is what limits the stream."""
+
+    def __init__(self, report: Callable[[BaseException], None]) -> None:
+        self._traces = ChartGrid("traces", height=150, with_legend=False)
+        self._key, self._table = widgets.HTML(), widgets.HTML()
+        self._pairs, self._kernel = ChartGrid(height=250), ChartGrid(height=280)
+        self.tree = TimelineCanvas(report, tree_height=260)
+        self._tabs = {
+            "Traces": (widgets.VBox([self._key, self._traces]), self._draw_traces),
+            "Pairs": (self._pairs, lambda draws, final: self._pairs.update(draws.pairs())),
+            "Kernel": (self._kernel, lambda draws, final: self._kernel.update([draws.kernel()])),
+            "Tree": (self.tree, self._draw_tree),
+            "Summary": (self._table, self._draw_table),
+        }
+        super().__init__([widget for widget, _ in self._tabs.values()], titles=list(self._tabs))
+        self.health = ""
+        self._judged: dict[str, tuple[float, float]] = {}
+        self._judge_after = 0.0
+
+    def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
+        """Redraw, and return the branching matrix if one is known."""
+        if not isinstance(fit.result, Chains) or fit.result.iterations < 2:
+            return None
+        draws = fits.Draws(fit, fit.result, pair)
+        if not self._traces.children:  # ahead of what needs SciPy and ArviZ, which load slowly
+            self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
+        self._judge(draws, final)
+        self._tabs[self.titles[self.selected_index or 0]][1](draws, final)
+        return draws.branching().matrix
+
+    def _judge(self, draws: fits.Draws, final: bool) -> None:
+        if not draws.chains.draws:
+            return
+        began, labels = time.monotonic(), [row.label for row in draws.rows]
+        if final or began > self._judge_after:
+            found = draws.fit.summary() if final else draws.convergence()
+            values = zip(found["r_hat"], found["ess_bulk"], strict=True)
+            self._judged = dict(zip(found.index if final else labels, values, strict=False))
+            self._judge_after = began + min(
+                (time.monotonic() - began) / _DIAGNOSTICS_SHARE, 3.0 + draws.chains.draws / 5e3
+            )
+        r_hat, ess = np.array([*self._judged.values()]).reshape(-1, 2).T
+        self.health = f"Divergences {draws.chains.divergences:,}"
+        if r_hat.size and np.isfinite(r_hat).all():
+            self.health = (
+                f"R-hat ≤ {r_hat.max():.3f}, ESS ≥ {ess.min():,.0f}, {self.health.lower()}"
+            )
+
+    def _draw_traces(self, draws: fits.Draws, final: bool) -> None:
+        charts = []
+        for row, trace, histogram in zip(
+            draws.rows, draws.traces(), draws.histograms(), strict=True
+        ):
+            r_hat, ess = self._judged.get(row.label, (np.nan, np.nan))
+            title = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
+            charts += [trace, replace(histogram, title=title)]
+        self._traces.update(charts)
+        nothing, chains = np.empty(0), min(draws.fit.settings.chains, len(CHAIN_COLOURS))
+        keys = [Layer(nothing, nothing, CHAIN_COLOURS[c], f"chain {c}") for c in range(chains)]
+        keys.append(Layer(nothing, nothing, GREY, "warm-up", "band", opacity=0.3))
+        named = {key.label: key for key in [*(charts[1].legend if charts else []), *keys]}
+        self._key.value = markup.legend(list(named.values()))
+
+    def _draw_tree(self, draws: fits.Draws, final: bool) -> None:
+        events = draws.fit.space.pooled.sequences[0]
+        title = f"One tree, drawn at iteration {draws.chains.iterations:,} of chain 0"
+        if len(events) > _TREE_EVENTS and events.times[_TREE_EVENTS] > events.start:
+            events = events._plain().window(None, float(events.times[_TREE_EVENTS]))
+        if len(events) < draws.fit.space.pooled.counts.sum():
+            title += f" (the first {len(events):,} events)"
+        rng = stream(draws.fit.settings.seed, draws.chains.iterations)
+        dots = timelines.dots_of(events, Ancestry(draws.latest_model(), events).draw(rng))
+        self.tree.show(
+            timelines.timeline_of(events, dots, lambda low, high: [Chart(title, kind="tree")])
+        )
+
+    def _draw_table(self, draws: fits.Draws, final: bool) -> None:
+        ready = final and draws.fit.has_estimate
+        waiting = markup.text("The table appears once sampling pauses or ends.")
+        self._table.value = (
+            markup.table(fits.table_with_truth(draws.fit))
+            + markup.text("Medians, with 95% intervals.")
+            if ready
+            else waiting
+        )

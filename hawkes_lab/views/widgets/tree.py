@@ -1,0 +1,149 @@
+"""The branching tree's view."""
+
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import pandas as pd
+import traitlets
+
+from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.data import clock
+from hawkes_lab.errors import InputError, counted, one_of
+from hawkes_lab.views import markup
+from hawkes_lab.views.pages import timelines, trees
+from hawkes_lab.views.shapes import Page
+from hawkes_lab.views.widgets.base import View, box, guarded
+from hawkes_lab.views.widgets.timeline import LAYOUTS, TimelineCanvas
+
+_ROWS_SHOWN = 6
+
+
+class TreeView(View):
+    """`selection` lists the lit events, and `selected` is their table.
+
+    Setting `focus_event`, as a click does, selects that event's ancestors and descendants.
+    """
+
+    selection: Any = traitlets.List()
+    focus_event = traitlets.Int(-1)
+    rows = traitlets.Enum(LAYOUTS, "generation")
+    mark = traitlets.Unicode(None, allow_none=True)
+    span: Any = traitlets.List(traitlets.Float())
+
+    def __init__(self, tree: BranchingTree) -> None:
+        super().__init__()
+        self.tree, events = tree, tree.events
+        self.canvas = TimelineCanvas(self.report, tree_height=340)
+        self.canvas.describe = lambda index: trees.event_lines(events, index, tree)
+        marks = timelines.numeric_marks(events)
+        layouts = {"generation": True, "type": len(events.type_names) > 1, "mark": bool(marks)}
+        rows = widgets.Dropdown(
+            options=[name for name in layouts if layouts[name]], description="Rows"
+        )
+        sizes = widgets.Dropdown(
+            options=[("(none)", None), *zip(marks, marks, strict=True)], description="Size"
+        )
+        self._cascades = widgets.Select(options=self._cascade_options(), value=None, rows=8)
+        self._cascades.observe(self._on_cascade, "value")
+        self._table = widgets.HTML()
+        self._layouts = rows.options
+        self.mark = trees.first_mark(events)
+        self._draw(None)
+        self._show_selection(None)
+        for name, widget, other in (
+            ("rows", rows, "value"),
+            ("rows", self.canvas, "rows"),
+            ("mark", sizes, "value"),
+            ("span", self.canvas, "span"),
+            ("focus_event", self.canvas, "focus_event"),
+        ):
+            traitlets.link((self, name), (widget, other))
+        self.observe(self._draw, "mark")
+        self.observe(self._on_focus, "focus_event")
+        self.observe(self._show_selection, "selection")
+        below = [
+            box(
+                widgets.HTML(markup.text("Largest cascades", "title")),
+                self._cascades,
+                kind="cascades",
+            )
+        ]
+        if tree.model.size > 1:
+            below.append(
+                widgets.HTML(markup.network(trees.network_of(tree.model, events.type_names)))
+            )
+        self.set_title(trees.tree_title(tree))
+        self.fill(
+            box(rows, sizes, kind="row"), self.canvas, self._table, box(*below, kind="charts")
+        )
+
+    def _cascade_options(self) -> list[tuple[str, int]]:
+        events, table = self.tree.events, self.tree.cascades()
+        options = []
+        for root, size, depth in zip(table.index, table["size"], table["generations"], strict=True):
+            first = clock.describe_time(float(events.times[root]), events.origin, events.unit)
+            options.append(
+                (
+                    f"{counted(size, 'event')}, {counted(depth, 'generation')}, from {first}",
+                    int(root),
+                )
+            )
+        return options
+
+    @traitlets.validate("selection")
+    def _valid_selection(self, proposal: Any) -> list[int]:
+        rows = np.asarray(proposal.value)
+        if rows.size and (
+            rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= len(self.tree)
+        ):
+            raise InputError(f"selection must list event indices, from 0 to {len(self.tree) - 1}.")
+        return list(np.unique(rows).tolist())
+
+    @traitlets.validate("mark")
+    def _valid_mark(self, proposal: Any) -> str | None:
+        marks = timelines.numeric_marks(self.tree.events)
+        return None if proposal.value is None else one_of("mark", proposal.value, marks)
+
+    @traitlets.validate("rows")
+    def _valid_rows(self, proposal: Any) -> str:
+        return one_of("rows", proposal.value, self._layouts)
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        return self.tree.to_frame(self.selection)
+
+    @guarded
+    def _draw(self, change: Any) -> None:
+        self.canvas.show(trees.tree_timeline(self.tree, self.mark))
+        self.update_picture_soon()
+
+    @guarded
+    def _on_focus(self, change: Any) -> None:
+        if self._cascades.value != change.new:
+            self._cascades.value = None
+        self.selection = [] if change.new < 0 else self.tree.family(change.new).tolist()
+
+    @guarded
+    def _on_cascade(self, change: Any) -> None:
+        if change.new is not None:
+            self.focus_event = change.new
+            first, last = self.tree.events.times[[self.selection[0], self.selection[-1]]]
+            self.span = (
+                [first - 0.1 * (last - first), last + 0.1 * (last - first)] if last > first else []
+            )
+
+    @guarded
+    def _show_selection(self, change: Any) -> None:
+        self.canvas.light(self.selection)
+        if not self.selection:
+            self._table.value = markup.text(
+                "Click an event to light its ancestors and descendants."
+            )
+            return
+        shown = self.tree.to_frame(self.selection[:_ROWS_SHOWN])
+        count = f"{counted(len(self.selection), 'event')} selected. In Python, .selected is the whole table."
+        self._table.value = markup.text(count) + markup.table(shown)
+
+    def page(self) -> Page:
+        return trees.tree_page(self.tree, self.mark)
