@@ -139,7 +139,7 @@ def read_body(cell: str, scope: dict[str, Any], known: Sequence[str]) -> Body:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Gather our warnings' texts, which would otherwise come with a file name and a line of code."""
+    """Gather our warnings' texts, which would otherwise come with a file name and a code line."""
     texts: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("always", HawkesWarning)

@@ -92,9 +92,11 @@ class HawkesMagics(Magics):
     def _explore(
         self, model: Hawkes, options: dict[str, Any], sources: dict[str, str], output: str | None
     ) -> None:
+        from hawkes_lab.views.widgets.base import passing_compilation_notice
         from hawkes_lab.views.widgets.explorer import Explorer
 
-        view = Explorer(model, options, sources)
+        with passing_compilation_notice():
+            view = Explorer(model, options, sources)
         view.magic_line += f" -o {output}" if output else ""
         view.observe(lambda change: self._bind(output, change.new), "events")
         self._bind(output, view.events)
@@ -191,7 +193,8 @@ def _events(data: Any, reading: dict[str, Any]) -> Any:
     if any(isinstance(item, Events) for item in items):
         if reading:
             raise InputError(
-                f"{next(iter(reading))} is for reading a file or a table. To cut events, use .window(start, end)."
+                f"{next(iter(reading))} is for reading a file or a table. To cut events, use "
+                ".window(start, end)."
             )
         return data
     if isinstance(data, list | tuple):  # nested lists are ambiguous, and Events says so

@@ -101,12 +101,9 @@ def _draw_layer(axes: Any, layer: Layer, x: Any) -> Any:
     if layer.style == "band":
         return axes.fill_between(x, layer.y, layer.top, linewidth=0, **common)
     if layer.style == "points":
-        return axes.plot(x, layer.y, ".", markersize=3 * layer.width, markeredgewidth=0, **common)[
-            0
-        ]
-    return axes.plot(
-        x, layer.y, "--" if layer.style == "dashed" else "-", linewidth=0.8 * layer.width, **common
-    )[0]
+        return axes.plot(x, layer.y, ".", ms=3 * layer.width, mew=0, **common)[0]
+    dashes = "--" if layer.style == "dashed" else "-"
+    return axes.plot(x, layer.y, dashes, linewidth=0.8 * layer.width, **common)[0]
 
 
 def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray) -> None:
@@ -120,6 +117,8 @@ def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray) -> None:
                 FuncFormatter(lambda value, _: f"{value:g}")
             )
             getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
+    if chart.x_range:
+        axes.set_xlim(chart.x_range)
     if chart.y_range:
         axes.set_ylim(chart.y_range)
     if chart.shade:
@@ -222,7 +221,7 @@ def _draw_network(axes: Any, network: Network) -> None:
                 ha="left" if text[0] >= 0 else "right",
                 fontsize=8,
             )
-    axes.set(xlim=(-1.6, 1.6), ylim=(-1.35, 1.35), aspect=1)
+    axes.set(xlim=(-1.8, 1.8), ylim=(-1.4, 1.4), aspect=1)
     axes.set_title(network.title, loc="center")
     axes.set_axis_off()
 

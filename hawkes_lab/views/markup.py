@@ -68,7 +68,8 @@ def network(graph: Network) -> str:
         return " ".join(f"{100 * x:.1f},{-100 * y:.1f}" for x, y in path)
 
     parts = [
-        f'<g opacity="0.85"><title>{escape(arrow.label)}</title><polyline fill="none" stroke="{arrow.colour}" '
+        f'<g opacity="0.85"><title>{escape(arrow.label)}</title>'
+        f'<polyline fill="none" stroke="{arrow.colour}" '
         f'stroke-width="{0.8 * arrow.width:.1f}" points="{points(arrow.path.tolist())}"/>'
         f'<polygon fill="{arrow.colour}" points="{points(arrow.head.tolist())}"/></g>'
         for arrow in graph.arrows
@@ -76,17 +77,19 @@ def network(graph: Network) -> str:
     for code, (name, (x, y)) in enumerate(zip(graph.names, graph.places, strict=True)):
         angle, (left, up) = graph.name_placement(code)
         parts.append(
-            f'<circle cx="{100 * x:.1f}" cy="{-100 * y:.1f}" r="{100 * graph.radius:.1f}" fill="{type_colour(code)}"/>'
-            f'<text transform="translate({100 * left:.1f},{-100 * up:.1f}) rotate({-angle:.0f})" dy="0.35em" '
-            f'font-size="{min(10, 500 / len(graph.names)):.1f}" fill="currentColor" '
+            f'<circle cx="{100 * x:.1f}" cy="{-100 * y:.1f}" r="{100 * graph.radius:.1f}" '
+            f'fill="{type_colour(code)}"/>'
+            f'<text transform="translate({100 * left:.1f},{-100 * up:.1f}) rotate({-angle:.0f})" '
+            f'dy="0.35em" font-size="{min(10, 500 / len(graph.names)):.1f}" fill="currentColor" '
             f'text-anchor="{"start" if left >= 0 else "end"}">{escape(name)}</text>'
         )
-    drawing = f'<svg viewBox="-190 -150 380 300" role="img">{"".join(parts)}</svg>'
+    drawing = f'<svg viewBox="-215 -140 430 280" role="img">{"".join(parts)}</svg>'
     return f'<div class="hl-network {_PLAIN}">{text(graph.title, "title")}{drawing}</div>'
 
 
 def static_page(page: Page, png: bytes) -> str:
-    picture = f'<img style="max-width:100%" alt="{escape(page.title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    picture = f'<img style="max-width:100%" alt="{escape(page.title)}" src="{source}">'
     notes = "".join(f"<p>{escape(note)}</p>" for note in page.notes)
     rows = "" if page.table is None else table(page.table)
     return f'{_EITHER_OR}<div class="hl-static {_PLAIN}">{picture}{notes}{rows}</div>'

@@ -61,6 +61,7 @@ class Chart:
     x_log: bool = False
     y_log: bool = False
     y_range: tuple[float, float] | None = None
+    x_range: tuple[float, float] | None = None
     shade: tuple[float, float] | None = None  # a span of x to grey out
     kind: Literal["curves", "raster", "tree"] = "curves"  # the last two draw a timeline's dots
 
@@ -84,7 +85,7 @@ class Arrow(NamedTuple):
 
 
 class Network(NamedTuple):
-    """On a square from −1.6 to 1.6."""
+    """The nodes lie on a circle of radius 0.9."""
 
     title: str
     names: Sequence[str]
@@ -96,7 +97,7 @@ class Network(NamedTuple):
         """A name's angle in degrees, and where it starts. Many names fan out like spokes."""
         x, y = self.places[code]
         angle = np.degrees(np.arctan(y / (x or 1e-9))) if len(self.names) > 8 else 0.0
-        return float(angle), self.places[code] * (1.08 + self.radius / 0.9)
+        return float(angle), self.places[code] * (1.06 + 3.2 * self.radius)
 
 
 class Dots(NamedTuple):
@@ -157,8 +158,8 @@ def envelope(x: Floats, y: Floats, bins: int = 900) -> tuple[Floats, Floats]:
 
 def extent(chart: Chart, axis: str) -> tuple[float, float]:
     """The range of the data on axis "x" or "y", never empty."""
-    if axis == "y" and chart.y_range:
-        return chart.y_range
+    if given := chart.y_range if axis == "y" else chart.x_range:
+        return given
     logarithmic = chart.x_log if axis == "x" else chart.y_log
     parts = [getattr(layer, axis) for layer in chart.layers]
     parts += [layer.top for layer in chart.layers if axis == "y" and layer.top is not None]

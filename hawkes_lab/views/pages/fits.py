@@ -1,4 +1,4 @@
-"""What a fit shows: traces, posteriors against priors, pairs, kernel bands, and for MLE, profiles."""
+"""What a fit shows: traces, posteriors against priors, pairs, kernel bands and profiles."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -54,7 +54,7 @@ def true_value(truth: Hawkes | None, row: Row) -> float | None:
 def rows_of(fit: Fit, pair: Pair) -> list[Row]:
     """The free parameters that bear on one pair, and the radius if it says something more."""
     space, rows = fit.space, []
-    for name, index in space.index.items():
+    for index in space.index.values():
         if (free := index[pair[: index.ndim]]) >= 0:
             rows.append(space.free_rows[free])
     if space.rows[-1].name == "spectral_radius" and (
@@ -128,10 +128,7 @@ class Draws:
                 for c, chain in enumerate(columns[:8, :, k])
             ]
             truth = true_value(self.truth, row)
-            layers += [
-                *_rule(truth, 0, total, upright=False),
-                Layer(np.array([0.0, total]), np.full(2, np.nan)),
-            ]
+            layers += _rule(truth, 0, total, upright=False)
             wide = self._is_wide(row, columns[..., k]) and truth != 0
             charts.append(
                 Chart(
@@ -140,6 +137,7 @@ class Draws:
                     "iteration",
                     self._unit(row),
                     y_log=wide,
+                    x_range=(0, total),
                     shade=(0, self.chains.warmup),
                 )
             )
@@ -246,9 +244,10 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
             0, Layer(*profile.T, label="" if shapes == 1 else "one decay for all sources")
         )
         x_label = f"decay (per {fit.space.pooled.unit or 'unit time'})"
-        charts.append(
-            Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
-        )
+        layers.insert(1, Layer(*profile.T, style="points"))
+        depth = max(-float(profile[:, 1].min()), 2.0)
+        chart = Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
+        charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
     lags = np.linspace(0, 4 * float(model.kernel.time_scale(own)), 60)
     return [
         *charts,

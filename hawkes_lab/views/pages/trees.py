@@ -78,7 +78,8 @@ def network_of(model: Hawkes, names: tuple[object, ...]) -> Network:
                 if target == source
                 else _arc(places[source], places[target], radius)
             )
-            label = f"{names[source]} → {names[target]}: {matrix[target, source]:.3g} children per event"
+            children = f"{matrix[target, source]:.3g} children per event"
+            label = f"{names[source]} → {names[target]}: {children}"
             arrows.append(_arrow(path, 0.6 + 4 * share, type_colour(int(source)), label))
     title = "Who excites whom (width is branching)"
     if np.count_nonzero(matrix) > len(arrows):
@@ -97,11 +98,10 @@ def _arc(start: Floats, end: Floats, radius: float) -> Floats:
 
 
 def _loop(place: Floats, radius: float) -> Floats:
-    """Inward of the node, which leaves the outside free for its name."""
-    turn = np.arctan2(place[1], place[0]) + np.linspace(0.85, 2 * np.pi - 0.85, 40)
-    return (0.9 - 1.6 * radius) * place + 1.3 * radius * np.stack(
-        [np.cos(turn), np.sin(turn)], axis=1
-    )
+    """Outward of the node, clear of the edges between types."""
+    turn = np.arctan2(-place[1], -place[0]) + np.linspace(0.85, 2 * np.pi - 0.85, 40)
+    circle = np.stack([np.cos(turn), np.sin(turn)], axis=1)
+    return (0.9 + 1.5 * radius) * place + 1.2 * radius * circle
 
 
 def _arrow(path: Floats, width: float, colour: str, label: str) -> Arrow:

@@ -4,12 +4,14 @@ import asyncio
 import base64
 import functools
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import ipywidgets as widgets
 from IPython import get_ipython
 from IPython.display import display
 
+from hawkes_lab.core.compilation import NOTICE, on_compilation
 from hawkes_lab.errors import InputError
 from hawkes_lab.views import markup
 from hawkes_lab.views.shapes import Page
@@ -37,6 +39,23 @@ def guarded(callback: Callback) -> Callback:
             view.report(error)
 
     return cast(Callback, run)
+
+
+@contextmanager
+def passing_compilation_notice() -> Iterator[None]:
+    """Say that the compiler is running, and take that back once it is done."""
+    shown: list[Any] = []
+
+    def announce() -> None:
+        if not shown:
+            shown.append(display({"text/plain": NOTICE}, raw=True, display_id=True))
+
+    try:
+        with on_compilation(announce):
+            yield
+    finally:
+        for notice in shown:
+            notice.update({"text/plain": ""}, raw=True)
 
 
 def box(*children: Any, kind: str) -> widgets.Box:

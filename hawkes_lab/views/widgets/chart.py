@@ -22,7 +22,7 @@ def round_ticks(low: float, high: float, logarithmic: bool, most: int = 4) -> di
         return {float(power): f"{10.0**power:g}" for power in powers}
     if logarithmic:
         plain = round_ticks(10**low, 10**high, False, most)
-        return {math.log10(value): label for value, label in plain.items() if value > 0}
+        return {round(math.log10(value), 9): label for value, label in plain.items() if value > 0}
     power = 10 ** math.floor(math.log10((high - low) / most))
     step = next(
         power * factor for factor in (1, 2, 2.5, 5, 10) if (high - low) / (power * factor) <= most
@@ -57,11 +57,15 @@ class _Side:
         # Limits snap outward to a coarse grid, so most frames leave the axis alone.
         grain = 10 ** math.floor(math.log10(high - low)) / 4
         low, high = math.floor(low / grain) * grain, math.ceil(high / grain) * grain
-        ticks = round_ticks(low, high, logarithmic)
+        # The browser looks a label up under the place as JavaScript writes it: 1, and never 1.0.
+        ticks = {
+            int(place) if place.is_integer() else place: label
+            for place, label in round_ticks(low, high, logarithmic).items()
+        }
         with self.scale.hold_sync(), self.axis.hold_sync():
             self.scale.min, self.scale.max = low, high
             if ticks != self.axis.tick_labels:
-                self.axis.tick_values, self.axis.tick_labels = np.array(list(ticks)), ticks
+                self.axis.tick_values, self.axis.tick_labels = np.array([*ticks], float), ticks
             self.axis.label = getattr(chart, f"{self.name}_label")
         return low, high
 
@@ -71,7 +75,7 @@ class ChartWidget(widgets.VBox):
         self._x, self._y = _Side("x"), _Side("y")
         self._figure = bqplot.Figure(
             axes=[self._x.axis, self._y.axis],
-            fig_margin={"top": 26, "bottom": 40, "left": 60, "right": 22},
+            fig_margin={"top": 32, "bottom": 40, "left": 60, "right": 22},
             padding_y=0.0,
             display_toolbar=False,
             layout=widgets.Layout(height=f"{height}px", width="100%"),
@@ -111,13 +115,14 @@ class ChartWidget(widgets.VBox):
         if layer.style == "points":  # strokes of no length, which round caps make into dots
             x, y, width = np.repeat(x, 3), np.repeat(y, 3), 2.5 * width
             y[2::3] = np.nan
+            x, y = x[:-1], y[:-1]
         if layer.top is not None:
             x, y = np.append(x, x[::-1]), np.append(y, _placed(layer.top, chart.y_log)[::-1])
         return {
             "x": x,
             "y": y,
             "colors": [layer.colour],
-            "opacities": [layer.opacity],
+            "opacities": [1.0 if layer.style == "band" else layer.opacity],
             "stroke_width": 0.0 if layer.style == "band" else width,
             "line_style": "dashed" if layer.style == "dashed" else "solid",
             "fill": "inside" if layer.style == "band" else "none",

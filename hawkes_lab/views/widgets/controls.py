@@ -16,20 +16,24 @@ _DECADES = 1.5  # on either side of the first value
 
 
 def rounded(value: float) -> float:
-    """Three digits: what a drag can mean, and what reads well in a copied cell."""
-    return float(f"{value:.3g}")
+    """A number that was typed stays whole. A drag can mean only three digits."""
+    typed = float(f"{value:.5g}")
+    return typed if math.isclose(value, typed, rel_tol=1e-9) else float(f"{value:.3g}")
+
+
+def is_echo(reported: float, value: float) -> bool:
+    """The browser reports back each value that it is given, less its last digits."""
+    return math.isclose(reported, value, rel_tol=1e-6, abs_tol=1e-12)
 
 
 def slider_for(name: str, values: Floats, logarithmic: bool) -> Any:
-    common = {"description": name, "readout_format": ".4~g", "value": float(values.flat[0])}
+    # With a step, the browser would move every value that it is given onto the step's grid.
+    common = {"description": name, "readout_format": ".3r", "step": None, "value": values.flat[0]}
     if logarithmic and values.min() > 0:
         low, high = math.log10(values.min()) - _DECADES, math.log10(values.max()) + _DECADES
-        slider = widgets.FloatLogSlider(min=round(low, 2), max=round(high, 2), step=0.01, **common)
+        slider = widgets.FloatLogSlider(min=low, max=high, **common)
     else:
-        high = max(rounded(1.5 * values.max()), 1.25)
-        slider = widgets.FloatSlider(
-            min=0, max=high, step=10 ** math.floor(math.log10(high) - 2), **common
-        )
+        slider = widgets.FloatSlider(min=0, max=max(1.5 * values.max(), 1.25), **common)
     slider.add_class(f"hl-slider-{name}")
     return slider
 
@@ -79,15 +83,17 @@ class ParameterControl(widgets.VBox):
         values[where] = value
         self.values = values.tolist()
 
+    def _picked(self) -> float:
+        values = np.array(self.values)
+        cell = [0, 0] if self.heat_map is None else self.heat_map.cell
+        return float(values[tuple(cell[-values.ndim :])])
+
     def _on_slide(self, change: Any) -> None:
-        if not self._quiet:
-            alone = (
-                self.heat_map is not None and self.together is not None and not self.together.value
-            )
-            self._change(
-                self._where(self.heat_map.cell) if alone and self.heat_map else ...,
-                rounded(change.new),
-            )
+        if not self._quiet and not is_echo(change.new, self._picked()):
+            where: Any = ...
+            if self.heat_map is not None and self.together is not None and not self.together.value:
+                where = self._where(self.heat_map.cell)
+            self._change(where, rounded(change.new))
 
     def _on_edit(self, change: Any) -> None:
         *cell, value, _ = change.new
@@ -98,12 +104,10 @@ class ParameterControl(widgets.VBox):
 
     @traitlets.observe("values")
     def _show(self, change: Any = None) -> None:
-        values, shown = np.array(self.values), self.slider.value
-        cell = [0, 0] if self.heat_map is None else self.heat_map.cell
-        value = float(values[tuple(cell[-values.ndim :])])
         if self.heat_map is not None:
-            self.heat_map.show(values)
-        if rounded(shown) != value:  # never answer a drag, which would tug at the handle
+            self.heat_map.show(np.array(self.values))
+        # Never answer a drag, which would tug at the handle.
+        if rounded(self.slider.value) != (value := self._picked()):
             self._quiet = True
             try:
                 set_slider(self.slider, value)

@@ -18,7 +18,13 @@ from hawkes_lab.views.pages import paths, trees
 from hawkes_lab.views.shapes import Chart, Page
 from hawkes_lab.views.widgets.base import View, box, button, guarded
 from hawkes_lab.views.widgets.chart import ChartGrid
-from hawkes_lab.views.widgets.controls import ParameterControl, rounded, set_slider, slider_for
+from hawkes_lab.views.widgets.controls import (
+    ParameterControl,
+    is_echo,
+    rounded,
+    set_slider,
+    slider_for,
+)
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 _SEEDS = 100_000
@@ -101,7 +107,7 @@ class Overlay(ModelView):
 
 
 class Explorer(ModelView):
-    """A simulation that follows its controls. `events` always equals `simulate` of what is shown."""
+    """A simulation that follows its controls. `events` equals `simulate` of what is shown."""
 
     seed = traitlets.Int()
     end = traitlets.Float(None, allow_none=True)
@@ -150,7 +156,7 @@ class Explorer(ModelView):
         return rounded(value) if self._extent_name == "end" else max(round(rounded(value)), 1)
 
     def _on_extent(self, change: Any) -> None:
-        if change.new != getattr(self, self._extent_name):
+        if not is_echo(change.new, getattr(self, self._extent_name) or 0):
             setattr(self, self._extent_name, self._dragged_to(change.new))
 
     def _new_seed(self, clicked: Any) -> None:

@@ -49,7 +49,7 @@ class ChainsPanel(widgets.Tab):
     """Only the open tab is drawn, since the browser is what limits the stream."""
 
     def __init__(self, report: Callable[[BaseException], None]) -> None:
-        self._traces = ChartGrid("traces", height=150, with_legend=False)
+        self._traces = ChartGrid("traces", height=165, with_legend=False)
         self._key, self._table = widgets.HTML(), widgets.HTML()
         self._pairs, self._kernel = ChartGrid(height=250), ChartGrid(height=280)
         self.tree = TimelineCanvas(report, tree_height=260)

@@ -73,10 +73,11 @@ class TreeView(View):
             below.append(
                 widgets.HTML(markup.network(trees.network_of(tree.model, events.type_names)))
             )
+        menus = rows, sizes
+        for menu in menus:
+            menu.layout.display = None if len(menu.options) > 1 else "none"
         self.set_title(trees.tree_title(tree))
-        self.fill(
-            box(rows, sizes, kind="row"), self.canvas, self._table, box(*below, kind="charts")
-        )
+        self.fill(box(*menus, kind="row"), self.canvas, self._table, box(*below, kind="charts"))
 
     def _cascade_options(self) -> list[tuple[str, int]]:
         events, table = self.tree.events, self.tree.cascades()
@@ -142,8 +143,9 @@ class TreeView(View):
             )
             return
         shown = self.tree.to_frame(self.selection[:_ROWS_SHOWN])
-        count = f"{counted(len(self.selection), 'event')} selected. In Python, .selected is the whole table."
-        self._table.value = markup.text(count) + markup.table(shown)
+        count = counted(len(self.selection), "event")
+        note = markup.text(f"{count} selected. In Python, .selected is the whole table.")
+        self._table.value = note + markup.table(shown)
 
     def page(self) -> Page:
         return trees.tree_page(self.tree, self.mark)
