@@ -1,8 +1,9 @@
-"""Running compiled work on threads, reproducibly and so that an interrupt gets through."""
+"""Running compiled work on workers, reproducibly and so that an interrupt gets through."""
 
 import numbers
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numba
@@ -39,23 +40,41 @@ def stream(root: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(root, spawn_key=key)))
 
 
-def map_interruptibly(
-    work: Callable[[Item, Flag], Result], items: Iterable[Item], threads: int
-) -> list[Result]:
-    """Map on worker threads. An interrupt or an error raises the flag that `work` watches.
+@contextmanager
+def running(
+    work: Callable[[Item, Flag], Result],
+    items: Iterable[Item],
+    threads: int | None,
+    executor: Executor | None = None,
+) -> Iterator[Iterator[Result]]:
+    """Give the results of `work` in order, from `executor` or else from threads of our own.
 
-    Python delivers an interrupt only between bytecodes, so the caller must stay out of
-    compiled code.
+    Python delivers an interrupt only between bytecodes, so the caller stays out of compiled code.
+    Leaving the block drops the work that has not begun, and raises the flag that `work` watches.
+    Another process has only a copy of that flag, and so finishes the item that it holds.
     """
-    stop = new_flag()
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="hawkes-lab")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor is {executor!r}. Give a concurrent.futures executor, such as "
+            "ProcessPoolExecutor(), or a Dask client's .get_executor()."
+        )
+    if executor is not None and threads is not None:
+        raise InputError("give threads or executor, not both: an executor has its own workers.")
+    pool = executor or ThreadPoolExecutor(thread_count(threads), thread_name_prefix="hawkes-lab")
+    stop, futures = new_flag(), []
     try:
-        futures = [pool.submit(work, item, stop) for item in items]
-        for future in futures:
-            while wait([future], POLL_SECONDS).not_done:
-                announce_compilation()
-            future.result()
-        return [future.result() for future in futures]
+        for item in items:
+            futures.append(pool.submit(work, item, stop))
+        yield map(_result, futures)
     finally:
         stop[0] = True
-        pool.shutdown(wait=False, cancel_futures=True)
+        for future in futures:
+            future.cancel()
+        if executor is None:
+            pool.shutdown(wait=False)
+
+
+def _result(future: Future[Result]) -> Result:
+    while wait([future], POLL_SECONDS).not_done:
+        announce_compilation()
+    return future.result()

@@ -14,7 +14,7 @@ from hawkes_lab.errors import InputError, whole_number
 
 
 def _split(events: Events | list[Events]) -> tuple[list[list[Floats]], Floats, Floats]:
-    """Each sequence's times by type, counted from its start; the windows' lengths; the mean rates."""
+    """Each sequence's times by type, from its start; the windows' lengths; the mean rates."""
     sequences = as_sequences(events)
     names = shared_names(sequences)
     split = [
@@ -41,7 +41,8 @@ def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
     lags = to_numbers(edges, None, None)
     if lags.size < 2 or lags[0] < 0 or np.any(np.diff(lags) <= 0) or lags[-1] > lengths.max():
         raise InputError(
-            f"edges must be two or more rising lags from 0 to the window's length, {lengths.max():.6g}."
+            "edges must be two or more rising lags from 0 to the window's length, "
+            f"{lengths.max():.6g}."
         )
     pairs = np.zeros((lags.size, len(rates), len(rates)))
     for times, i, j in product(split, range(len(rates)), range(len(rates))):

@@ -11,7 +11,7 @@ from hawkes_lab.data.events import Events, with_columns
 from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, whole_number
 from hawkes_lab.model.ancestry import Ancestry
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.threads import Seed, root_seed, stream
 
 
@@ -57,6 +57,7 @@ class BranchingTree(Frozen):
     immigrant_probability: Floats
 
     def __init__(self, model: Hawkes, events: Events) -> None:
+        require_model(model)
         events = model.meet_one(events)
         self._set(model=model, events=events, **Ancestry(model, events).likeliest()._asdict())
 
@@ -88,7 +89,8 @@ class BranchingTree(Frozen):
 
     def likeliest_parents(self, event: int, most: int = 5) -> pd.Series:
         """The probabilities of one event's likeliest parents, indexed as in `parents`."""
-        parents, probabilities = self._ancestry.probabilities(self._checked(event), most)
+        event, most = self._checked(event), whole_number("most", most)
+        parents, probabilities = self._ancestry.probabilities(event, most)
         return pd.Series(probabilities, pd.Index(parents, name="parent"), name="probability")
 
     def family(self, event: int) -> Ints:
@@ -97,7 +99,9 @@ class BranchingTree(Frozen):
 
     def to_frame(self, events: Any = None) -> pd.DataFrame:
         """One row for each of `events` (all by default), with its parent and its cascade's root."""
-        rows = np.arange(len(self)) if events is None else np.asarray(events, dtype=int)
+        rows = np.arange(len(self))
+        if events is not None:
+            rows = np.array([self._checked(event) for event in np.ravel(events)], dtype=int)
         columns = {
             "parent": self.parents,
             "parent_probability": self.parent_probability,
@@ -111,7 +115,7 @@ class BranchingTree(Frozen):
 
     def cascades(self, most: int = 10) -> pd.DataFrame:
         """The largest cascades, indexed by their first event."""
-        roots, times = self.lineage.roots, self.events.times
+        roots, times, most = self.lineage.roots, self.events.times, whole_number("most", most)
         sizes = np.bincount(roots, minlength=len(self))
         largest = np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes))]
         members = [np.flatnonzero(roots == root) for root in largest]

@@ -1,4 +1,4 @@
-"""Paths of a process whose state is its decaying levels, by any of three rules for the next event."""
+"""Paths of a process whose state is its decaying levels, by three rules for the next event."""
 
 import math
 from typing import NamedTuple

@@ -94,9 +94,10 @@ def next_immigrant(
     """The time and type of the first immigrant after `now`. The time is ∞ if there is none."""
     last = immigration.deficits.size - 1
     while True:
-        now = time_of_mass(immigration, mass_until(immigration, now) + rng.standard_exponential())
-        if not now < np.inf:
+        time = time_of_mass(immigration, mass_until(immigration, now) + rng.standard_exponential())
+        if not time < np.inf:
             return np.inf, 0
+        now = max(now, time)  # the round trip through the mass may round downwards
         left, right, share = locate(immigration, now)
         # The rates are a mixture of the two knots' rates, so pick a knot and then a type.
         weight, other = (

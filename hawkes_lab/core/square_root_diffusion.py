@@ -6,6 +6,8 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, compiled
 
+_LARGEST_POISSON_MEAN = 1e12  # beyond it the sampler loses precision, and then overflows
+
 
 @compiled
 def square_root_path(
@@ -22,6 +24,10 @@ def square_root_path(
     shape = 2.0 * reversion * mean / volatility**2
     for k in range(steps.size):
         scale = -(volatility**2) * math.expm1(-reversion * steps[k]) / (2.0 * reversion)
-        carried = rng.poisson(path[k] * math.exp(-reversion * steps[k]) / scale)
+        carried = path[k] * math.exp(-reversion * steps[k]) / scale
+        if carried < _LARGEST_POISSON_MEAN:
+            carried = rng.poisson(carried)
+        else:
+            carried += math.sqrt(carried) * rng.standard_normal()
         path[k + 1] = scale * rng.standard_gamma(shape + carried)
     return path

@@ -4,12 +4,12 @@ A call to the C library is scalar, and costs more than everything else in the li
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
 from hawkes_lab.core.compilation import Floats, helper, inlined, reduction
 
@@ -25,21 +25,26 @@ _MANTISSA = (1 << 52) - 1
 _ONE = 1023 << 52
 
 
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """The result is called with numbers, not with the definition's typing context and types."""
+    return extending.intrinsic(definition)
+
+
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
-@intrinsic
+@_intrinsic
 def _bits_of(context: Any, value: Any) -> Any:
     return types.int64(types.float64), _reinterpret
 
 
-@intrinsic
+@_intrinsic
 def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
-@intrinsic
+@_intrinsic
 def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c, fused just so. Left to itself, LLVM may fuse a recurrence's other product."""
 

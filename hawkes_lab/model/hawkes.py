@@ -153,7 +153,7 @@ class Hawkes(Frozen, Saveable):
         """Each type's long-run mean rate."""
         self.require_stable("a stationary rate")
         baseline = self.background.constant("a stationary rate")
-        return np.linalg.solve(np.eye(self.size) - self.branching_matrix, baseline)
+        return np.linalg.solve(np.eye(self.size) - self.branching_matrix, baseline).astype(float)
 
     def require_stable(self, purpose: str) -> None:
         if self.spectral_radius >= 1:
@@ -204,3 +204,11 @@ class Hawkes(Frozen, Saveable):
     def compensator(self, events: Events, t: Any) -> Floats:
         """The integral of the intensity from the window's start, of shape (len(t), types)."""
         return intensity.in_order_asked(intensity.compensator, self, self.meet_one(events), t)
+
+
+def require_model(model: Any) -> None:
+    """Refuse anything but a model whose parameters are all numbers."""
+    if not isinstance(model, Hawkes):
+        hint = "its .model" if hasattr(model, "model") else "Hawkes(baseline=…, kernel=…)"
+        raise InputError(f"this needs a model, not {type(model).__name__}. Give {hint}.")
+    require_numbers(model.entries)

@@ -12,7 +12,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.clock import to_numbers
 from hawkes_lab.errors import InputError
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.model.intensity import initial_excess
 
 _MOST_LEVELS = 2_550
@@ -145,11 +145,13 @@ def _overflow_as_infinity(values: Floats) -> Floats:
 
 def mean_intensity(model: Hawkes, t: Any) -> Floats:
     """The expected intensity at times `t` after the start, of shape (len(t), types)."""
+    require_model(model)
     return _overflow_as_infinity(_Means(model).intensity(_elapsed(t)))
 
 
 def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
     """The expected number of events by time `t`, of shape (len(t), types)."""
+    require_model(model)
     if stationary:
         return np.outer(_elapsed(t), model.stationary_rate)
     means = _Means(model)
@@ -170,6 +172,7 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
     Every event is a surprise that adds its expected descendants to the count, so the variance
     is Σ_s ∫ mean intensity_s(u) · response[s, m](t − u)² du.
     """
+    require_model(model)
     model.background.constant("count_variance")
     means, times = _Means(model), _elapsed(t)
     result = np.zeros((len(times), model.size))
@@ -199,6 +202,7 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
 
     The spike of each event with itself is left out. Lag 0 gives the limit from above.
     """
+    require_model(model)
     rates, system, lags = model.stationary_rate, _system(model), to_numbers(lag, None, None)
     after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
     flow = _Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
@@ -212,6 +216,7 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
     It is the transform ∫ exp(−iωτ) c(τ) dτ / 2π of the covariance density with its spike. It is
     real for one type, and complex for several.
     """
+    require_model(model)
     rates, (jumps, decays) = model.stationary_rate, model.kernel.terms()
     frequencies = to_numbers(omega, None, None)[:, None, None, None]
     gain = np.linalg.inv(np.eye(model.size) - (jumps / (decays + 1j * frequencies)).sum(axis=-1))
@@ -221,5 +226,6 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
 
 def cluster_size(model: Hawkes) -> Floats:
     """The expected events of each type in a cluster, root included, as [type, root's type]."""
+    require_model(model)
     model.require_stable("a finite mean cluster size")
-    return np.linalg.inv(np.eye(model.size) - model.branching_matrix)
+    return np.linalg.inv(np.eye(model.size) - model.branching_matrix).astype(float)

@@ -142,5 +142,9 @@ class Uniform(Prior):
     def support(self) -> tuple[float, float]:
         return self.low, self.high
 
+    @property
+    def typical(self) -> float:
+        return 0.5 * (max(self.low, 0.0) + self.high)
+
     def _in_scipy(self, stats: Any) -> Any:
         return stats.uniform(self.low, self.high - self.low)

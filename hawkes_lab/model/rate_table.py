@@ -1,4 +1,4 @@
-"""Rates as straight pieces between knots: how a function of time reaches compiled code and files."""
+"""Rates as straight pieces between knots: how a function of time reaches loops and files."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +13,7 @@ _FIRST_KNOTS = 16_385
 _MOST_VALUES = 20_000_000
 _TOLERANCE = 1e-5  # of a type's rate at that time, plus its mean rate
 _HALVINGS = 30
+_GOLDEN = 0.5 * (5**0.5 - 1)  # its multiples spread evenly, and in step with no grid
 _OFF_CENTRE = 0.4472  # irrational in effect, so that a probe cannot keep in step with a cycle
 
 
@@ -53,8 +54,32 @@ class RateTable(Frozen):
 
 
 def tabulate(function: Callable[[Floats], Floats], start: float, end: float) -> RateTable:
+    """A table that agrees with the function, also at times that played no part in making it.
+
+    Refining looks at three points a piece, and so can step over whole pulses. The second look
+    finds that out, and the table starts again from a finer grid.
+    """
+    count = _FIRST_KNOTS
+    while True:
+        table = _refine(function, np.unique(np.linspace(start, end, count)))
+        fresh = start + (end - start) * np.sort(np.arange(1, 2 * count) * _GOLDEN % 1.0)
+        rates = function(fresh)
+        if np.all(np.abs(table(fresh) - rates).sum(axis=0) <= 5 * _TOLERANCE * rates.sum(axis=0)):
+            return table
+        count *= 4
+        _require_few_values(count * rates.shape[1])
+
+
+def _require_few_values(count: int) -> None:
+    if count > _MOST_VALUES:
+        raise InputError(
+            "the baseline function changes too often over this window to be followed. Smooth "
+            "it, or simulate shorter windows and continue each with history=."
+        )
+
+
+def _refine(function: Callable[[Floats], Floats], knots: Floats) -> RateTable:
     """Split pieces until the function is straight on each, to `_TOLERANCE`."""
-    knots = np.unique(np.linspace(start, end, _FIRST_KNOTS))
     rates = function(knots)
     typical = rates.mean(axis=0)
     all_knots, all_rates, stored = [knots], [rates], rates.size
@@ -71,11 +96,7 @@ def tabulate(function: Callable[[Floats], Floats], start: float, end: float) -> 
         all_knots.append(probe)
         all_rates.append(at_probe)
         stored += at_probe.size
-        if stored > _MOST_VALUES:
-            raise InputError(
-                "the baseline function changes too often over this window to be followed. Smooth "
-                "it, or simulate shorter windows and continue each with history=."
-            )
+        _require_few_values(stored)
         left, right = np.concatenate([left[bent], probe]), np.concatenate([probe, right[bent]])
         at_left, at_right = (
             np.vstack([at_left[bent], at_probe]),

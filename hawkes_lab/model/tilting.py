@@ -11,7 +11,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.errors import InputError
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.model.kernel import Terms
 
 _PURPOSE = "perfect sampling"
@@ -85,6 +85,7 @@ def perfect_sampling_cost(model: Hawkes, tilt: Any) -> float:
 
     `tilt` is one number or one per type. The cost is infinite if a tilt is too large.
     """
+    require_model(model)
     tilts = tilts_by_type(model, tilt)
     laws = tilted_by_value(model, tilts)
     by_root = (laws[tilt] for tilt in tilts)
@@ -96,6 +97,7 @@ def optimal_tilt(model: Hawkes) -> Floats:
 
     Over 64 types, all get the one tilt that is best for their sum.
     """
+    require_model(model)
     if "_optimal_tilt" not in model.__dict__:
         model.__dict__["_optimal_tilt"] = _minimise_cost(model)
     return np.array(model.__dict__["_optimal_tilt"])

@@ -1,7 +1,5 @@
 """Simulation by clusters, from a cold start, a history, or the stationary state."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hawkes_lab.core.cluster import TYPE_BITS, Offspring, Seeds, grow
@@ -10,9 +8,8 @@ from hawkes_lab.core.memoryless import MOST_CHILDREN, grow_memoryless
 from hawkes_lab.core.paths import RUNAWAY, Paths
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.kernel import Terms
-from hawkes_lab.simulation.plan import Batch, Plan, with_room
-
-Streams = Callable[[int], np.random.Generator]
+from hawkes_lab.simulation.batch import Batch, Streams, with_room
+from hawkes_lab.simulation.recipe import Recipe
 
 
 def offspring_of(kernels: list[Terms]) -> Offspring:
@@ -35,15 +32,15 @@ def seeds_from(owners: Ints, times: Floats, types: Ints, parents: Ints | int, pa
     return Seeds(starts, times, (np.int64(1) << TYPE_BITS) * parents + types)
 
 
-def _inherited(plan: Plan, paths: int, streams: Streams) -> Seeds | None:
+def _inherited(recipe: Recipe, paths: int, streams: Streams) -> Seeds | None:
     """The children still owed by the history and the initial intensity; None if too many."""
-    cells = np.nonzero(plan.start_levels)
+    cells = np.nonzero(recipe.start_levels)
     if not cells[0].size:
         return Seeds(np.zeros(paths + 1, dtype=np.int64), np.empty(0), np.empty(0, dtype=np.int64))
-    decays, rng = plan.terms.decays[cells], streams(1)
-    inside = -np.expm1(-decays * plan.extent.end)
-    means = plan.start_levels[cells] / decays * inside
-    if means.sum() > 1.5 * plan.extent.most + 100:
+    decays, rng = recipe.terms.decays[cells], streams(1)
+    inside = -np.expm1(-decays * recipe.extent.end)
+    means = recipe.start_levels[cells] / decays * inside
+    if means.sum() > 1.5 * recipe.extent.most + 100:
         return None
     owners = np.repeat(np.arange(paths), rng.poisson(means.sum(), paths))
     cell = rng.choice(means.size, owners.size, p=means / means.sum())
@@ -51,47 +48,49 @@ def _inherited(plan: Plan, paths: int, streams: Streams) -> Seeds | None:
     return seeds_from(owners, times, cells[0][cell], BEFORE_WINDOW, paths)
 
 
-def grow_from(seeds: Seeds | None, plan: Plan, paths: int, streams: Streams, stop: Flag) -> Batch:
-    offspring = offspring_of([plan.terms])
+def grow_from(
+    seeds: Seeds | None, recipe: Recipe, paths: int, streams: Streams, stop: Flag
+) -> Batch:
+    offspring = offspring_of([recipe.terms])
 
     def attempt(out: Paths) -> Batch:
         if seeds is None:
             return Batch(RUNAWAY, 0.0, out)
         heap = np.empty(out.times.size + 1), np.empty(out.times.size + 1, dtype=np.int64)
-        tables = plan.immigration, offspring, seeds, plan.extent
+        tables = recipe.immigration, offspring, seeds, recipe.extent
         return Batch(*grow(*tables, streams(0), stop, out, *heap), out)
 
-    return with_room(attempt, paths, paths * plan.expected_events, plan.extent.most)
+    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
 
 
-def _is_memoryless(plan: Plan) -> bool:
-    immigration, decays = plan.immigration, plan.terms.decays
+def _is_memoryless(recipe: Recipe) -> bool:
+    immigration, decays = recipe.immigration, recipe.terms.decays
     flat = (
         immigration.knots.size == 1 and immigration.rates.any() and not immigration.deficits.any()
     )
     # With more children than this, a runaway's pending ones would outgrow the room for its events.
-    few_children = plan.model.branching_matrix.sum(axis=0).max() < 1.5
-    return bool(flat and few_children and np.ptp(decays) == 0 and not plan.start_levels.any())
+    few_children = recipe.children.max() < 1.5
+    return bool(flat and few_children and np.ptp(decays) == 0 and not recipe.start_levels.any())
 
 
-def _without_heap(plan: Plan, paths: int, streams: Streams, stop: Flag) -> Batch:
-    branching = plan.model.branching_matrix
-    summed = np.vstack([np.cumsum(branching.T, axis=1), plan.immigration.rates])
+def _without_heap(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
+    branching = recipe.branching
+    summed = np.vstack([np.cumsum(branching.T, axis=1), recipe.immigration.rates])
     type_shares = np.ascontiguousarray(summed / np.maximum(summed[:, -1:], 1e-300))
     means = summed[:-1, -1:]
     ratios = np.hstack([np.exp(-means), means / np.arange(1, MOST_CHILDREN)])
     brood_shares = np.ascontiguousarray(np.cumsum(np.cumprod(ratios, axis=1), axis=1))
     brood_shares[:, -1] = 2.0
-    tables = float(summed[-1, -1]), float(plan.terms.decays.flat[0]), type_shares, brood_shares
+    tables = float(summed[-1, -1]), float(recipe.terms.decays.flat[0]), type_shares, brood_shares
 
     def attempt(out: Paths) -> Batch:
         waiting = np.empty(2 * out.times.size + 100 * MOST_CHILDREN, dtype=np.int64)
-        return Batch(*grow_memoryless(*tables, plan.extent, streams(0), stop, out, waiting), out)
+        return Batch(*grow_memoryless(*tables, recipe.extent, streams(0), stop, out, waiting), out)
 
-    return with_room(attempt, paths, paths * plan.expected_events, plan.extent.most)
+    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
 
 
-def by_clusters(plan: Plan, paths: int, streams: Streams, stop: Flag) -> Batch:
-    if _is_memoryless(plan):
-        return _without_heap(plan, paths, streams, stop)
-    return grow_from(_inherited(plan, paths, streams), plan, paths, streams, stop)
+def by_clusters(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
+    if _is_memoryless(recipe):
+        return _without_heap(recipe, paths, streams, stop)
+    return grow_from(_inherited(recipe, paths, streams), recipe, paths, streams, stop)

@@ -5,8 +5,10 @@ import numpy as np
 from hawkes_lab.core import markov
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, Paths
-from hawkes_lab.simulation.cluster import Streams, by_clusters
-from hawkes_lab.simulation.plan import Batch, Plan, with_room
+from hawkes_lab.model.spectral import spectral_radii
+from hawkes_lab.simulation.batch import Batch, Streams, with_room
+from hawkes_lab.simulation.cluster import by_clusters
+from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Thinning
 
 RULES = {
@@ -16,32 +18,46 @@ RULES = {
 }
 
 
-def by_rule(rule: int, plan: Plan, paths: int, streams: Streams, stop: Flag) -> Batch:
-    size = plan.model.size
-    uncounted = plan.extent.events > plan.extent.most
-    if size > 1 and uncounted and plan.suits_clusters and plan.model.spectral_radius > 1:
+def by_rule(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
+    size = recipe.size
+    if size > 1 and _may_run_away(recipe):
         # At M² operations an event these rules would take minutes to find a runaway.
-        probe = by_clusters(plan, 1, lambda part: streams(2 + part), stop)
+        probe = by_clusters(recipe, 1, lambda part: streams(2 + part), stop)
         if probe.status == RUNAWAY:
             return probe
-    parts = (*plan.terms, plan.start_levels)
+    parts = (*recipe.terms, recipe.start_levels)
     excitation = markov.Excitation(*(np.array(part.reshape(size, -1), order="C") for part in parts))
     work = np.empty_like(excitation.jumps), np.empty(size)
-    logging = plan.keep_details and rule == markov.THINNING
+    logging = recipe.keep_details and rule == markov.THINNING
 
     def attempt(out: Paths) -> Batch:
-        log = np.empty((2 * out.times.size + plan.immigration.knots.size if logging else 0, 3))
+        log = np.empty((2 * out.times.size + recipe.immigration.knots.size if logging else 0, 3))
         while True:
             status, reached, logged = markov.follow(
-                rule, plan.immigration, excitation, plan.extent, streams(0), stop, out, log, *work
+                rule,
+                recipe.immigration,
+                excitation,
+                recipe.extent,
+                streams(0),
+                stop,
+                out,
+                log,
+                *work,
             )
             if status != FULL or out.starts.max() == out.times.size:
                 break
             log = np.empty((logged, 3))
-        record = _read_log(log[:logged], plan.start) if logging and status == DONE else None
+        record = _read_log(log[:logged], recipe.start) if logging and status == DONE else None
         return Batch(status, reached, out, thinning=record, has_parents=False)
 
-    return with_room(attempt, paths, paths * plan.expected_events, plan.extent.most)
+    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
+
+
+def _may_run_away(recipe: Recipe) -> bool:
+    if recipe.has_count or not recipe.suits_clusters:
+        return False
+    long = recipe.expected_events >= 0.5 * recipe.extent.most
+    return long or bool(recipe.children.max() >= 1 and spectral_radii(recipe.branching) >= 1)
 
 
 def _read_log(log: Floats, start: float) -> Thinning:

@@ -93,6 +93,8 @@ def simulate_prices(
     reject_keywords(simulate_prices, unknown)
     if not isinstance(events, Events):
         raise InputError("simulate_prices takes the jumps as events: simulate(model, end=…).")
+    if events.end == events.start:
+        raise InputError("the events' window has no length. Give start= and end= for them.")
     assets, rng = len(events.type_names), stream(root_seed(seed), _PRICE_STREAM)
     steps = whole_number("steps", steps)
     limits.require_memory(48.0 * steps * assets, f"{steps:,} steps", "Take fewer steps.")
@@ -151,7 +153,10 @@ def _jump_sizes(jump_size: Any, events: Events, rng: np.random.Generator) -> Flo
 
 
 def _correlation_root(correlation: Any, assets: int) -> Floats:
-    matrix = np.array(correlation, dtype=float)
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
     if matrix.ndim == 0:
         matrix = np.where(np.eye(assets, dtype=bool), 1.0, matrix)
     if (
@@ -164,5 +169,5 @@ def _correlation_root(correlation: Any, assets: int) -> Floats:
             return vectors * np.sqrt(np.maximum(values, 0.0))
     raise InputError(
         f"no {assets} assets can have the correlation {correlation!r}. Give one number, or a "
-        f"symmetric {assets} × {assets} matrix with ones on its diagonal and no negative eigenvalue."
+        f"symmetric {assets} × {assets} matrix with a unit diagonal and no negative eigenvalue."
     )

@@ -16,8 +16,9 @@ from hawkes_lab.errors import InputError, warn
 from hawkes_lab.model import tilting
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.simulation.cluster import Streams, grow_from, offspring_of, seeds_from
-from hawkes_lab.simulation.plan import Batch, Plan, with_room
+from hawkes_lab.simulation.batch import Batch, Streams, with_room
+from hawkes_lab.simulation.cluster import grow_from, offspring_of, seeds_from
+from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Past
 
 _SECONDS_A_DRAW = 2e-8  # a round figure, only for telling the user what to expect
@@ -62,36 +63,38 @@ class Stationary:
         self._offspring = offspring_of([law.terms for law in laws.values()])
         self.cost = sum(laws[tilt].costs[k] for k, tilt in enumerate(tilts))
 
-    def __call__(self, plan: Plan, paths: int, streams: Streams, stop: Flag) -> Batch:
+    def __call__(self, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
         tables = self._proposals, self._tilts, self._first_kinds, self._offspring
         earlier = with_room(
             lambda out: Batch(*surviving_clusters(*tables, streams(1), stop, out), out),
             paths,
             min(paths * self.cost, 100_000),
-            plan.extent.most,
+            recipe.extent.most,
         )
         if earlier.status != DONE:
             empty = Paths(*earlier.paths[:3], np.zeros_like(earlier.paths.starts))
             return Batch(STOPPED if earlier.status == STOPPED else RUNAWAY, 0.0, empty)
         times, types, parents, starts = earlier.paths
-        crossing = np.flatnonzero((times >= 0) & (times[parents] < 0) & (times <= plan.extent.end))
+        crossing = np.flatnonzero(
+            (times >= 0) & (times[parents] < 0) & (times <= recipe.extent.end)
+        )
         owners = np.searchsorted(starts, crossing, side="right") - 1
         # Codes under BEFORE_WINDOW carry the true parent through the simulation.
         codes = BEFORE_WINDOW - 1 - parents[crossing]
         seeds = seeds_from(owners, times[crossing], types[crossing], codes, paths)
-        batch = grow_from(seeds, plan, paths, streams, stop)
-        if plan.keep_details:
-            batch = batch._replace(past=self._past(plan, earlier.paths, batch.paths))
+        batch = grow_from(seeds, recipe, paths, streams, stop)
+        if recipe.keep_details:
+            batch = batch._replace(past=self._past(recipe, earlier.paths, batch.paths))
         np.maximum(batch.paths.parents, BEFORE_WINDOW, out=batch.paths.parents)
         return batch
 
-    def _past(self, plan: Plan, clusters: Paths, path: Paths) -> Past:
+    def _past(self, recipe: Recipe, clusters: Paths, path: Paths) -> Past:
         order = np.argsort(clusters.times)[: np.count_nonzero(clusters.times < 0)]
         position = np.full(clusters.times.size + 1, -1)  # the last entry keeps −1 at −1
         position[order] = np.arange(order.size)
         children = np.flatnonzero(path.parents < BEFORE_WINDOW)
         return Past(
-            times=plan.start + clusters.times[order],
+            times=recipe.start + clusters.times[order],
             types=clusters.types[order],
             parents=position[clusters.parents[order]],
             children=children,

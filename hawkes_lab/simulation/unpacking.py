@@ -7,7 +7,8 @@ import numpy as np
 
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.errors import InputError
-from hawkes_lab.simulation.plan import Batch, Plan
+from hawkes_lab.simulation.batch import Batch
+from hawkes_lab.simulation.plan import Plan
 from hawkes_lab.simulation.simulated import SimulatedEvents
 
 _PARENT_STREAM = 9
@@ -25,7 +26,7 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         times = np.minimum(times + plan.start, plan.end)
     times, types, parents = map(read_only, (times, types, parents))
     history = plan.history
-    common = {
+    common: dict[str, object] = {
         "type_names": plan.model.type_names if history is None else history.type_names,
         "start": plan.start,
         "end": plan.end,

@@ -1,0 +1,114 @@
+"""A request reduced to arrays: all that a method needs, and all that goes to a worker."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.paths import Extent, Immigration
+from hawkes_lab.model.intensity import initial_excess
+from hawkes_lab.model.kernel import Terms
+from hawkes_lab.model.rate_table import RateTable
+from hawkes_lab.simulation.plan import Plan
+
+_MOST_CHILDREN = 1e7
+_LENGTHENINGS = 24
+
+
+@dataclass(frozen=True)
+class Recipe:
+    start: float
+    extent: Extent
+    immigration: Immigration
+    terms: Terms
+    branching: Floats
+    start_levels: Floats  # what each term holds just after the start
+    keep_details: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.branching)
+
+    @cached_property
+    def children(self) -> Floats:
+        """The expected direct children of each type."""
+        return self.branching.sum(axis=0)
+
+    @property
+    def suits_clusters(self) -> bool:
+        return bool(self.children.max() < _MOST_CHILDREN)
+
+    @property
+    def has_count(self) -> bool:
+        return self.extent.events <= self.extent.most
+
+    @cached_property
+    def expected_founders(self) -> float:
+        """About how many events of a path have no parent in it."""
+        immigration, end = self.immigration, self.extent.end
+        if end == np.inf:
+            return self.extent.events
+        founders = immigration.mass[-1] + immigration.rates[-1, -1] * (end - immigration.knots[-1])
+        founders += np.sum(self.start_levels * np.minimum(1.0 / self.terms.decays, end))
+        return float(min(founders, self.extent.events, self.extent.most))
+
+    @cached_property
+    def expected_events(self) -> float:
+        """A rough guess at one path's length, to size batches and buffers."""
+        events = self.expected_founders / max(1.0 - float(self.children.mean()), 0.02)
+        return min(events, self.extent.events, self.extent.most)
+
+
+def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
+    model, extent = plan.model, plan.extent
+    if extent.end == np.inf and "baseline" not in model.entries:
+        table = _table_for_count(plan)
+        extent = extent._replace(end=float(table.knots[-1] - plan.start))
+    else:
+        table = model.background.table(plan.start, plan.end)
+    anchor = plan.start if plan.history is None else plan.history.start
+    excess = initial_excess(model, anchor, np.array([plan.start]))[0]
+    immigration = Immigration(
+        knots=table.knots - plan.start,
+        rates=np.cumsum(table.rates, axis=1),
+        mass=table.mass_at_knots().sum(axis=1),
+        deficits=np.maximum(-excess, 0.0),
+        deficit_decays=model.kernel.initial_decay(),
+    )
+    terms = model.kernel.terms()
+    levels, own = _levels_from_history(plan, terms), np.arange(model.size)
+    levels[own, own, 0] += np.maximum(excess, 0.0)
+    branching = model.branching_matrix
+    return Recipe(plan.start, extent, immigration, terms, branching, levels, keep_details)
+
+
+def _levels_from_history(plan: Plan, terms: Terms) -> Floats:
+    jumps, decays = terms
+    levels = np.zeros_like(jumps)
+    if plan.history is not None:
+        for source in range(plan.model.size):
+            ages = plan.start - plan.history.times[plan.history.types == source]
+            for target, term in np.argwhere(jumps[:, source]):
+                cell = target, source, term
+                levels[cell] = jumps[cell] * np.exp(-decays[cell] * ages).sum()
+    return levels
+
+
+def _table_for_count(plan: Plan) -> RateTable:
+    """The baseline over a window so long that immigrants alone are sure to make up the count.
+
+    Drawing again until a window proves long enough would favour the quick paths.
+    """
+    count = plan.extent.events
+    missing = count + 9 * count**0.5 + 30  # a Poisson count falls short with a chance under 1e-16
+    tables, reached = [], plan.start
+    length = 1.0 / float(plan.model.kernel.initial_decay().max())
+    for _ in range(_LENGTHENINGS):
+        tables.append(table := plan.model.background.table(reached, plan.start + length))
+        missing -= table.mass_at_knots()[-1].sum()
+        if missing <= 0:
+            break
+        reached, length = plan.start + length, 4 * length
+    knots, firsts = np.unique(np.concatenate([part.knots for part in tables]), return_index=True)
+    return RateTable(knots, np.vstack([part.rates for part in tables])[firsts])
