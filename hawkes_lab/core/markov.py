@@ -27,6 +27,7 @@ class Excitation(NamedTuple):
 def follow(
     rule: int,
     immigration: Immigration,
+    ceilings: Floats,
     excitation: Excitation,
     extent: Extent,
     rng: np.random.Generator,
@@ -54,7 +55,17 @@ def follow(
                 time, kind = by_superposition(immigration, levels, decays, now, rng)
             elif rule == THINNING:
                 time, kind, logged = by_thinning(
-                    immigration, levels, decays, now, extent.end, rng, stop, summed, log, logged
+                    immigration,
+                    ceilings,
+                    levels,
+                    decays,
+                    now,
+                    extent.end,
+                    rng,
+                    stop,
+                    summed,
+                    log,
+                    logged,
                 )
             else:
                 time, kind = by_inversion(immigration, levels, decays, now, extent.end, rng, summed)

@@ -1,21 +1,45 @@
 """The next event by thinning (Ogata 1981): propose at a bound, and accept in proportion.
 
 The levels only fall between events, so their present sum, plus the baseline's greatest value on
-its present piece, is a bound until that piece ends.
+its present stretch, is a bound until that stretch ends.
 """
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, helper
+from hawkes_lab.core.compilation import Flag, Floats, compiled, helper
 from hawkes_lab.core.decaying import deficit_at, draw_type, summed_intensities
 from hawkes_lab.core.paths import Immigration, locate, summed_rate
 
 _EXTINCT = 1e-300
 
 
+@compiled
+def baseline_ceilings(knots: Floats, rates: Floats) -> Floats:
+    """For each knot, the end of its stretch and the greatest rate on that stretch.
+
+    A stretch joins pieces for as long as its ceiling wastes at most one proposal, so the cost
+    follows the events and not the table's length.
+    """
+    ceilings, first = np.empty((knots.size, 2)), 0
+    while first + 1 < knots.size:
+        last = first + 1
+        low, high = min(rates[first], rates[last]), max(rates[first], rates[last])
+        while last + 1 < knots.size:
+            lower, higher = min(low, rates[last + 1]), max(high, rates[last + 1])
+            if (higher - lower) * (knots[last + 1] - knots[first]) > 1.0:
+                break
+            low, high, last = lower, higher, last + 1
+        for knot in range(first, last):
+            ceilings[knot, 0], ceilings[knot, 1] = knots[last], high
+        first = last
+    ceilings[first, 0], ceilings[first, 1] = np.inf, rates[first]
+    return ceilings
+
+
 @helper
 def by_thinning(
     immigration: Immigration,
+    ceilings: Floats,
     levels: Floats,
     decays: Floats,
     now: float,
@@ -33,11 +57,9 @@ def by_thinning(
     time, last = now, summed.size - 1
     intensity = summed_intensities(immigration, levels, decays, now, time, summed)
     while time <= end and not stop[0]:
-        left, right, _ = locate(immigration, time)
-        horizon = immigration.knots[right] if right > left else np.inf
-        bound = intensity + max(
-            immigration.rates[right, last] - summed_rate(immigration, time, last), 0.0
-        )
+        knot = locate(immigration, time)[0]
+        horizon = ceilings[knot, 0]
+        bound = intensity + max(ceilings[knot, 1] - summed_rate(immigration, time, last), 0.0)
         for kind in range(summed.size):
             bound += deficit_at(immigration, kind, time)
         proposal = time + rng.standard_exponential() / bound if bound > _EXTINCT else np.inf

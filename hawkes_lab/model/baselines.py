@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.errors import InputError
+from hawkes_lab.errors import InputError, finite_number
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, Scales, entries_source
 from hawkes_lab.model.priors import Gamma, Prior
 from hawkes_lab.model.rate_table import RateTable, tabulate
@@ -80,7 +80,11 @@ class FunctionBaseline(Baseline):
     """A function of time that returns one rate or one per type, or a list of such functions."""
 
     def __init__(self, function: Callable[..., Any] | Sequence[Any]) -> None:
-        function = function if callable(function) else tuple(function)
+        if not callable(function):
+            function = tuple(function)
+            for k, part in enumerate(function):
+                if not callable(part) and finite_number(f"baseline[{k}]", part) < 0:
+                    raise InputError(f"baseline[{k}] is {part}. A rate must be 0 or more.")
         self._set(entries={}, settings={"function": function, "size": _count_outputs(function)})
 
     @property

@@ -156,7 +156,7 @@ class Hawkes(Frozen, Saveable):
         return np.linalg.solve(np.eye(self.size) - self.branching_matrix, baseline).astype(float)
 
     def require_stable(self, purpose: str) -> None:
-        if self.spectral_radius >= 1:
+        if self.spectral_radius >= 1 - 1e-12:  # a critical matrix may round to just under 1
             raise InputError(
                 f"{purpose} exists only for a stable model, and the spectral radius is "
                 f"{self.spectral_radius:.4g}. Lower the branching until it is under 1."
@@ -194,7 +194,7 @@ class Hawkes(Frozen, Saveable):
         sequences = self.meet(events)
         if not pointwise:
             return scoring.log_likelihood(self, sequences, gradient)
-        shares = np.concatenate([intensity.shares(self, sequence) for sequence in sequences])
+        shares = scoring.shares(self, sequences)
         return (shares, scoring.log_likelihood(self, sequences, True)[1]) if gradient else shares
 
     def intensity(self, events: Events, t: Any) -> Floats:

@@ -12,11 +12,11 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.clock import to_numbers
 from hawkes_lab.errors import InputError
+from hawkes_lab.model.flow import Flow, product
 from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.model.intensity import initial_excess
 
 _MOST_LEVELS = 2_550
-_TAYLOR_TERMS = 13
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -44,35 +44,6 @@ def _system(model: Hawkes) -> _System:
     return _System(raise_by @ read - np.diag(levels[:, 1]), raise_by, read, own_levels)
 
 
-class _Flow:
-    """Applies exp(matrix · s) for many s, by their binary digits. It needs no eigenvectors, which
-    chains of equal decays lack.
-    """
-
-    def __init__(self, matrix: Floats, rate: float) -> None:
-        from scipy.linalg import expm
-
-        self.matrix, self.step = matrix, 0.25 / rate
-        self.squares = [expm(matrix * self.step)]
-
-    def __call__(self, spans: Floats, states: Floats) -> Floats:
-        """`states` has the state on its last axis, and `spans` goes with its first."""
-        steps, rest = np.divmod(spans, self.step)
-        rest = rest.reshape(-1, *[1] * (states.ndim - 1))
-        term = np.broadcast_to(states, (len(spans), *states.shape[1:]))
-        result = term.copy()
-        with np.errstate(over="ignore", invalid="ignore"):
-            for order in range(1, _TAYLOR_TERMS):
-                term = (term @ self.matrix.T) * (rest / order)
-                result += term
-            for digit in range(int(steps.max(initial=0)).bit_length()):
-                if digit == len(self.squares):
-                    self.squares.append(self.squares[-1] @ self.squares[-1])
-                steps, odd = np.divmod(steps, 2)
-                result[odd > 0] = result[odd > 0] @ self.squares[digit].T
-        return result
-
-
 class _Means:
     """The means' flow, with the state [levels, counts, baseline, the baseline's slope]."""
 
@@ -89,7 +60,7 @@ class _Means:
         matrix[self.counts, self.levels] = system.read
         matrix[self.counts, self.rates] = matrix[self.rates, self.slopes] = np.eye(size)
         rate = max(np.abs(system.drift).sum(axis=1).max(), model.kernel.initial_decay().max())
-        self.flow = _Flow(matrix, rate)
+        self.flow = Flow(matrix, rate)
 
     def at(self, t: Floats) -> Floats:
         start = np.zeros(len(self.flow.matrix))
@@ -121,8 +92,7 @@ class _Means:
 
     def intensity(self, t: Floats) -> Floats:
         states = self.at(t)
-        with np.errstate(invalid="ignore"):
-            return states[:, self.rates] + states[:, self.levels] @ self.system.read.T
+        return states[:, self.rates] + product(states[:, self.levels], self.system.read.T)
 
     def responses(self, lags: Floats) -> Floats:
         """[lag, source, target]: the count that one event adds within the lag, itself included."""
@@ -182,7 +152,9 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
         rates = model.stationary_rate if stationary else means.intensity(births)
         with np.errstate(over="ignore", invalid="ignore"):
             weighted = np.tile(weights, 2)[:, None] * rates
-            result[k] = np.einsum("us,usm->m", weighted, means.responses(lags) ** 2)
+            result[k] = product(
+                weighted.ravel(), means.responses(lags).reshape(-1, model.size) ** 2
+            )
     if stationary:  # the levels at the start are random too, and each adds to the count
         count = len(means.system.drift)
         effects = means.flow(times, np.eye(len(means.flow.matrix))[None, :count])[..., means.counts]
@@ -205,7 +177,7 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
     require_model(model)
     rates, system, lags = model.stationary_rate, _system(model), to_numbers(lag, None, None)
     after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
-    flow = _Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
+    flow = Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
     by_source = flow(np.abs(lags), after_event.T[None]) @ system.read.T
     return np.where(lags[:, None, None] >= 0, by_source.transpose(0, 2, 1), by_source)
 

@@ -131,7 +131,8 @@ class Component(Frozen):
         raise NotImplementedError
 
     def _take_entries(self, given: Mapping[str, Any], **settings: Any) -> None:
-        self._set(entries=dict(given), settings=settings)
+        # Only the names for now: setting the caller's own arrays would make them read-only.
+        self._set(entries=dict.fromkeys(given), settings=settings)
         parsed = {p.name: p.parse(given[p.name]) for p in self.parameters}
         self._set(entries=broadcast(parsed, common_size({k: len(v) for k, v in parsed.items()})))
 

@@ -63,3 +63,10 @@ def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: 
     for target, likelihood in enumerate(_likelihoods(model, sequences)):
         total += likelihood.value(0, slots[target], gradient[target] if with_gradient else None)
     return (total, split_slots(gradient, values)) if with_gradient else total
+
+
+def shares(model: "Hawkes", sequences: Sequence[Events]) -> Floats:
+    """Each event's part of the total. The last also answers for sequences with no events."""
+    parts = np.concatenate([intensity.shares(model, sequence) for sequence in sequences])
+    parts[-1:] += sum(intensity.total(model, empty) for empty in sequences if not len(empty))
+    return parts

@@ -1,16 +1,20 @@
 """Simulation by superposition, thinning or inversion, which all follow the intensity in time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hawkes_lab.core import markov
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, Paths
+from hawkes_lab.core.thinning import baseline_ceilings
 from hawkes_lab.model.spectral import spectral_radii
 from hawkes_lab.simulation.batch import Batch, Streams, with_room
 from hawkes_lab.simulation.cluster import by_clusters
 from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Thinning
 
+_QUICK_OPERATIONS = 5_000_000
 RULES = {
     "superposition": markov.SUPERPOSITION,
     "thinning": markov.THINNING,
@@ -19,31 +23,34 @@ RULES = {
 
 
 def by_rule(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
-    size = recipe.size
-    if size > 1 and _may_run_away(recipe):
-        # At M² operations an event these rules would take minutes to find a runaway.
-        probe = by_clusters(recipe, 1, lambda part: streams(2 + part), stop)
-        if probe.status == RUNAWAY:
-            return probe
+    """At M² operations an event, a rule could take hours to reach `max_events`.
+
+    So once a path proves long, clusters find out first whether the request runs away.
+    """
+    affordable = _QUICK_OPERATIONS // recipe.size**2
+    if recipe.size > 1 and affordable < recipe.extent.most and _may_run_away(recipe):
+        short = replace(recipe, extent=recipe.extent._replace(most=affordable))
+        if (batch := _follow(rule, short, paths, streams, stop)).status != RUNAWAY:
+            return batch
+        if (batch := by_clusters(recipe, 1, lambda part: streams(2 + part), stop)).status != DONE:
+            return batch
+        del batch
+    return _follow(rule, recipe, paths, streams, stop)
+
+
+def _follow(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
+    size, immigration = recipe.size, recipe.immigration
+    ceilings = baseline_ceilings(immigration.knots, immigration.rates[:, -1].copy())
     parts = (*recipe.terms, recipe.start_levels)
     excitation = markov.Excitation(*(np.array(part.reshape(size, -1), order="C") for part in parts))
+    tables = rule, immigration, ceilings, excitation, recipe.extent
     work = np.empty_like(excitation.jumps), np.empty(size)
     logging = recipe.keep_details and rule == markov.THINNING
 
     def attempt(out: Paths) -> Batch:
-        log = np.empty((2 * out.times.size + recipe.immigration.knots.size if logging else 0, 3))
+        log = np.empty((2 * out.times.size + len(ceilings) if logging else 0, 3))
         while True:
-            status, reached, logged = markov.follow(
-                rule,
-                recipe.immigration,
-                excitation,
-                recipe.extent,
-                streams(0),
-                stop,
-                out,
-                log,
-                *work,
-            )
+            status, reached, logged = markov.follow(*tables, streams(0), stop, out, log, *work)
             if status != FULL or out.starts.max() == out.times.size:
                 break
             log = np.empty((logged, 3))

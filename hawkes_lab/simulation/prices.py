@@ -115,12 +115,13 @@ def simulate_prices(
         returns, (np.maximum(np.searchsorted(times, events.times) - 1, 0), events.types), sizes
     )
     growth = np.vstack([np.zeros(assets), np.cumsum(returns, axis=0)])
-    if np.abs(growth).max() > 700:
+    first = _by_asset("price", price, assets, "above 0")
+    if max(np.abs(growth).max(), np.abs(np.log(first) + growth).max()) > 700:
         raise InputError(
-            "the log price moves by over 700, which a float cannot hold. Check that drift and "
+            "the log price passes ±700, which a float cannot hold. Check that drift and "
             "volatility are per unit of the events' time, or shorten the window."
         )
-    prices = _by_asset("price", price, assets, "above 0") * np.exp(growth)
+    prices = first * np.exp(growth)
     return Prices._from_fields(
         times=times, prices=prices, variance=variance, events=events, jump_sizes=sizes
     )

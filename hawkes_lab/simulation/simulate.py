@@ -70,6 +70,9 @@ def simulate(
     plan = make_plan(model, start, end, count, history, max_events)
     total = 1 if paths is None else whole_number("paths", paths)
     name = one_of("method", method, METHODS)
+    for keyword, switch in (("stationary", stationary), ("keep_rejected", keep_rejected)):
+        if not isinstance(switch, bool | np.bool_):
+            raise InputError(f"{keyword} is {switch!r}. Give True or False.")
     if keep_rejected and (name not in ("auto", "thinning") or paths is not None or stationary):
         raise InputError("keep_rejected=True records one path of method='thinning'. Ask for that.")
     if tilt is not None and not stationary:
@@ -83,7 +86,8 @@ def simulate(
     else:
         draw, overhead = _method("thinning" if keep_rejected else name, recipe), 0.0
     root, batches = root_seed(seed), _batches(plan, recipe, total, overhead)
-    drawn, held = [], 0
+    drawn: list[SimulatedEvents] = []
+    held = 0
     with running(partial(_draw_batch, draw, recipe, root), batches, threads, executor) as results:
         for numbers, batch in zip(batches, results, strict=True):
             if batch.status != DONE:

@@ -1,0 +1,65 @@
+import math
+
+import numba
+import numpy as np
+import pytest
+
+from hawkes_lab.core.vector_math import BLOCK, add_up, dot, fade, fade_and_loss, sum_of_logs
+
+LAGS = np.concatenate([[0.0], np.geomspace(1e-300, 708, 20_000), np.linspace(0, 708, 200_001)])
+
+
+@numba.njit
+def exponentials(lags):
+    faded, left, lost = np.empty(lags.size), np.empty(lags.size), np.empty(lags.size)
+    fade(lags, 1.0, faded)
+    fade_and_loss(lags, 1.0, left, lost)
+    return faded, left, lost
+
+
+@numba.njit
+def sums(values):
+    return sum_of_logs(values), add_up(values), dot(values, values)
+
+
+def test_exp_is_within_a_few_ulps_down_to_the_underflow():
+    faded, left, _ = exponentials(LAGS)
+    np.testing.assert_allclose(faded, np.exp(-LAGS), rtol=1e-15)
+    np.testing.assert_allclose(left, np.exp(-LAGS), rtol=1e-15)
+
+
+def test_the_loss_keeps_its_precision_at_tiny_lags():
+    np.testing.assert_allclose(exponentials(LAGS)[2], -np.expm1(-LAGS), rtol=2e-15)
+
+
+def test_exp_is_zero_past_the_underflow_and_keeps_nan():
+    faded, _, lost = exponentials(np.tile([708.5, 746, 1e5, 1e150, 1e308, np.inf, np.nan], 9))
+    np.testing.assert_array_equal(faded, np.tile([0.0] * 6 + [np.nan], 9))
+    np.testing.assert_array_equal(lost, np.tile([1.0] * 6 + [np.nan], 9))
+
+
+@pytest.mark.parametrize("size", [0, 1, 7, 33, BLOCK - 1, BLOCK])
+@pytest.mark.parametrize(("low", "high"), [(-708, 709), (-708, -700), (700, 709), (-1e-3, 1e-3)])
+def test_the_sum_of_logs_holds_over_every_magnitude(size, low, high):
+    values = np.exp(np.random.default_rng(size).uniform(low, high, size))
+    assert sums(values)[0] == pytest.approx(math.fsum(np.log(values)), rel=1e-14, abs=2e-13)
+
+
+def test_a_block_of_the_largest_mantissas_does_not_overflow():
+    assert sums(np.full(BLOCK, np.nextafter(2, 0)))[0] == pytest.approx(BLOCK * math.log(2))
+
+
+@pytest.mark.parametrize(
+    ("odd", "expected"),
+    [(0, -np.inf), (-1, -np.inf), (np.inf, np.inf), (np.nan, np.nan), (5e-324, math.log(5e-324))],
+)
+@pytest.mark.parametrize("position", [0, 40, 99])
+def test_one_unusual_value_shows_in_the_sum_of_logs(odd, expected, position):
+    values = np.ones(100)
+    values[position] = odd
+    np.testing.assert_allclose(sums(values)[0], expected)
+
+
+def test_reordered_sums_match_numpy():
+    values = np.random.default_rng(0).random(501)
+    np.testing.assert_allclose(sums(values)[1:], [values.sum(), values @ values], rtol=1e-14)
