@@ -5,6 +5,7 @@ import { radiusOf } from "./forest.js";
 const MOST_PATHS = 1500;
 const MOST_EDGE_PIXELS = 300000;
 const MOST_BIG_DOTS = 250;
+const OUTLINED_FROM = 3.5; // so that a big event stands out in a crowd of its own colour
 const DIMMED = 0.16;
 
 const edgeOpacity = (dots, k) =>
@@ -15,6 +16,10 @@ function drawDot(context, dots, place, k) {
   context.beginPath();
   context.arc(place.x(k), place.y(k), radiusOf(dots, k), 0, 2 * Math.PI);
   context.fill();
+  if (radiusOf(dots, k) > OUTLINED_FROM) {
+    context.strokeStyle = place.outline;
+    context.stroke();
+  }
 }
 
 function treeAsPaths(context, dots, place, lit) {

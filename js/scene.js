@@ -73,7 +73,7 @@ export function drawScene(context, scene, fullWidth, theme) {
     if (panel.shade) context.fillRect(0, 0, x(panel.shade[1]), panel.height);
     for (const layer of panel.layers) drawLayer(context, layer, x, place.y);
     if (hasDots) {
-      (panel.kind === "raster" ? drawRaster : drawTree)(context, dots, place, lit);
+      (panel.kind === "raster" ? drawRaster : drawTree)(context, dots, { ...place, outline: theme.ink }, lit);
       ring(context, dots, place, scene.focus, theme.ink);
       places.push({ ...place, top });
     }

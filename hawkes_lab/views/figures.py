@@ -68,13 +68,17 @@ def figure_for_user(page: Page) -> Figure:
     return draw(page, pyplot.figure())
 
 
+def _height(panel: Chart) -> float:
+    return _PANEL_HEIGHTS[panel.kind] * (1 + panel.tall)
+
+
 def draw(page: Page, figure: Figure | None = None) -> Figure:
     figure = figure or _NotebookFigure()
     timeline = page.timeline
     panels = timeline.panels(timeline.start, timeline.end) if timeline else []
     rows = -(-len(page.charts) // page.columns)
     tall = any(not isinstance(chart, Chart) for chart in page.charts)
-    heights = [sum(_PANEL_HEIGHTS[p.kind] for p in panels) + 0.6] * bool(panels)
+    heights = [sum(map(_height, panels)) + 0.6] * bool(panels)
     heights += [2.1 * rows + 1.4 * tall] * bool(rows)
     with rc_context(_STYLE):
         figure.set_size_inches(_WIDTH, sum(heights) + 0.6)
@@ -140,7 +144,7 @@ def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None
         zero = dates.date2num(timeline.origin.tz_localize(None).to_datetime64())
         return zero + times * (NANOSECONDS[timeline.unit] / NANOSECONDS["day"])
 
-    ratios = [_PANEL_HEIGHTS[panel.kind] for panel in panels]
+    ratios = list(map(_height, panels))
     column = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     for axes, panel in zip(column, panels, strict=True):
         _draw_chart(axes, panel, place)

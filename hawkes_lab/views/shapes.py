@@ -63,6 +63,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     x_range: tuple[float, float] | None = None
     shade: tuple[float, float] | None = None  # a span of x to grey out
+    tall: bool = False
     kind: Literal["curves", "raster", "tree"] = "curves"  # the last two draw a timeline's dots
 
     @property

@@ -189,9 +189,12 @@ class Lab:
         return json.loads(bytes.fromhex(answer["data"]["text/plain"].strip("'")))
 
     def until(self, condition):
+        """Wait for an expression to hold in the kernel. A function may give it afresh each time."""
         deadline = time.monotonic() + 30
-        while not self.python(f"bool({condition})"):
-            assert time.monotonic() < deadline, f"never came true: {condition}"
+        while not self.python(
+            f"bool({(now := condition() if callable(condition) else condition)})"
+        ):
+            assert time.monotonic() < deadline, f"never came true: {now}"
             self.page.wait_for_timeout(50)
 
     def set_theme(self, name):

@@ -139,11 +139,9 @@ def path_page(
             rate = timelines.rate_panel(path, low, high)
         tree = Chart("Family tree", kind="tree")
         if past is not None:
-            tree = Chart(
-                "Family tree, with clusters from the past lit",
-                kind="tree",
-                shade=(-1e300, path.start),
-            )
+            clusters = counted(int(np.sum(past.parents < 0)), "cluster")
+            title = f"Family tree, lighting the {clusters} from the past"
+            tree = Chart(title, kind="tree", shade=(-1e300, path.start))
         return [
             _RASTER,
             replace(rate, layers=[*rate.layers, *mean_rate]),
@@ -184,7 +182,7 @@ def _thinning_panel(path: SimulatedEvents, record: Thinning, low: float, high: f
             :: 1 + (last - first) // _MOST_PROPOSALS
         ]
         layers.append(Layer(times[shown], heights[shown], colour, label, "points", width=2.0))
-    return Chart("Thinning", layers, y_label=timelines.per_time(path))
+    return Chart("Thinning", layers, y_label=timelines.per_time(path), tall=True)
 
 
 def _with_past(timeline: Timeline, path: SimulatedEvents, past: Past) -> Timeline:

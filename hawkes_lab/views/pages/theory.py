@@ -65,17 +65,11 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
     edges = np.linspace(0, reach, 31)
     smooth = int(np.clip((pooled.end - pooled.start) / reach / 4, 1, 40))
     omega = np.geomspace(1 / reach, 100 / reach, 30)
-    covariance = [
-        Layer(*steps(edges, theory.empirical_covariance(pooled, edges)[:, 0, 0]), label="data")
-    ]
-    power = [
-        Layer(
-            omega,
-            theory.periodogram(pooled, omega, smooth=smooth)[:, 0, 0],
-            label="data",
-            style="points",
-        )
-    ]
+    label = "data" if stable else ""
+    density = theory.empirical_covariance(pooled, edges)[:, 0, 0]
+    periodogram = theory.periodogram(pooled, omega, smooth=smooth)[:, 0, 0]
+    covariance = [Layer(*steps(edges, density), label=label)]
+    power = [Layer(omega, periodogram, label=label, style="points")]
     if model is not None and stable and model.size <= 2 * MOST_CURVES:
         lags = np.linspace(0, reach, 80)
         covariance.append(
@@ -99,4 +93,4 @@ def tilt_cost(model: Hawkes, past: Past) -> list[Chart]:
     costs = np.array([theory.perfect_sampling_cost(model, tilt) for tilt in tilts])
     used = np.array([past.tilt.mean()]), np.array([theory.perfect_sampling_cost(model, past.tilt)])
     layers = [Layer(tilts, costs), Layer(*used, TRUTH, "used here", "points", width=4.0)]
-    return [Chart("Cost of perfect sampling", layers, "tilt", "random variables a path")]
+    return [Chart("Cost of perfect sampling", layers, "tilt", "variates a path")]

@@ -120,7 +120,8 @@ def counts_panel(events: Events, low: float, high: float, model: Hawkes | None =
 
 
 def rate_panel(events: Events, low: float, high: float) -> Chart:
-    edges = grid_over(events, low, high, 151)
+    shown = events.times[visible(events, low, high)].size
+    edges = grid_over(events, low, high, int(np.clip(shown / 5, 10, 150)) + 1)
     counts = pooled_if_many(
         counts_at(events, np.append(np.nextafter(edges[:-1], -np.inf), edges[-1]))
     )

@@ -14,23 +14,33 @@ from hawkes_lab.views.shapes import GREY, Chart, Layer, extent
 from hawkes_lab.views.widgets.base import close_deeply
 
 
+def tick_text(value: float, largest: float) -> str:
+    """Short enough to leave room for the axis's name."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value and 10 * size <= largest < 1e4 * size:
+            return f"{value / size:.6g}{suffix}"
+    if value and not 1e-3 <= largest < 1e4:
+        mantissa, exponent = f"{value:.4e}".split("e")
+        return f"{float(mantissa):g}e{int(exponent)}"
+    return f"{value:.6g}"
+
+
 def round_ticks(low: float, high: float, logarithmic: bool, most: int = 4) -> dict[float, str]:
     """Places and labels. On a log axis, places are base-10 logarithms."""
-    if logarithmic and high - low >= 1.5:
-        stride = math.ceil((high - low) / most)
-        powers = range(math.ceil(low / stride) * stride, math.floor(high) + 1, stride)
-        return {float(power): f"{10.0**power:g}" for power in powers}
-    if logarithmic:
+    if logarithmic and high - low < 0.7:
         plain = round_ticks(10**low, 10**high, False, most)
-        return {round(math.log10(value), 9): label for value, label in plain.items() if value > 0}
-    power = 10 ** math.floor(math.log10((high - low) / most))
-    step = next(
-        power * factor for factor in (1, 2, 2.5, 5, 10) if (high - low) / (power * factor) <= most
-    )
-    values = [
-        k * step for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    ]
-    return {float(f"{value:.12g}"): f"{value:.6g}" for value in values}
+        return {round(math.log10(value), 9): label for value, label in plain.items()}
+    if logarithmic:
+        stride = math.ceil((high - low) / most)
+        powers = range(math.floor(low / stride) * stride, math.floor(high) + 1, stride)
+        factors = (1,) if high - low > 2 else (1, 3) if high - low > 1.2 else (1, 2, 5)
+        values = [factor * 10.0**power for power in powers for factor in factors]
+        ticks = {round(math.log10(value), 9): tick_text(value, value) for value in values}
+        return {place: label for place, label in ticks.items() if low <= place <= high}
+    power = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(power * k for k in (1, 2, 2.5, 5, 10, 20) if (high - low) / (power * k) <= most)
+    multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return {float(f"{k * step:.12g}"): tick_text(k * step, max(-low, high)) for k in multiples}
 
 
 def _placed(values: Floats, logarithmic: bool) -> Floats:

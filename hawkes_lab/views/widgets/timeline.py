@@ -108,7 +108,7 @@ class TimelineCanvas(anywidget.AnyWidget):
             "kind": chart.kind,
             "title": chart.title,
             "yLabel": chart.y_label,
-            "height": self._heights.get(chart.kind, min(10 + 16 * types, 200)),
+            "height": self._heights.get(chart.kind, min(10 + 16 * types, 200)) * (1 + chart.tall),
             "range": extent(chart, "y"),
             "shade": chart.shade,
             "layers": layers,

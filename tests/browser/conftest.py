@@ -1,0 +1,35 @@
+import os
+
+import pytest
+
+from tests.browser.lab import NO_CHROMIUM, find_chromium, running_lab
+
+
+@pytest.fixture(scope="session")
+def browser_tab(tmp_path_factory):
+    if find_chromium() is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(NO_CHROMIUM)
+    with running_lab(tmp_path_factory.mktemp("lab")) as tab:
+        yield tab
+
+
+@pytest.fixture(scope="module")
+def notebook(browser_tab):
+    return browser_tab.new_notebook()
+
+
+@pytest.fixture
+def lab(browser_tab, notebook):
+    """An empty notebook on the module's kernel. A console error or outside request fails it."""
+    browser_tab.faults.clear()
+    yield browser_tab
+    faults = list(browser_tab.faults)
+    browser_tab.python("1", after=_CLOSE_VIEWS)
+    browser_tab.clear()
+    assert not faults
+
+
+_CLOSE_VIEWS = """
+from hawkes_lab.views.widgets.base import _by_cell
+[view.close() for _, views in _by_cell.values() for view in views]
+"""

@@ -1,0 +1,98 @@
+"""What holds for all views: text stays text, pictures outlive kernels, and nothing leaks."""
+
+import pytest
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.browser
+
+NAMES = ["<img src=x onerror=window.injected=1>", "$a_$"]
+SIMULATE = f"""%%hawkes_simulate -o sim
+baseline = 1.0
+branching = 0.3
+decay = 2.0
+types = {NAMES}
+end = 50
+seed = 1
+"""
+FIT = "%%hawkes_fit sim -o fit\ndraws = 50\nwarmup = 50\nseed = 1"
+
+
+def test_type_names_stay_text_in_every_view(lab):
+    for source in (
+        SIMULATE,
+        FIT,
+        "%%hawkes_fit sim\nmethod = 'mle'",
+        "hl.show(fit.tree())",
+        "hl.show(fit.model, sim)",
+        "hl.show(hl.simulate_prices(sim, volatility=0.1))",
+        "fit.summary()",
+    ):
+        output = lab.run(source).locator(".jp-OutputArea")
+        for tab in output.locator(".lm-TabBar-tab").all():
+            tab.click()
+        for name in NAMES:
+            expect(output).to_contain_text(name)
+    lab.page.wait_for_timeout(1000)  # MathJax typesets late
+    assert lab.page.locator("img[src=x], .jp-OutputArea mjx-container").count() == 0
+    assert lab.page.evaluate("window.injected") is None
+
+
+def test_views_fit_a_narrow_window_and_follow_the_dark_theme(lab):
+    cells = [lab.run(source) for source in (SIMULATE, FIT, "hl.show(fit.tree())")]
+    canvas = cells[0].locator(".hl-timeline[data-events] canvas")
+    light = canvas.evaluate("canvas => canvas.toDataURL()")
+    size = lab.page.viewport_size
+    try:
+        lab.set_theme("Dark")
+        lab.until(lambda: canvas.evaluate("canvas => canvas.toDataURL()") != light)
+        lab.page.set_viewport_size({"width": 520, "height": size["height"]})
+        for cell in cells:
+            view = cell.locator(".hl-live")
+            view.scroll_into_view_if_needed()
+            lab.until(lambda v=view: v.evaluate("v => v.scrollWidth <= v.clientWidth + 8"))
+    finally:
+        lab.page.set_viewport_size(size)
+        lab.set_theme("Light")
+
+
+def test_fifty_runs_leave_no_more_widgets_or_threads_than_two(lab):
+    census = "[len(ipywidgets.widgets.widget._instances), threading.active_count()]"
+    lab.run(SIMULATE)
+    # The static picture holds no widget or thread, and would take most of the time.
+    skip = "import ipywidgets, threading; from hawkes_lab.views.widgets.base import View\n"
+    lab.python("1", after=skip + "kept = View.update_picture; View.update_picture = lambda _: None")
+    try:
+        for source in (SIMULATE.replace("-o sim", ""), FIT):
+            index = lab.add(source)
+            for run in range(50):
+                lab.rerun(index)
+                if run == 1:
+                    widgets, threads = lab.python(census)
+            lab.until(f"{census}[0] == {widgets} and {census}[1] <= {threads}")
+    finally:
+        lab.python("1", after="View.update_picture = kept")
+
+
+def test_keywords_complete_in_the_body_of_a_magic(lab):
+    cell = lab.cell(lab.add("%%hawkes_simulate\nbranc"))
+    cell.locator(".cm-content").click()
+    lab.page.keyboard.press("Control+End")
+    lab.page.keyboard.press("Tab")
+    expect(
+        lab.page.locator(".jp-Completer-item, .cm-line").filter(has_text="branching =")
+    ).to_be_visible()
+    lab.page.keyboard.press("Escape")
+
+
+def test_a_reopened_notebook_shows_pictures_in_place_of_dead_widgets(lab, notebook):
+    for source in (SIMULATE, FIT):
+        cell = lab.run(source)
+        expect(cell.locator(".hl-live")).to_be_visible()
+        expect(cell.locator(".hl-static img")).to_be_hidden()
+    lab.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    lab.open(notebook)
+    expect(lab.page.locator(".hl-static img:visible")).to_have_count(2)
+    expect(lab.page.locator(".hl-static table:visible")).to_have_count(2)
+    expect(lab.page.locator(".jp-OutputArea-child:visible")).to_have_count(2)
+    lab.faults.clear()  # JupyterLab logs each widget that it cannot find
+    lab.rerun(0)
