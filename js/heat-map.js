@@ -77,7 +77,6 @@ class HeatMap {
   pick(row, column) {
     const within = (index, size) => Math.min(Math.max(index, 0), size - 1);
     this.model.set("cell", [within(row, this.rows), within(column, this.names.length)]);
-    this.model.save_changes();
   }
 
   move(down, across) {
@@ -87,7 +86,6 @@ class HeatMap {
 
   edit(value) {
     this.model.set("edit", [...this.model.get("cell"), value, Date.now()]);
-    this.model.save_changes();
   }
 
   draw() {
@@ -124,9 +122,6 @@ class HeatMap {
   }
 }
 
-export default {
-  render({ model, el }) {
-    const heatMap = new HeatMap(model, el);
-    return () => heatMap.painter.close();
-  },
-};
+export function draw(model, node) {
+  return new HeatMap(model, node).painter.close;
+}

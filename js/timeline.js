@@ -147,7 +147,6 @@ class Timeline {
 
   select(event) {
     this.model.set("focus_event", event);
-    this.model.save_changes();
   }
 
   step(direction) {
@@ -173,7 +172,6 @@ class Timeline {
     clearTimeout(this.settling);
     this.settling = setTimeout(() => {
       this.model.set("span", span[1] - span[0] >= axis.end - axis.start ? [] : span);
-      this.model.save_changes();
     }, SETTLE_MS);
   }
 
@@ -194,9 +192,6 @@ class Timeline {
   }
 }
 
-export default {
-  render({ model, el }) {
-    const timeline = new Timeline(model, el);
-    return () => timeline.painter.close();
-  },
-};
+export function draw(model, node) {
+  return new Timeline(model, node).painter.close;
+}

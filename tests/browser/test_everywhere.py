@@ -73,6 +73,23 @@ def test_fifty_runs_leave_no_more_widgets_or_threads_than_two(lab):
         lab.python("1", after="View.update_picture = kept")
 
 
+def test_a_view_still_works_when_its_script_loads_slowly(lab):
+    lab.page.evaluate("""() => {
+        const make = URL.createObjectURL;
+        URL.createObjectURL = blob => {
+            URL.createObjectURL = make;
+            const wait = "await new Promise(done => setTimeout(done, 2500));";
+            return make(new Blob([wait, blob], {type: blob.type}));
+        };
+    }""")
+    cell = lab.run(
+        "view = hl.show(hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=0, decay=1)))\nview"
+    )
+    cell.locator(".hl-timeline[data-events]").wait_for()
+    events = lab.python("len(view.events)", after="view.end = 10")
+    expect(cell.locator(".hl-timeline")).to_have_attribute("data-events", str(events))
+
+
 def test_keywords_complete_in_the_body_of_a_magic(lab):
     cell = lab.cell(lab.add("%%hawkes_simulate\nbranc"))
     cell.locator(".cm-content").click()

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import ipywidgets as widgets
+import traitlets
 from IPython import get_ipython
 from IPython.display import display
 
@@ -102,6 +103,8 @@ def _claim_cell(view: "View") -> None:
 
 
 class View(widgets.VBox):
+    error = traitlets.Unicode(read_only=True, help="What went wrong in the latest callback.")
+
     def __init__(self) -> None:
         super().__init__()
         self.add_class("hl-live")
@@ -121,7 +124,8 @@ class View(widgets.VBox):
 
     def report(self, error: BaseException | None) -> None:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        self._error.value = "" if error is None else markup.text(f"{kind}{error}", "error")
+        self.set_trait("error", "" if error is None else f"{kind}{error}")
+        self._error.value = markup.text(self.error, "error")
 
     def page(self) -> Page | None:
         """What the static picture shows, or None while there is nothing yet."""

@@ -55,9 +55,7 @@ class _Side:
     def __init__(self, name: str) -> None:
         self.name, self.scale = name, bqplot.LinearScale(allow_padding=False)
         style = (
-            {"orientation": "vertical", "label_offset": "44px"}
-            if name == "y"
-            else {"label_offset": "30px"}
+            {"side": "left", "label_offset": "44px"} if name == "y" else {"label_offset": "30px"}
         )
         self.axis = bqplot.Axis(scale=self.scale, grid_lines="none", **style)
 

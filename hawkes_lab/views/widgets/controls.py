@@ -44,7 +44,10 @@ def set_slider(slider: Any, value: float) -> None:
     if isinstance(slider, widgets.FloatLogSlider):
         place = math.log10(value) if value > 0 else slider.min
     with slider.hold_sync():
-        slider.min, slider.max = min(slider.min, place), max(slider.max, place)
+        if place < slider.min:
+            slider.min = place - 0.5
+        if place > slider.max:
+            slider.max = place + 0.25 * (place - slider.min)
         slider.value = value
 
 

@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import anywidget
 import numpy as np
 import traitlets
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.views.shapes import shortened
-from hawkes_lab.views.widgets import scripts
+from hawkes_lab.views.widgets.scripts import Scripted
 
 
-class HeatMapCanvas(anywidget.AnyWidget):
-    _esm = scripts.module("heat-map.js")
-
+class HeatMapCanvas(Scripted):
     title = traitlets.Unicode().tag(sync=True)
     names: Any = traitlets.List().tag(sync=True)
     values = traitlets.Bytes().tag(sync=True)  # float64: a vector, or a matrix by rows
@@ -23,9 +20,8 @@ class HeatMapCanvas(anywidget.AnyWidget):
     edit: Any = traitlets.List().tag(sync=True)  # the latest: [row, column, value, time]
 
     def __init__(self, title: str, names: Sequence[Any], editable: bool = False) -> None:
-        super().__init__(
-            title=title, names=[shortened(name, 40) for name in names], editable=editable
-        )
+        names = [shortened(name, 40) for name in names]
+        super().__init__("heat-map.js", title=title, names=names, editable=editable)
 
     def show(self, values: Floats) -> None:
         self.values = np.asarray(values, dtype="<f8").tobytes()

@@ -3,21 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-import anywidget
 import ipywidgets as widgets
 import traitlets
 
 from hawkes_lab.core.compilation import NOTICE
 from hawkes_lab.inference.handle import FitHandle, Status
 from hawkes_lab.views import markup
-from hawkes_lab.views.widgets import scripts
 from hawkes_lab.views.widgets.base import button
+from hawkes_lab.views.widgets.scripts import Scripted
 
 
-class StopButton(anywidget.AnyWidget):
+class StopButton(Scripted):
     """Sends a click, or interrupts the kernel where a click would wait behind the running cell."""
-
-    _esm = scripts.module("stop.js")
 
     disabled = traitlets.Bool().tag(sync=True)
     interrupts = traitlets.Bool().tag(sync=True)
@@ -48,7 +45,7 @@ class RunControls(widgets.Box):
         self, handle: FitHandle, act: Callable[[Callable[[], None]], None], cell_blocks: bool
     ) -> None:
         self._handle, self._samples = handle, handle.snapshot().method != "mle"
-        self.stop = StopButton(interrupts=cell_blocks)
+        self.stop = StopButton("stop.js", interrupts=cell_blocks)
         self.stop.on_msg(lambda widget, message, buffers: act(lambda: self._heard(message)))
         self.pause = button("Pause", lambda clicked: act(self._toggle))
         self.more = button(

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import anywidget
 import numpy as np
 import traitlets
 
 from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.views.shapes import Chart, Dots, Timeline, extent, shortened, type_colour
-from hawkes_lab.views.widgets import scripts
+from hawkes_lab.views.widgets.scripts import Scripted
 
 LAYOUTS = ("generation", "type", "mark")
 _HEIGHTS = {"curves": 84, "tree": 170}
@@ -46,9 +45,7 @@ def _axis_state(timeline: Timeline) -> dict[str, Any]:
     return axis
 
 
-class TimelineCanvas(anywidget.AnyWidget):
-    _esm = scripts.module("timeline.js")
-
+class TimelineCanvas(Scripted):
     axis = traitlets.Dict().tag(sync=True)
     dots = traitlets.Dict().tag(sync=True)
     panels: Any = traitlets.List().tag(sync=True)
@@ -60,7 +57,7 @@ class TimelineCanvas(anywidget.AnyWidget):
     def __init__(
         self, report: Callable[[BaseException], None], tree_height: int = _HEIGHTS["tree"]
     ) -> None:
-        super().__init__()
+        super().__init__("timeline.js")
         self._report, self._heights = report, {**_HEIGHTS, "tree": tree_height}
         self._timeline: Timeline | None = None
         self.describe: Callable[[int], list[str]] | None = None

@@ -1,0 +1,42 @@
+"""Take the README's pictures in a real JupyterLab."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.browser.lab import running_lab
+
+EXPLORER = """%%hawkes_simulate -o sim
+baseline = 0.5
+branching = 0.8
+decay = 1.0
+end = 100
+seed = 1"""
+MONITOR = """%%hawkes_fit hl.simulate(sim.model, end=2000, seed=2) -o fit
+decay = LogNormal(0, 1)
+seed = 1"""
+TREE = """quakes = hl.datasets.load("japan")
+view = hl.show(hl.fit(quakes, method="mle").tree())
+view.rows = "mark"
+view"""
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as home, running_lab(home) as lab:
+        lab.new_notebook()
+        for name, source, theme in (
+            ("explorer", EXPLORER, "Light"),
+            ("monitor", MONITOR, "Light"),
+            ("tree", TREE, "Dark"),
+        ):
+            if theme == "Dark":
+                lab.set_theme(theme)
+            view = lab.run(source).locator(".hl-live")
+            view.scroll_into_view_if_needed()
+            lab.page.wait_for_timeout(4000)
+            view.screenshot(path=folder / f"{name}.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

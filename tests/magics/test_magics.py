@@ -1,0 +1,119 @@
+"""The magics in a real shell with no kernel, as in the terminal."""
+
+import pandas as pd
+import pytest
+from IPython.core.completer import provisionalcompleter
+from IPython.core.error import UsageError
+from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
+
+import hawkes_lab as hl
+
+MODEL = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+BODY = "baseline = 0.5\nbranching = 0.5\ndecay = 2.0\nend = 1000\nseed = 1\n"
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = Config({"HistoryManager": {"enabled": False}})
+    shell = InteractiveShell.instance(config=config, ipython_dir=str(tmp_path))
+    shell.run_line_magic("load_ext", "hawkes_lab")
+    shell.user_ns["events"] = hl.simulate(MODEL, end=1000, seed=1)
+    yield shell
+    shell.cleanup()
+    InteractiveShell.clear_instance()
+
+
+def run(shell, cell):
+    shell.run_cell(cell).raise_error()
+    return shell.user_ns
+
+
+def test_simulating_is_a_thin_call_and_binds_only_its_output(shell):
+    before = set(shell.user_ns)
+    shell.run_cell_magic("hawkes_simulate", "-o sim", "half = 0.5\n" + BODY.replace("0.5", "half"))
+    assert set(shell.user_ns) - before == {"sim"}
+    assert shell.user_ns["sim"] == shell.user_ns["events"]
+
+
+def test_fitting_is_a_thin_call_and_prints_the_summary(shell, capsys):
+    space = run(shell, "%%hawkes_fit events -o fit\ndecay = LogNormal(0, 1)\nseed = 3")
+    direct = hl.fit(space["events"], decay=hl.LogNormal(0, 1), seed=3)
+    assert space["fit"].posterior.equals(direct.posterior)
+    assert "r_hat" in capsys.readouterr().out
+
+
+def test_a_model_on_the_line_can_have_its_numbers_changed(shell):
+    space = run(shell, "%%hawkes_simulate events.model -o sim\ndecay = 7\nend = 10")
+    assert space["sim"].model == hl.Hawkes(
+        baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=7)
+    )
+
+
+@pytest.mark.parametrize(
+    "data", ['"my -o file.csv"', "table", "table[table.when > -1]", "events.window(0, 1000)"]
+)
+def test_the_data_is_any_expression_or_a_quoted_path(shell, data):
+    table = shell.user_ns["table"] = pd.DataFrame({"when": shell.user_ns["events"].times})
+    table.to_csv("my -o file.csv", index=False)
+    space = run(shell, f"%%hawkes_fit {data} -o fit  # a remark\nmethod = 'mle'")
+    assert len(space["fit"].events) == len(table)
+
+
+def test_background_binds_a_handle(shell):
+    space = run(shell, "%hawkes_fit events --background -o handle")
+    assert space["handle"].wait().posterior.sizes["draw"] == 1000
+
+
+def test_config_sets_defaults_and_the_body_overrides_them(shell):
+    run(shell, "%config HawkesMagics.chains = 2\n%config HawkesMagics.draws = 700")
+    sizes = run(shell, "%%hawkes_fit events -o fit\ndraws = 800")["fit"].posterior.sizes
+    assert (sizes["chain"], sizes["draw"]) == (2, 800)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("%%hawkes_simulate\nbaseline = 1\ndecya = 2", "line 3: unknown name 'decya'.*'decay'"),
+        ("%%hawkes_simulate\nalpha = 1", "line 2: .*use 'jump'"),
+        ("%%hawkes_simulate\nbaseline = 1\ndecay = 1", "branching needs a number"),
+        ("%%hawkes_simulate\nbaseline = 1\njump = [[1, 2]]\ndecay = 1", "line 3: .*jump"),
+        ("%%hawkes_simulate\nbaseline = 1\njump = 1\ndecay = -1", "line 4: .*decay"),
+        ("%%hawkes_simulate\nbaseline = 1\nbaseline = 2", "line 3: .*already set on line 2"),
+        ("%%hawkes_simulate\nbaseline = (", "line 2: .*name = value"),
+        ("%%hawkes_simulate\nprint(1)", "line 2: only assignments"),
+        ("%%hawkes_simulate\nbaseline = 1 / 0", "line 2: ZeroDivisionError"),
+        ("%%hawkes_simulate -o 1x\nbaseline = 1", "line 1: -o takes one variable"),
+        ("%%hawkes_fit evnts\nchains = 2", "line 1: 'evnts' is not defined.*'events'"),
+        ("%%hawkes_fit events\ndecay = Lognormal(0, 1)", "line 2: .*'LogNormal'"),
+        ("%%hawkes_fit events --backgrond\nchains = 2", "line 1: .*'--background'"),
+        ("%%hawkes_fit events\nseed = 1\nmethod = 'mel'", "line 3: .*'mle'"),
+        ("%%hawkes_fit 'absent.csv'\nseed = 1", "line 1: .*absent.csv"),
+        ("%%hawkes_fit\nchains = 2", "line 1: say what to fit"),
+    ],
+)
+def test_a_mistake_is_one_line_with_its_number_and_no_traceback(shell, capsys, cell, message):
+    with pytest.raises(UsageError, match=message):
+        run(shell, cell)
+    printed = capsys.readouterr()
+    assert (printed.out + printed.err).count("\n") == 1
+
+
+def test_a_warning_is_a_plain_line(shell, capsys):
+    run(shell, "%%hawkes_fit events\nmethod = 'mle'\ndecay = Gamma(1, 1)")
+    assert capsys.readouterr().err.startswith("HawkesWarning: maximum likelihood ignores priors")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("%%hawkes_fit x\nchai", "chains = "), ("%%hawkes_fit x\ndecay = LogN", "LogNormal")],
+)
+def test_keywords_and_priors_complete(shell, text, expected):
+    with provisionalcompleter():
+        assert expected in [found.text for found in shell.Completer.completions(text, len(text))]
+
+
+def test_a_question_mark_gives_help(shell, capsys):
+    run(shell, "%%hawkes_fit?")
+    assert "--background" in capsys.readouterr().out
