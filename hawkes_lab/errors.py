@@ -1,6 +1,7 @@
 """The package's error and warning, and the checks and wording that its messages share."""
 
 import difflib
+import inspect
 import numbers
 import os
 import sys
@@ -29,7 +30,7 @@ def warn(message: str) -> None:
     warnings.warn(message, HawkesWarning, stacklevel=level)
 
 
-def listing(items: Sequence[Any], most: int = 6) -> str:
+def listing(items: Sequence[Any] | np.ndarray, most: int = 6) -> str:
     """Join the first few items with commas, and count the rest."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
@@ -79,7 +80,7 @@ def reject_keywords(function: Any, unknown: Iterable[str]) -> None:
 
 
 def keywords_of(function: Any) -> list[str]:
-    code = (function.__init__ if isinstance(function, type) else function).__code__
+    code = (function.__init__ if inspect.isclass(function) else function).__code__
     names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     return [name for name in names if name not in ("self", "cls")]
 

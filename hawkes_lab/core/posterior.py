@@ -19,7 +19,7 @@ _LIKELIHOODS = {ExponentialData: log_likelihood}
 class Posterior(NamedTuple):
     data: Any  # a key of _LIKELIHOODS
     fixed: Floats  # (targets, slots): the value of each slot that is not free
-    index: Ints  # (targets, slots): which free parameter fills each slot, or −1
+    filled_by: Ints  # (targets, slots): which free parameter fills each slot, or −1
     families: Ints  # (free,): the prior's family
     arguments: Floats  # (free, 2)
     coordinates: Coordinates
@@ -65,7 +65,7 @@ def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> f
 
     row, row_gradient = slots[0], slots[1, : slots.shape[1] if gradient.size else 0]
     for target in range(len(posterior.fixed)):
-        index = posterior.index[target]
+        index = posterior.filled_by[target]
         copy_into(row, posterior.fixed[target])
         for slot in range(row.size):
             if index[slot] >= 0:

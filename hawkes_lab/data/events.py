@@ -59,7 +59,7 @@ class Events(Frozen, Saveable):
         **unknown: Any,
     ) -> None:
         reject_keywords(Events, unknown)
-        if hasattr(times, "__len__") and getattr(times, "ndim", 1):
+        if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0:
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)

@@ -15,6 +15,8 @@ from hawkes_lab.errors import InputError, counted, listing, quoted
 Name = str | int | float
 Names = tuple[Name, ...]
 
+UNNAMED: Names = (0,)  # the one type of events that were given no labels
+
 
 def _plain(label: Any) -> Name:
     if isinstance(label, np.generic):
@@ -24,12 +26,15 @@ def _plain(label: Any) -> Name:
     return label if isinstance(label, str | int | float) else str(label)
 
 
+def is_numeral(name: Name) -> bool:
+    return isinstance(name, numbers.Real) or bool(re.fullmatch(r"-?\d+(\.\d+)?", str(name)))
+
+
 def in_order(names: Iterable[Name]) -> Names:
     """Numbers by value, also when written as text, and then text."""
 
     def key(name: Name) -> tuple[int, float, str]:
-        numeric = isinstance(name, numbers.Real) or re.fullmatch(r"-?\d+(\.\d+)?", str(name))
-        return (0, float(name), str(name)) if numeric else (1, 0.0, str(name))
+        return (0, float(name), str(name)) if is_numeral(name) else (1, 0.0, str(name))
 
     return tuple(sorted(names, key=key))
 
@@ -55,7 +60,7 @@ def encode(labels: Any, type_names: Any, count: int) -> tuple[Ints, Names]:
     if labels is None:
         if names is not None and len(names) > 1 and count:
             raise InputError("type_names lists several types, so give types=, a label per event.")
-        return np.zeros(count, dtype=np.int32), names or (0,)
+        return np.zeros(count, dtype=np.int32), names or UNNAMED
     if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != count:
         size = f"{len(labels):,}" if isinstance(labels, list | np.ndarray | pd.Series) else "none"
         raise InputError(
@@ -80,7 +85,7 @@ def encode(labels: Any, type_names: Any, count: int) -> tuple[Ints, Names]:
     found = [_plain(label) for label in distinct]
     if names is None and isinstance(column.dtype, pd.CategoricalDtype):
         names = checked_names(column.cat.categories, "types")
-    names = names or checked_names(in_order(set(found)) or (0,), "types")
+    names = names or checked_names(in_order(set(found)) or UNNAMED, "types")
     positions = positions_in(names, found)
     if positions is None:
         raise InputError(

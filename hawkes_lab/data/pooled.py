@@ -41,9 +41,21 @@ def as_sequences(events: Any) -> list[Events]:
     return [Events(events)]
 
 
+def _is_blank(sequence: Events) -> bool:
+    """No events and no names: it fits any list of types, and adds nothing to it."""
+    return not len(sequence) and sequence.type_names == labels.UNNAMED and not sequence.history
+
+
 def shared_names(sequences: Sequence[Events]) -> labels.Names:
     """The types of all sequences: in one sequence's own order if it has them all, else sorted."""
-    orders = list(dict.fromkeys(sequence.type_names for sequence in sequences))
+    orders = list(dict.fromkeys(s.type_names for s in sequences if not _is_blank(s)))
+    orders = orders or [labels.UNNAMED]
+    named = [name for names in orders if names != labels.UNNAMED for name in names]
+    if labels.UNNAMED in orders and named and not any(map(labels.is_numeral, named)):
+        raise InputError(
+            f"some sequences have types ({quoted(dict.fromkeys(named))}) and others have none. "
+            "Give types= to all of them, or to none."
+        )
     every = {str(name): name for names in orders for name in names}
     labels.require_few_types(len(every))
     complete = (names for names in orders if len(names) == len(every))
@@ -55,6 +67,8 @@ def align(sequences: Sequence[Events], names: labels.Names) -> list[Events]:
     units = {sequence.unit for sequence in sequences} - {None}
     if len(units) > 1:
         raise InputError(f"the sequences count in {quoted(units)}. Give them all one unit=.")
+    first = np.zeros(1, dtype=np.int32)
+    sequences = [s.renamed(names, first) if _is_blank(s) else s for s in sequences]
     positions = {}
     for found in dict.fromkeys(sequence.type_names for sequence in sequences):
         positions[found] = labels.positions_in(names, found)
@@ -115,18 +129,17 @@ class Pooled:
         earlier = {k: s.history for k, s in enumerate(sequences) if s.history is not None}
         self.scored = _streams(dict(enumerate(sequences)), len(self.type_names))
         self.history = _streams(earlier, len(self.type_names))
-        for code in np.flatnonzero(founding):
+        for code in np.flatnonzero(founding).tolist():
             self._found(code)
         self.counts = np.array([stream.times.size for stream in self.scored])
 
     def _found(self, code: int) -> None:
         scored = self.scored[code]
         founders = scored.times == self.anchors[scored.sequences]
-        joined = Stream(
-            *map(np.concatenate, zip(self.history[code], scored.where(founders), strict=True))
-        )
-        order = np.argsort(joined.sequences, kind="stable")
-        self.history[code] = Stream(joined.times[order], joined.sequences[order])
+        times = np.concatenate([self.history[code].times, scored.times[founders]])
+        sequences = np.concatenate([self.history[code].sequences, scored.sequences[founders]])
+        order = np.argsort(sequences, kind="stable")
+        self.history[code] = Stream(times[order], sequences[order])
         self.scored[code] = scored.where(~founders)
 
     @cached_property
@@ -142,7 +155,7 @@ class Pooled:
 
     @cached_property
     def history_reach(self) -> tuple[Floats, Floats]:
-        """For each history event, type after type: its age at the start, and the window's length."""
+        """Each history event's age at the start, and its window's length, type after type."""
         times, sequences = map(np.concatenate, zip(*self.history, strict=True))
         return self.starts[sequences] - times, (self.ends - self.starts)[sequences]
 

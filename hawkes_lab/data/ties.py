@@ -42,7 +42,8 @@ def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:
         clock_steps = [*NANOSECONDS.values(), *(10**power for power in range(9))]
         guesses += [step / NANOSECONDS[unit] for step in clock_steps]
     # Of guesses that agree to five digits, the later and rounder one is tried first.
-    for step in sorted(guesses[::-1], key=lambda step: -float(f"{step:.5g}")):
+    guesses.sort(key=lambda step: float(f"{step:.5g}"))
+    for step in reversed(guesses):
         if 1e3 * noise < step <= 1.001 * np.median(gaps):
             multiples = np.round(gaps / step)
             slack = np.minimum(noise * (1 + multiples), 1e-3 * step)

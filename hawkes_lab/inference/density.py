@@ -26,7 +26,7 @@ def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordina
     priors = [space.priors[k] for k in block.free]
     families = np.array([prior.family for prior in priors], dtype=np.int64)
     arguments = np.array([prior.arguments for prior in priors])
-    index, fixed = np.array(block.index, order="C"), np.array(block.fixed, order="C")
+    index, fixed = np.array(block.filled_by, order="C"), np.array(block.fixed, order="C")
     return Posterior(data, fixed, index, families, arguments, coordinates)
 
 

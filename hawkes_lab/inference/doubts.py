@@ -1,6 +1,7 @@
 """Reasons not to trust a fit, each as one sentence that says what to do."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,15 @@ from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model import intensity
 from hawkes_lab.model.parameters import entry_label
+from hawkes_lab.model.priors import Prior
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.result import Fit
 
 _EVENTS_A_PARAMETER = 10
+_MANY_SEQUENCES = 5
+_SHORT_OF_THE_TOP = 0.01  # log-likelihood; a seventh of a standard error
+_FAR_TAIL = 1e-4  # the prior's mass beyond the whole 95% interval
 _NEAR_CRITICAL = 0.95
 _NEAR_RESOLUTION = 0.2  # at this share of the time scale, a tenth of children tie with a parent
 _VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
@@ -29,12 +34,35 @@ _LONG_SILENCE = 0.02  # of the window
 
 
 def before_fitting(space: Space) -> Iterator[str]:
-    counts, names = space.pooled.counts, space.specification.type_names
-    if empty := [name for name, count in zip(names, counts, strict=True) if count == 0]:
-        subject = (
-            "There are no events" if len(names) == 1 else f"Type {quoted(empty)} has no events"
+    yield from _scarcity(space)
+    yield from _edges(space.pooled)
+
+
+def after_fitting(fit: "Fit") -> Iterator[str]:
+    if isinstance(fit.result, Chains):
+        yield from _convergence(fit, fit.result)
+        yield from _conflict(fit)
+    elif isinstance(fit.result, Optimum) and fit.result.shortfall > _SHORT_OF_THE_TOP:
+        yield (
+            "The search has not converged: the log-likelihood may rise by about "
+            f"{fit.result.shortfall:.2g} more. Fix or share some decays, or use method='mcmc'."
         )
-        yield f"{subject} in the window, so the effects of that type cannot be learned."
+    yield from _stability(fit)
+    yield from _bounds(fit)
+    yield from _identification(fit)
+    yield from _rounding(fit)
+    yield from _silence(fit)
+
+
+def _scarcity(space: Space) -> Iterator[str]:
+    counts, names = space.pooled.counts, space.specification.type_names
+    if not counts.any():
+        yield "There are no events in the window, so excitation cannot be learned."
+    elif empty := [name for name, count in zip(names, counts, strict=True) if count == 0]:
+        yield (
+            f"There are no events of type {quoted(empty)} in the window, so the effects of an "
+            "empty type cannot be learned."
+        )
     scarce = [
         names[target]
         for block in space.blocks
@@ -43,32 +71,42 @@ def before_fitting(space: Space) -> Iterator[str]:
     ]
     if scarce:
         which = "" if len(names) == 1 else f" of type {quoted(scarce)}"
+        sizes = f"{counted(counts.sum(), 'event')}, {counted(space.size, 'free parameter')}"
         yield (
-            f"There are too few events{which} for what is estimated ({counted(counts.sum(), 'event')}, "
-            f"{counted(space.size, 'free parameter')}), so the estimates are rough. Fix or share "
-            "some parameters, or give informative priors."
+            f"There are too few events{which} for what is estimated ({sizes}), so the estimates "
+            "are rough. Fix or share some parameters, or give informative priors."
         )
 
 
-def after_fitting(fit: "Fit") -> Iterator[str]:
-    if isinstance(fit.result, Chains):
-        yield from _convergence(fit, fit.result)
-    yield from _stability(fit)
-    yield from _identification(fit)
-    yield from _rounding(fit)
-    yield from _silence(fit)
+def _edges(pooled: Pooled) -> Iterator[str]:
+    """A window cut at an event adds one event that chance did not put there. Over many short
+    sequences that bias outgrows the count's standard error.
+    """
+    if (sequences := len(pooled.sequences)) < _MANY_SEQUENCES:
+        return
+    times = np.concatenate([stream.times for stream in pooled.scored])
+    owners = np.concatenate([stream.sequences for stream in pooled.scored])
+    for keyword, edges, which in (("start", pooled.starts, "first"), ("end", pooled.ends, "last")):
+        cut = np.unique(owners[times == edges[owners]]).size
+        if cut > max(math.sqrt(times.size), sequences / 2):
+            cascades = " If each is one cascade, fix baseline=0." if keyword == "start" else ""
+            yield (
+                f"{cut:,} of {sequences:,} sequences {keyword} at their {which} event, which "
+                "leaves out quiet time and inflates the rates. Give each the "
+                f"{keyword}= of its observation.{cascades}"
+            )
 
 
 def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
     table, remedy = fit.summary(), "Draw more with .draw_more()"
     if chains.draws < diagnostics.FEWEST_DRAWS:
-        yield f"{counted(chains.draws, 'draw')} a chain are too few to judge convergence. {remedy}."
+        yield f"Convergence cannot be judged on {counted(chains.draws, 'draw')} a chain. {remedy}."
     elif not np.all(table.r_hat <= diagnostics.GOOD_R_HAT):
         worst = table.r_hat.fillna(np.inf).idxmax()
         yield (
-            f"The chains have not converged: R-hat is {table.r_hat[worst]:.3f} for {worst}, and should "
-            f"be under {diagnostics.GOOD_R_HAT}. {remedy}; if it stays high, the posterior may "
-            "have several modes."
+            f"The chains have not converged: R-hat is {table.r_hat[worst]:.3f} for {worst}, and "
+            f"should be under {diagnostics.GOOD_R_HAT}. {remedy}; if it stays high, the posterior "
+            "may have several modes."
         )
     elif table.ess_bulk.min() < (wanted := diagnostics.GOOD_ESS_A_CHAIN * fit.settings.chains):
         yield (
@@ -77,8 +115,30 @@ def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
         )
     if chains.divergences:
         yield (
-            f"{chains.divergences:,} of {chains.draws * fit.settings.chains:,} draws diverged, so the "
-            "posterior's tails may be missed. Raise target_accept, or give tighter priors."
+            f"{chains.divergences:,} of {chains.draws * fit.settings.chains:,} draws diverged, so "
+            "the posterior's tails may be missed. Raise target_accept, or give tighter priors."
+        )
+
+
+def _conflict(fit: "Fit") -> Iterator[str]:
+    """A posterior far out in a tail of the user's prior, as when that is in the wrong unit."""
+    table, entries = fit.summary(), fit.specification.entries
+    labels_under = defaultdict(list)
+    for row in fit.space.free_rows.values():
+        if isinstance(prior := entries[row.name][row.where], Prior):
+            labels_under[prior].append(row.label)
+    strained = []
+    for prior, labels in labels_under.items():
+        if prior.support[1] == np.inf:
+            law, rows = prior.distribution(), table.loc[labels]
+            above = law.logsf(rows.lower) - law.logsf(0.0)
+            below = -np.expm1(law.logsf(rows.upper) - law.logsf(0.0))
+            strained += rows.index[(above < math.log(_FAR_TAIL)) | (below < _FAR_TAIL)].tolist()
+    if strained:
+        unit = fit.space.pooled.unit or "unit of the times"
+        yield (
+            f"The data contradict the prior of {listing(strained)}, and the estimate is a "
+            f"compromise. Rates are per {unit}: check the prior's scale, or leave it out."
         )
 
 
@@ -91,46 +151,50 @@ def _stability(fit: "Fit") -> Iterator[str]:
         yield f"The spectral radius is {radius:.3f}, near the critical value of 1. {cause}"
 
 
+def _bounds(fit: "Fit") -> Iterator[str]:
+    space, labels = fit.space, np.array([row.label for row in fit.space.free_rows.values()])
+    free = np.array(list(space.free_rows))
+    if isinstance(fit.result, Optimum):
+        at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
+    else:  # against the edge of a bounded prior
+        lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
+        lows, highs = np.array([space.priors[k].support for k in free]).T
+        slack = 0.015 * (upper - lower)
+        pressed = (highs - upper < slack) | ((lows > 0) & (lower - lows < slack))
+        at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
+        remedy = "Widen the prior."
+    if at_bound.any():
+        yield (
+            f"At a bound of the allowed range: {listing(labels[at_bound])}. Errors and intervals "
+            f"there are only a guide. {remedy}"
+        )
+
+
 def _identification(fit: "Fit") -> Iterator[str]:
     space, table, model = fit.space, fit.summary(), fit.model
     free = np.array([space.free_index(row) for row in space.rows])
     estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free]
     lower, upper = table.lower.to_numpy(), table.upper.to_numpy()
-    if isinstance(fit.result, Optimum):
-        at_bound = estimated & fit.result.at_bound[free]
-    else:  # against the edge of a bounded prior
-        ranges = np.array([prior.support for prior in space.priors])[free]
-        slack = 0.015 * (upper - lower)
-        at_bound = (
-            estimated & (ranges[:, 1] < np.inf) & (upper - lower < 0.5 * np.ptp(ranges, axis=1))
-        )
-        at_bound &= (ranges[:, 1] - upper < slack) | (
-            (ranges[:, 0] > 0) & (lower - ranges[:, 0] < slack)
-        )
-    if at_bound.any():
-        yield (
-            f"At a bound of the allowed range: {listing(table.index[at_bound])}. Errors and "
-            "intervals there are only a guide. Fix at 0 what is absent, or widen the prior."
-        )
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
     if vague.any():
+        sharing = ", or share it with share_decay=" if is_shape.sum() > 1 else ""
         yield (
-            f"Unidentified by the data: {listing(table.index[vague])}. That is usual where a pair "
-            "has little or no excitation. Fix the decay, or share it with share_decay=."
+            f"Unidentified by the data: {listing(table.index[vague])}. That is usual where there "
+            f"is little or no excitation. Fix the decay{sharing}."
         )
     scales = model.kernel.time_scale(model.kernel.values)
     varies = np.any(
         [space.varying[p.name] for p in model.kernel.parameters if not p.is_weight], axis=0
     )
-    slow = (
-        varies & (model.branching_matrix > 0) & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
-    )
+    acts = (model.branching_matrix > 0) & (space.pooled.counts > 0)
+    slow = varies & acts & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
     if slow.any():
-        labels = [entry_label("decay", where, model.type_names) for where in np.argwhere(slow)]
+        places = np.argwhere(slow).tolist()
+        labels = [entry_label("decay", where, model.type_names) for where in places]
         yield (
             f"The kernel is about as slow as the window is long, so {listing(labels)} and the "
-            "branching are unidentified: a decay that drifts to 0 is fitting a trend. Fix the decay, "
-            "or take a window with a steady rate."
+            "branching are unidentified: a decay that drifts to 0 is fitting a trend. Fix the "
+            "decay, or take a window with a steady rate."
         )
 
 
@@ -146,19 +210,20 @@ def _rounding(fit: "Fit") -> Iterator[str]:
     some = times[:: 1 + len(times) // 500]
     tied = sum(map(ties.count_tied, some)) / max(sum(map(len, some)), 1)
     near = f"close to the fitted time scale of {clock.describe_duration(scale, pooled.unit)}"
-    resolution = f"resolution {clock.describe_duration(step, pooled.unit)}" if step else "unrounded"
+    resolution = f" (resolution {clock.describe_duration(step, pooled.unit)})" if step else ""
     if jitter > _NEAR_RESOLUTION * scale:
         yield (
-            f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, so "
-            "the decay and the branching partly reflect the jitter. Compare with .merge_ties()."
+            f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, "
+            "so the decay and the branching partly reflect the jitter. Compare with .merge_ties()."
         )
     elif step > _NEAR_RESOLUTION * scale or tied > 0.1:
-        found = f"{tied:.0%} of events share a timestamp ({resolution})"
+        found = f"{tied:.0%} of events share a timestamp{resolution}"
         if tied < 0.01:
-            found = f"The times are rounded ({resolution})"
+            found = f"The times are rounded{resolution}"
         yield (
-            f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events cannot "
-            "excite each other, so rounding biases the fit. Compare with .jitter() and .merge_ties()."
+            f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events "
+            "cannot excite each other, so rounding biases the fit. Compare with .jitter() and "
+            ".merge_ties()."
         )
 
 
@@ -167,10 +232,10 @@ def _silence(fit: "Fit") -> Iterator[str]:
     pooled: Pooled = fit.space.pooled
     total, widest = int(pooled.counts.sum()), (0.0, 0, 0.0)
     lengths = pooled.ends - pooled.starts
-    for k in np.flatnonzero(lengths > _LONG_SILENCE * pooled.duration):
+    for k in np.flatnonzero(lengths > _LONG_SILENCE * pooled.duration).tolist():
         edges = np.concatenate([pooled.starts[[k]], pooled.sequences[k].times, pooled.ends[[k]]])
         gaps = np.diff(edges)
-        widest = max(widest, (float(gaps.max()), int(k), float(edges[np.argmax(gaps)])))
+        widest = max(widest, (float(gaps.max()), k, float(edges[np.argmax(gaps)])))
     length, k, begins = widest
     if length <= _LONG_SILENCE * pooled.duration or total < 2:
         return
@@ -188,7 +253,7 @@ def _silence(fit: "Fit") -> Iterator[str]:
         )
         where = f" in sequence {k}" if len(pooled.sequences) > 1 else ""
         yield (
-            f"There is a long empty stretch from {first} to {last}{where}, {length / lengths[k]:.0%} of "
-            "the window. If nothing was being recorded, correct start= and end=, or fit the parts "
-            "as a list of sequences."
+            f"There is a long empty stretch from {first} to {last}{where}, "
+            f"{length / lengths[k]:.0%} of the window. If nothing was being recorded, correct "
+            "start= and end=, or fit the parts as a list of sequences."
         )

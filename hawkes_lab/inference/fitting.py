@@ -1,10 +1,7 @@
 """`fit` and `start_fit`: checking what was asked for, and starting the run."""
 
 import os
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from hawkes_lab.core.compilation import announce_compilation
 from hawkes_lab.data import labels
@@ -12,7 +9,6 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import as_sequences, shared_names
 from hawkes_lab.errors import (
     InputError,
-    counted,
     finite_number,
     keywords_of,
     one_of,
@@ -23,13 +19,17 @@ from hawkes_lab.errors import (
     whole_number,
 )
 from hawkes_lab.inference import doubts
-from hawkes_lab.inference.handle import RUNS, Checkpoint, FitHandle, extended
+from hawkes_lab.inference.checkpoints import Checkpoint
+from hawkes_lab.inference.handle import RUNS, FitHandle, extended
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
+from hawkes_lab.inference.storage import writable_path
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.priors import LogNormal, Prior
 from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed, thread_count
+
+_LARGEST_LOGARITHM = 50.0  # more than from attoseconds to years
 
 
 def start_fit(
@@ -70,7 +70,7 @@ def start_fit(
         result=None,
     )
     _require_fittable(start)
-    return _begin(start, threads, checkpoint, checkpoint_every, progress)
+    return _begin(start, threads, checkpoint, checkpoint_every, progress, any_seed=seed is None)
 
 
 def fit(events: Events | list[Events], **options: Any) -> Fit:
@@ -84,7 +84,8 @@ def fit(events: Events | list[Events], **options: Any) -> Fit:
     chains, draws     4 and 1000; `warmup` (400) iterations come first
     seed              an integer or a Generator; the result is the same on any number of `threads`
     target_accept     NUTS's acceptance rate (0.9); raise it if draws diverge
-    checkpoint        a file to save to every `checkpoint_every` (30) seconds, and at the end
+    checkpoint        a file to save to every `checkpoint_every` (30) seconds, and at the end;
+                      the same call again goes on from it
     progress          whether to show a progress bar once a second has passed
 
     An interrupt ends the run and returns the draws so far.
@@ -100,25 +101,25 @@ def resume_fit(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
     progress: bool = True,
+    **unknown: Any,
 ) -> FitHandle:
+    for name in unknown:
+        advice = unknown_keyword(name, keywords_of(resume_fit)[1:])
+        raise InputError(f"draw_more() has no keyword {name!r}. {advice}")
     return _begin(extended(earlier, draws), threads, checkpoint, checkpoint_every, progress)
 
 
-def _begin(start: Fit, threads: int | None, path: Any, every: float, progress: bool) -> FitHandle:
+def _begin(
+    start: Fit, threads: int | None, path: Any, every: float, progress: bool, any_seed: bool = False
+) -> FitHandle:
     checkpoint = None
     if path is not None:
-        checkpoint = Checkpoint(
-            Path(path).expanduser().absolute(), positive_number("checkpoint_every", every)
-        )
-        folder = Path(checkpoint.path).parent
-        if not os.access(folder, os.W_OK) or Path(checkpoint.path).is_dir():
-            raise InputError(
-                f"cannot write the checkpoint {str(path)!r}. Name a file in a writable folder."
-            )
+        checkpoint = Checkpoint(writable_path(path), positive_number("checkpoint_every", every))
+        start = checkpoint.take_up(start, any_seed)
     early = list(doubts.before_fitting(start.space))
+    handle = FitHandle(start, thread_count(threads), checkpoint, progress, early)
     for doubt in early:
         warn(doubt)
-    handle = FitHandle(start, thread_count(threads), checkpoint, progress, early)
     handle.resume()
     return handle
 
@@ -148,24 +149,26 @@ def _specification(sequences: list[Events], keywords: dict[str, Any]) -> Hawkes:
 
 
 def _require_fittable(start: Fit) -> None:
-    space = start.space
-    if space.pooled.duration <= 0:
-        raise InputError(
-            f"the window has no length ({counted(space.pooled.counts.sum(), 'event')} at one "
-            "instant). Give start= and end= when you make the events."
-        )
-    if not space.size:
+    if not start.space.size:
         raise InputError(
             "every parameter is fixed, so there is nothing to fit. Leave some out, or score the "
             "model with model.log_likelihood(events)."
         )
-    entries = start.specification.entries
-    with_priors = [
-        name for name in entries if any(isinstance(e, Prior) for e in np.ravel(entries[name]))
-    ]
-    if start.method == "mle" and set(with_priors) - {"initial"}:
+    given = {
+        name: priors
+        for name, entries in start.specification.entries.items()
+        if (priors := {entry for entry in entries.flat if isinstance(entry, Prior)})
+    }
+    for name, priors in given.items():
+        for prior in priors:
+            if isinstance(prior, LogNormal) and abs(prior.mu) > _LARGEST_LOGARITHM:
+                raise InputError(
+                    f"{name} has the prior {prior!r}, whose median is exp({prior.mu:g}). mu is on "
+                    "the log scale: for a median of x, give LogNormal(np.log(x), sigma)."
+                )
+    if start.method == "mle" and given.keys() - {"initial"}:
         warn(
-            f"maximum likelihood ignores priors, so {' and '.join(with_priors)} will be estimated "
+            f"maximum likelihood ignores priors, so {' and '.join(given)} will be estimated "
             "freely. Use method='mcmc' to apply them."
         )
 
@@ -187,7 +190,7 @@ def wait_for(handle: FitHandle) -> Fit:
 
 
 def _show_progress(handle: FitHandle) -> None:
-    bar, polls = None, 0
+    bar, polls, shown = None, 0, ("", 0)
     try:
         while not handle.join(POLL_SECONDS):
             announce_compilation()
@@ -196,7 +199,8 @@ def _show_progress(handle: FitHandle) -> None:
                 from tqdm import tqdm
 
                 bar = tqdm(total=status.total, initial=status.done, leave=False)
-            if bar is not None:
+            if bar is not None and (status.stage, status.done) != shown:
+                shown = status.stage, status.done
                 bar.set_description(status.stage, refresh=False)
                 bar.update(status.done - bar.n)
     finally:

@@ -1,7 +1,6 @@
 """`FitHandle`: a fit that is running on background threads."""
 
 import atexit
-import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from hawkes_lab.core.compilation import announce_compilation, is_compiling, new_flag
 from hawkes_lab.errors import InputError, warn, whole_number
+from hawkes_lab.inference.checkpoints import Checkpoint
 from hawkes_lab.inference.mcmc import MarkovChainRun, require_storable
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
@@ -19,11 +19,6 @@ from hawkes_lab.threads import POLL_SECONDS, thread_count
 RUNS: dict[str, RunFactory] = {"mcmc": MarkovChainRun, "mle": MaximumLikelihoodRun}
 _GRACE_SECONDS = 0.5
 _running: set["FitHandle"] = set()
-
-
-class Checkpoint(NamedTuple):
-    path: str | os.PathLike[str]
-    every: float  # seconds
 
 
 class Status(NamedTuple):
@@ -119,7 +114,7 @@ class FitHandle:
         try:
             self.snapshot().save(self._checkpoint.path)
             self.checkpoint_error = None
-        except (InputError, OSError) as error:  # a full disk must not cost the draws in memory
+        except Exception as error:  # a full disk must not cost the draws in memory
             self.checkpoint_error = f"The checkpoint could not be written: {error}"
 
     @property
@@ -169,7 +164,7 @@ class FitHandle:
             self._awake.set()
 
     def draw_more(self, draws: int = 1000) -> None:
-        """Add to each chain: past the goal while it runs, and past what it has once it has ended."""
+        """Add to each chain: past the goal while it runs, and past what it has after that."""
         with self._lock:
             self._settings = extended(self.snapshot(), draws, from_goal=not self.done).settings
             self.resume()

@@ -20,6 +20,7 @@ class BlockOptimum(NamedTuple):
     unidentified: Bools
     at_bound: Bools
     profile: Floats  # rows of (a value for all shapes, log-likelihood less the maximum)
+    shortfall: float  # the log-likelihood that a Newton step would still gain
 
 
 def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
@@ -35,8 +36,9 @@ def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
     inside = ~at_bound & (information > 0)
     root, flat = _covariance_root(-hessian, inside)
     unidentified = flat | (~inside & ~(is_weight & at_bound))
+    shortfall = 0.5 * float(np.sum((gradient @ root) ** 2))
 
-    for index, weight_index in zip(block.index, search.weight_index, strict=True):
+    for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
         for slot, row in search.likelihood.weight_of.items():
             shape, weight = index[slot], weight_index[row]
             if min(shape, weight) >= 0 and at_bound[shape] and best.values[weight] > 0:
@@ -50,7 +52,7 @@ def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
             0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
         )
     profile = np.stack([found.grid, found.profile - best.log_likelihood], axis=1)
-    return BlockOptimum(best.values, root, unidentified, at_bound, profile)
+    return BlockOptimum(best.values, root, unidentified, at_bound, profile, shortfall)
 
 
 def _covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
@@ -73,6 +75,7 @@ class Optimum(Frozen):
     errors: dict[str, Floats]  # of every reported quantity; NaN where it is not identified
     at_bound: Bools
     profiles: dict[str, Floats]  # by block
+    shortfall: float
 
     @classmethod
     def assemble(cls, space: Space, optima: list[BlockOptimum]) -> "Optimum":
@@ -91,7 +94,11 @@ class Optimum(Frozen):
             errors["spectral_radius"] = np.array(np.nan)
         profiles = {str(k): optimum.profile for k, optimum in enumerate(optima)}
         return cls._from_fields(
-            position=position, errors=errors, at_bound=at_bound, profiles=profiles
+            position=position,
+            errors=errors,
+            at_bound=at_bound,
+            profiles=profiles,
+            shortfall=max(optimum.shortfall for optimum in optima),
         )
 
     @property

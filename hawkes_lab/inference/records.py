@@ -1,4 +1,4 @@
-"""Values as plain data: JSON, with arrays set aside. Reading one back runs no code from the file."""
+"""Values as plain data: JSON, with arrays set aside. Reading runs no code from the file."""
 
 import contextlib
 import dataclasses
@@ -33,6 +33,10 @@ KINDS: dict[str, Any] = {
         *(Fit, Settings, Chains, Optimum),
     )
 }
+
+
+class UnknownKind(Exception):
+    """A sound file holds a kind of value that this release does not have."""
 
 
 class Writer:
@@ -94,7 +98,9 @@ class Writer:
 def _fields(value: Any) -> dict[str, Any]:
     if isinstance(value, Frozen):
         return value.__getstate__()
-    return dataclasses.asdict(value) if dataclasses.is_dataclass(value) else value._asdict()
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return value._asdict()
 
 
 def _as_table(baseline: FunctionBaseline, span: tuple[float, float] | None) -> RateTable:
@@ -147,7 +153,8 @@ class Reader:
             "object": self._objects.__getitem__,
         }
         for record in objects:  # each refers only to those before it
-            kind = KINDS[record["kind"]]
+            if (kind := KINDS.get(record["kind"])) is None:
+                raise UnknownKind(record["kind"])
             fields = {name: self.read(field) for name, field in record["fields"].items()}
             self._objects.append(
                 kind._from_fields(**fields) if issubclass(kind, Frozen) else kind(**fields)

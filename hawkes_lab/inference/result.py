@@ -148,7 +148,7 @@ class Fit(Frozen, Saveable):
         return export.to_arviz(self.space, self.chains_for("to_arviz"), log_likelihood, warmup)
 
     def tree(self) -> Any:
-        """Who triggered whom, under `model`: a `BranchingTree`, or a list for a list of sequences."""
+        """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence."""
         if isinstance(self.events, Events):
             return BranchingTree(self.model, self.events)
         return [BranchingTree(self.model, sequence) for sequence in self.space.pooled.sequences]

@@ -51,7 +51,7 @@ class Search:
         self.likelihood = space.likelihood(block)
         self.names = [space.specification.type_names[target] for target in block.targets]
         self.shapes = np.flatnonzero(~space.is_weight[block.free])
-        self.weight_index = block.index[:, self.likelihood.weight_slots]
+        self.weight_index = block.filled_by[:, self.likelihood.weight_slots]
         self.event_counts = space.pooled.counts[block.targets]
         slowest, fastest = self.likelihood.search_range()
         self.bounds = math.log(_BEYOND_SLOWEST * slowest), math.log(_BEYOND_FASTEST * fastest)
@@ -65,7 +65,8 @@ class Search:
             best = self.solve(start, start.values[self.shapes], _EXACT)
             self._require_possible(best)
             return Found([best], best, np.empty(0), np.empty(0))
-        scan, rival = [], -np.inf
+        scan: list[Point] = []
+        rival = -np.inf
         for value in self.grid:
             scan.append(self.solve(scan[-1] if scan else start, value, _ROUGH, rival))
             rival = max(rival, scan[-1].log_likelihood)
@@ -133,12 +134,10 @@ class Search:
     def curvature(self, values: Floats) -> tuple[Floats, Floats]:
         """The gradient and the Hessian in the block's free parameters."""
         size = len(values)
-        gradient, hessian = (
-            np.zeros(size + 1),
-            np.zeros((size + 1, size + 1)),
-        )  # −1 lands in the extra
+        # Fixed slots have the index −1, and land in an extra last entry.
+        gradient, hessian = np.zeros(size + 1), np.zeros((size + 1, size + 1))
         for target, slots in enumerate(self.block.slots(values)):
-            index = self.block.index[target]
+            index = self.block.filled_by[target]
             slope, bend = self.likelihood.curvature(target, slots)
             np.add.at(gradient, index, slope)
             np.add.at(hessian, np.ix_(index, index), bend)
@@ -182,10 +181,8 @@ class Search:
                     break
                 radius = 0.25 * min(radius, float(np.linalg.norm(step)))
             point, radius = trial, min(2.0 * radius, 1.5)
-            if (
-                slope @ step < 1e-6 and np.abs(step).max() < 1e-3
-            ):  # the next step would be 1e-6 of it
-                break
+            if slope @ step < 1e-6 and np.abs(step).max() < 1e-3:
+                break  # the next step would be under 1e-6
         return point
 
     def _rescan(self, point: Point) -> Point:
@@ -218,7 +215,7 @@ class Search:
             linear_fit.swap_scores(*design, weights, free, *candidates, rival, self.stop, scores[k])
         swaps = []
         for slot, row in self.likelihood.weight_of.items():
-            shape, gains = self.block.index[0, slot], scores[:, row] - point.log_likelihood
+            shape, gains = self.block.filled_by[0, slot], scores[:, row] - point.log_likelihood
             moves = [
                 (gain, int(shape), self.grid[k] * math.exp(offset * _GRID_STEP))
                 for gain, k, offset in _peaks(gains)

@@ -6,7 +6,7 @@ shared. A *position* is a vector of the free parameters, on their natural scale.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError, counted
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Likelihood
 from hawkes_lab.model.parameters import Parameter, Scales, entry_label, is_free
@@ -26,11 +27,11 @@ class Block(NamedTuple):
 
     targets: list[int]
     free: Ints  # their free parameters, as indices into a position
-    index: Ints  # (targets, slots): which of `free` fills each slot, or −1
+    filled_by: Ints  # (targets, slots): which of `free` fills each slot, or −1
     fixed: Floats  # (targets, slots): the other slots' values
 
     def slots(self, values: Floats) -> Floats:
-        return np.where(self.index >= 0, np.append(values, 0.0)[self.index], self.fixed)
+        return np.where(self.filled_by >= 0, np.append(values, 0.0)[self.filled_by], self.fixed)
 
 
 class Row(NamedTuple):
@@ -39,6 +40,10 @@ class Row(NamedTuple):
     label: str
     name: str
     where: tuple[int, ...]
+
+    def pick(self, quantities: dict[str, Floats]) -> Floats:
+        entry: tuple[Any, ...] = (..., *self.where)
+        return quantities[self.name][entry]
 
 
 def _silent_pairs(specification: Hawkes) -> Bools:
@@ -54,6 +59,11 @@ class Space:
     def __init__(self, specification: Hawkes, sequences: Sequence[Events]) -> None:
         self.specification = specification
         self.pooled = Pooled(sequences, founding_types(specification))
+        if self.pooled.duration <= 0:
+            raise InputError(
+                f"the window has no length ({counted(sum(map(len, sequences)), 'event')} at one "
+                "instant). Give start= and end= when you make the events."
+            )
         self.scales = Scales(self.pooled.counts.astype(float), self.pooled.duration)
         self.size = 0
         self.index: dict[str, Ints] = {}
@@ -94,8 +104,11 @@ class Space:
         for parameter in self.specification.parameters:
             entries = self.specification.entries[parameter.name]
             for where in self._first_entries(self.index[parameter.name]):
-                default = parameter.default_prior
-                priors.append(entries[where] or (default and default(self.scales, where)))
+                prior = entries[where]
+                if prior is None:
+                    assert parameter.default_prior is not None  # or `Hawkes` refuses the None
+                    prior = parameter.default_prior(self.scales, where)
+                priors.append(prior)
         return priors
 
     @staticmethod
@@ -172,4 +185,4 @@ class Space:
     def columns(self, quantities: dict[str, Floats], rows: Sequence[Row] | None = None) -> Floats:
         """The rows' values, on a last axis."""
         rows = self.rows if rows is None else rows
-        return np.stack([quantities[row.name][(..., *row.where)] for row in rows], axis=-1)
+        return np.stack([row.pick(quantities) for row in rows], axis=-1)

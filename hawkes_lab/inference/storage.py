@@ -15,7 +15,7 @@ import numpy as np
 
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.chains import Chains
-from hawkes_lab.inference.records import Reader, Writer
+from hawkes_lab.inference.records import Reader, UnknownKind, Writer
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.version import __version__
 
@@ -31,9 +31,25 @@ def _checksum(arrays: dict[str, np.ndarray]) -> str:
     return digest.hexdigest()
 
 
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r} is not a path. Give a file's name, as in 'fit.nc'.")
+    return Path(path).expanduser()
+
+
+def writable_path(path: Any) -> Path:
+    target = _as_path(path).resolve()
+    if not target.parent.is_dir() or target.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(
+            f"cannot save to {str(path)!r}. Name a file in a folder that exists and is writable."
+        )
+    return target
+
+
 def save(value: Any, path: str | os.PathLike[str]) -> None:
     import xarray as xr
 
+    target = writable_path(path)
     writer = Writer()
     root = writer.write(value)
     record = json.dumps({"root": root, "objects": writer.objects}).encode()
@@ -47,9 +63,6 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
         hawkes_lab_checksum=_checksum(arrays),
     )
 
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir() or target.is_dir():
-        raise InputError(f"cannot save to {str(path)!r}. Name a file in a folder that exists.")
     # Written beside the target and renamed, so that a crash leaves the old file or the new.
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -65,7 +78,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """Read back a fit, a model or events that `.save` wrote."""
     import xarray as xr
 
-    source, name = Path(path).expanduser(), repr(str(path))
+    source, name = _as_path(path), repr(str(path))
     if not source.is_file():
         raise InputError(f"there is no file {name} (looked in {source.absolute().parent}).")
     with source.open("rb") as file:
@@ -94,6 +107,11 @@ def load(path: str | os.PathLike[str]) -> Any:
         return Reader(record["objects"], arrays).read(record["root"])
     except InputError:
         raise
+    except UnknownKind as kind:
+        raise InputError(
+            f"{name} holds a {kind}, from Hawkes Lab {attrs.get('hawkes_lab_version')}, which "
+            f"this release ({__version__}) does not have. Upgrade Hawkes Lab."
+        ) from None
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(
             f"{name} is cut off or damaged ({error}). Copy it again, or use an earlier save."

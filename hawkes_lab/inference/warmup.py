@@ -84,7 +84,7 @@ def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> Chai
     elif done > ends[0] and done - since >= 20 and accepted < _MOSTLY_ACCEPTED:
         centre, scale = _refreshed(state, draws[ends[0] :])
         _restart_step(tuning, tuning[chain.MEAN_LOG_STEP])
-    # Only a near-Gaussian posterior may lean on proposals: their tails are no match for a skewed one.
+    # Only a near-Gaussian posterior may lean on proposals, which miss a skewed one's tails.
     leaning = accepted > _MOSTLY_ACCEPTED and done - since >= 20
     tuning[chain.NUTS_EVERY] = (_NUTS_EVERY if done == warmup else 3) if leaning else 1
     return state._replace(centre=centre, scale=scale, tuning=tuning)
