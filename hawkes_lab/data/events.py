@@ -95,11 +95,7 @@ class Events(Frozen, Saveable):
             if set(type_names) != set(arrays):
                 raise InputError(f"type_names must list the mapping's keys: {quoted(arrays)}.")
             arrays = [arrays[name] for name in type_names]
-        if (
-            not hasattr(arrays, "__len__")
-            or not len(arrays)
-            or any(np.ndim(a) != 1 for a in arrays)
-        ):
+        if not hasattr(arrays, "__len__") or not len(arrays) or not all(map(_is_flat, arrays)):
             raise InputError("from_arrays takes one flat array per type, as in [[1, 2], [1.5]].")
         names = labels.checked_names(
             range(len(arrays)) if type_names is None else type_names, "type_names"
@@ -223,6 +219,8 @@ class Events(Frozen, Saveable):
 
         `marks` says how to combine each mark, as in `{"amount": "sum"}`. The default is "first".
         """
+        if not isinstance(marks, Mapping | None):
+            raise InputError("marks must map names to rules, as in marks={'amount': 'sum'}.")
         history = None if self.history is None else self.history.merge_ties(marks)
         order = np.lexsort((self.types, self.times))
         ordered = self._plain()._take(order)
@@ -259,6 +257,13 @@ def with_columns(frame: pd.DataFrame, columns: dict[str, Any], first: bool = Fal
     return pd.concat([ours, frame] if first else [frame, ours], axis=1)
 
 
+def _is_flat(values: Any) -> bool:
+    try:
+        return np.ndim(values) == 1
+    except ValueError:  # rows of unequal length
+        return False
+
+
 def _mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
     if marks is None:
         return {}
@@ -266,21 +271,27 @@ def _mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
         raise InputError("marks must map names to columns, as in marks={'mag': magnitudes}.")
     columns = {}
     for name, values in marks.items():
-        column = np.array(values, dtype=None if np.ndim(values) == 1 else object)
-        if column.shape != (count,):
+        if not _is_flat(values) or len(values) != count:
+            found = f"has {counted(len(values), 'value')}" if _is_flat(values) else "is not flat"
             raise InputError(
-                f"mark {name!r} has shape {column.shape}. Give one value for each of "
-                f"{counted(count, 'event')}."
+                f"mark {name!r} {found}. Give one value for each of {counted(count, 'event')}."
             )
-        absent = ~np.isfinite(column) if column.dtype.kind == "f" else pd.isna(column)
+        column = np.array(values)
+        if column.dtype.kind == "U" and not isinstance(values, np.ndarray):
+            column = np.array(values, dtype=object)  # or a NaN among text would become "nan"
+        absent = pd.isna(column)
+        if column.dtype.kind == "O" and not absent.any():
+            column = np.array(column.tolist())
+        if column.dtype.kind == "f":
+            absent = ~np.isfinite(column)
+        if isinstance(values, np.ma.MaskedArray):
+            absent |= np.ma.getmaskarray(values)
         if absent.any():
             raise InputError(
                 f"mark {name!r} is missing, NaN or infinite for {counted(absent.sum(), 'event')} "
                 f"(positions {listing(np.flatnonzero(absent))}, from 0). Fill it in, remove those "
                 "events, or leave the mark out."
             )
-        if column.dtype.kind == "O":
-            column = np.array(column.tolist())
         numeric = column.dtype.kind in "biuf"
         columns[str(name)] = column.astype(np.float64 if numeric else str)
     return columns

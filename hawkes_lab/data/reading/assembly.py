@@ -59,6 +59,10 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     table, times = table.take(keep), times._replace(values=times.values[rows])
     if isinstance(times.values, pd.DatetimeIndex):
         clock_checks.warn_if_clocks_went_back(times.values, table)
+    elif not times.elapsed:
+        clock_checks.warn_if_named_in_another_unit(table, time_columns[0], options.unit)
+        if options.epoch is None:
+            clock_checks.warn_if_numbers_are_clock_digits(times.values, table, time_columns[0])
     elif "sequence" not in groups:
         clock_checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
     return _build(

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,16 @@ from hawkes_lab.data import labels
 from hawkes_lab.data.reading.numerals import all_plain, as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.table import Table, is_text
 from hawkes_lab.data.reading.time_column import holds_timestamps
-from hawkes_lab.data.timestamps import BLANK, matches
+from hawkes_lab.data.timestamps import BLANK, cut, join_text, matches
 from hawkes_lab.errors import InputError, quoted, warn
 
 _NO_LABEL = re.compile(r"|#N/A|#[A-Z/0]+[!?]")
 _MAY_BE_NO_LABEL = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>")
 _NUMERAL = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d\d)?", re.IGNORECASE)
+_AMOUNT = (
+    r"^(?P<sign>[-+−]?)(?P<before>[$€£¥]?) ?(?P<number>-?[\d.,' ]*\d)"
+    r"(?P<after>[ \x{a0}]?[$€£¥%°]|[ \x{a0}]\pL{1,4})?$"
+)
 _ENOUGH_TO_JUDGE = 20
 
 
@@ -100,6 +105,20 @@ def _warn_of_lookalikes(names: labels.Names, table: Table, index: int) -> None:
         )
 
 
+def _amounts(table: Table, index: int, decimal: str | None) -> np.ndarray | None:
+    """Numbers that carry one sign or unit throughout, as in $5.20 or 10 km."""
+    text = table.text(index)
+    parts = cut(text, _AMOUNT)
+    units = join_text([parts["before"], parts["after"]], "")
+    counts = pc.value_counts(units.filter(pc.not_equal(units, ""))).to_pylist()
+    if len(counts) != 1 or counts[0]["counts"] < (~matches(text, BLANK)).sum() / 2:
+        return None
+    warn(f"read {table.describe(index)} as numbers, without their {counts[0]['values']!r}.")
+    bare = join_text([parts["sign"], parts["number"]], "")
+    stripped = replace(table, load=lambda i: bare if i == index else table.load(i))
+    return as_floats(plain_numerals(stripped, index, decimal))
+
+
 def read_mark(table: Table, index: int, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
     """A column of numbers or else of text, and where it is missing or unreadable."""
     column = table.load(index)
@@ -119,6 +138,8 @@ def read_mark(table: Table, index: int, decimal: str | None) -> tuple[np.ndarray
     if not declared_text and len(text) - numerals.null_count >= filled.sum() / 2:
         values = as_floats(numerals)
         return values, ~np.isfinite(values)
+    if not declared_text and (amounts := _amounts(table, index, decimal)) is not None:
+        return amounts, ~np.isfinite(amounts)
     encoded = text.dictionary_encode()
     names = [tidy(cell) for cell in encoded.dictionary.to_pylist()]
     absent = np.array([bool(_NO_LABEL.fullmatch(name)) for name in names])

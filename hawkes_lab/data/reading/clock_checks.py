@@ -1,5 +1,8 @@
 """Warnings for wall-clock times that sorting would put in the wrong order."""
 
+import contextlib
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +10,10 @@ from hawkes_lab.data import clock
 from hawkes_lab.data.reading.table import Table
 from hawkes_lab.data.reading.time_column import holds_clock_times, holds_timestamps
 from hawkes_lab.data.reading.times import Times
-from hawkes_lab.errors import warn
+from hawkes_lab.errors import InputError, warn
 
+_SAMPLE = 10_000
+_ENOUGH_TO_TELL = 12
 _SUNDAY = 6
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
@@ -30,6 +35,35 @@ def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
             "daylight saving ends, and sorting mixes the two hours. Pass timezone=, such as "
             "'America/New_York', to keep them apart."
         )
+
+
+def warn_if_numbers_are_clock_digits(values: np.ndarray, table: Table, index: int) -> None:
+    """93059 and 93100 may be a second apart. Plain numbers would also show 93060 to 93099."""
+    values = values[:: 1 + len(values) // _SAMPLE]
+    for digits in (0, 3, 6, 9) if len(values) else ():
+        if values.min() // 10**digits >= 10**4 and values.max() // 10**digits < 240_000:
+            minutes, seconds = np.divmod(values // 10**digits, 100)
+            varied = min(np.unique(minutes).size, np.unique(seconds).size) >= _ENOUGH_TO_TELL
+            if varied and seconds.max() < 60 and (minutes % 100).max() < 60:
+                fraction = "%f" if digits else ".%f" if (values % 1).any() else ""
+                warn(
+                    f"{table.describe(index)} looks like times of day written as 093000, but was "
+                    f"kept as plain numbers. Pass time_format='%H%M%S{fraction}' to read it so, or "
+                    "epoch=False to confirm plain numbers."
+                )
+
+
+def warn_if_named_in_another_unit(table: Table, index: int, unit: str | None) -> None:
+    """`unit` converts timestamps, but only labels plain numbers."""
+    word = re.search(r"[\s_(\[]([a-zµ]+)[)\]]?$", str(table.names[index]).lower())
+    if unit is None or word is None:
+        return
+    with contextlib.suppress(InputError):
+        if (named := clock.unit_named(word[1])) != clock.unit_named(unit):
+            warn(
+                f"{table.describe(index)} seems to count in {named!r}, and unit={unit!r} labels "
+                f"plain numbers without converting them. Pass unit={named!r}, or rescale them."
+            )
 
 
 def warn_if_dates_are_missing(times: Times, table: Table, index: int, unit: str | None) -> None:

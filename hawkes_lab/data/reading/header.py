@@ -21,7 +21,7 @@ _NUMBER_OR_CLOCK = re.compile(
     r"|\d+ days?,? [\d:.]+"
 )
 _UNIT = re.compile(
-    r"(?i)|[-–—]+|[(\[].*[)\]]|utc|gmt|[mnuµ]?s|(milli|micro|nano)?sec(ond)?s?|min(ute)?s?"
+    r"(?i)|[$€£¥%°]|[-–—]+|[(\[].*[)\]]|utc|gmt|[mnuµ]?s|(milli|micro|nano)?sec(ond)?s?|min(ute)?s?"
     r"|h(ou)?rs?|days?|(yy|dd|mm|hh)[-ymdhs/:. tz]+"
 )
 

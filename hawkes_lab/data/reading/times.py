@@ -128,10 +128,18 @@ def _durations(text: Text, table: Table) -> np.ndarray:
 
 def _formatted(text: Text, table: Table, options: Options) -> Times:
     pattern = str(options.time_format)
-    if digits := re.search(r"(?:^| )((?:%[HMS]){2,3})$", pattern):
+    if digits := re.search(r"(?:^| )((?:%[HMS]){2,3})(\.?%f)?$", pattern):
         # A spreadsheet drops the zeros of 0130, which would then be read as 13:00.
-        parts = cut(text, r"^(?P<date>.* )?(?P<clock>\d+)$")
-        padded = join_text([parts["date"], pc.utf8_lpad(parts["clock"], len(digits[1]), "0")], "")
+        parts, width = (
+            cut(text, r"^(?P<date>.* )?(?P<clock>\d+)(?P<fraction>\.\d+)?$"),
+            len(digits[1]),
+        )
+        if digits[2] == "%f":  # three, six or nine more digits
+            width = -3 * ((pc.max(pc.utf8_length(parts["clock"])).as_py() or 0) // -3)
+        elif digits[2]:  # as numbers, whole seconds have lost their point
+            parts["fraction"] = pc.if_else(pc.equal(parts["fraction"], ""), ".0", parts["fraction"])
+        clock_digits = pc.utf8_lpad(parts["clock"], width, "0")
+        padded = join_text([parts["date"], clock_digits, parts["fraction"]], "")
         text = pc.if_else(pc.equal(parts["clock"], ""), text, padded)
     try:
         cells = text.to_numpy(zero_copy_only=False)
