@@ -28,6 +28,8 @@ _FAR_TAIL = 1e-4  # the prior's mass beyond the whole 95% interval
 _NEAR_CRITICAL = 0.95
 _NEAR_RESOLUTION = 0.2  # at this share of the time scale, a tenth of children tie with a parent
 _VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
+_CLEAR_OF_CHANCE = 3.0  # standard errors
+_CROWDED = 0.1  # the share of events that tie, or follow another by one step of the clock
 _SLOW_KERNEL = 0.2  # time scale over window
 _UNLIKELY_SILENCE = 20.0  # in expected events, past the longest silence that chance would give
 _LONG_SILENCE = 0.02  # of the window
@@ -50,6 +52,8 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
     yield from _stability(fit)
     yield from _bounds(fit)
     yield from _identification(fit)
+    if isinstance(fit.result, Optimum):
+        yield from _chance_edges(fit)
     yield from _rounding(fit)
     yield from _silence(fit)
 
@@ -198,6 +202,27 @@ def _identification(fit: "Fit") -> Iterator[str]:
         )
 
 
+def _chance_edges(fit: "Fit") -> Iterator[str]:
+    """A search over time scales finds the best of many chance patterns, which an interval from
+    the curvature at one peak does not allow for (Davies's problem).
+    """
+    space, table = fit.space, fit.summary()
+    searched = np.zeros((space.specification.size,) * 2, dtype=bool)
+    for parameter in fit.model.kernel.parameters:
+        if not parameter.is_weight:
+            index = space.index[parameter.name]
+            searched |= (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
+    strengths = {p.name for p in fit.model.kernel.parameters if p.is_weight}
+    own = np.array([row.name in strengths and searched[row.where] for row in space.rows])
+    weak = own & (table.lower > 0) & (table.estimate < _CLEAR_OF_CHANCE * table.std_error)
+    if weak.any():
+        yield (
+            f"Weak, and perhaps absent with an unidentified decay: {listing(table.index[weak])}. "
+            "A search over decays finds such excitation by chance, so the interval overstates the "
+            "evidence. Fix the decay, or use method='mcmc'."
+        )
+
+
 def _rounding(fit: "Fit") -> Iterator[str]:
     pooled, model = fit.space.pooled, fit.model
     offspring = model.branching_matrix * pooled.counts
@@ -206,7 +231,10 @@ def _rounding(fit: "Fit") -> Iterator[str]:
     jitter = max(sequence.jitter_width for sequence in pooled.sequences)
     times = [sequence.times for sequence in pooled.sequences]
     magnitude = float(np.abs([pooled.starts, pooled.ends]).max())
-    step = ties.resolution(ties.sample_gaps(times), magnitude, pooled.unit)
+    gaps = ties.sample_gaps(times)
+    step = ties.resolution(gaps, magnitude, pooled.unit)
+    # Merging ties hides fast excitation, and with it the time scale that would give it away.
+    crowded = np.count_nonzero(gaps < 1.5 * step) > max(_CROWDED * gaps.size, _EVENTS_A_PARAMETER)
     some = times[:: 1 + len(times) // 500]
     tied = sum(map(ties.count_tied, some)) / max(sum(map(len, some)), 1)
     near = f"close to the fitted time scale of {clock.describe_duration(scale, pooled.unit)}"
@@ -216,7 +244,7 @@ def _rounding(fit: "Fit") -> Iterator[str]:
             f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, "
             "so the decay and the branching partly reflect the jitter. Compare with .merge_ties()."
         )
-    elif step > _NEAR_RESOLUTION * scale or tied > 0.1:
+    elif step > _NEAR_RESOLUTION * scale or tied > _CROWDED or crowded:
         found = f"{tied:.0%} of events share a timestamp{resolution}"
         if tied < 0.01:
             found = f"The times are rounded{resolution}"

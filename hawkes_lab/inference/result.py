@@ -129,8 +129,8 @@ class Fit(Frozen, Saveable):
         lines = [repr(self.summary()) if self.has_estimate else self.describe(), self.verdict]
         return "\n".join([*lines, *(f"- {doubt}" for doubt in self.warnings if self.has_estimate)])
 
-    def chains_for(self, purpose: str) -> Chains:
-        if not isinstance(self.result, Chains):
+    def _with_draws(self, purpose: str) -> Chains:
+        if not isinstance(self.result, Chains) or not self.result.draws:
             reason = "Fit with method='mcmc'." if self.method == "mle" else self._unfinished()
             raise InputError(f"{purpose} needs posterior draws, and this fit has none. {reason}")
         return self.result
@@ -138,14 +138,14 @@ class Fit(Frozen, Saveable):
     @property
     def posterior(self) -> "xr.Dataset":
         """The draws, over `chain`, `draw`, `target` and `source`."""
-        return export.draws_dataset(self.space, self.chains_for("posterior"))
+        return export.draws_dataset(self.space, self._with_draws("posterior"))
 
     def to_arviz(self, *, log_likelihood: bool = False, warmup: bool = False) -> "xr.DataTree":
         """A `DataTree` in ArviZ's schema.
 
         `log_likelihood=True` adds each event's share for every draw, which is large.
         """
-        return export.to_arviz(self.space, self.chains_for("to_arviz"), log_likelihood, warmup)
+        return export.to_arviz(self.space, self._with_draws("to_arviz"), log_likelihood, warmup)
 
     def tree(self) -> Any:
         """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence."""

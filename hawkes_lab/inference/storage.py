@@ -74,8 +74,14 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
         partial.unlink(missing_ok=True)
 
 
+def _scalar(attribute: Any) -> Any:
+    value = np.ravel(attribute)[0]
+    return value.decode() if isinstance(value, bytes) else value
+
+
 def load(path: str | os.PathLike[str]) -> Any:
     """Read back a fit, a model or events that `.save` wrote."""
+    import h5py
     import xarray as xr
 
     source, name = _as_path(path), repr(str(path))
@@ -87,8 +93,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     if not _HDF5_SIGNATURE.startswith(head):
         raise InputError(foreign)
     try:
-        with xr.open_dataset(source, engine="h5netcdf", decode_cf=False) as top:
-            attrs = dict(top.attrs)
+        with h5py.File(source, "r") as top:
+            attrs = {key: _scalar(top.attrs[key]) for key in top.attrs if key.startswith(_GROUP)}
         if "hawkes_lab_format" not in attrs:
             raise InputError(foreign)
         if attrs["hawkes_lab_format"] > FORMAT_VERSION:
