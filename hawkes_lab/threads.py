@@ -46,10 +46,13 @@ def running(
     items: Iterable[Item],
     threads: int | None,
     executor: Executor | None = None,
+    brief: bool = False,
 ) -> Iterator[Iterator[Result]]:
     """Give the results of `work` in order, from `executor` or else from threads of our own.
 
-    Python delivers an interrupt only between bytecodes, so the caller stays out of compiled code.
+    Python delivers an interrupt only between bytecodes, so the caller stays out of compiled code,
+    unless the work is so `brief` that starting a thread would be much of its cost.
+
     Leaving the block drops the work that has not begun, and raises the flag that `work` watches.
     Another process has only a copy of that flag, and so finishes the item that it holds.
     """
@@ -60,8 +63,11 @@ def running(
         )
     if executor is not None and threads is not None:
         raise InputError("give threads or executor, not both: an executor has its own workers.")
-    pool = executor or ThreadPoolExecutor(thread_count(threads), thread_name_prefix="hawkes-lab")
-    stop, futures = new_flag(), []
+    stop, workers, futures = new_flag(), thread_count(threads), []
+    if brief and executor is None:
+        yield (work(item, stop) for item in items)
+        return
+    pool = executor or ThreadPoolExecutor(workers, thread_name_prefix="hawkes-lab")
     try:
         for item in items:
             futures.append(pool.submit(work, item, stop))

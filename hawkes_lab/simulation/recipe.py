@@ -59,6 +59,14 @@ class Recipe:
         events = self.expected_founders / max(1.0 - float(self.children.mean()), 0.02)
         return min(events, self.extent.events, self.extent.most)
 
+    @property
+    def most_expected(self) -> float:
+        """A bound on the mean number of draws for one path, or ∞ if none is easy to give."""
+        children = float(self.children.max())
+        if children > 0.95 or self.immigration.deficits.any():
+            return np.inf
+        return self.expected_founders / (1.0 - children)
+
 
 def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
     model, extent = plan.model, plan.extent

@@ -27,6 +27,7 @@ METHODS = ("auto", "cluster", *RULES)
 MAX_EVENTS = 20_000_000
 _EVENTS_A_BATCH = 200_000
 _PATHS_A_BATCH = 2_000
+_BRIEF_STEPS = 300_000
 _BYTES_AN_EVENT, _BYTES_A_PATH = 20, 900
 _SMALLER_LOTS = "Draw them in smaller lots."
 
@@ -88,7 +89,10 @@ def simulate(
     root, batches = root_seed(seed), _batches(plan, recipe, total, overhead)
     drawn: list[SimulatedEvents] = []
     held = 0
-    with running(partial(_draw_batch, draw, recipe, root), batches, threads, executor) as results:
+    steps = 1 if stationary or draw is by_clusters else model.size**2
+    brief = len(batches) == 1 and total * (steps * recipe.most_expected + overhead) < _BRIEF_STEPS
+    work = partial(_draw_batch, draw, recipe, root)
+    with running(work, batches, threads, executor, brief) as results:
         for numbers, batch in zip(batches, results, strict=True):
             if batch.status != DONE:
                 raise runaway(plan, batch, (root, numbers.start))
