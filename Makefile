@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test lint demo screenshots
+.PHONY: lab test lint bench demo screenshots
 
 lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
@@ -15,6 +15,9 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks.run $(FLAGS)
+
 demo: .venv/installed
 	$(BIN)/python scripts/demo.py demo.html
 
@@ -25,4 +28,9 @@ screenshots: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hawkes Lab needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv-bench/installed: pyproject.toml benchmarks/requirements.txt
+	test -x .venv-bench/bin/pip || $(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable . --requirement benchmarks/requirements.txt
 	touch $@
