@@ -21,6 +21,7 @@ class Immigration(NamedTuple):
     mass: Floats  # the total's integral up to each knot
     deficits: Floats  # how far each type's intensity starts under its baseline
     deficit_decays: Floats
+    end: float  # later immigrants are not looked for
 
 
 class Extent(NamedTuple):
@@ -95,7 +96,7 @@ def next_immigrant(
     last = immigration.deficits.size - 1
     while True:
         time = time_of_mass(immigration, mass_until(immigration, now) + rng.standard_exponential())
-        if not time < np.inf:
+        if not time < np.inf or time > immigration.end:
             return np.inf, 0
         now = max(now, time)  # the round trip through the mass may round downwards
         left, right, share = locate(immigration, now)

@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.paths import FULL, Paths
+from hawkes_lab.core.compilation import Ints
+from hawkes_lab.core.paths import FULL, RUNAWAY, Paths
+from hawkes_lab.simulation.foresight import is_sure_to_run_away
+from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Past, Thinning
 
 Streams = Callable[[int], np.random.Generator]
+
+_TELLING_EVENTS = 50_000  # a path with fewer is quicker to draw on than to reason about
 
 
 class Batch(NamedTuple):
@@ -21,8 +26,20 @@ class Batch(NamedTuple):
     past: Past | None = None
     has_parents: bool = True
 
+    @property
+    def last_bounds(self) -> Ints:
+        """Where the last path that has any events begins and ends."""
+        last = max(int(np.argmax(self.paths.starts)), 1)
+        return self.paths.starts[last - 1 : last + 1]
 
-def with_room(attempt: Callable[[Paths], Batch], paths: int, expected: float, most: int) -> Batch:
+
+def with_room(
+    attempt: Callable[[Paths], Batch],
+    paths: int,
+    expected: float,
+    most: int,
+    hopeless: Callable[[Batch], bool] | None = None,
+) -> Batch:
     """Run with buffers for `expected` events, and again with larger ones until they suffice.
 
     Each attempt restarts its random stream, so the result does not depend on the room.
@@ -33,9 +50,23 @@ def with_room(attempt: Callable[[Paths], Batch], paths: int, expected: float, mo
         starts = np.zeros(paths + 1, dtype=np.int64)
         out = Paths(np.empty(room), np.empty(room, np.int32), np.empty(room, np.int64), starts)
         batch = attempt(out)
-        if batch.status != FULL or room > most * paths:
+        if batch.status != FULL or room > most * paths or (hopeless and hopeless(batch)):
             for array in out[:3]:
                 array.resize(starts.max(), refcheck=False)
-            return batch
+            return batch._replace(status=RUNAWAY) if batch.status == FULL else batch
         del batch, out
         room *= 8
+
+
+def fill(attempt: Callable[[Paths], Batch], recipe: Recipe, paths: int) -> Batch:
+    """Draw a recipe's paths, giving up on an explosion as soon as it is sure to be too long."""
+    expected, most = paths * recipe.expected_events, recipe.extent.most
+    if recipe.has_count or not recipe.is_explosive:
+        return with_room(attempt, paths, expected, most)
+
+    def hopeless(batch: Batch) -> bool:
+        times, types = (array[slice(*batch.last_bounds)] for array in batch.paths[:2])
+        under_way = times.size >= _TELLING_EVENTS and times[-1] <= batch.reached
+        return under_way and is_sure_to_run_away(recipe, times, types, batch.reached)
+
+    return with_room(attempt, paths, min(expected, 2 * _TELLING_EVENTS), most, hopeless)

@@ -8,7 +8,7 @@ from hawkes_lab.core.memoryless import MOST_CHILDREN, grow_memoryless
 from hawkes_lab.core.paths import RUNAWAY, Paths
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.kernel import Terms
-from hawkes_lab.simulation.batch import Batch, Streams, with_room
+from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.recipe import Recipe
 
 
@@ -60,7 +60,7 @@ def grow_from(
         tables = recipe.immigration, offspring, seeds, recipe.extent
         return Batch(*grow(*tables, streams(0), stop, out, *heap), out)
 
-    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
+    return fill(attempt, recipe, paths)
 
 
 def _is_memoryless(recipe: Recipe) -> bool:
@@ -87,7 +87,7 @@ def _without_heap(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> B
         waiting = np.empty(2 * out.times.size + 100 * MOST_CHILDREN, dtype=np.int64)
         return Batch(*grow_memoryless(*tables, recipe.extent, streams(0), stop, out, waiting), out)
 
-    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
+    return fill(attempt, recipe, paths)
 
 
 def by_clusters(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:

@@ -8,8 +8,7 @@ from hawkes_lab.core import markov
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, Paths
 from hawkes_lab.core.thinning import baseline_ceilings
-from hawkes_lab.model.spectral import spectral_radii
-from hawkes_lab.simulation.batch import Batch, Streams, with_room
+from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.cluster import by_clusters
 from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Thinning
@@ -57,14 +56,14 @@ def _follow(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag)
         record = _read_log(log[:logged], recipe.start) if logging and status == DONE else None
         return Batch(status, reached, out, thinning=record, has_parents=False)
 
-    return with_room(attempt, paths, paths * recipe.expected_events, recipe.extent.most)
+    return fill(attempt, recipe, paths)
 
 
 def _may_run_away(recipe: Recipe) -> bool:
     if recipe.has_count or not recipe.suits_clusters:
         return False
     long = recipe.expected_events >= 0.5 * recipe.extent.most
-    return long or bool(recipe.children.max() >= 1 and spectral_radii(recipe.branching) >= 1)
+    return long or recipe.is_explosive
 
 
 def _read_log(log: Floats, start: float) -> Thinning:

@@ -9,7 +9,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.paths import Extent
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, warn, whole_number
+from hawkes_lab.errors import InputError, whole_number
 from hawkes_lab.model.hawkes import Hawkes, require_model
 
 _NO_COUNT = 2**62
@@ -48,16 +48,5 @@ def make_plan(model: Any, start: Any, end: Any, count: Any, history: Any, max_ev
     events = _NO_COUNT if count is None else whole_number("count", count)
     if count is not None and events > max_events:
         raise InputError(f"count={events:,} is over max_events={max_events:,}. Raise max_events.")
-    _warn_of_rounding(model, max(abs(first), abs(last) if count is None else 0.0))
     extent = Extent(last - first, events, max_events)
     return Plan(model, first, last, extent, None if past is None else past._replace(_marks={}))
-
-
-def _warn_of_rounding(model: Hawkes, farthest: float) -> None:
-    lags = model.kernel.time_scale(model.kernel.values)[model.branching_matrix > 0]
-    step, shortest = np.spacing(farthest), lags.min(initial=np.inf)
-    if step > 0.01 * shortest:
-        warn(
-            f"times near {farthest:.3g} are rounded to {step:.2g}, and children follow within "
-            f"about {shortest:.2g}, so some will tie with their parents. Keep the window nearer 0."
-        )

@@ -10,6 +10,7 @@ from hawkes_lab.core.paths import Extent, Immigration
 from hawkes_lab.model.intensity import initial_excess
 from hawkes_lab.model.kernel import Terms
 from hawkes_lab.model.rate_table import RateTable
+from hawkes_lab.model.spectral import spectral_radii
 from hawkes_lab.simulation.plan import Plan
 
 _MOST_CHILDREN = 1e7
@@ -38,6 +39,10 @@ class Recipe:
     @property
     def suits_clusters(self) -> bool:
         return bool(self.children.max() < _MOST_CHILDREN)
+
+    @cached_property
+    def is_explosive(self) -> bool:
+        return bool(self.children.max() >= 1 and spectral_radii(self.branching) >= 1)
 
     @property
     def has_count(self) -> bool:
@@ -83,6 +88,7 @@ def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
         mass=table.mass_at_knots().sum(axis=1),
         deficits=np.maximum(-excess, 0.0),
         deficit_decays=model.kernel.initial_decay(),
+        end=extent.end,
     )
     terms = model.kernel.terms()
     levels, own = _levels_from_history(plan, terms), np.arange(model.size)

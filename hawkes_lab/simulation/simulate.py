@@ -20,7 +20,7 @@ from hawkes_lab.simulation.plan import Plan, make_plan
 from hawkes_lab.simulation.recipe import Recipe, make_recipe
 from hawkes_lab.simulation.simulated import SimulatedEvents
 from hawkes_lab.simulation.stationary import Stationary, choose_tilts
-from hawkes_lab.simulation.unpacking import runaway, unpack
+from hawkes_lab.simulation.unpacking import runaway, unpack, warn_of_rounding
 from hawkes_lab.threads import Seed, root_seed, running, stream
 
 METHODS = ("auto", "cluster", *RULES)
@@ -104,6 +104,7 @@ def simulate(
             f"the process died out before {counted(plan.extent.events, 'event')}, as its baseline "
             "is 0 or fades away. Give end= as well, or a baseline that stays above 0."
         )
+    warn_of_rounding(plan, drawn)
     return drawn[0] if paths is None else drawn
 
 

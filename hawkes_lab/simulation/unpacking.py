@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from hawkes_lab.data.frozen import read_only
-from hawkes_lab.errors import InputError
+from hawkes_lab.errors import InputError, warn
 from hawkes_lab.simulation.batch import Batch
 from hawkes_lab.simulation.plan import Plan
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -15,7 +15,7 @@ _PARENT_STREAM = 9
 
 
 class Runaway(InputError):
-    """A path reached `max_events`. `partial` is what it had drawn, over the window it covered."""
+    """A path would pass `max_events`. `partial` is what it had drawn, over the window it covered."""
 
     partial: SimulatedEvents
 
@@ -51,6 +51,17 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         yield path
 
 
+def warn_of_rounding(plan: Plan, paths: list[SimulatedEvents]) -> None:
+    model, farthest = plan.model, max(abs(plan.start), *(abs(path.end) for path in paths))
+    lags = model.kernel.time_scale(model.kernel.values)[model.branching_matrix > 0]
+    step, shortest = np.spacing(farthest), lags.min(initial=np.inf)
+    if step > 0.01 * shortest:
+        warn(
+            f"times near {farthest:.3g} are rounded to {step:.2g}, and children follow within "
+            f"about {shortest:.2g}, so some will tie with their parents. Keep the window nearer 0."
+        )
+
+
 def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
     radius, reached = plan.model.spectral_radius, plan.start + batch.reached
     remedy = "Raise max_events, or shorten the window."
@@ -61,8 +72,7 @@ def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
         + (f" of {plan.end:.6g}" if plan.end < np.inf else "")
         + f". The spectral radius is {radius:.4g}. {remedy}"
     )
-    last = max(int(np.argmax(batch.paths.starts)), 1)
-    cut = batch._replace(paths=batch.paths._replace(starts=batch.paths.starts[last - 1 : last + 1]))
+    cut = batch._replace(paths=batch.paths._replace(starts=batch.last_bounds))
     error.partial = next(unpack(plan, cut, key))
     error.partial.__dict__["end"] = reached
     return error

@@ -150,6 +150,14 @@ def test_auto_does_not_draw_millions_of_children_that_are_never_born(stop):
 def test_times_too_large_to_hold_the_lags_are_remarked_on():
     with pytest.warns(hl.HawkesWarning, match="tie with their parents"):
         hl.simulate(hawkes(1, branching=0.5, decay=1e7), start=1.7e9, end=1.7e9 + 9)
+    with pytest.warns(hl.HawkesWarning, match="tie with their parents"):
+        hl.simulate(hawkes(1e-12, branching=0.5, decay=1e6), count=9, seed=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_immigrant_is_looked_for_past_the_end(method):
+    barely_waking = hawkes(1e3, branching=0.5, decay=1e-30, initial=0)
+    assert len(hl.simulate(barely_waking, end=1, method=method, seed=1)) == 0
 
 
 @pytest.mark.parametrize("baseline", [[0.7, 0.2], lambda t: [1 + np.sin(t), 0.2 + 0 * t]])

@@ -53,6 +53,23 @@ def test_a_runaway_stops_in_bounded_memory_and_says_where_and_why(size, radius, 
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("size", [1, 30])
+def test_a_sure_runaway_is_given_up_long_before_the_default_cap(size, method):
+    model = hawkes(np.ones(size), branching=1.5 / size, decay=1)
+    with pytest.raises(hl.InputError, match="would pass max_events=20,000,000") as caught:
+        hl.simulate(model, end=1e6, method=method, seed=1)
+    assert len(caught.value.partial) < 1_100_000
+
+
+@pytest.mark.parametrize("method", ["cluster", "superposition"])
+def test_an_explosion_that_just_fits_is_not_given_up(method):
+    model, asked = hawkes(100, branching=1.5, decay=1), {"end": 14, "seed": 1, "method": method}
+    path = hl.simulate(model, **asked)
+    assert len(path) > 500_000
+    assert len(hl.simulate(model, max_events=len(path), **asked)) == len(path)
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_one_runaway_among_many_paths_is_an_error(method):
     rare = hawkes(1e-4, branching=3, decay=1)
     with pytest.raises(hl.InputError, match="explodes"):
