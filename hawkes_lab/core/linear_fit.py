@@ -20,6 +20,7 @@ from hawkes_lab.core.vector_math import (
 )
 
 _MOST_STEPS = 200
+_FEW_WEIGHTS = 16
 _RIDGE = 1e-11  # relative to the diagonal; keeps collinear features solvable
 
 
@@ -89,8 +90,13 @@ def _newton_step(
     step: Floats,
     factor: Floats,
     indices: Ints,
+    hasty: bool,
 ) -> None:
-    """Climb the quadratic model, pinning each weight at 0 as the path meets that bound."""
+    """Climb the quadratic model, pinning each weight at 0 as the path meets that bound.
+
+    Each pin costs a factorisation. A `hasty` step pins all that would cross at once, and may fail
+    to climb.
+    """
     moving, chosen, goal = indices[0], indices[1], factor[slope.size + 1]
     for i in range(slope.size):
         # A feature that no event draws on only costs, so its weight goes straight to 0.
@@ -106,11 +112,24 @@ def _newton_step(
                 reach = (weights[i] + step[i]) / (step[i] - goal[i])
                 if reach < fraction:
                     fraction, blocked = reach, i
+        if hasty and blocked >= 0:
+            for i in range(slope.size):
+                if moving[i] and weights[i] + goal[i] < 0.0:
+                    moving[i], step[i] = 0, -weights[i]
+            continue
         for i in range(slope.size):
             step[i] += fraction * (goal[i] - step[i])
         if blocked < 0:
             return
         moving[blocked], step[blocked] = 0, -weights[blocked]
+
+
+@helper
+def _bend(gram: Floats, step: Floats) -> float:
+    total = 0.0
+    for i in range(step.size):
+        total += step[i] * dot(gram[i], step)
+    return total
 
 
 @compiled
@@ -137,9 +156,14 @@ def maximise(
         if stop[0] or not value > -np.inf:
             break
         add_scaled(slope, -1.0, totals)
-        _newton_step(gram, slope, weights, free, step, factor, indices)
-        promise = dot(slope, step)
-        if not promise > max(tolerance, 0.02 * (rival - value)):
+        enough, hasty = max(tolerance, 0.02 * (rival - value)), count > _FEW_WEIGHTS
+        while True:  # only a careful step may end the search
+            _newton_step(gram, slope, weights, free, step, factor, indices, hasty)
+            promise = dot(slope, step)
+            if not hasty or promise - 0.5 * _bend(gram, step) > max(enough, 0.25 * promise):
+                break
+            hasty = False
+        if not promise > enough:
             break
         length = 1.0
         while True:

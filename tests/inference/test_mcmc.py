@@ -204,6 +204,7 @@ def test_weights_are_neither_negative_nor_transposed():
     events = path(hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=truth, decay=2)), 5000)
     result = fit(events, decay=2, chains=2, draws=300, warmup=150)
     assert result.posterior.branching.min() >= 0
+    assert result.posterior.branching.sel(target=1, source=0).min() > 0.2
     np.testing.assert_allclose(result.model.branching_matrix, truth, atol=0.05)
 
 

@@ -151,6 +151,17 @@ def test_an_edge_that_is_absent_is_never_claimed_with_confidence():
     assert invented >= 3
 
 
+def test_a_sparse_model_of_many_types_meets_the_conditions_for_a_maximum():
+    branching = 0.3 * np.eye(40) + 0.2 * np.roll(np.eye(40), 1, axis=0)
+    events = path(hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=branching, decay=2)), 200)
+    model = mle(events, decay=2).model
+    gradient = model.log_likelihood(events, gradient=True)[1]
+    for name in ("baseline", "branching"):  # the problem is concave, so these are enough
+        assert gradient[name].max() < 1e-3
+        assert gradient[name][model.values[name] > 0].min() > -1e-3
+    assert (model.branching_matrix == 0).mean() > 0.3
+
+
 def test_many_short_sequences_recover_the_model():
     table = mle(hl.simulate(ONE, end=4, paths=3000, seed=1)).summary()
     assert (np.abs(table.estimate - [0.5, 0.5, 2.0, 1.0, 0.5]) < 3.5 * table.std_error).all()
