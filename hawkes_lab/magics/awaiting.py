@@ -4,7 +4,10 @@ A kernel delivers clicks only while its event loop turns, and a magic cannot ask
 the cell's transformed source is rewritten into an `await` of the magic's asynchronous twin.
 """
 
+import inspect
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _CALL = "get_ipython().run_cell_magic('hawkes_fit', "
@@ -43,3 +46,32 @@ class AwaitingCells:
         if len(lines) == 1 and lines[0].startswith(_CALL) and self._can_await():
             return [_AWAITED + lines[0].removeprefix(_CALL)]
         return lines
+
+
+@contextmanager
+def acknowledging_widgets(kernel: Any) -> Iterator[None]:
+    """Answer each widget message that is handled while the cell awaits.
+
+    A widget holds back its next change until the kernel reports "idle" for its last one, which
+    ipykernel leaves out during a cell. Any slider or tab would work once, and then never again.
+    """
+    dispatch = getattr(kernel, "dispatch_shell", None)
+    if dispatch is None or "concurrent" not in inspect.signature(dispatch).parameters:
+        yield
+        return
+    handle, cell = kernel.shell_handlers["comm_msg"], kernel.get_parent()
+
+    def handle_and_answer(stream: Any, identities: Any, message: dict[str, Any]) -> None:
+        try:
+            handle(stream, identities, message)
+        finally:
+            if message["header"].get("subshell_id") == cell["header"].get("subshell_id"):
+                for state, parent in (("idle", message), ("busy", cell)):
+                    status = {"execution_state": state}
+                    kernel.session.send(kernel.iopub_socket, "status", status, parent=parent)
+
+    kernel.shell_handlers["comm_msg"] = handle_and_answer
+    try:
+        yield
+    finally:
+        kernel.shell_handlers["comm_msg"] = handle

@@ -14,7 +14,7 @@ from hawkes_lab import Events, FitHandle, read_events, simulate, start_fit
 from hawkes_lab.errors import InputError, quoted
 from hawkes_lab.inference.fitting import specify, wait_for
 from hawkes_lab.magics import cell, keywords
-from hawkes_lab.magics.awaiting import AwaitingCells
+from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.pages.paths import with_stop
 
@@ -127,7 +127,8 @@ class HawkesMagics(Magics):
 
     async def fit_awaiting(self, line: str, source: str) -> None:
         if (monitor := self._start(line, source)) is not None:
-            await monitor.follow_awaiting()
+            with acknowledging_widgets(self.shell.kernel):
+                await monitor.follow_awaiting()
             _raise_failure(monitor.handle)
 
     def _start(self, line: str, source: str) -> Any:

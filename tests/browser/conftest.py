@@ -24,6 +24,8 @@ def lab(browser_tab, notebook):
     browser_tab.faults.clear()
     yield browser_tab
     faults = list(browser_tab.faults)
+    if browser_tab.page.locator(".hl-stop:enabled").count():
+        browser_tab.command("kernelmenu:interrupt")
     browser_tab.python("1", after=_CLOSE_VIEWS)
     browser_tab.clear()
     assert not faults

@@ -15,7 +15,7 @@ from pathlib import Path
 import nbformat
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 180_000  # a first run compiles
+PATIENCE_MS = 90_000  # a first run compiles
 NO_CHROMIUM = "No Chromium found. Put it on PATH, or name it in HAWKES_LAB_CHROMIUM."
 _SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none", "autoStartDefaultKernel": True},

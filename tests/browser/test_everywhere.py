@@ -111,5 +111,6 @@ def test_a_reopened_notebook_shows_pictures_in_place_of_dead_widgets(lab, notebo
     expect(lab.page.locator(".hl-static img:visible")).to_have_count(2)
     expect(lab.page.locator(".hl-static table:visible")).to_have_count(2)
     expect(lab.page.locator(".jp-OutputArea-child:visible")).to_have_count(2)
-    lab.faults.clear()  # JupyterLab logs each widget that it cannot find
+    expect(lab.page.get_by_text("model not found")).to_have_count(2)  # hidden, but logged
     lab.rerun(0)
+    lab.faults.clear()

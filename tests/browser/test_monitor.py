@@ -99,6 +99,18 @@ def test_the_tree_and_the_other_tabs_follow_the_sampler(lab):
     expect(cell.locator(".hl-live table")).to_contain_text("ess_bulk")
 
 
+def test_another_cells_slider_keeps_working_during_and_after_a_fit(lab):
+    explorer = lab.run("%%hawkes_simulate sim.model\nend = 50")
+    cell = sampling(lab)
+    readout = explorer.locator(".hl-slider-branching .widget-readout")
+    for value in ("0.100", "0.200", "0.300"):
+        if value == "0.300":
+            click(cell, "Stop")
+        readout.fill(value)
+        readout.press("Enter")
+        expect(explorer.locator(".hl-gauge")).to_contain_text(value)
+
+
 def test_a_background_fit_returns_at_once_and_still_streams(lab):
     cell = sampling(lab, LONG_FIT.replace("-o fit", "-o run --background"))
     assert lab.python("run.status.state") == "running"

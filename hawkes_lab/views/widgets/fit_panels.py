@@ -1,5 +1,7 @@
 """The body of a fit's view: tabs for MCMC, and one page for maximum likelihood."""
 
+import functools
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +10,7 @@ import ipywidgets as widgets
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.inference import diagnostics
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
@@ -22,6 +25,14 @@ from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 _TREE_EVENTS = 20_000
 _DIAGNOSTICS_SHARE = 0.015  # of the time
+
+
+@functools.cache
+def _loading_diagnostics() -> threading.Thread:
+    """ArviZ takes seconds to import, in which the cell's own thread could send no frame."""
+    thread = threading.Thread(target=diagnostics.convergence, args=[np.ones((2, 100, 1))])
+    thread.start()
+    return thread
 
 
 class OptimumPanel(widgets.VBox):
@@ -80,7 +91,7 @@ class ChainsPanel(widgets.Tab):
         if not draws.chains.draws:
             return
         began, labels = time.monotonic(), [row.label for row in draws.rows]
-        if final or began > self._judge_after:
+        if final or (began > self._judge_after and not _loading_diagnostics().is_alive()):
             found = draws.fit.summary() if final else draws.convergence()
             values = zip(found["r_hat"], found["ess_bulk"], strict=True)
             self._judged = dict(zip(found.index if final else labels, values, strict=False))
