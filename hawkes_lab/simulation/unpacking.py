@@ -15,7 +15,7 @@ _PARENT_STREAM = 9
 
 
 class Runaway(InputError):
-    """A path would pass `max_events`. `partial` is what it had drawn, over the window it covered."""
+    """A path would pass `max_events`. `partial` is what it had drawn by then."""
 
     partial: SimulatedEvents
 

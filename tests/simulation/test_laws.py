@@ -161,4 +161,4 @@ def test_a_function_baseline_is_read_at_the_paths_own_times(method):
 
 def test_radius_099_is_simulated_exactly(method):
     model = hawkes(0.1, branching=0.99, decay=5.0)
-    assert_unit_poisson(*rescaled_gaps(model, hl.simulate(model, end=5e3, method=method, seed=9)))
+    assert_unit_poisson(*rescaled_gaps(model, hl.simulate(model, end=2e4, method=method, seed=9)))
