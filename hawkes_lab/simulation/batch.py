@@ -65,7 +65,8 @@ def fill(attempt: Callable[[Paths], Batch], recipe: Recipe, paths: int) -> Batch
         return with_room(attempt, paths, expected, most)
 
     def hopeless(batch: Batch) -> bool:
-        times, types = (array[slice(*batch.last_bounds)] for array in batch.paths[:2])
+        last = slice(*batch.last_bounds)
+        times, types = batch.paths.times[last], batch.paths.types[last]
         under_way = times.size >= _TELLING_EVENTS and times[-1] <= batch.reached
         return under_way and is_sure_to_run_away(recipe, times, types, batch.reached)
 

@@ -31,16 +31,16 @@ def make_plan(model: Any, start: Any, end: Any, count: Any, history: Any, max_ev
     max_events = whole_number("max_events", max_events)
     limits.require_within(limits.EVENTS, max_events, "events (max_events)", "Lower it.")
     past = None if history is None else model.meet_one(history).with_history()
-    axis = (None, None) if past is None else (past.origin, past.unit)
+    origin, unit = (None, None) if past is None else (past.origin, past.unit)
     first = 0.0 if past is None else past.end
     if start is not None:
-        first = clock.to_number(start, *axis, "start")
+        first = clock.to_number(start, origin, unit, "start")
         if past is not None and first != past.end:
             raise InputError(
                 f"start is {first:.10g}, but a path continues from the end of its history, "
                 f"{past.end:.10g}. Leave start out, or change the history's end."
             )
-    last = np.inf if end is None else clock.to_number(end, *axis, "end")
+    last = np.inf if end is None else clock.to_number(end, origin, unit, "end")
     if last <= first:
         raise InputError(
             f"end is {last:.10g}, not after the start, {first:.10g}. Give a later one."

@@ -19,7 +19,7 @@ REQUESTS = [*({"method": method} for method in METHODS), {"stationary": True}]
 
 @pytest.fixture(scope="module")
 def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         yield pool
 
 
