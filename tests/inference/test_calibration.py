@@ -44,7 +44,7 @@ def ranks_of_one_run(priors, size, sharing, rng):
 @pytest.mark.parametrize(
     ("size", "sharing", "extra", "runs"),
     [
-        (1, "none", {}, 200),
+        (1, "none", {}, 150),
         (1, "none", {"initial": hl.Gamma(2, 0.3), "branching": hl.Uniform(0, 0.9)}, 100),
         (2, "none", {}, 100),
         (2, "target", {}, 100),

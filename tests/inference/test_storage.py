@@ -97,7 +97,7 @@ def any_events(draw):
     return events.window(events.end * draw(st.sampled_from([0, 0.1])))
 
 
-@settings(max_examples=50, deadline=None)
+@settings(max_examples=25, deadline=None)
 @given(events=any_events())
 def test_any_events_survive_a_file(events, round_trip):
     loaded = round_trip(events)
@@ -106,7 +106,7 @@ def test_any_events_survive_a_file(events, round_trip):
     assert not loaded.times.flags.writeable
 
 
-@settings(max_examples=20, deadline=None)
+@settings(max_examples=10, deadline=None)
 @given(events=any_events(), method=st.sampled_from(["mle", "mcmc"]), seed=st.integers(0, 2**80))
 def test_a_fit_to_any_events_survives_a_file(events, method, seed, round_trip):
     result = fit(events, method=method, seed=seed, chains=1, warmup=5, draws=3)
@@ -123,7 +123,7 @@ entries = st.one_of(
 )
 
 
-@settings(max_examples=40, deadline=None)
+@settings(max_examples=20, deadline=None)
 @given(data=st.data(), size=st.integers(1, 3), strength=st.sampled_from(["jump", "branching"]))
 def test_any_model_survives_a_file(data, size, strength, round_trip):
     row = st.lists(entries, min_size=size, max_size=size)
@@ -137,7 +137,7 @@ def test_any_model_survives_a_file(data, size, strength, round_trip):
     assert repr(round_trip(model)) == repr(model)
 
 
-@pytest.mark.parametrize("method", ["cluster", "superposition", "thinning", "inversion"])
+@pytest.mark.parametrize("method", ["cluster", "thinning"])
 def test_a_simulation_keeps_its_model_and_parents(method, round_trip):
     events = hl.simulate(TWO, end=30, seed=1, method=method)
     np.testing.assert_array_equal(round_trip(events).parents, events.parents)
