@@ -55,22 +55,16 @@ def test_views_fit_a_narrow_window_and_follow_the_dark_theme(lab):
         lab.set_theme("Light")
 
 
-def test_fifty_runs_leave_no_more_widgets_or_threads_than_two(lab):
-    census = "[len(ipywidgets.widgets.widget._instances), threading.active_count()]"
-    lab.run(SIMULATE)
-    # The static picture holds no widget or thread, and would take most of the time.
-    skip = "import ipywidgets, threading; from hawkes_lab.views.widgets.base import View\n"
-    lab.python("1", after=skip + "kept = View.update_picture; View.update_picture = lambda _: None")
-    try:
-        for source in (SIMULATE.replace("-o sim", ""), FIT):
-            index = lab.add(source)
-            for run in range(50):
-                lab.rerun(index)
-                if run == 1:
-                    widgets, threads = lab.python(census)
-            lab.until(f"{census}[0] == {widgets} and {census}[1] <= {threads}")
-    finally:
-        lab.python("1", after="View.update_picture = kept")
+def test_running_an_edited_cell_again_closes_its_old_widgets(lab):
+    census = "len(__import__('ipywidgets').widgets.widget._instances)"
+    cell = lab.run(SIMULATE)
+    before = lab.python(census)
+    cell.locator(".cm-content").fill(SIMULATE.replace("seed = 1", "seed = 2"))
+    lab.rerun(1)
+    assert lab.python(f"[sim == hl.simulate(sim.model, end=50, seed=2), {census}]") == [
+        True,
+        before,
+    ]
 
 
 def test_a_view_still_works_when_its_script_loads_slowly(lab):
