@@ -18,6 +18,7 @@ from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.storage import load
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.jump_laws import GammaJumps, GBMJumps, LangevinJumps
 from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, Uniform
 from hawkes_lab.simulation.prices import Heston, Prices, simulate_prices
 from hawkes_lab.simulation.simulate import simulate
@@ -31,12 +32,15 @@ __all__ = [
     "Exponential",
     "Fit",
     "FitHandle",
+    "GBMJumps",
     "Gamma",
+    "GammaJumps",
     "HalfNormal",
     "Hawkes",
     "HawkesWarning",
     "Heston",
     "InputError",
+    "LangevinJumps",
     "LogNormal",
     "Normal",
     "Prices",

@@ -49,6 +49,11 @@ def suggestion(word: Any, known: Iterable[Any]) -> str:
     known = list(known)
     by_lower_case = {str(name).lower(): name for name in known}
     close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    shortenings = [
+        name for name in by_lower_case if name[2:] and str(word).lower().startswith(name)
+    ]
+    if shortenings and not difflib.get_close_matches(str(word).lower(), by_lower_case, cutoff=0.8):
+        close = [max(shortenings, key=len)]
     if close:
         return f"Did you mean {by_lower_case[close[0]]!r}?"
     return f"Choose from {quoted(known, 25)}."

@@ -40,6 +40,17 @@ def stream(root: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(root, spawn_key=key)))
 
 
+def words_of(rng: np.random.Generator) -> np.ndarray:
+    """A stream's state, to save."""
+    return np.array(rng.bit_generator.state["state"]["state"])
+
+
+def generator_from(words: np.ndarray) -> np.random.Generator:
+    bits = np.random.SFC64(0)
+    bits.state = {**bits.state, "state": {"state": np.array(words)}}
+    return np.random.Generator(bits)
+
+
 @contextmanager
 def running(
     work: Callable[[Item, Flag], Result],

@@ -6,7 +6,7 @@ const MOST_PATHS = 1500;
 const MOST_EDGE_PIXELS = 300000;
 const MOST_BIG_DOTS = 250;
 const OUTLINED_FROM = 3.5; // so that a big event stands out in a crowd of its own colour
-const DIMMED = 0.16;
+const DIMMED = 0.25;
 
 const edgeOpacity = (dots, k) =>
   dots.probabilities ? 0.12 + (0.8 * dots.probabilities[k]) / 255 : 0.55;
@@ -98,9 +98,10 @@ function treeAsPixels(context, dots, place, lit) {
     }
   }
   pixels.paint(context);
-  let drawn = 0;
-  for (const k of dots.biggest ?? []) {
-    if (k < place.first || k >= place.last || ++drawn > MOST_BIG_DOTS) continue;
+  // Of events that tie in size, all are drawn big or none is.
+  const inView = (dots.biggest ?? []).filter((k) => k >= place.first && k < place.last);
+  const least = inView.length > MOST_BIG_DOTS ? dots.sizes[inView[MOST_BIG_DOTS]] : -1;
+  for (const k of inView.filter((k) => dots.sizes[k] > least).reverse()) {
     context.globalAlpha = (0.7 * ceiling(k)) / 255;
     drawDot(context, dots, place, k);
   }

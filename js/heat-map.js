@@ -46,7 +46,7 @@ class HeatMap {
     const values = typed(Float64Array, this.model.get("values"));
     this.values = values?.length ? values : new Float64Array(this.names.length ** 2);
     this.rows = this.values.length / this.names.length;
-    this.largest = this.values.reduce((a, b) => Math.max(a, b), 0);
+    this.largest = this.values.reduce((a, b) => Math.max(a, Math.abs(b)), 0);
     this.width = Math.min(WIDEST / this.names.length, 56);
     this.height = this.rows === 1 ? 28 : Math.min(this.width, 30);
     this.left = this.rows === 1 ? 0 : LABELS.left;
@@ -97,7 +97,7 @@ class HeatMap {
     this.values.forEach((value, at) => {
       const x = left + (at % names.length) * width;
       const y = LABELS.top + Math.floor(at / names.length) * height;
-      context.fillStyle = `rgba(43, 131, 198, ${0.07 + (0.7 * value) / (this.largest || 1)})`;
+      context.fillStyle = `rgba(43, 131, 198, ${0.07 + (0.7 * Math.abs(value)) / (this.largest || 1)})`;
       context.fillRect(x + gap, y + gap, width - gap, height - gap);
       context.fillStyle = theme.ink;
       if (width >= 36) context.fillText(numberText(value, width > 45 ? 3 : 2), x + width / 2, y + height / 2 + 1, width - 4);
@@ -119,6 +119,7 @@ class HeatMap {
     context.strokeRect(left + column * width + 1, LABELS.top + row * height + 1, width - 1, height - 1);
     const which = rows > 1 ? `${names[column]} → ${names[row]}` : names[column];
     this.caption.textContent = `${which}: ${numberText(this.picked())}`;
+    if (width < 36) this.caption.textContent += ` (strongest colour: ${numberText(this.largest)})`;
   }
 }
 

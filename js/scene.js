@@ -66,7 +66,8 @@ export function drawScene(context, scene, fullWidth, theme) {
     context.translate(MARGIN.left, top);
     drawFrame(context, panel, place, width, MARGIN.left, theme);
     context.beginPath();
-    context.rect(0, 0, width + 1, panel.height);
+    const overhang = panel.kind === "tree" ? MARGIN.right - 2 : 0; // for a big dot at either end
+    context.rect(-overhang, 0, width + 1 + 2 * overhang, panel.height);
     context.clip();
     context.fillStyle = "rgba(140, 140, 140, 0.14)";
     for (const { at } of ticks) context.fillRect(Math.round(x(at)), 0, 1, panel.height);

@@ -41,7 +41,8 @@ def main(page: Path) -> None:
     notebook = run_quickstart()
     for cell in notebook.cells:
         if cell.source.startswith("%%hawkes_fit"):
-            print(f"\n{cell.outputs[-1].data['text/plain']}")
+            pictured = (out.data for out in cell.outputs if "image/png" in out.get("data", {}))
+            print(f"\n{next(pictured)['text/plain']}")
     page.write_text(as_page(notebook), encoding="utf-8")
     print(f"\nWrote {page}")
 

@@ -11,7 +11,7 @@ from hawkes_lab.data.events import Events, with_columns
 from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, whole_number
 from hawkes_lab.model.ancestry import Ancestry
-from hawkes_lab.model.hawkes import Hawkes, require_model
+from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.threads import Seed, root_seed, stream
 
 
@@ -56,9 +56,9 @@ class BranchingTree(Frozen):
     parent_probability: Floats
     immigrant_probability: Floats
 
-    def __init__(self, model: Hawkes, events: Events) -> None:
+    def __init__(self, model: Hawkes, events: Events, *, jumps: Any = None) -> None:
         require_model(model)
-        events = model.meet_one(events)
+        events = only(model.meet_with_jumps(events, jumps, "the tree"))
         self._set(model=model, events=events, **Ancestry(model, events).likeliest()._asdict())
 
     def __len__(self) -> int:
@@ -79,6 +79,12 @@ class BranchingTree(Frozen):
     def sample(self, seed: Seed = None) -> Ints:
         """One draw of every event's parent, from its exact distribution under the model."""
         return self._ancestry.draw(stream(root_seed(seed)))
+
+    def _drawn(self, seed: Seed) -> "BranchingTree":
+        """A tree whose parents are those of `sample`."""
+        parents = self.sample(seed)
+        probabilities = self._ancestry.probabilities_of(parents)
+        return self._replace(parents=parents, parent_probability=probabilities)
 
     def _checked(self, event: Any) -> int:
         if whole_number("event", event, least=0) >= len(self):

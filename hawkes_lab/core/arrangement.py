@@ -34,8 +34,12 @@ def arrivals(
     first_row: int,
     rows: Ints,
     lags: Floats,
+    matched: Ints | None = None,
 ) -> int:
-    """Match each event to the first later row of its sequence, and return how many have one."""
+    """Match each event to the first later row of its sequence, and return how many have one.
+
+    `matched`, if given, is filled with which events those are.
+    """
     row, found = 0, 0
     for j in range(times.size):
         while row < row_times.size and (
@@ -48,6 +52,8 @@ def arrivals(
             row += 1
         if row < row_times.size and row_sequences[row] == sequences[j]:
             rows[found], lags[found] = first_row + row, row_times[row] - times[j]
+            if matched is not None:
+                matched[found] = j
             found += 1
     return found
 

@@ -4,11 +4,13 @@ A heap of children yet to be born gives time order and exact parents, at a cost 
 grow with the number of types.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place, inlined
+from hawkes_lab.core.jump_laws import Drawing, draw_jumps, restart
 from hawkes_lab.core.paths import (
     DONE,
     FULL,
@@ -94,6 +96,12 @@ def _pop(times: Floats, tags: Ints, size: int) -> None:
         times[hole], tags[hole] = time, tag
 
 
+@inlined
+def _halted(stop: Flag, room: int, extent: Extent) -> int:
+    """Why no further child can be added."""
+    return STOPPED if stop[0] else RUNAWAY if room >= extent.most else FULL
+
+
 @in_place
 def grow(
     immigration: Immigration,
@@ -105,10 +113,12 @@ def grow(
     out: Paths,
     due: Floats,
     tags: Ints,
+    drawing: Drawing | None,
 ) -> tuple[int, float]:
     """Fill `out`. Return how that went, and the time that the last path reached.
 
-    `due` and `tags` are room for the heap, one longer than `out`.
+    `due` and `tags` are room for the heap, one longer than `out`. With a `drawing`, each event
+    draws its own jumps, and then its children.
     """
     times, types, parents, starts = out
     means, barren, shares, mean_lags, targets = offspring
@@ -126,6 +136,8 @@ def grow(
             _push(due, tags, pending, seeds.times[seed], seeds.tags[seed])
             pending += 1
         arrival, arriving = next_immigrant(immigration, 0.0, rng)
+        if drawing is not None:
+            restart(drawing)
         while filled - first < extent.events:
             now = min(arrival, due[0])
             if now > extent.end or now == np.inf:
@@ -150,11 +162,24 @@ def grow(
                 pending -= 1
                 _pop(due, tags, pending)
             times[filled], types[filled], parents[filled] = now, kind, parent
+            if drawing is not None:
+                draw_jumps(drawing, filled, kind, now, rng)
+                for target in range(last + 1):
+                    mean_lag, used = mean_lags[kind, target], rng.standard_exponential()
+                    mass = drawing.jumps[filled, target] * mean_lag
+                    while used < -mass * math.expm1((now - extent.end) / mean_lag):
+                        if stop[0] or pending == room:
+                            return _halted(stop, room, extent), now
+                        birth = min(now - mean_lag * math.log1p(-used / mass), extent.end)
+                        _push(due, tags, pending, birth, (filled - first) << TYPE_BITS | target)
+                        pending, used = pending + 1, used + rng.standard_exponential()
+                filled += 1
+                continue
             for _ in range(count_children(means[kind], barren[kind], rng)):
                 cell = pick(shares, kind, rng.random()) if targets.size > 1 else 0
                 birth = now + mean_lags[kind, cell] * rng.standard_exponential()
                 if stop[0] or pending == room:
-                    return (STOPPED if stop[0] else RUNAWAY if room >= extent.most else FULL), now
+                    return _halted(stop, room, extent), now
                 if birth <= extent.end:
                     _push(due, tags, pending, birth, (filled - first) << TYPE_BITS | targets[cell])
                     pending += 1

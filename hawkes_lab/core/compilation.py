@@ -32,15 +32,15 @@ def new_flag() -> Flag:
 @functools.cache
 def _digest(module: str) -> str:
     """A hash of a core module and of every core module that it imports."""
-    source = (Path(__file__).parent / f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from hawkes_lab\.core\.(\w+) import", source, flags=re.MULTILINE)
+    source = (Path(__file__).parent / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from hawkes_lab\.core\.([\w.]+) import", source, flags=re.MULTILINE)
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:10]
 
 
 def _compile(function: Function, fastmath: set[str], **options: Any) -> Function:
     # numba notices edits only to a function's own file, and would keep running an old callee
     # after an upgrade. The cache is filed under the qualified name, so the hash goes there.
-    function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
+    function.__qualname__ += "_" + _digest(function.__module__.removeprefix("hawkes_lab.core."))
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

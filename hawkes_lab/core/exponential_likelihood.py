@@ -9,6 +9,7 @@ any other events for which it is the first row strictly later. Ties, history and
 sequences all live in those arrays, so the loop has no branch for them.
 
 An initial intensity is one more source, with a single event at each sequence's original start.
+Where events have their own jumps, all of them count as arrivals and as history, with weights.
 """
 
 import math
@@ -40,11 +41,13 @@ class ExponentialData(NamedTuple):
     arrival_starts: Ints  # (targets, sources + 1)
     arrival_rows: Ints
     arrival_lags: Floats
+    arrival_weights: Floats  # empty if all are 1
     span_starts: Ints  # (sources + 1,)
     spans: Floats  # from each scored event to its window's end, ascending
     history_starts: Ints  # (sources + 1,)
     history_ages: Floats  # from each earlier event to its window's start
     history_spans: Floats  # that window's length
+    history_weights: Floats  # (targets, events); empty if all are 1
     duration: float
     types: int
     by_branching: bool  # whether a kernel's strength is its integral or its height
@@ -74,7 +77,7 @@ def _tail_sums(spans: Floats, left: Floats, lost: Floats) -> tuple[float, float,
 
 @helper
 def exposure(
-    data: ExponentialData, source: int, decay: float, work: Floats
+    data: ExponentialData, target: int, source: int, decay: float, work: Floats
 ) -> tuple[float, float, float]:
     """Return ∫ R(t) dt over the windows, and its first two derivatives in `decay`."""
     first, last = data.span_starts[source], data.span_starts[source + 1]
@@ -87,8 +90,11 @@ def exposure(
         mass, slope, bend = mass + sums[0], slope + sums[1], bend + sums[2]
     for k in range(data.history_starts[source], data.history_starts[source + 1]):
         age, span = data.history_ages[k], data.history_spans[k]
-        if decay * age < 745.0:
-            entering = math.exp(-decay * age)
+        weight = data.history_weights[target, k] if data.history_weights.size else 1.0
+        if age == 0.0 and decay * span > _SPENT:
+            mass += weight
+        elif decay * age < 745.0:
+            entering = weight * math.exp(-decay * age)
             inside = -entering * math.expm1(-decay * span)
             leaving = entering * math.exp(-decay * span)
             mass += inside
@@ -99,14 +105,28 @@ def exposure(
     return integral, derivative, (bend - 2.0 * derivative) / decay
 
 
+@compiled
+def exposure_of(data: ExponentialData, target: int, source: int, decay: float) -> float:
+    return exposure(data, target, source, decay, np.empty((2, BLOCK)))[0]
+
+
 @helper
 def _gather_arrivals(
-    rows: Ints, lags: Floats, first_row: int, decay: float, order: int, out: Floats, faded: Floats
+    rows: Ints,
+    lags: Floats,
+    weights: Floats,
+    first_row: int,
+    decay: float,
+    order: int,
+    out: Floats,
+    faded: Floats,
 ) -> None:
     """Add lag^i · exp(−decay · lag) of each arrival to out[i, its row], for i ≤ order."""
     for low in range(0, lags.size, BLOCK):
         some_lags, some_rows = lags[low : low + BLOCK], rows[low : low + BLOCK]
         fade(some_lags, decay, faded)
+        for j, weight in enumerate(weights[low : low + BLOCK]):
+            faded[j] *= weight
         for j in range(some_lags.size):
             row = np.uint64(some_rows[j] - first_row)  # unsigned: no test for negative indices
             out[0, row] += faded[j]
@@ -181,7 +201,9 @@ def block_sums(
                 entering[k] = fewer_lags[k] * gaps[k]
     if first < last or source != data.own_source[target]:
         rows, lags = data.arrival_rows[first:last], data.arrival_lags[first:last]
-        _gather_arrivals(rows, lags, low, decay, order, out, faded)
+        _gather_arrivals(
+            rows, lags, data.arrival_weights[first:last], low, decay, order, out, faded
+        )
         fade(gaps, decay, faded)
     _recur(gaps, faded, order, state, out)
 
@@ -230,7 +252,7 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
     states, slopes = np.zeros((sources, 3)), np.zeros((2, sources))
     total, by_baseline = -values[0] * data.duration, -data.duration
     for source in range(sources):
-        integral, derivative, _ = exposure(data, source, decays[source], work)
+        integral, derivative, _ = exposure(data, target, source, decays[source], work)
         total -= jumps[source] * integral
         slopes[0, source], slopes[1, source] = -integral, -derivative
 
@@ -277,7 +299,7 @@ def features(
     sums, work, states = np.empty((3, BLOCK)), np.empty((2, BLOCK)), np.zeros((decays.size, 3))
     for source in range(decays.size):
         decay, scale, state = decays[source], scales[source], states[source]
-        exposures = exposure(data, source, decay, work)
+        exposures = exposure(data, target, source, decay, work)
         for power in range(order + 1):
             totals[power, source] = scale * exposures[power]
         for low in range(first, data.row_starts[target + 1], BLOCK):

@@ -1,4 +1,7 @@
-"""Sums of exp(−decay · lag) over one source's events, at any times, and the parents they imply."""
+"""Sums of exp(−decay · lag) over one source's events, at any times, and the parents they imply.
+
+Where `weights` are given, each event's term is multiplied by its own.
+"""
 
 import math
 
@@ -8,13 +11,14 @@ from hawkes_lab.core.compilation import Floats, Ints, compiled
 
 
 @compiled
-def sums_at(times: Floats, decay: float, at: Floats) -> Floats:
+def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = None) -> Floats:
     """Return Σ exp(−decay · (t − t_j)) over t_j < t, for each t of the ascending `at`."""
     result = np.zeros(at.size)
     level, j = 0.0, 0
     for k in range(at.size):
         while j < times.size and times[j] < at[k]:
-            level = 1.0 + (level * math.exp(-decay * (times[j] - times[j - 1])) if j else 0.0)
+            level *= math.exp(-decay * (times[j] - times[j - 1])) if j else 0.0
+            level += 1.0 if weights is None else weights[j]
             j += 1
         if j:
             result[k] = level * math.exp(-decay * (at[k] - times[j - 1]))
@@ -22,7 +26,9 @@ def sums_at(times: Floats, decay: float, at: Floats) -> Floats:
 
 
 @compiled
-def integrals_at(times: Floats, decay: float, start: float, at: Floats) -> Floats:
+def integrals_at(
+    times: Floats, decay: float, start: float, at: Floats, weights: Floats | None = None
+) -> Floats:
     """Return the integral of `sums_at` from `start` to each t of the ascending `at`.
 
     It is built from non-negative pieces, so rounding cannot make it fall.
@@ -30,25 +36,28 @@ def integrals_at(times: Floats, decay: float, start: float, at: Floats) -> Float
     result = np.empty(at.size)
     level, total, now, j = 0.0, 0.0, start, 0
     while j < times.size and times[j] <= start:
-        level += math.exp(-decay * (start - times[j]))
+        level += math.exp(-decay * (start - times[j])) * (1.0 if weights is None else weights[j])
         j += 1
     for k in range(at.size):
         while j < times.size and times[j] <= at[k]:
             lost = -level * math.expm1(-decay * (times[j] - now))
-            total, level, now = total + lost, level - lost + 1.0, times[j]
+            total, now = total + lost, times[j]
+            level = level - lost + (1.0 if weights is None else weights[j])
             j += 1
         result[k] = (total - level * math.expm1(-decay * (at[k] - now))) / decay
     return result
 
 
 @compiled
-def draw_parents(times: Floats, decay: float, latest: Ints, uniforms: Floats) -> Ints:
+def draw_parents(
+    times: Floats, decay: float, latest: Ints, uniforms: Floats, weights: Floats | None = None
+) -> Ints:
     """Draw j ≤ latest with probability ∝ exp(decay · t_j), for each entry of `latest`.
 
     The mass of events up to j rises with j, so a search that gallops back from `latest` costs
     the logarithm of the distance, however slow the decay.
     """
-    levels = np.ones(times.size)
+    levels = np.ones(times.size) if weights is None else weights.copy()
     for j in range(1, times.size):
         levels[j] += levels[j - 1] * math.exp(-decay * (times[j] - times[j - 1]))
     parents = np.empty(latest.size, dtype=np.int64)

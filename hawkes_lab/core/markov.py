@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, in_place
 from hawkes_lab.core.inversion import by_inversion
+from hawkes_lab.core.jump_laws import Drawing, draw_jumps, restart
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Immigration, Paths
 from hawkes_lab.core.superposition import by_superposition
 from hawkes_lab.core.thinning import by_thinning
@@ -36,10 +37,12 @@ def follow(
     log: Floats,
     levels: Floats,
     summed: Floats,
+    drawing: Drawing | None,
 ) -> tuple[int, float, int]:
     """Fill the times and types of `out`. Return the status, the time reached and the log's rows.
 
-    `levels` (shaped as the jumps) and `summed` (one per type) are room to work in.
+    `levels` (shaped as the jumps) and `summed` (one per type) are room to work in. With a
+    `drawing`, each event draws its own jumps.
     """
     jumps, decays, start_levels = excitation
     times, types, _, starts = out
@@ -48,6 +51,8 @@ def follow(
     filled, logged, now = 0, 0, 0.0
     for path in range(starts.size - 1):
         first, now = filled, 0.0
+        if drawing is not None:
+            restart(drawing)
         for target in range(size):
             copy_into(levels[target], start_levels[target])
         while filled - first < extent.events:
@@ -76,12 +81,17 @@ def follow(
             starts[path + 1] = filled
             if filled - first == extent.most or filled == times.size:
                 return (RUNAWAY if filled - first == extent.most else FULL), time, logged
+            if drawing is not None:
+                draw_jumps(drawing, filled, kind, time, rng)
             for target in range(size):
                 for column in range(columns):
                     if levels[target, column] != 0.0:
                         levels[target, column] *= math.exp(-decays[target, column] * (time - now))
                 for column in range(kind * terms, (kind + 1) * terms):
-                    levels[target, column] += jumps[target, column]
+                    if drawing is None:
+                        levels[target, column] += jumps[target, column]
+                    else:
+                        levels[target, column] += drawing.jumps[filled, target]
             times[filled], types[filled], now = time, kind, time
             filled += 1
         starts[path + 1] = filled

@@ -20,6 +20,7 @@ from hawkes_lab.errors import (
     positive_number,
     quoted,
     reject_keywords,
+    warn,
 )
 from hawkes_lab.threads import Seed, root_seed, stream
 
@@ -178,12 +179,25 @@ class Events(Frozen, Saveable):
                 f"cannot cut {asked} from the {self.describe_window()}. Choose a span inside it, "
                 "or widen start= and end= when you make the events."
             )
+        self._warn_of_years(start, end)
         first = int(np.searchsorted(self.times, low))
         last = len(self) if high == self.end else int(np.searchsorted(self.times, high))
         history = self.history
         if low > self.start:
             history = self._take(slice(first))._replace(end=low).with_history()
         return self._take(slice(first, last))._replace(start=low, end=high, history=history)
+
+    def _warn_of_years(self, *cuts: Any) -> None:
+        if self.origin is None or self.unit is None or self.unit == "year":
+            return
+        years = clock.to_timestamps([self.start, self.end], self.origin, self.unit).year
+        if years[0] < years[1] and all(
+            type(cut) is int and years[0] <= cut <= years[1] + 1 for cut in cuts
+        ):
+            warn(
+                f"{cuts[0]} and {cuts[1]} are taken as times since the start, in the unit "
+                f"{self.unit!r}. For years, give dates such as '{cuts[0]}-01-01'."
+            )
 
     def with_history(self) -> "Events":
         """The history and the window together, as one window."""

@@ -10,6 +10,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import InputError, counted, quoted
 
 
@@ -21,6 +22,19 @@ class Stream(NamedTuple):
 
     def where(self, kept: Bools) -> "Stream":
         return Stream(self.times[kept], self.sequences[kept])
+
+
+class Source(NamedTuple):
+    """All of one type's events that excite, history included, sequence after sequence."""
+
+    times: Floats
+    sequences: Ints
+    scored: Bools
+    rows: Ints  # where each is among all the sequences' events, history included
+    firsts: Bools  # whether it is the first of its type in its sequence
+    steps: Floats  # since the one before, or for a first one since the original start
+    ages: Floats  # at the window's start; 0 inside the window
+    spans: Floats  # how long it excites inside the window
 
 
 def as_sequences(events: Any) -> list[Events]:
@@ -39,6 +53,10 @@ def as_sequences(events: Any) -> list[Events]:
             "or simulate."
         )
     return [Events(events)]
+
+
+def is_list_of_sequences(events: Any) -> bool:
+    return isinstance(events, list | tuple) and isinstance(events[0], Events)
 
 
 def _is_blank(sequence: Events) -> bool:
@@ -117,7 +135,7 @@ class Pooled:
     """
 
     def __init__(self, sequences: Sequence[Events], founding: Sequence[bool] = ()) -> None:
-        self.sequences = sequences
+        self.sequences, self._founding = sequences, np.flatnonzero(founding)
         self.type_names = sequences[0].type_names
         self.unit = next((sequence.unit for sequence in sequences if sequence.unit), None)
         total = sum(map(len, sequences))
@@ -129,7 +147,7 @@ class Pooled:
         earlier = {k: s.history for k, s in enumerate(sequences) if s.history is not None}
         self.scored = _streams(dict(enumerate(sequences)), len(self.type_names))
         self.history = _streams(earlier, len(self.type_names))
-        for code in np.flatnonzero(founding).tolist():
+        for code in self._founding.tolist():
             self._found(code)
         self.counts = np.array([stream.times.size for stream in self.scored])
 
@@ -158,6 +176,34 @@ class Pooled:
         """Each history event's age at the start, and its window's length, type after type."""
         times, sequences = map(np.concatenate, zip(*self.history, strict=True))
         return self.starts[sequences] - times, (self.ends - self.starts)[sequences]
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        wholes = [sequence.with_history() for sequence in self.sequences]
+        times = np.concatenate([whole.times for whole in wholes])
+        types = np.concatenate([whole.types for whole in wholes])
+        owners = np.repeat(np.arange(len(wholes), dtype=np.int32), list(map(len, wholes)))
+        places = np.arange(times.size)
+        ends = np.cumsum(list(map(len, wholes)))
+        scored = places >= (ends - list(map(len, self.sequences)))[owners]
+        scored &= ~(np.isin(types, self._founding) & (times == self.anchors[owners]))
+        sources = []
+        for rows in rows_by_type(types, len(self.type_names)):
+            own, sequences = times[rows], owners[rows]
+            firsts, starts = np.diff(sequences, prepend=-1) > 0, self.starts[sequences]
+            steps = own - np.where(firsts, self.anchors[sequences], np.roll(own, 1))
+            reach = np.maximum(starts - own, 0.0), self.ends[sequences] - np.maximum(own, starts)
+            sources.append(
+                Source(own, sequences, scored[rows], places[rows], firsts, steps, *reach)
+            )
+        return sources
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The known jumps, in the order that `Source.rows` counts."""
+        known = [jumps for s in self.sequences if (jumps := jumps_of(s)) is not None]
+        assert len(known) == len(self.sequences)
+        return np.concatenate(known)
 
     @property
     def longest_reach(self) -> float:

@@ -27,6 +27,7 @@ class Checkpoint(NamedTuple):
         settings = replace(start.settings, seed=saved.settings.seed) if any_seed else start.settings
         for what, asked, found in (
             ("to other events", start.events, saved.events),
+            ("to other jumps", start.observed_jumps, saved.observed_jumps),
             ("of another model", start.specification, saved.specification),
             ("with other settings", settings, replace(saved.settings, draws=settings.draws)),
         ):

@@ -25,6 +25,7 @@ _EVENTS_A_PARAMETER = 10
 _MANY_SEQUENCES = 5
 _SHORT_OF_THE_TOP = 0.01  # log-likelihood; a seventh of a standard error
 _FAR_TAIL = 1e-4  # the prior's mass beyond the whole 95% interval
+_LITTLE_NARROWER = 0.65  # the posterior's width over the prior's
 _NEAR_CRITICAL = 0.95
 _NEAR_RESOLUTION = 0.2  # at this share of the time scale, a tenth of children tie with a parent
 _VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
@@ -44,6 +45,7 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
     if isinstance(fit.result, Chains):
         yield from _convergence(fit, fit.result)
         yield from _conflict(fit)
+        yield from _unlearned(fit, fit.result)
     elif isinstance(fit.result, Optimum) and fit.result.shortfall > _SHORT_OF_THE_TOP:
         yield (
             "The search has not converged: the log-likelihood may rise by about "
@@ -128,21 +130,44 @@ def _conflict(fit: "Fit") -> Iterator[str]:
     """A posterior far out in a tail of the user's prior, as when that is in the wrong unit."""
     table, entries = fit.summary(), fit.specification.entries
     labels_under = defaultdict(list)
-    for row in fit.space.free_rows.values():
+    for free, row in fit.space.free_rows.items():
         if isinstance(prior := entries[row.name][row.where], Prior):
-            labels_under[prior].append(row.label)
+            labels_under[prior, fit.space.owners[free].low].append(row.label)
     strained = []
-    for prior, labels in labels_under.items():
+    for (prior, low), labels in labels_under.items():
         if prior.support[1] == np.inf:
             law, rows = prior.distribution(), table.loc[labels]
-            above = law.logsf(rows.lower) - law.logsf(0.0)
-            below = -np.expm1(law.logsf(rows.upper) - law.logsf(0.0))
+            above = law.logsf(rows.lower) - law.logsf(low)
+            below = -np.expm1(law.logsf(rows.upper) - law.logsf(low))
             strained += rows.index[(above < math.log(_FAR_TAIL)) | (below < _FAR_TAIL)].tolist()
     if strained:
         unit = fit.space.pooled.unit or "unit of the times"
         yield (
             f"The data contradict the prior of {listing(strained)}, and the estimate is a "
             f"compromise. Rates are per {unit}: check the prior's scale, or leave it out."
+        )
+
+
+def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
+    """A law's parameters whose middle 80% is about as wide as under the prior."""
+    space, law, same = fit.space, fit.specification.kernel.law, []
+    if law is None or chains.draws < diagnostics.FEWEST_DRAWS:
+        return
+    for free, row in space.free_rows.items():
+        if (owner := space.owners[free]) in law.own_parameters:
+            prior, shares = space.priors[free].distribution(), np.array([0.1, 0.9])
+            before = prior.isf((1 - shares) * prior.sf(owner.low))
+            after = np.quantile(chains.positions[:, chains.warmup :, free], shares)
+            widths = np.diff([before, after] if owner.is_signed else np.log([before, after]))
+            if widths[1] > _LITTLE_NARROWER * widths[0]:
+                same.append(row.label)
+    if same:
+        hidden = (
+            "Hidden jumps show only through their children, so fit" if space.hides_jumps else "Fit"
+        )
+        yield (
+            f"The data added little to the prior of {listing(same)}, so the estimate mostly "
+            f"repeats it. {hidden} more events, or fix what you know."
         )
 
 
@@ -162,9 +187,9 @@ def _bounds(fit: "Fit") -> Iterator[str]:
         at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
     else:  # against the edge of a bounded prior
         lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
-        lows, highs = np.array([space.priors[k].support for k in free]).T
+        lows, highs = space.supports[free].T
         slack = 0.015 * (upper - lower)
-        pressed = (highs - upper < slack) | ((lows > 0) & (lower - lows < slack))
+        pressed = (highs - upper < slack) | ((lows != 0) & (lower - lows < slack))
         at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
         remedy = "Widen the prior."
     if at_bound.any():
@@ -177,7 +202,9 @@ def _bounds(fit: "Fit") -> Iterator[str]:
 def _identification(fit: "Fit") -> Iterator[str]:
     space, table, model = fit.space, fit.summary(), fit.model
     free = np.array([space.free_index(row) for row in space.rows])
-    estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free]
+    law = model.kernel.law
+    of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
+    estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free] & ~of_law[free]
     lower, upper = table.lower.to_numpy(), table.upper.to_numpy()
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
     if vague.any():
@@ -188,7 +215,8 @@ def _identification(fit: "Fit") -> Iterator[str]:
         )
     scales = model.kernel.time_scale(model.kernel.values)
     varies = np.any(
-        [space.varying[p.name] for p in model.kernel.parameters if not p.is_weight], axis=0
+        [space.varying[p.name] for p in model.kernel.given_jumps().parameters if not p.is_weight],
+        axis=0,
     )
     acts = (model.branching_matrix > 0) & (space.pooled.counts > 0)
     slow = varies & acts & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
@@ -248,10 +276,11 @@ def _rounding(fit: "Fit") -> Iterator[str]:
         found = f"{tied:.0%} of events share a timestamp{resolution}"
         if tied < 0.01:
             found = f"The times are rounded{resolution}"
+        merged = "count" in pooled.sequences[0].marks
         yield (
             f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events "
-            "cannot excite each other, so rounding biases the fit. Compare with .jitter() and "
-            ".merge_ties()."
+            "cannot excite each other, so rounding biases the fit. Compare with .jitter()"
+            f"{' of the events before merging' if merged else ' and .merge_ties()'}."
         )
 
 
@@ -267,7 +296,7 @@ def _silence(fit: "Fit") -> Iterator[str]:
     length, k, begins = widest
     if length <= _LONG_SILENCE * pooled.duration or total < 2:
         return
-    events = pooled.sequences[k]
+    events = fit._sequences[k]
     expected = np.ptp(
         intensity.compensator(fit.model, events, np.array([begins, begins + length])).sum(axis=1)
     )

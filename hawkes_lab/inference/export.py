@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.space import Space
+from hawkes_lab.model import scoring
 from hawkes_lab.model.parameters import BY_PAIR
 from hawkes_lab.version import __version__
 
@@ -35,6 +37,18 @@ def draws_dataset(space: Space, chains: Chains) -> "xr.Dataset":
     return _by_draw(chains.quantities(space), space)
 
 
+def _in_windows(space: Space) -> np.ndarray:
+    """Which of all events, sequence after sequence, are not history."""
+    sizes = [(len(events.history or ()), len(events)) for events in space.pooled.sequences]
+    return np.repeat([False, True] * len(sizes), np.ravel(sizes))
+
+
+def jumps_dataset(space: Space, columns: dict[str, np.ndarray], level: float) -> "xr.Dataset":
+    inside, events = _in_windows(space), _observed(space)
+    variables: Any = {name: (("event", "target"), value[inside]) for name, value in columns.items()}
+    return _dataset(variables, space).assign_coords(events.data_vars).assign_attrs(level=level)
+
+
 def _observed(space: Space) -> "xr.Dataset":
     sequences = space.pooled.sequences
     names = np.array(space.specification.type_names)
@@ -44,11 +58,16 @@ def _observed(space: Space) -> "xr.Dataset":
     }
     if len(sequences) > 1:
         columns["sequence"] = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
-    dataset = _dataset({name: (("event",), column) for name, column in columns.items()}, space)
+    variables: Any = {name: (("event",), column) for name, column in columns.items()}
+    if space.specification.kernel.law is not None and not space.hides_jumps:
+        variables["jump"] = ("event", "target"), space.pooled.jumps[_in_windows(space)]
+    dataset = _dataset(variables, space)
     return dataset.assign_attrs(description=space.pooled.describe())
 
 
 def _pointwise(space: Space, chains: Chains) -> "xr.Dataset":
+    if space.hides_jumps:
+        raise InputError("a fit to hidden jumps has no likelihood. Leave log_likelihood out.")
     positions, sequences = chains.positions[:, chains.warmup :], list(space.pooled.sequences)
     shape = (*positions.shape[:2], sum(map(len, sequences)))
     remedy = "Leave log_likelihood out, or fit with fewer draws."
@@ -56,7 +75,7 @@ def _pointwise(space: Space, chains: Chains) -> "xr.Dataset":
     shares = np.empty(shape)
     for draw in np.ndindex(shape[:2]):
         model = space.specification.with_entries(space.values(positions[draw]))
-        shares[draw] = model.log_likelihood(sequences, pointwise=True)
+        shares[draw] = scoring.shares(model, sequences)
     return _dataset({"time": (("chain", "draw", "event"), shares)}, space)
 
 

@@ -6,7 +6,8 @@ from typing import Any
 from hawkes_lab.core.compilation import announce_compilation
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.pooled import as_sequences, shared_names
+from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.errors import (
     InputError,
     finite_number,
@@ -20,15 +21,18 @@ from hawkes_lab.errors import (
 )
 from hawkes_lab.inference import doubts
 from hawkes_lab.inference.checkpoints import Checkpoint
-from hawkes_lab.inference.handle import RUNS, FitHandle, extended
+from hawkes_lab.inference.handle import FitHandle, extended
+from hawkes_lab.inference.methods import METHODS
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.storage import writable_path
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.jump_laws import GammaJumps
 from hawkes_lab.model.priors import LogNormal, Prior
 from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed, thread_count
 
+_MINUTES_OF_WORK = 2e8
 _LARGEST_LOGARITHM = 50.0  # more than from attoseconds to years
 
 
@@ -40,7 +44,9 @@ def start_fit(
     draws: int = 1000,
     warmup: int = 400,
     seed: Seed = None,
+    jumps: Any = None,
     target_accept: float = 0.9,
+    sweeps: int | None = None,
     threads: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
@@ -54,20 +60,40 @@ def start_fit(
     if not 0 < finite_number("target_accept", target_accept) < 1:
         raise InputError(f"target_accept is {target_accept}. Give a probability such as 0.99.")
     settings = Settings(
-        method=one_of("method", method, RUNS),
+        method=one_of("method", method, METHODS),
         seed=root_seed(seed),
         chains=whole_number("chains", chains),
         draws=whole_number("draws", draws),
         warmup=whole_number("warmup", warmup, least=0),
         target_accept=float(target_accept),
+        sweeps=None if sweeps is None else whole_number("sweeps", sweeps),
     )
     sequences = as_sequences(events)
-    is_list = isinstance(events, list | tuple) and isinstance(events[0], Events)
+    given = sequences if is_list_of_sequences(events) else sequences[0]
+    if jumps is not None and all(
+        model.get(name) is None for name in ("kernel", "jump", "branching")
+    ):
+        warn("jumps are given but no law for them, so they are taken as jump=GammaJumps().")
+        model["jump"] = GammaJumps()
+    specification = _specification(sequences, model)
+    if (
+        sweeps is not None
+        and method != "gibbs"
+        and (method != "mcmc" or not specification.kernel.law)
+    ):
+        raise InputError(
+            "sweeps is for method='gibbs', and for MCMC with random jumps. Leave it out."
+        )
+    observed = None
+    if jumps is not None:
+        met = specification.meet_with_jumps(given, jumps, "the fit")
+        observed = [jumps_of(sequence) for sequence in met]
     start = Fit._from_fields(
-        events=sequences if is_list else sequences[0],
-        specification=_specification(sequences, model),
+        events=given,
+        specification=specification,
         settings=settings,
         result=None,
+        observed_jumps=observed,
     )
     _require_fittable(start)
     return _begin(start, threads, checkpoint, checkpoint_every, progress, any_seed=seed is None)
@@ -80,7 +106,10 @@ def fit(events: Events | list[Events], **options: Any) -> Fit:
     on their own mean an exponential kernel. A number is fixed, a distribution is the prior, and
     what is left out is estimated under a default prior that scales with the data.
 
-    method            "mcmc", or "mle" for maximum likelihood with a global search
+    method            "mcmc" (the best sampler for the model), "gibbs" (over each event's parent),
+                      "mle" (maximum likelihood with a global search) or "em" (the same, by EM)
+    jumps             each event's observed jumps, for a kernel in which they are random
+    sweeps            Gibbs sweeps a draw, for "gibbs" and for random jumps
     chains, draws     4 and 1000; `warmup` (400) iterations come first
     seed              an integer or a Generator; the result is the same on any number of `threads`
     target_accept     NUTS's acceptance rate (0.9); raise it if draws diverge
@@ -120,8 +149,19 @@ def _begin(
     handle = FitHandle(start, thread_count(threads), checkpoint, progress, early)
     for doubt in early:
         warn(doubt)
+    if start.settings.samples and start.result is None and _work(start) > _MINUTES_OF_WORK:
+        warn(
+            f"sampling {start.space.size:,} parameters on these events will take minutes or more. "
+            "method='mle' is far quicker, and so is fixing the decay or share_decay='target'."
+        )
     handle.resume()
     return handle
+
+
+def _work(fit: Fit) -> float:
+    """Terms in one gradient, times the parameters that a chain must mix over."""
+    space = fit.space
+    return float(space.pooled.counts.sum()) * space.specification.size * space.size
 
 
 def specify(keywords: dict[str, Any]) -> Hawkes:
@@ -166,7 +206,7 @@ def _require_fittable(start: Fit) -> None:
                     f"{name} has the prior {prior!r}, whose median is exp({prior.mu:g}). mu is on "
                     "the log scale: for a median of x, give LogNormal(np.log(x), sigma)."
                 )
-    if start.method == "mle" and given.keys() - {"initial"}:
+    if not start.settings.samples and given.keys() - {"initial"}:
         warn(
             f"maximum likelihood ignores priors, so {' and '.join(given)} will be estimated "
             "freely. Use method='mcmc' to apply them."

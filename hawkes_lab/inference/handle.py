@@ -10,13 +10,12 @@ from typing import NamedTuple
 from hawkes_lab.core.compilation import announce_compilation, is_compiling, new_flag
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.checkpoints import Checkpoint
-from hawkes_lab.inference.mcmc import MarkovChainRun, require_storable
+from hawkes_lab.inference.methods import run_for
 from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
+from hawkes_lab.inference.rounds import require_storable
 from hawkes_lab.inference.search import Stopped
 from hawkes_lab.threads import POLL_SECONDS, thread_count
 
-RUNS: dict[str, RunFactory] = {"mcmc": MarkovChainRun, "mle": MaximumLikelihoodRun}
 _GRACE_SECONDS = 0.5
 _running: set["FitHandle"] = set()
 
@@ -43,7 +42,7 @@ class FitHandle:
         self.shows_progress = progress
         self._start, self._settings = start, start.settings
         self._threads, self._checkpoint = threads, checkpoint
-        self._run = RUNS[start.method](start.space, start.settings, start.result)
+        self._run = run_for(start.method, start.space)(start.space, start.settings, start.result)
         self._lock = threading.RLock()
         self._awake, self._ended = threading.Event(), threading.Event()
         self._worker: threading.Thread | None = None
@@ -210,7 +209,7 @@ class FitHandle:
 
 def extended(fit: Fit, draws: int, from_goal: bool = False) -> Fit:
     """The same fit, with a goal of `draws` more."""
-    if fit.method == "mle":
+    if not fit.settings.samples:
         raise InputError("a maximum-likelihood fit has no draws to add to. Fit with method='mcmc'.")
     have = fit.settings.draws if from_goal else getattr(fit.result, "draws", 0)
     settings = replace(fit.settings, draws=have + whole_number("draws", draws))

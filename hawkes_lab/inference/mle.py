@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.data.frozen import Frozen
-from hawkes_lab.inference.search import Search
+from hawkes_lab.inference.search import Found, Search
 from hawkes_lab.inference.space import Block, Space
 from hawkes_lab.model.spectral import radius_gradient, spectral_radii
 
@@ -26,22 +26,29 @@ class BlockOptimum(NamedTuple):
 def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
     search = Search(space, block, stop)
     found = search.run()
-    best, is_weight = found.peaks[0], space.is_weight[block.free]
-    gradient, hessian = search.curvature(best.values)
+    best = found.peaks[0]
+    return describe_optimum(space, search, found, best.values, best.log_likelihood)
+
+
+def describe_optimum(
+    space: Space, search: Search, found: Found, values: Floats, log_likelihood: float
+) -> BlockOptimum:
+    block = search.block
+    is_weight, (gradient, hessian) = space.is_weight[block.free], search.curvature(values)
     with np.errstate(divide="ignore"):
-        logs = np.log(best.values)
+        logs = np.log(values)
     outermost = (logs < search.bounds[0] + 1e-6) | (logs > search.bounds[1] - 1e-6)
-    at_bound = np.where(is_weight, best.values == 0, outermost)
+    at_bound = np.where(is_weight, values == 0, outermost)
     information = -np.diag(hessian)
     inside = ~at_bound & (information > 0)
-    root, flat = _covariance_root(-hessian, inside)
+    root, flat = covariance_root(-hessian, inside)
     unidentified = flat | (~inside & ~(is_weight & at_bound))
     shortfall = 0.5 * float(np.sum((gradient @ root) ** 2))
 
     for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
         for slot, row in search.likelihood.weight_of.items():
             shape, weight = index[slot], weight_index[row]
-            if min(shape, weight) >= 0 and at_bound[shape] and best.values[weight] > 0:
+            if min(shape, weight) >= 0 and at_bound[shape] and values[weight] > 0:
                 unidentified[weight] = True  # it is as arbitrary as the bound on its shape
 
     # A weight at 0 has no curvature to go by alone: its slope bounds it too.
@@ -51,11 +58,11 @@ def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
         root[k, k] = (
             0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
         )
-    profile = np.stack([found.grid, found.profile - best.log_likelihood], axis=1)
-    return BlockOptimum(best.values, root, unidentified, at_bound, profile, shortfall)
+    profile = np.stack([found.grid, found.profile - log_likelihood], axis=1)
+    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall)
 
 
-def _covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
+def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
     """Also marks the parameters that lie along a direction with no information."""
     root, flat = np.zeros_like(information), np.zeros_like(inside)
     scale = np.sqrt(np.diag(information)[inside])
@@ -76,6 +83,7 @@ class Optimum(Frozen):
     at_bound: Bools
     profiles: dict[str, Floats]  # by block
     shortfall: float
+    trace: Floats | None = None  # for EM: the log-likelihood, cycle by cycle
 
     @classmethod
     def assemble(cls, space: Space, optima: list[BlockOptimum]) -> "Optimum":
@@ -113,14 +121,17 @@ class Optimum(Frozen):
         quantities["spectral_radius"] = spectral_radii(quantities["branching"])
         estimate, error = space.columns(quantities), space.columns(self.errors)
         margin = NormalDist().inv_cdf(0.5 + level / 2) * error
-        lower, upper = np.maximum(estimate - margin, 0.0), estimate + margin
+        upper = estimate + margin
         # A shape can be of any magnitude, and its likelihood is nearer Gaussian in its logarithm.
-        shapes = {p.name for p in space.specification.parameters if not p.is_weight}
+        signed = {p.name for p in space.specification.parameters if p.is_signed}
+        shapes = {p.name for p in space.specification.parameters if not p.is_weight} - signed
+        floor = np.array([-np.inf if row.name in signed else 0.0 for row in space.rows])
+        lower = np.maximum(estimate - margin, floor)
         logged = np.array([row.name in shapes for row in space.rows])
         with np.errstate(over="ignore"):
             factor = np.exp(margin[logged] / estimate[logged])
             lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
-        lower[np.isnan(error)], upper[np.isnan(error)] = 0.0, np.inf
+        lower[np.isnan(error)], upper[np.isnan(error)] = floor[np.isnan(error)], np.inf
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
 

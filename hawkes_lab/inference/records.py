@@ -11,8 +11,10 @@ import pandas as pd
 
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
@@ -20,6 +22,7 @@ from hawkes_lab.model import priors
 from hawkes_lab.model.baselines import ConstantBaseline, FunctionBaseline
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.random_exponential import RandomExponential
 from hawkes_lab.model.rate_table import RateTable
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 
@@ -27,10 +30,10 @@ from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        *(Events, SimulatedEvents, Past, Thinning),
-        *(Hawkes, ConstantBaseline, FunctionBaseline, RateTable, Exponential),
+        *(Events, JumpedEvents, SimulatedEvents, Past, Thinning),
+        *(Hawkes, ConstantBaseline, FunctionBaseline, RateTable, Exponential, RandomExponential),
         *(priors.Gamma, priors.HalfNormal, priors.LogNormal, priors.Normal, priors.Uniform),
-        *(Fit, Settings, Chains, Optimum),
+        *(Fit, Settings, Chains, GibbsChains, Optimum),
     )
 }
 

@@ -1,26 +1,39 @@
 """`Fit`: what every estimator returns."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, finite_number
 from hawkes_lab.inference import doubts, export
 from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.runs import Result, Settings
 from hawkes_lab.inference.space import Space
 from hawkes_lab.inference.summary import Summary
+from hawkes_lab.model import scoring
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.priors import Prior
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+_NAMES = {"mcmc": "MCMC", "gibbs": "Gibbs sampling", "mle": "Maximum likelihood", "em": "EM"}
+
+
+def _require_level(level: float) -> None:
+    if not 0 < finite_number("level", level) < 1:
+        raise InputError(f"level is {level}. Give a probability such as 0.95.")
 
 
 class Fit(Frozen, Saveable):
@@ -30,10 +43,29 @@ class Fit(Frozen, Saveable):
     specification: Hawkes  # what was asked for: numbers, priors and left-out entries
     settings: Settings
     result: Result | None  # None if it was stopped before anything was known
+    observed_jumps: list[Floats] | None = None  # by sequence, with columns in the model's order
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.specification, self.specification.meet(self.events))
+        sequences = self.specification.meet(self.events)
+        if self.observed_jumps is None:
+            return Space(self.specification, sequences)
+        return Space(
+            self.specification, list(map(with_jumps, sequences, self.observed_jumps)), True
+        )
+
+    def _carrying(self, jumps: Floats) -> list[Events]:
+        """The sequences, each with its part of `jumps`."""
+        sequences = self.space.pooled.sequences
+        ends = np.cumsum([len(sequence) + len(sequence.history or ()) for sequence in sequences])
+        return list(map(with_jumps, sequences, np.split(jumps, ends[:-1])))
+
+    @cached_property
+    def _sequences(self) -> Sequence[Events]:
+        """With their jumps, if those are random: as observed, or each one's posterior mean."""
+        if self.space.hides_jumps and isinstance(result := self._estimated(), GibbsChains):
+            return self._carrying(result.mean_jumps(self.space))
+        return self.space.pooled.sequences
 
     @property
     def method(self) -> str:
@@ -49,7 +81,7 @@ class Fit(Frozen, Saveable):
         return self.result
 
     def _unfinished(self) -> str:
-        if self.method == "mle":
+        if not self.settings.samples:
             return "The search was stopped before it found the maximum. Run the fit again."
         return (
             "The fit was stopped before warm-up ended, so it has no draws. Go on with .draw_more()."
@@ -62,16 +94,26 @@ class Fit(Frozen, Saveable):
 
     @cached_property
     def log_likelihood(self) -> float:
-        return float(self.model.log_likelihood(self.events))
+        """That of the times and types. It is NaN if the jumps are hidden."""
+        if self.space.hides_jumps:
+            return math.nan
+        return float(scoring.log_likelihood(self.model, self.space.pooled.sequences, False))
+
+    @property
+    def log_likelihood_trace(self) -> Floats:
+        """For method="em": the log-likelihood at the start, and after each cycle."""
+        if (trace := getattr(self._estimated(), "trace", None)) is None:
+            raise InputError("only EM climbs step by step. Fit with method='em'.")
+        return np.asarray(trace)
 
     @property
     def aic(self) -> float:
-        return 2 * self.space.size - 2 * self.log_likelihood
+        return 2 * self.space.without_law().size - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
         events = max(int(self.space.pooled.counts.sum()), 1)
-        return self.space.size * math.log(events) - 2 * self.log_likelihood
+        return self.space.without_law().size * math.log(events) - 2 * self.log_likelihood
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -109,8 +151,11 @@ class Fit(Frozen, Saveable):
         return self._describe(self.settings.draws)
 
     def _describe(self, draws: int) -> str:
-        sampled = f"MCMC ({self.settings.chains} × {draws:,} draws)"
-        how = "Maximum likelihood" if self.method == "mle" else sampled
+        how = _NAMES[self.method]
+        if self.settings.samples:
+            how += f" ({self.settings.chains} × {draws:,} draws)"
+        if (law := self.specification.kernel.law) is not None:
+            how += f" with {'hidden' if self.space.hides_jumps else 'observed'} {law.__name__}"
         return f"{how} on {self.space.pooled.describe()}"
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -118,8 +163,7 @@ class Fit(Frozen, Saveable):
 
         For MCMC the estimate is the median and the error the posterior's standard deviation.
         """
-        if not 0 < finite_number("level", level) < 1:
-            raise InputError(f"level is {level}. Give a probability such as 0.95.")
+        _require_level(level)
         labels = [row.label for row in self.space.rows]
         table = Summary(self._estimated().table(self.space, level), index=labels)
         table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
@@ -131,7 +175,7 @@ class Fit(Frozen, Saveable):
 
     def _with_draws(self, purpose: str) -> Chains:
         if not isinstance(self.result, Chains) or not self.result.draws:
-            reason = "Fit with method='mcmc'." if self.method == "mle" else self._unfinished()
+            reason = self._unfinished() if self.settings.samples else "Fit with method='mcmc'."
             raise InputError(f"{purpose} needs posterior draws, and this fit has none. {reason}")
         return self.result
 
@@ -147,11 +191,31 @@ class Fit(Frozen, Saveable):
         """
         return export.to_arviz(self.space, self._with_draws("to_arviz"), log_likelihood, warmup)
 
+    def jump_summary(self, level: float = 0.9) -> "xr.Dataset":
+        """Each hidden jump's posterior `mean`, `sd`, `lower` and `upper`, by event and target.
+
+        Events are those of the windows, in time order and sequence after sequence.
+        """
+        _require_level(level)
+        if not self.space.hides_jumps:
+            raise InputError(
+                "this fit has no hidden jumps. Fit with jump=GammaJumps(), GBMJumps() or "
+                "LangevinJumps(), and without jumps=."
+            )
+        chains = self._with_draws("jump_summary")
+        assert isinstance(chains, GibbsChains)
+        return export.jumps_dataset(self.space, chains.jump_summary(self.space, level), level)
+
     def tree(self) -> Any:
-        """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence."""
-        if isinstance(self.events, Events):
-            return BranchingTree(self.model, self.events)
-        return [BranchingTree(self.model, sequence) for sequence in self.space.pooled.sequences]
+        """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence.
+
+        Each hidden jump is taken at its own posterior mean.
+        """
+        trees = [
+            BranchingTree(self.model, events, jumps=self.model.kernel.law and jumps_of(events))
+            for events in self._sequences
+        ]
+        return trees[0] if isinstance(self.events, Events) else trees
 
     def draw_more(self, draws: int = 1000, **options: Any) -> "Fit":
         """A new fit with `draws` more in each chain, the same as if the run had never ended.

@@ -19,6 +19,11 @@ class Settings:
     draws: int
     warmup: int
     target_accept: float
+    sweeps: int | None = None  # a draw, for the sampler over parents; None for its default
+
+    @property
+    def samples(self) -> bool:
+        return self.method in ("mcmc", "gibbs")
 
 
 class Result(Protocol):

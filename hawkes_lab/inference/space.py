@@ -19,6 +19,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Likelihood
 from hawkes_lab.model.parameters import Parameter, Scales, entry_label, is_free
 from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.random_exponential import RandomExponential
 from hawkes_lab.model.scoring import founding_types, join_slots, split_slots
 
 
@@ -56,15 +57,20 @@ def _silent_pairs(specification: Hawkes) -> Bools:
 
 
 class Space:
-    def __init__(self, specification: Hawkes, sequences: Sequence[Events]) -> None:
+    def __init__(
+        self, specification: Hawkes, sequences: Sequence[Events], observes_jumps: bool = False
+    ) -> None:
         self.specification = specification
+        self.hides_jumps = specification.kernel.law is not None and not observes_jumps
         self.pooled = Pooled(sequences, founding_types(specification))
         if self.pooled.duration <= 0:
             raise InputError(
                 f"the window has no length ({counted(sum(map(len, sequences)), 'event')} at one "
                 "instant). Give start= and end= when you make the events."
             )
-        self.scales = Scales(self.pooled.counts.astype(float), self.pooled.duration)
+        self.scales = Scales(
+            self.pooled.counts.astype(float), self.pooled.duration, self.pooled.longest_reach
+        )
         self.size = 0
         self.index: dict[str, Ints] = {}
         self.fixed: dict[str, Floats] = {}
@@ -111,6 +117,21 @@ class Space:
                 priors.append(prior)
         return priors
 
+    @cached_property
+    def supports(self) -> Floats:
+        """(free, 2): each prior's range, truncated to its parameter's."""
+        supports = np.array([prior.support for prior in self.priors])
+        supports[:, 0] = np.maximum(supports[:, 0], [owner.low for owner in self.owners])
+        return supports
+
+    def without_law(self) -> "Space":
+        """The same fit given the observed jumps, or with constant ones in place of hidden ones."""
+        kernel = self.specification.kernel
+        if not isinstance(kernel, RandomExponential):
+            return self
+        simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
+        return Space(self.specification._replace(kernel=simpler), self.pooled.sequences)
+
     @staticmethod
     def _first_entries(index: Ints) -> list[tuple[int, ...]]:
         numbers, first = np.unique(index, return_index=True)
@@ -152,7 +173,8 @@ class Space:
     @cached_property
     def varying(self) -> dict[str, Bools]:
         """For each reported quantity, the entries that depend on what is estimated."""
-        one, other = (self.quantities(np.full(self.size, value)) for value in (1.25, 1.5))
+        steps = np.arange(1, self.size + 2) / (self.size + 1)  # unequal, or a ratio would not move
+        one, other = self.quantities(1 + steps), self.quantities(2.5 - steps**2 / 3)
         return {name: one[name] != other[name] for name in one}
 
     @cached_property

@@ -14,6 +14,7 @@ from hawkes_lab.core import chain
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.posterior import Posterior
 from hawkes_lab.inference.density import Mode
+from hawkes_lab.threads import generator_from, words_of
 
 _WINDOW_ENDS = (0.1, 0.35, 0.75)  # of the warm-up; the metric is refreshed at all but the first
 _MOSTLY_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.1
@@ -35,11 +36,7 @@ def first_state(mode: Mode, rng: np.random.Generator) -> ChainState:
     tuning = np.zeros(chain.TUNING_SIZE)
     _restart_step(tuning, -0.25 * math.log(size) - 0.2)
     tuning[chain.NUTS_EVERY] = tuning[chain.PROPOSALS] = 1
-    return ChainState(position, mode.position, mode.scale, tuning, _words(rng))
-
-
-def _words(rng: np.random.Generator) -> np.ndarray:
-    return np.array(rng.bit_generator.state["state"]["state"])
+    return ChainState(position, mode.position, mode.scale, tuning, words_of(rng))
 
 
 def _restart_step(tuning: Floats, log_step: float) -> None:
@@ -62,14 +59,12 @@ def advance(
 ) -> tuple[ChainState, Floats, Floats]:
     """Return the state after `count` more iterations, their draws and their reports."""
     position, centre, scale, tuning = (np.array(part, order="C") for part in state[:4])
-    bits = np.random.SFC64(0)
-    bits.state = {**bits.state, "state": {"state": np.array(state.random)}}
-    rng = np.random.Generator(bits)
+    rng = generator_from(state.random)
     draws, reports = np.empty((count, position.size)), np.empty((count, chain.REPORT_SIZE))
     chain.iterate(
         posterior, position, centre, scale, tuning, first, target_accept, rng, stop, draws, reports
     )
-    return ChainState(position, centre, scale, tuning, _words(rng)), draws, reports
+    return ChainState(position, centre, scale, tuning, words_of(rng)), draws, reports
 
 
 def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> ChainState:

@@ -15,6 +15,7 @@ import hawkes_lab
 from hawkes_lab.errors import HawkesWarning, InputError, suggestion, unknown_keyword
 
 _FIRST_BODY_LINE = 2  # as the editor numbers it, under the magic's own line
+_FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|gz|xlsx|parquet|jsonl?)$", re.IGNORECASE)
 _TOKEN = re.compile(
     r"""(?P<quoted>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
     r"|(?P<comment>#.*)"
@@ -62,7 +63,7 @@ def evaluate(expression: ast.expr | str, scope: dict[str, Any], line: int) -> An
         return eval(compile(source, "<cell>", "eval"), scope)
     except NameError as error:
         advice = suggestion(error.name, (name for name in scope if not name.startswith("_")))
-        if not advice.startswith("Did"):
+        if not advice.startswith("Did") or _FILE_NAME.search(str(expression)):
             advice = "Run the cell that defines it, or put text and file names in quotes."
         raise UsageError(f"line {line}: {error.name!r} is not defined. {advice}") from None
     except SyntaxError as error:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import traitlets
@@ -21,6 +21,12 @@ from hawkes_lab.views.pages.paths import with_stop
 
 def _default(name: str) -> Any:
     return (start_fit.__kwdefaults__ or {})[name]
+
+
+def _compilation_notice() -> AbstractContextManager[None]:
+    from hawkes_lab.views.widgets.base import passing_compilation_notice
+
+    return passing_compilation_notice()
 
 
 @magics_class
@@ -92,10 +98,9 @@ class HawkesMagics(Magics):
     def _explore(
         self, model: Hawkes, options: dict[str, Any], sources: dict[str, str], output: str | None
     ) -> None:
-        from hawkes_lab.views.widgets.base import passing_compilation_notice
         from hawkes_lab.views.widgets.explorer import Explorer
 
-        with passing_compilation_notice():
+        with _compilation_notice():
             view = Explorer(model, options, sources)
         view.magic_line += f" -o {output}" if output else ""
         view.observe(lambda change: self._bind(output, change.new), "events")
@@ -122,12 +127,13 @@ class HawkesMagics(Magics):
         `%config HawkesMagics` lists the defaults.
         """
         if (monitor := self._start(line, source)) is not None:
-            monitor.follow()
+            with _compilation_notice():
+                monitor.follow()
             _raise_failure(monitor.handle)
 
     async def fit_awaiting(self, line: str, source: str) -> None:
         if (monitor := self._start(line, source)) is not None:
-            with acknowledging_widgets(self.shell.kernel):
+            with acknowledging_widgets(self.shell.kernel), _compilation_notice():
                 await monitor.follow_awaiting()
             _raise_failure(monitor.handle)
 

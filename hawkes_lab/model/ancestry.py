@@ -9,10 +9,11 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.intensity import initial_excess, times_by_type
+from hawkes_lab.model.intensity import JumpsByPair, initial_excess, times_by_type
 from hawkes_lab.model.kernel import Pair
 
 IMMIGRANT = -1
@@ -42,6 +43,12 @@ class Ancestry:
         self._rows = [every[rows] for rows in rows_by_type(events.types, model.size)]
         self._times = [events.times[rows] for rows in self._rows]
         self._history = None if events.history is None else times_by_type(events.history)
+        self._known = JumpsByPair(model, events)
+
+    def _jumps(self, pair: Pair) -> Floats | None:
+        """Those of the source's events inside the window."""
+        earlier = 0 if self._history is None else self._history[pair[1]].size
+        return self._known(pair, slice(earlier, None))
 
     def _outside(self, target: int, at: Floats) -> tuple[Floats, Floats]:
         """The intensity due to the baseline, and that due to anything before the window."""
@@ -51,7 +58,8 @@ class Ancestry:
             excess = initial_excess(model, self.events.anchor, at)[:, target]
             immigrant, earlier = immigrant + np.minimum(excess, 0.0), np.maximum(excess, 0.0)
         for source, times in enumerate(self._history or ()):
-            earlier += model.kernel.excitation((target, source), times, at)
+            jumps = self._known((target, source), slice(times.size))
+            earlier += model.kernel.excitation((target, source), times, at, jumps)
         # With no baseline, events at the very start found their cascades.
         founders = (at == self.events.anchor) & (immigrant + earlier == 0)
         return np.where(founders, 1.0, immigrant), earlier
@@ -80,9 +88,9 @@ class Ancestry:
             best = np.maximum(target.immigrant, target.earlier)
             total = target.immigrant + target.earlier
             for pair in target.pairs:
-                times = self._times[pair[1]]
-                total += kernel.excitation(pair, times, target.times)
-                strongest, height = kernel.strongest(pair, times, target.times)
+                times, jumps = self._times[pair[1]], self._jumps(pair)
+                total += kernel.excitation(pair, times, target.times, jumps)
+                strongest, height = kernel.strongest(pair, times, target.times, jumps)
                 parents = np.where(height > best, self._rows[pair[1]][strongest], parents)
                 best = np.maximum(best, height)
             self._require_possible(target, total)
@@ -98,7 +106,9 @@ class Ancestry:
             total, size = target.immigrant + target.earlier, target.times.size
             causes = np.where(rng.random(size) * total < target.earlier, BEFORE_WINDOW, IMMIGRANT)
             for pair in target.pairs:
-                share = kernel.excitation(pair, self._times[pair[1]], target.times)
+                share = kernel.excitation(
+                    pair, self._times[pair[1]], target.times, self._jumps(pair)
+                )
                 total += share
                 causes[rng.random(size) * total < share] = pair[1]
             self._require_possible(target, total)
@@ -106,21 +116,42 @@ class Ancestry:
             for pair in target.pairs:
                 chosen = np.flatnonzero(causes == pair[1])
                 at, uniforms = target.times[chosen], rng.random(chosen.size)
-                drawn = kernel.draw_parents(pair, self._times[pair[1]], at, uniforms)
+                drawn = kernel.draw_parents(
+                    pair, self._times[pair[1]], at, uniforms, self._jumps(pair)
+                )
                 parents[chosen] = self._rows[pair[1]][drawn]
             result[target.rows] = parents
         return result
 
+    def _heights(self, children: Ints, parents: Ints) -> Floats:
+        """What each of `parents` adds to the intensity at its child."""
+        times, types, kernel = self.events.times, self.events.types, self.model.kernel
+        pairs, lags = (types[children], types[parents]), times[children] - times[parents]
+        values = {name: value[pairs] for name, value in kernel.values.items()}
+        if kernel.law is None or (jumps := jumps_of(self.events)) is None:
+            return kernel.evaluate(values, lags)
+        return jumps[len(jumps) - len(times) + parents, pairs[0]] * np.exp(-values["decay"] * lags)
+
     def probabilities(self, index: int, most: int) -> tuple[Ints, Floats]:
         """The likeliest parents of one event, with their probabilities."""
-        times, types, kernel = self.events.times, self.events.types, self.model.kernel
-        earlier = int(np.searchsorted(times, times[index]))
-        values = {
-            name: value[types[index]][types[:earlier]] for name, value in kernel.values.items()
-        }
-        inside = kernel.evaluate(values, times[index] - times[:earlier])
-        outside = self._outside(int(types[index]), times[[index]])
+        times = self.events.times
+        earlier = np.arange(np.searchsorted(times, times[index]))
+        inside = self._heights(np.full(earlier.size, index), earlier)
+        outside = self._outside(int(self.events.types[index]), times[[index]])
         weights = np.concatenate([outside[1], outside[0], inside])
         possible = np.flatnonzero(weights > 0)
         order = possible[np.argsort(-weights[possible], kind="stable")[:most]]
         return order + BEFORE_WINDOW, weights[order] / weights.sum()
+
+    def probabilities_of(self, parents: Ints) -> Floats:
+        """The probability of each event's given parent."""
+        result, children = np.empty(len(parents)), np.flatnonzero(parents >= 0)
+        result[children] = self._heights(children, parents[children])
+        for target in self._targets():
+            total, own = target.immigrant + target.earlier, parents[target.rows]
+            for pair in target.pairs:
+                times = self._times[pair[1]]
+                total += self.model.kernel.excitation(pair, times, target.times, self._jumps(pair))
+            outside = np.where(own == IMMIGRANT, target.immigrant, target.earlier)
+            result[target.rows] = np.where(own < 0, outside, result[target.rows]) / total
+        return np.minimum(result, 1.0)

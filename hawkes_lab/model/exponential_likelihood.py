@@ -60,26 +60,73 @@ def arrange(
         arrival_starts=arrival_starts,
         arrival_rows=rows[:filled],
         arrival_lags=lags[:filled],
+        arrival_weights=np.empty(0),
         span_starts=_starts([*pooled.counts, *[0] * initial]),
         spans=pooled.spans,
         history_starts=_starts(history_sizes),
         history_ages=ages,
         history_spans=spans,
+        history_weights=np.empty((0, 0)),
         duration=pooled.duration,
         types=types,
         by_branching=by_branching,
     )
 
 
+def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> ExponentialData:
+    """For events with their own jumps. A target's strengths are then all 1."""
+    types, count = len(pooled.type_names), len(pooled.sequences)
+    streams = [Stream(source.times, source.sequences) for source in pooled.sources]
+    weights = [pooled.jumps[source.rows][:, list(targets)] for source in pooled.sources]
+    reach = [(source.ages, source.spans) for source in pooled.sources]
+    if initial:
+        streams.append(Stream(pooled.anchors, np.arange(count, dtype=np.int32)))
+        weights.append(np.ones((count, len(targets))))
+        reach.append((pooled.starts - pooled.anchors, pooled.ends - pooled.starts))
+    row_starts = _starts(pooled.counts[list(targets)])
+    gaps, carry, parts = np.empty(row_starts[-1]), np.empty(row_starts[-1]), []
+    for k, target in enumerate(targets):
+        own, span = pooled.scored[target], slice(row_starts[k], row_starts[k + 1])
+        arrangement.own_rows(*own, gaps[span], carry[span])
+        for source, stream in enumerate(streams):
+            size = stream.times.size
+            rows, lags, matched = np.empty(size, np.int32), np.empty(size), np.empty(size, np.int64)
+            found = arrangement.arrivals(
+                *own, *stream, source < types, span.start, rows, lags, matched
+            )
+            parts.append((rows[:found], lags[:found], weights[source][matched[:found], k]))
+    bounds = _starts([part[0].size for part in parts])
+    rows, lags, arriving = map(np.concatenate, zip(*parts, strict=True))
+    ages, spans = map(np.concatenate, zip(*reach, strict=True))
+    return ExponentialData(
+        own_source=np.array(targets, dtype=np.int64),
+        row_starts=row_starts,
+        gaps=gaps,
+        carry=0.0 * carry,
+        arrival_starts=np.array(
+            [bounds[k : k + len(streams) + 1] for k in range(0, len(parts), len(streams))]
+        ),
+        arrival_rows=rows,
+        arrival_lags=lags,
+        arrival_weights=arriving,
+        span_starts=_starts([0] * len(streams)),
+        spans=np.empty(0),
+        history_starts=_starts([stream.times.size for stream in streams]),
+        history_ages=ages,
+        history_spans=spans,
+        history_weights=np.ascontiguousarray(np.concatenate(weights).T),
+        duration=pooled.duration,
+        types=types,
+        by_branching=False,
+    )
+
+
 class ExponentialLikelihood:
     """Slots are [baseline, a strength per source, a decay per source, initial if there is one]."""
 
-    def __init__(
-        self, pooled: Pooled, targets: Sequence[int], initial: bool, by_branching: bool
-    ) -> None:
-        self.data = arrange(pooled, targets, initial, by_branching)
-        self._types = types = self.data.types
-        self._initial = initial
+    def __init__(self, data: ExponentialData, pooled: Pooled) -> None:
+        self.data, self._types = data, (types := data.types)
+        self._initial = initial = data.span_starts.size - 1 > types
         self._longest = pooled.longest_reach
         self.weight_slots: Ints = np.array([*range(1 + types), *[1 + 2 * types] * initial])
         self.weight_of = {1 + types + source: 1 + source for source in range(types)}
@@ -88,7 +135,7 @@ class ExponentialLikelihood:
         out = _NO_GRADIENT if gradient is None else gradient
         return exponential_likelihood.log_likelihood(self.data, target, slots, out)
 
-    def _features(self, target: int, decays: Floats, scales: Floats, order: int) -> Design:
+    def features(self, target: int, decays: Floats, scales: Floats, order: int) -> Design:
         """A row of ones, then each source's sums for each power of the lag up to `order`."""
         size = int(self.data.row_starts[target + 1] - self.data.row_starts[target])
         shape = (order + 1, decays.size)
@@ -112,7 +159,7 @@ class ExponentialLikelihood:
         scales = np.ones(decays.size)
         if self.data.by_branching:
             scales[: self._types] = decays[: self._types]
-        design = self._features(target, decays, scales, order=0)
+        design = self.features(target, decays, scales, order=0)
         if self._initial:  # the baseline takes over as the initial intensity fades
             design.features[0] -= design.features[-1]
             design.totals[0] -= design.totals[-1]
@@ -121,7 +168,7 @@ class ExponentialLikelihood:
     def curvature(self, target: int, slots: Floats) -> tuple[Floats, Floats]:
         jumps, decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)
         sources = decays.size
-        features, totals = self._features(target, decays, np.ones(sources), order=2)
+        features, totals = self.features(target, decays, np.ones(sources), order=2)
         weights = np.concatenate([slots[:1], jumps, np.zeros(2 * sources)])
         size = 1 + 2 * sources
         score, gram = np.empty(weights.size), np.empty((size, size))

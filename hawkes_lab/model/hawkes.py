@@ -10,7 +10,8 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
-from hawkes_lab.data.pooled import align, as_sequences, shared_names
+from hawkes_lab.data.jumped import checked_jumps, with_jumps
+from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords
 from hawkes_lab.model import intensity, scoring
@@ -151,6 +152,7 @@ class Hawkes(Frozen, Saveable):
     @property
     def stationary_rate(self) -> Floats:
         """Each type's long-run mean rate."""
+        self.kernel.jump_variances("the stationary rate")
         self.require_stable("a stationary rate")
         baseline = self.background.constant("a stationary rate")
         return np.linalg.solve(np.eye(self.size) - self.branching_matrix, baseline).astype(float)
@@ -177,33 +179,83 @@ class Hawkes(Frozen, Saveable):
         return align(sequences, names)
 
     def meet_one(self, events: Any) -> Events:
-        sequences = self.meet(events)
-        if len(sequences) > 1:
-            raise InputError(f"this takes one sequence, not {len(sequences):,}. Pick one of them.")
-        return sequences[0]
+        return only(self.meet(events))
+
+    def meet_with_jumps(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
+        """As `meet`. Random jumps must be given, with columns in the order of the events' types."""
+        sequences, law = self.meet(events), self.kernel.law
+        if law is None:
+            if jumps is not None:
+                raise InputError(
+                    "jumps is for a kernel with random jumps, and this one's are constant. Leave "
+                    "it out, or use Exponential(jump=GammaJumps())."
+                )
+            return sequences
+        if jumps is None:
+            raise InputError(
+                f"with {law.__name__}, {purpose} depends on each event's jump, for which the mean "
+                "is no substitute. Give jumps=, such as a simulation's .jumps."
+            )
+        given = as_sequences(events)
+        if is_list_of_sequences(events) and (
+            not isinstance(jumps, list | tuple) or len(jumps) != len(given)
+        ):
+            raise InputError(f"jumps must be a list of {len(given):,} arrays, one a sequence.")
+        parts, met = jumps if is_list_of_sequences(events) else [jumps], []
+        for original, sequence, part in zip(given, sequences, parts, strict=True):
+            columns = checked_jumps(part, sequence, self.size, not law.is_independent)
+            if len(original.type_names) == self.size:
+                order = labels.positions_in(sequence.type_names, original.type_names)
+                columns = columns[:, np.argsort(np.asarray(order))]
+            met.append(with_jumps(sequence, columns))
+        return list(met)
+
+    def given_jumps(self) -> "Hawkes":
+        """The model of times and types, for events that carry their random jumps."""
+        return self._replace(kernel=self.kernel.given_jumps())
 
     def log_likelihood(
-        self, events: Any, *, pointwise: bool = False, gradient: bool = False
+        self,
+        events: Any,
+        *,
+        pointwise: bool = False,
+        gradient: bool = False,
+        jumps: Any = None,
+        include_marks: bool = False,
     ) -> Any:
         """Σ log λ(t_k) − ∫ λ over the window, summed over sequences if given a list.
 
         `pointwise=True` gives each event's share: its log intensity, less the integral since the
         event before (and, for the last, on to the end). `gradient=True` returns a pair of the
-        result and the total's gradient, by parameter name.
+        result and the total's gradient, by parameter name. Random jumps must be given as `jumps`,
+        and `include_marks=True` adds their own density to the plain total.
         """
-        sequences = self.meet(events)
+        sequences = self.meet_with_jumps(events, jumps, "the likelihood")
+        if include_marks and jumps is not None:
+            if pointwise or gradient:
+                raise InputError("include_marks gives only the total. Leave it out, or the others.")
+            density = self.kernel.log_density(Pooled(sequences))
+            return scoring.log_likelihood(self, sequences, False) + density
         if not pointwise:
             return scoring.log_likelihood(self, sequences, gradient)
         shares = scoring.shares(self, sequences)
         return (shares, scoring.log_likelihood(self, sequences, True)[1]) if gradient else shares
 
-    def intensity(self, events: Events, t: Any) -> Floats:
+    def intensity(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """The intensity just before each time in `t`, of shape (len(t), types)."""
-        return intensity.in_order_asked(intensity.intensity, self, self.meet_one(events), t)
+        met = only(self.meet_with_jumps(events, jumps, "the intensity"))
+        return intensity.in_order_asked(intensity.intensity, self, met, t)
 
-    def compensator(self, events: Events, t: Any) -> Floats:
+    def compensator(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """The integral of the intensity from the window's start, of shape (len(t), types)."""
-        return intensity.in_order_asked(intensity.compensator, self, self.meet_one(events), t)
+        met = only(self.meet_with_jumps(events, jumps, "the compensator"))
+        return intensity.in_order_asked(intensity.compensator, self, met, t)
+
+
+def only(sequences: list[Events]) -> Events:
+    if len(sequences) > 1:
+        raise InputError(f"this takes one sequence, not {len(sequences):,}. Pick one of them.")
+    return sequences[0]
 
 
 def require_model(model: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.kernel import Pair
@@ -38,6 +39,21 @@ def times_by_type(events: Events) -> list[Floats]:
     ]
 
 
+class JumpsByPair:
+    """The known jumps of each pair's source events, history included; None for constant jumps."""
+
+    def __init__(self, model: "Hawkes", events: Events) -> None:
+        self._jumps = None if model.kernel.law is None else jumps_of(events)
+        assert (self._jumps is None) == (model.kernel.law is None)
+        if self._jumps is not None:
+            self._rows = rows_by_type(events.with_history().types, model.size)
+
+    def __call__(self, pair: Pair, part: slice = slice(None)) -> Floats | None:
+        if self._jumps is None:
+            return None
+        return np.array(self._jumps[self._rows[pair[1]], pair[0]][part])
+
+
 def active_pairs(model: "Hawkes") -> Iterator[Pair]:
     return ((int(target), int(source)) for target, source in np.argwhere(model.branching_matrix))
 
@@ -54,9 +70,9 @@ def initial_excess(model: "Hawkes", anchor: float, at: Floats) -> Floats:
 
 def intensity(model: "Hawkes", events: Events, at: Floats) -> Floats:
     result = model.background.rates(at) + initial_excess(model, events.anchor, at)
-    sources = times_by_type(events)
+    sources, jumps = times_by_type(events), JumpsByPair(model, events)
     for pair in active_pairs(model):
-        result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at)
+        result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at, jumps(pair))
     return result
 
 
@@ -65,9 +81,11 @@ def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
     result = model.background.table(start, at.max(initial=start)).integral(at)
     excess = initial_excess(model, events.anchor, np.array([start]))
     result -= excess * np.expm1(-np.outer(at - start, decay)) / decay
-    sources = times_by_type(events)
+    sources, jumps = times_by_type(events), JumpsByPair(model, events)
     for pair in active_pairs(model):
-        result[:, pair[0]] += model.kernel.integrated_excitation(pair, sources[pair[1]], start, at)
+        result[:, pair[0]] += model.kernel.integrated_excitation(
+            pair, sources[pair[1]], start, at, jumps(pair)
+        )
     return result
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.clock import to_numbers
 from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.parameters import Component, entries_source
 
 Pair = tuple[int, int]  # (target, source)
@@ -75,9 +76,26 @@ class Kernel(Component):
         return self._quantity("branching")
 
     @property
-    def jump(self) -> np.ndarray:
+    def jump(self) -> Any:
         """The kernel's height at lag 0, as [target, source]."""
         return self._quantity("jump")
+
+    @property
+    def law(self) -> type[JumpLaw] | None:
+        """The law of the jumps, if they are random."""
+        return None
+
+    def jump_variances(self, purpose: str) -> Floats:
+        """By [target, source]. Jumps that depend on each other are refused, naming `purpose`."""
+        return np.zeros((self.size, self.size))
+
+    def given_jumps(self) -> "Kernel":
+        """The kernel that scores times and types, once any random jumps are known."""
+        return self
+
+    def log_density(self, pooled: Pooled) -> float:
+        """That of the scored events' random jumps."""
+        return 0.0
 
     def _quantity(self, name: str) -> np.ndarray:
         if name in self.entries:
@@ -101,15 +119,24 @@ class Kernel(Component):
     def terms(self) -> Terms:
         raise NotImplementedError
 
-    def excitation(self, pair: Pair, times: Floats, at: Floats) -> Floats:
-        """Σ kernel(t − t_j) over t_j < t, for each t of the ascending `at`."""
+    def excitation(
+        self, pair: Pair, times: Floats, at: Floats, jumps: Floats | None = None
+    ) -> Floats:
+        """Σ kernel(t − t_j) over t_j < t, for each t of the ascending `at`.
+
+        Here and below, `jumps` are the events' own, for a kernel whose jumps are random.
+        """
         raise NotImplementedError
 
-    def integrated_excitation(self, pair: Pair, times: Floats, start: float, at: Floats) -> Floats:
+    def integrated_excitation(
+        self, pair: Pair, times: Floats, start: float, at: Floats, jumps: Floats | None = None
+    ) -> Floats:
         """The integral of `excitation` from `start` to each t of the ascending `at`."""
         raise NotImplementedError
 
-    def strongest(self, pair: Pair, times: Floats, at: Floats) -> tuple[Ints, Floats]:
+    def strongest(
+        self, pair: Pair, times: Floats, at: Floats, jumps: Floats | None = None
+    ) -> tuple[Ints, Floats]:
         """For each t, the j with t_j < t and the greatest kernel(t − t_j), and that height.
 
         This is right for kernels that never rise.
@@ -119,7 +146,9 @@ class Kernel(Component):
         heights = self.evaluate(values, np.maximum(at - times[latest], 0.0))
         return latest, np.where(latest >= 0, heights, 0.0)
 
-    def draw_parents(self, pair: Pair, times: Floats, at: Floats, uniforms: Floats) -> Ints:
+    def draw_parents(
+        self, pair: Pair, times: Floats, at: Floats, uniforms: Floats, jumps: Floats | None = None
+    ) -> Ints:
         """For each t, an index j with t_j < t, drawn in proportion to kernel(t − t_j)."""
         raise NotImplementedError
 

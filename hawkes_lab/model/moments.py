@@ -25,6 +25,7 @@ class _System(NamedTuple):
     raise_by: Floats  # B, (levels, sources)
     read: Floats  # C, (targets, levels)
     own_levels: Floats  # (levels, targets): where a type's initial excess goes
+    jump_noise: Floats  # (levels, sources): the variance of B, for random jumps
 
 
 def _system(model: Hawkes) -> _System:
@@ -37,11 +38,13 @@ def _system(model: Hawkes) -> _System:
     level_of = level_of.ravel()
     remedy = "Share decays within each target, or estimate the moment from simulated paths."
     limits.require_within(_MOST_LEVELS, len(levels), "distinct decays", remedy)
-    raise_by, own_levels = np.zeros((2, len(levels), size))
+    raise_by, own_levels, noise = np.zeros((3, len(levels), size))
+    variances = model.kernel.jump_variances("this moment")
+    np.add.at(noise, (level_of[size:], kept[1]), variances[kept[:2]])
     np.add.at(raise_by, (level_of[size:], kept[1]), jumps[kept])
     own_levels[level_of[:size], np.arange(size)] = 1.0
     read = (levels[:, 0] == np.arange(size)[:, None]).astype(float)
-    return _System(raise_by @ read - np.diag(levels[:, 1]), raise_by, read, own_levels)
+    return _System(raise_by @ read - np.diag(levels[:, 1]), raise_by, read, own_levels, noise)
 
 
 class _Means:
@@ -93,6 +96,10 @@ class _Means:
     def intensity(self, t: Floats) -> Floats:
         states = self.at(t)
         return states[:, self.rates] + product(states[:, self.levels], self.system.read.T)
+
+    def level_effects(self, lags: Floats) -> Floats:
+        """[lag, level, target]: the count that a unit of each level adds within the lag."""
+        return self.flow(lags, np.eye(len(self.flow.matrix))[None, self.levels])[..., self.counts]
 
     def responses(self, lags: Floats) -> Floats:
         """[lag, source, target]: the count that one event adds within the lag, itself included."""
@@ -155,9 +162,11 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
             result[k] = product(
                 weighted.ravel(), means.responses(lags).reshape(-1, model.size) ** 2
             )
+            if means.system.jump_noise.any():  # a jump's surprise has descendants too
+                surprises = weighted @ means.system.jump_noise.T
+                result[k] += np.einsum("ta,tam->m", surprises, means.level_effects(lags) ** 2)
     if stationary:  # the levels at the start are random too, and each adds to the count
-        count = len(means.system.drift)
-        effects = means.flow(times, np.eye(len(means.flow.matrix))[None, :count])[..., means.counts]
+        effects = means.level_effects(times)
         covariance = _level_covariance(means.system, model.stationary_rate)
         result += np.einsum("tam,tam->tm", effects, covariance @ effects)
     return _overflow_as_infinity(result)
@@ -166,7 +175,8 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
 def _level_covariance(system: _System, rates: Floats) -> Floats:
     from scipy.linalg import solve_continuous_lyapunov
 
-    return solve_continuous_lyapunov(system.drift, -(system.raise_by * rates) @ system.raise_by.T)
+    kicks = (system.raise_by * rates) @ system.raise_by.T + np.diag(system.jump_noise @ rates)
+    return solve_continuous_lyapunov(system.drift, -kicks)
 
 
 def covariance_density(model: Hawkes, lag: Any) -> Floats:
@@ -192,12 +202,16 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
     rates, (jumps, decays) = model.stationary_rate, model.kernel.terms()
     frequencies = to_numbers(omega, None, None)[:, None, None, None]
     gain = np.linalg.inv(np.eye(model.size) - (jumps / (decays + 1j * frequencies)).sum(axis=-1))
-    density = (gain * rates) @ gain.conj().transpose(0, 2, 1) / (2 * np.pi)
+    noise = model.kernel.jump_variances("the spectrum") / (decays**2 + frequencies**2)[..., 0]
+    density = (
+        (gain * (rates + noise @ rates)[:, None]) @ gain.conj().transpose(0, 2, 1) / (2 * np.pi)
+    )
     return density.real if model.size == 1 else density
 
 
 def cluster_size(model: Hawkes) -> Floats:
     """The expected events of each type in a cluster, root included, as [type, root's type]."""
     require_model(model)
+    model.kernel.jump_variances("the mean cluster size")
     model.require_stable("a finite mean cluster size")
     return np.linalg.inv(np.eye(model.size) - model.branching_matrix).astype(float)

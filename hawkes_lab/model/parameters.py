@@ -25,6 +25,7 @@ class Scales(NamedTuple):
 
     counts: Floats
     duration: float
+    longest: float  # of the sequences, from the original start
 
     @property
     def total_rate(self) -> float:
@@ -36,42 +37,51 @@ class Parameter:
     name: str
     dims: tuple[str, ...]
     default_prior: Callable[[Scales, tuple[int, ...]], Prior] | None
-    is_rate: bool = True  # per unit of time, so it can be of any magnitude
+    time_power: float = -1  # of its unit; unless that is 0, it can be of any magnitude
     is_weight: bool = True  # the intensity is linear in it, and 0 is allowed
     shared_over: tuple[str, ...] = ()  # dimensions along which a fit uses one value
+    always_shared: bool = False  # and a model does too
+    is_signed: bool = False  # it may be any real number
     if_negative: str = ""
+
+    @property
+    def low(self) -> float:
+        return -np.inf if self.is_signed else 0.0
 
     def parse(self, value: Any) -> np.ndarray:
         """Check what a user gave, and return a private copy as entries."""
         entries = _as_entries(self.name, value)
         own_dims = [dim for dim in self.dims if dim not in self.shared_over]
         if self.shared_over and entries.ndim == len(own_dims) > 0:
-            entries = np.repeat(entries[:, None], len(entries), axis=1)
+            axis = self.dims.index(self.shared_over[0])
+            entries = np.repeat(np.expand_dims(entries, axis), len(entries), axis=axis)
         if entries.size == 1 and entries.ndim <= len(self.dims):
             entries = entries.reshape((1,) * len(self.dims))
         if entries.ndim != len(self.dims) or len(set(entries.shape)) > 1 or not entries.size:
-            wanted = "a list with one per type" if self.dims == BY_TYPE else _MATRIX
+            is_list = self.dims == BY_TYPE or self.always_shared
+            wanted = "a list with one per type" if is_list else _MATRIX
             raise InputError(f"{self.name} has shape {entries.shape}. Give one value, or {wanted}.")
         self._require_in_range(entries)
         for dim in self.shared_over:
             if np.any(entries != np.take(entries, [0], axis=self.dims.index(dim))):
+                remedy = "Make them equal, or change share_" + self.name
                 raise InputError(
-                    f"{self.name} is shared, but its entries differ from {dim} to {dim}. Make them "
-                    f"equal, or change share_{self.name}."
+                    f"{self.name} is shared, but its entries differ from {dim} to {dim}. "
+                    f"{'Give one per source' if self.always_shared else remedy}."
                 )
         return entries
 
     def _require_in_range(self, entries: np.ndarray) -> None:
         free = is_free(entries)
         values = np.where(free, 1.0, entries).astype(float)
-        bad = ~np.isfinite(values) | (values < 0 if self.is_weight else values <= 0)
-        bad[free] = [prior is not None and prior.support[1] <= 0 for prior in entries[free]]
+        bad = ~np.isfinite(values) | (values < 0 if self.is_weight else values <= self.low)
+        bad[free] = [prior is not None and prior.support[1] <= self.low for prior in entries[free]]
         if bad.any():
             where = tuple(np.argwhere(bad)[0].tolist())
             entry = f"{self.name}{list(where)}" if entries.size > 1 else self.name
-            allowed = "0 or more" if self.is_weight else "above 0"
+            allowed = " and 0 or more" if self.is_weight else " and above 0" * (not self.is_signed)
             hint = f" {self.if_negative}" if values[where] < 0 and self.if_negative else ""
-            raise InputError(f"{entry} is {entries[where]}. It must be finite and {allowed}.{hint}")
+            raise InputError(f"{entry} is {entries[where]}. It must be finite{allowed}.{hint}")
 
 
 _MATRIX = "a square matrix indexed [target, source]"

@@ -58,6 +58,11 @@ def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: 
     if "baseline" not in values and not with_gradient:
         return float(sum(intensity.total(model, sequence) for sequence in sequences))
     model.background.constant("the gradient")
+    if model.kernel.law is not None:  # whose parameters bear only on the jumps' own density
+        scored = log_likelihood(model.given_jumps(), sequences, with_gradient)
+        if not with_gradient:
+            return scored
+        return scored[0], {name: scored[1].get(name, 0 * value) for name, value in values.items()}
     slots: Floats = join_slots(values)
     gradient, total = np.empty_like(slots), 0.0
     for target, likelihood in enumerate(_likelihoods(model, sequences)):

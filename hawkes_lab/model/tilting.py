@@ -25,6 +25,11 @@ class Tilted(NamedTuple):
 
 
 def _setting(model: Hawkes) -> tuple[Floats, Terms]:
+    if (law := model.kernel.law) is not None:
+        raise InputError(
+            f"{_PURPOSE} needs constant jumps, not {law.__name__}. Simulate a burn-in, and cut it "
+            "off with .window()."
+        )
     model.require_stable("a stationary process")
     jumps, decays = model.kernel.terms()
     return model.background.constant(_PURPOSE), Terms(jumps, np.where(jumps > 0, decays, np.inf))

@@ -54,11 +54,12 @@ def grow_from(
     offspring = offspring_of([recipe.terms])
 
     def attempt(out: Paths) -> Batch:
+        drawing = recipe.drawing_for(out.times.size)
         if seeds is None:
-            return Batch(RUNAWAY, 0.0, out)
+            return Batch(RUNAWAY, 0.0, out, drawing=drawing)
         heap = np.empty(out.times.size + 1), np.empty(out.times.size + 1, dtype=np.int64)
         tables = recipe.immigration, offspring, seeds, recipe.extent
-        return Batch(*grow(*tables, streams(0), stop, out, *heap), out)
+        return Batch(*grow(*tables, streams(0), stop, out, *heap, drawing), out, drawing=drawing)
 
     return fill(attempt, recipe, paths)
 
@@ -69,7 +70,7 @@ def _is_memoryless(recipe: Recipe) -> bool:
         immigration.knots.size == 1 and immigration.rates.any() and not immigration.deficits.any()
     )
     # With more children than this, a runaway's pending ones would outgrow the room for its events.
-    few_children = recipe.children.max() < 1.5
+    few_children = recipe.children.max() < 1.5 and recipe.drawing is None
     return bool(flat and few_children and np.ptp(decays) == 0 and not recipe.start_levels.any())
 
 

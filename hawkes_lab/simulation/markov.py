@@ -48,13 +48,16 @@ def _follow(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag)
 
     def attempt(out: Paths) -> Batch:
         log = np.empty((2 * out.times.size + len(ceilings) if logging else 0, 3))
+        drawing = recipe.drawing_for(out.times.size)
         while True:
-            status, reached, logged = markov.follow(*tables, streams(0), stop, out, log, *work)
+            status, reached, logged = markov.follow(
+                *tables, streams(0), stop, out, log, *work, drawing
+            )
             if status != FULL or out.starts.max() == out.times.size:
                 break
             log = np.empty((logged, 3))
         record = _read_log(log[:logged], recipe.start) if logging and status == DONE else None
-        return Batch(status, reached, out, thinning=record, has_parents=False)
+        return Batch(status, reached, out, thinning=record, has_parents=False, drawing=drawing)
 
     return fill(attempt, recipe, paths)
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.paths import Extent
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import InputError, whole_number
-from hawkes_lab.model.hawkes import Hawkes, require_model
+from hawkes_lab.model.hawkes import Hawkes, only, require_model
 
 _NO_COUNT = 2**62
 
@@ -22,15 +24,27 @@ class Plan:
     end: float
     extent: Extent
     history: Events | None  # flat, and with the model's types
+    history_jumps: Floats | None  # None for constant jumps
 
 
-def make_plan(model: Any, start: Any, end: Any, count: Any, history: Any, max_events: Any) -> Plan:
+def make_plan(
+    model: Any, start: Any, end: Any, count: Any, history: Any, jumps: Any, max_events: Any
+) -> Plan:
     require_model(model)
     if end is None and count is None:
         raise InputError("say when to stop: give end= (a time) or count= (a number of events).")
     max_events = whole_number("max_events", max_events)
     limits.require_within(limits.EVENTS, max_events, "events (max_events)", "Lower it.")
-    past = None if history is None else model.meet_one(history).with_history()
+    past, past_jumps = None, None if model.kernel.law is None else np.empty((0, model.size))
+    if history is not None:
+        if jumps is None and model.kernel.law is not None:
+            jumps = jumps_of(history)
+        met = only(model.meet_with_jumps(history, jumps, "what follows a history"))
+        past, past_jumps = met.with_history(), None if jumps is None else jumps_of(met)
+    elif jumps is not None:
+        raise InputError(
+            "jumps gives the random jumps of a history. Add history=, or leave it out."
+        )
     origin, unit = (None, None) if past is None else (past.origin, past.unit)
     first = 0.0 if past is None else past.end
     if start is not None:
@@ -49,4 +63,6 @@ def make_plan(model: Any, start: Any, end: Any, count: Any, history: Any, max_ev
     if count is not None and events > max_events:
         raise InputError(f"count={events:,} is over max_events={max_events:,}. Raise max_events.")
     extent = Extent(last - first, events, max_events)
-    return Plan(model, first, last, extent, None if past is None else past._replace(_marks={}))
+    return Plan(
+        model, first, last, extent, None if past is None else past._replace(_marks={}), past_jumps
+    )

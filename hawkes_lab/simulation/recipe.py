@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.jump_laws import Drawing
 from hawkes_lab.core.paths import Extent, Immigration
 from hawkes_lab.model.intensity import initial_excess
 from hawkes_lab.model.kernel import Terms
@@ -26,6 +28,15 @@ class Recipe:
     branching: Floats
     start_levels: Floats  # what each term holds just after the start
     keep_details: bool
+    drawing: Drawing | None  # for random jumps, of which `terms` then holds only typical ones
+
+    def drawing_for(self, events: int) -> Drawing | None:
+        """With room of its own for so many events."""
+        if self.drawing is None:
+            return None
+        limits.require_memory(self.size * events, "these paths' jumps", "Lower max_events.")
+        room = np.empty_like(self.drawing.origins), np.empty((events, self.size))
+        return self.drawing._replace(latest=room[0], jumps=room[1])
 
     @property
     def size(self) -> int:
@@ -42,6 +53,8 @@ class Recipe:
 
     @cached_property
     def is_explosive(self) -> bool:
+        if self.drawing is not None:  # mean jumps foretell too little
+            return False
         return bool(self.children.max() >= 1 and spectral_radii(self.branching) >= 1)
 
     @property
@@ -68,7 +81,7 @@ class Recipe:
     def most_expected(self) -> float:
         """A bound on the mean number of draws for one path, or ∞ if none is easy to give."""
         children = float(self.children.max())
-        if children > 0.95 or self.immigration.deficits.any():
+        if children > 0.95 or self.drawing is not None or self.immigration.deficits.any():
             return np.inf
         return self.expected_founders / (1.0 - children)
 
@@ -94,7 +107,36 @@ def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
     levels, own = _levels_from_history(plan, terms), np.arange(model.size)
     levels[own, own, 0] += np.maximum(excess, 0.0)
     branching = model.branching_matrix
-    return Recipe(plan.start, extent, immigration, terms, branching, levels, keep_details)
+    return Recipe(
+        plan.start,
+        extent,
+        immigration,
+        terms,
+        branching,
+        levels,
+        keep_details,
+        _drawing(plan, anchor),
+    )
+
+
+def _drawing(plan: Plan, anchor: float) -> Drawing | None:
+    kernel = plan.model.kernel
+    if kernel.law is None:
+        return None
+    values = [kernel.values[parameter.name] for parameter in kernel.law.own_parameters]
+    origins = np.zeros((kernel.size, 2))
+    if not kernel.law.is_independent:
+        values = [value[:1] for value in values]
+        origins[:, 0], origins[:, 1] = anchor - plan.start, np.log(kernel.values["start"][0])
+        if plan.history is not None and plan.history_jumps is not None:
+            for source in np.unique(plan.history.types):
+                last = np.flatnonzero(plan.history.types == source)[-1]
+                origins[source] = (
+                    plan.history.times[last] - plan.start,
+                    np.log(plan.history_jumps[last, 0]),
+                )
+    parameters = np.ascontiguousarray(np.concatenate(values).T)
+    return Drawing(kernel.law.code, parameters, origins, origins, np.empty((0, kernel.size)))
 
 
 def _levels_from_history(plan: Plan, terms: Terms) -> Floats:
@@ -102,10 +144,13 @@ def _levels_from_history(plan: Plan, terms: Terms) -> Floats:
     levels = np.zeros_like(jumps)
     if plan.history is not None:
         for source in range(plan.model.size):
-            ages = plan.start - plan.history.times[plan.history.types == source]
+            own = plan.history.types == source
+            ages = plan.start - plan.history.times[own]
             for target, term in np.argwhere(jumps[:, source]):
                 cell = target, source, term
-                levels[cell] = jumps[cell] * np.exp(-decays[cell] * ages).sum()
+                known = plan.history_jumps
+                heights = jumps[cell] if known is None else known[own, target]
+                levels[cell] = np.sum(heights * np.exp(-decays[cell] * ages))
     return levels
 
 

@@ -50,6 +50,7 @@ def simulate(
     tilt: Any = None,
     paths: int | None = None,
     history: Events | None = None,
+    jumps: Any = None,
     max_events: int = MAX_EVENTS,
     executor: Executor | None = None,
     keep_rejected: bool = False,
@@ -59,7 +60,8 @@ def simulate(
     """Draw a path of `model`, or a list of `paths` of them.
 
     A path runs from `start` (0, or the end of `history`) to `end` or its `count`-th event,
-    whichever comes first. Reaching `max_events` is an error, never a short path.
+    whichever comes first. Reaching `max_events` is an error, never a short path. With
+    random jumps, `jumps` gives those of the history, unless that is itself a simulation.
 
     `method` is "auto", "cluster", "superposition", "thinning" or "inversion". All are exact.
     `stationary=True` starts in the stationary state, by perfect sampling at `tilt` (the optimal
@@ -68,7 +70,7 @@ def simulate(
     `executor`, which takes their place.
     """
     reject_keywords(simulate, unknown)
-    plan = make_plan(model, start, end, count, history, max_events)
+    plan = make_plan(model, start, end, count, history, jumps, max_events)
     total = 1 if paths is None else whole_number("paths", paths)
     name = one_of("method", method, METHODS)
     for keyword, switch in (("stationary", stationary), ("keep_rejected", keep_rejected)):
@@ -125,6 +127,7 @@ def _method(name: str, recipe: Recipe) -> Method:
         unborn = 1.0 if recipe.has_count else np.exp(-decays * recipe.extent.end)
         wasted = (jumps / decays * unborn).sum(axis=(0, 2)).max()
         frugal = recipe.suits_clusters and wasted <= 5 + recipe.size**2
+        frugal &= recipe.drawing is None or not recipe.has_count  # one jump may be huge
         name = "cluster" if frugal else "superposition"
     return by_clusters if name == "cluster" else partial(by_rule, RULES[name])
 

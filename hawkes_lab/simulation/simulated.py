@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.data.events import Events, with_columns
+from hawkes_lab.data.events import with_columns
 from hawkes_lab.data.frozen import read_only
+from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, Ancestry
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.threads import stream
@@ -38,7 +39,7 @@ class Past(NamedTuple):
     tilt: Floats
 
 
-class SimulatedEvents(Events):
+class SimulatedEvents(JumpedEvents):
     """`Events` with the `model`, `parents` and `jumps` behind them. A fit never looks at these."""
 
     model: Hawkes
@@ -57,7 +58,9 @@ class SimulatedEvents(Events):
     @property
     def jumps(self) -> Floats:
         """How far each event raised each type's intensity, of shape (events, types)."""
-        return self.model.kernel.jump.T[self.types]
+        if self._jumps is not None:
+            return self._jumps[len(self._jumps) - len(self) :]
+        return np.asarray(self.model.kernel.jump.T[self.types])
 
     def to_frame(self) -> pd.DataFrame:
         return with_columns(super().to_frame(), {"parent": self.parents})

@@ -38,6 +38,7 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         "model": plan.model,
         "thinning": batch.thinning,
         "past": batch.past,
+        "_jumps": None,
     }
     for k, (first, last) in enumerate(pairwise(starts.tolist())):
         # Filled in directly: with many short paths this loop is most of the cost.
@@ -46,6 +47,9 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         fields.update(common)
         fields["times"], fields["types"] = times[first:last], types[first:last]
         fields["_parents"] = parents[first:last] if batch.has_parents else (*key, _PARENT_STREAM, k)
+        if batch.drawing is not None and plan.history_jumps is not None:
+            parts = plan.history_jumps, batch.drawing.jumps[first:last]
+            fields["_jumps"] = read_only(np.concatenate(parts))
         if last - first == plan.extent.events:
             fields["end"] = float(times[last - 1])
         yield path
@@ -67,6 +71,8 @@ def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
     remedy = "Raise max_events, or shorten the window."
     if radius >= 1:
         remedy = f"At 1 or more the process explodes: lower the branching. Or r{remedy[1:]}"
+    if (law := plan.model.kernel.law) is not None and not law.is_independent:
+        remedy = f"The jumps of {law.__name__} wander, and can make any path explode. {remedy}"
     error = Runaway(
         f"the path would pass max_events={plan.extent.most:,}: it stopped at time {reached:.6g}"
         + (f" of {plan.end:.6g}" if plan.end < np.inf else "")

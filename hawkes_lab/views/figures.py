@@ -169,7 +169,12 @@ def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
     colours = to_rgba_array([type_colour(k) for k in range(len(dots.names))])[dots.types[rows]]
     if not as_tree or dots.parents is None or dots.generations is None:
         axes.scatter(
-            x[rows], dots.types[rows], 60 / len(dots.names), colours, marker="|", linewidths=0.5
+            x[rows],
+            dots.types[rows],
+            max(200 / len(dots.names) ** 2, 2),
+            colours,
+            marker="|",
+            linewidths=0.5 if x.size > 500 else 1.2,
         )
         named = range(len(dots.names)) if 1 < len(dots.names) <= 4 else []
         axes.set_yticks(named, [shortened(dots.names[k], 12) for k in named])
@@ -188,7 +193,10 @@ def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
     if dots.marks is not None and x.size:
         area = 1 + 110 * ((dots.marks[rows] - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)) ** 3
         axes.set_title(f"{axes.get_title('left')} (size is {shortened(dots.mark_name)})")
-    axes.scatter(x[rows], y[rows], area, colours, linewidths=0)
+    outlines = np.where(np.asarray(area) > 25, 0.6, 0.0)
+    axes.scatter(
+        x[rows], y[rows], area, colours, linewidths=outlines, edgecolors="k", clip_on=False
+    )
     axes.set_ylabel("generation")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     if y.max(initial=0) > 40:
@@ -225,7 +233,7 @@ def _draw_network(axes: Any, network: Network) -> None:
                 ha="left" if text[0] >= 0 else "right",
                 fontsize=8,
             )
-    axes.set(xlim=(-1.8, 1.8), ylim=(-1.4, 1.4), aspect=1)
+    axes.set(xlim=(-1.8, 1.8), ylim=(-1.6, 1.6), aspect=1)
     axes.set_title(network.title, loc="center")
     axes.set_axis_off()
 

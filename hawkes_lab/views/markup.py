@@ -83,7 +83,8 @@ def network(graph: Network) -> str:
             f'dy="0.35em" font-size="{min(10, 500 / len(graph.names)):.1f}" fill="currentColor" '
             f'text-anchor="{"start" if left >= 0 else "end"}">{escape(name)}</text>'
         )
-    drawing = f'<svg viewBox="-215 -140 430 280" role="img">{"".join(parts)}</svg>'
+    reach = 180 if len(graph.names) > 8 else 140  # many names fan out above and below
+    drawing = f'<svg viewBox="-215 -{reach} 430 {2 * reach}" role="img">{"".join(parts)}</svg>'
     return f'<div class="hl-network {_PLAIN}">{text(graph.title, "title")}{drawing}</div>'
 
 

@@ -117,13 +117,11 @@ def test_theory_adds_its_charts(lab):
 
 
 def test_all_panels_share_one_axis_that_zooms_and_pans(lab):
-    cell = explore(
-        lab,
-        "view = hl.show(hl.Hawkes(baseline=2, kernel=hl.Exponential(jump=.5, decay=1)), end=200)\nview",
-    )
+    model = "hl.Hawkes(baseline=2, kernel=hl.Exponential(jump=0.5, decay=1))"
+    cell = explore(lab, f"view = hl.show({model}, end=200)\nview")
     timeline = cell.locator(".hl-timeline")
     expect(timeline).to_have_attribute(
-        "data-titles", re.compile(r"Events\|Intensity\|Ker.*Count\|Fam")
+        "data-titles", re.compile(r"Events\|Intensity\|.*kernel.*Count\|Fam")
     )
     cell.get_by_role("button", name="Zoom in").click()
     lab.until("view.canvas.span == [50, 150]")

@@ -66,6 +66,7 @@ def test_picking_a_cascade_selects_it_and_zooms_to_it(lab):
     [
         ("Rows", "type", "view.rows == 'type'"),
         ("Rows", "mark", "view.rows == 'mark'"),
+        ("Parents", "a random draw", "(view.tree.parents == tree.sample(view.seed)).all()"),
         ("Size", "(none)", "view.mark is None"),
     ],
 )

@@ -181,3 +181,8 @@ def test_windows_share_out_every_event_once_and_a_cut_belongs_to_the_later(times
 def test_a_window_must_lie_inside_the_events_own(span):
     with pytest.raises(hl.InputError, match="Choose a span inside"):
         E.window(*span)
+
+
+def test_numbers_that_look_like_years_of_dated_events_are_remarked_on():
+    with pytest.warns(hl.HawkesWarning, match="For years, give dates such as '1990-01-01'"):
+        hl.datasets.load("japan").window(1990, 2000)

@@ -90,6 +90,7 @@ def test_config_sets_defaults_and_the_body_overrides_them(shell):
         ("%%hawkes_fit events --backgrond\nchains = 2", "line 1: .*'--background'"),
         ("%%hawkes_fit events\nseed = 1\nmethod = 'mel'", "line 3: .*'mle'"),
         ("%%hawkes_fit 'absent.csv'\nseed = 1", "line 1: .*absent.csv"),
+        ("%%hawkes_fit quakes.csv\nseed = 1", "line 1: .*file names in quotes"),
         ("%%hawkes_fit\nchains = 2", "line 1: say what to fit"),
     ],
 )

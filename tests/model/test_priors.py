@@ -56,7 +56,9 @@ def test_default_priors_follow_the_unit_of_time(strength):
     for parameter in hawkes([1, 1], **{strength: 0.1}).parameters:
         where = (1, 0)[: len(parameter.dims)]
         days, seconds = (
-            parameter.default_prior(Scales(counts, length), where).distribution().ppf([0.1, 0.9])
+            parameter.default_prior(Scales(counts, length, length), where)
+            .distribution()
+            .ppf([0.1, 0.9])
             for length in (3.0, 3.0 * 86_400)
         )
         np.testing.assert_allclose(days / seconds, 1 if parameter.name == "branching" else 86_400)

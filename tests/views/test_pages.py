@@ -37,7 +37,35 @@ def many_types():
     return hl.simulate(model, end=20, seed=1)
 
 
+def random_jumps(law, **options):
+    return hl.simulate(
+        hl.Hawkes(baseline=0.5, kernel=hl.Exponential(jump=law, decay=2), types=NAMES),
+        end=100,
+        seed=1,
+        **options,
+    )
+
+
+GAMMA = hl.GammaJumps(shape=2, rate=4)
+LANGEVIN = hl.LangevinJumps(start=0.5, mean=[-1, -0.5], reversion=0.1, volatility=0.1)
+BRIEFLY = {"draws": 30, "warmup": 30}
 SUBJECTS = {
+    "gamma model": lambda: (random_jumps(GAMMA).model,),
+    "langevin model": lambda: (random_jumps(LANGEVIN).model,),
+    "gamma over data": lambda: (random_jumps(GAMMA).model, random_jumps(GAMMA).window(50)),
+    "hidden gamma": lambda: (quiet_fit(random_jumps(GAMMA), jump=hl.GammaJumps(), **BRIEFLY),),
+    "hidden gbm": lambda: (
+        quiet_fit(random_jumps(LANGEVIN).window(20), jump=hl.GBMJumps(), **BRIEFLY),
+    ),
+    "observed, mle": lambda: (
+        quiet_fit(
+            random_jumps(LANGEVIN),
+            jump=hl.LangevinJumps(),
+            jumps=random_jumps(LANGEVIN).jumps,
+            method="mle",
+        ),
+    ),
+    "em": lambda: (quiet_fit(path(), method="em", share_decay="all"),),
     "model": lambda: (MODEL,),
     "model over data": lambda: (MODEL, path().window(100, 200)),
     "thinning": lambda: (path(method="thinning", keep_rejected=True, end=20),),
@@ -95,6 +123,13 @@ def test_counts_match_a_direct_count():
     events, at = path(), np.linspace(0, 300, 7)
     direct = [[np.sum((events.times <= t) & (events.types == m)) for m in (0, 1)] for t in at]
     assert timelines.counts_at(events, at).tolist() == direct
+
+
+def test_rounded_times_put_no_comb_into_the_covariance():
+    times = np.floor(np.random.default_rng(1).uniform(0, 500_000, 100_000))
+    density = page_of(hl.Events(times), None, {}).charts[0].layers[0].y
+    # Each bin holds about 40,000 pairs, so its standard error is 0.5% of rate² = 0.04.
+    assert np.abs(density).max() < 4 * 0.005 * 0.04
 
 
 def test_thinning_a_curve_keeps_its_extremes():

@@ -29,3 +29,13 @@ def test_a_trees_selection_is_checked_and_comes_out_as_a_table():
     assert view.selected["parent"].to_dict() == {0: -1, 1: 0, 2: 1}
     with pytest.raises(hl.InputError, match="from 0 to 3"):
         view.selection = [4]
+
+
+def test_a_drawn_tree_gives_each_edge_its_own_probability():
+    tree = hl.BranchingTree(MODEL, hl.simulate(MODEL, end=60, seed=1).window(10))
+    view = hl.show(tree)
+    view.seed = 3
+    assert view.tree.parents.tolist() == tree.sample(3).tolist() != tree.parents.tolist()
+    for event, parent in enumerate(view.tree.parents):
+        expected = tree.likeliest_parents(event, 99)[parent]
+        assert view.tree.parent_probability[event] == pytest.approx(expected)

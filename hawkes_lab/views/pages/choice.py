@@ -33,7 +33,8 @@ def require_showable(subject: Any, events: Any, options: dict[str, Any]) -> None
         )
     if events is not None and not isinstance(subject, Hawkes):
         raise InputError("only a model can be laid over events, as in (fit.model, events).")
-    if options and (events is not None or not isinstance(subject, Hawkes)):
+    simulates = isinstance(subject, Hawkes) and events is None
+    if not simulates and options.keys() - ({"jumps"} if events is not None else set()):
         raise InputError(f"{quoted(options)}: keywords apply only when simulating a model.")
 
 
@@ -42,7 +43,7 @@ def page_of(subject: Any, events: Any, options: dict[str, Any]) -> Page:
     if not isinstance(subject, Hawkes):
         return _PAGES[type(subject)](subject)
     if events is not None:
-        return paths.model_over_events(subject, events)
+        return paths.model_over_events(subject, paths.laid_under(subject, events, **options))
     options = paths.with_stop(subject, options)
     with_theory = options.pop("theory", False)
     drawn, label = paths.simulate_or_cut(subject, options)

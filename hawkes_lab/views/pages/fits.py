@@ -15,6 +15,7 @@ from hawkes_lab.inference.space import Row
 from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Pair
+from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.timelines import lag_label
 from hawkes_lab.views.shapes import (
     CHAIN_COLOURS,
@@ -58,7 +59,7 @@ def rows_of(fit: Fit, pair: Pair) -> list[Row]:
         if (free := index[pair[: index.ndim]]) >= 0:
             rows.append(space.free_rows[free])
     if space.rows[-1].name == "spectral_radius" and (
-        space.specification.size > 1 or "jump" in space.index
+        space.specification.size > 1 or "branching" not in space.index
     ):
         rows.append(space.rows[-1])
     return rows
@@ -68,7 +69,8 @@ def _rule(value: float | None, low: float, high: float, upright: bool) -> list[L
     if value is None:
         return []
     ends, level = np.array([low, high]), np.full(2, value)
-    return [Layer(*((level, ends) if upright else (ends, level)), TRUTH, "truth", width=2.0)]
+    x, y = (level, ends) if upright else (ends, level)
+    return [Layer(x, y, TRUTH, "truth", width=2.0)]
 
 
 def _title(row: Row) -> str:
@@ -144,12 +146,14 @@ class Draws:
         return charts
 
     def _unit(self, row: Row) -> str:
-        is_rate = any(p.name == row.name and p.is_rate for p in self.fit.specification.parameters)
-        return f"per {self.fit.space.pooled.unit or 'unit time'}" if is_rate else ""
+        free, unit = self.fit.space.free_index(row), self.fit.space.pooled.unit or "unit time"
+        power = self.fit.space.owners[free].time_power if free >= 0 else 0
+        return {-1: f"per {unit}", -0.5: f"per √({unit})", 1: unit}.get(power, "")
 
     def _is_wide(self, row: Row, values: Floats) -> bool:
         free = self.fit.space.free_index(row)
         is_shape = free >= 0 and not self.fit.space.is_weight[free]
+        is_shape = is_shape and not self.fit.space.owners[free].is_signed
         return bool(is_shape and values.max() > _WIDE * values.min())
 
     def histograms(self) -> list[Chart]:
@@ -162,8 +166,10 @@ class Draws:
         scaled = np.log(values) if wide else values
         low, high = np.quantile(scaled, [0.001, 0.999])
         pad = 0.12 * (high - low) or 0.05 * abs(high) or 1.0
+        free = self.fit.space.free_index(row)
+        floor = self.fit.space.owners[free].low if free >= 0 else 0.0
         counts, edges = np.histogram(
-            scaled, 32, (low - pad if wide else max(low - pad, 0.0), high + pad)
+            scaled, 32, (low - pad if wide else max(low - pad, floor), high + pad)
         )
         density, grid = (
             counts / (values.size * np.diff(edges)),
@@ -173,8 +179,8 @@ class Draws:
         x, top = steps(edges, density)
         label = "posterior" if self.chains.draws else "warm-up"
         layers = [Layer(x, 0 * top, MAIN if self.chains.draws else GREY, label, "band", top, 0.6)]
-        if (free := self.fit.space.free_index(row)) >= 0:
-            prior = self.fit.space.priors[free].density(grid) * (grid if wide else 1.0)
+        if free >= 0:
+            prior = self.fit.space.priors[free].density(grid, floor) * (grid if wide else 1.0)
             layers.append(Layer(grid, prior, GREY, "prior", "dashed"))
         ceiling = 1.1 * density.max()
         layers += _rule(truth, 0, ceiling, upright=True)
@@ -187,11 +193,8 @@ class Draws:
             layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.4)]
             truth = true_value(self.truth, across), true_value(self.truth, up)
             if None not in truth:
-                layers.append(
-                    Layer(
-                        *np.array(truth, dtype=float)[:, None], TRUTH, "truth", "points", width=4.0
-                    )
-                )
+                x, y = np.array(truth, dtype=float)[:, None]
+                layers.append(Layer(x, y, TRUTH, "truth", "points", width=4.0))
             logs = self._is_wide(across, pooled[:, i]), self._is_wide(up, pooled[:, j])
             charts.append(
                 Chart("", layers, shortened(across.label, 30), shortened(up.label, 26), *logs)
@@ -234,20 +237,29 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     profile = optimum.profiles[str(block)]
     if len(profile):
         scale = float(1 / model.kernel.time_scale(own))
-        shapes = np.count_nonzero(~fit.space.is_weight[fit.space.blocks[block].free])
+        shapes = sum(fit.space.owners[k].name == "decay" for k in fit.space.blocks[block].free)
         layers = [Layer(np.array([scale]), np.zeros(1), TRUTH, "maximum", "points", width=4.0)]
         if shapes == 1:  # then the maximum lies on the curve
             profile = np.insert(
                 profile, np.searchsorted(profile[:, 0], scale), [scale, 0.0], axis=0
             )
         layers.insert(
-            0, Layer(*profile.T, label="" if shapes == 1 else "one decay for all sources")
+            0,
+            Layer(
+                profile[:, 0],
+                profile[:, 1],
+                label="" if shapes == 1 else "one decay for all sources",
+            ),
         )
         x_label = f"decay (per {fit.space.pooled.unit or 'unit time'})"
-        layers.insert(1, Layer(*profile.T, style="points"))
+        layers.insert(1, Layer(profile[:, 0], profile[:, 1], style="points"))
         depth = max(-float(profile[:, 1].min()), 2.0)
         chart = Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
         charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
+    if optimum.trace is not None:
+        gaps = optimum.trace[-1] - optimum.trace
+        climb = Layer(np.flatnonzero(gaps > 0).astype(float), gaps[gaps > 0])
+        charts.append(Chart("EM's climb", [climb], "cycle", "log-likelihood to gain", y_log=True))
     lags = np.linspace(0, 4 * float(model.kernel.time_scale(own)), 60)
     return [
         *charts,
@@ -287,6 +299,6 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
         charts += optimum_charts(fit, fit.result, pair)
     if len(names) > 1:
         charts.append(HeatMap("Branching", matrix, names))
-    return Page(
-        fit.describe(), None, charts, 2, [fit.verdict, *fit.warnings], table_with_truth(fit)
-    )
+    timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
+    notes = [fit.verdict, *fit.warnings]
+    return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit))

@@ -8,13 +8,15 @@ import pandas as pd
 
 from hawkes_lab.analysis.tree import BranchingTree, Lineage
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import counted
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.hawkes import Hawkes, only
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 from hawkes_lab.simulation.unpacking import Runaway
 from hawkes_lab.views.pages import theory, timelines
+from hawkes_lab.views.pages.jumps import drawn_panel
 from hawkes_lab.views.pages.trees import NO_PARENT, event_lines
 from hawkes_lab.views.shapes import (
     GREY,
@@ -89,7 +91,10 @@ def events_page(events: Events) -> Page:
 
 
 def headline(events: Events) -> str:
-    return f"{counted(len(events), 'event')}, {events.describe_window()}"
+    window = events.describe_window()
+    if events.unit is None:
+        window = f"window {events.start:.6g} to {events.end:.6g}" if events.end < 1e6 else window
+    return f"{counted(len(events), 'event')}, {window}"
 
 
 def _counts_table(events: Events) -> pd.DataFrame:
@@ -98,9 +103,16 @@ def _counts_table(events: Events) -> pd.DataFrame:
     return pd.DataFrame({"events": counts, "rate": rates}, pd.Index(events.type_names, name="type"))
 
 
-def model_over_events(model: Hawkes, events: Events, details: bool = True) -> Page:
-    events = model.meet_one(events)
-    tree = BranchingTree(model, events)
+def laid_under(model: Hawkes, events: Events, jumps: Any = None) -> Events:
+    """The events in the model's terms. A simulation brings its own random jumps."""
+    if jumps is None and model.kernel.law is not None:
+        jumps = jumps_of(events)
+    return only(model.meet_with_jumps(events, jumps, "the intensity"))
+
+
+def model_over_events(model: Hawkes, events: Events) -> Page:
+    known = model.kernel.law and jumps_of(events)
+    tree = BranchingTree(model, events, jumps=known)
 
     def panels(low: float, high: float) -> list[Chart]:
         return [
@@ -113,9 +125,9 @@ def model_over_events(model: Hawkes, events: Events, details: bool = True) -> Pa
     dots = timelines.dots_of(events, tree.parents, tree.parent_probability)
     charts = [
         timelines.kernel_chart(model, events.unit),
-        *(theory.second_order(events, model) if details else []),
+        *theory.second_order(events, model),
     ]
-    title = f"{headline(events)}. Log-likelihood {model.log_likelihood(events):,.2f}"
+    title = f"{headline(events)}. Log-likelihood {model.log_likelihood(events, jumps=known):,.2f}"
     return Page(
         title, timelines.timeline_of(events, dots, panels), charts, table=_counts_table(events)
     )
@@ -145,7 +157,9 @@ def path_page(
         return [
             _RASTER,
             replace(rate, layers=[*rate.layers, *mean_rate]),
-            timelines.kernels_panel(model, path, low, high),
+            timelines.kernels_panel(model, path, low, high)
+            if model.kernel.law is None
+            else drawn_panel(path, low, high),
             timelines.with_layers(timelines.counts_panel(path, low, high), band),
             tree,
         ]
@@ -220,7 +234,7 @@ def prices_page(prices: Prices) -> Page:
             )
 
         charts = [
-            chart("Price", prices.prices, "price"),
+            chart("Price", prices.prices, ""),
             chart("Log return", np.vstack([0 * prices.prices[:1], prices.log_returns]), "per step"),
         ]
         if np.ptp(prices.variance, axis=0).any():

@@ -17,14 +17,21 @@ _EVENTS_IN_BAND = 400_000
 _Z_90 = 1.6449
 
 
+def _has_moments(model: Hawkes) -> bool:
+    return model.kernel.law is None or model.kernel.law.is_independent
+
+
 def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Layer], list[Layer]]:
     """Layers for the intensity and the counts: theory, over the middle 90% of many paths."""
     model, stationary = path.model, bool(options.get("stationary"))
     paths = int(np.clip(_EVENTS_IN_BAND // (len(path) + 1), 20, 200))
-    again = {**options, "end": path.end, "count": None, "paths": paths, "keep_rejected": False}
+    again: Any = {**options, "end": path.end, "count": None, "keep_rejected": False}
+    again.pop("paths", None)
     elapsed = (path.end - path.start) * np.linspace(0, 1, 25) ** 1.5
     at = path.start + elapsed
-    counts = pooled_if_many(np.array([counts_at(other, at) for other in simulate(model, **again)]))
+    counts = pooled_if_many(
+        np.array([counts_at(other, at) for other in simulate(model, paths=paths, **again)])
+    )
     low, high = np.quantile(counts, [0.05, 0.95], axis=0)
     band = [
         Layer(
@@ -32,7 +39,11 @@ def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Lay
         )
         for code in range(counts.shape[-1])
     ]
-    if path.history is not None or (path.start and not model.background.entries):
+    if (
+        not _has_moments(model)
+        or path.history is not None
+        or (path.start and not model.background.entries)
+    ):
         return [], band  # the closed forms are for a start at 0 with no history
     mean = theory.mean_count(model, elapsed, stationary=stationary)
     rate = (
@@ -53,7 +64,12 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
     length, count = events.end - events.start, len(events)
     if count < 30 or length <= 0:
         return []
-    stable = model is not None and model.spectral_radius < 1 and bool(model.background.entries)
+    stable = (
+        model is not None
+        and model.spectral_radius < 1
+        and bool(model.background.entries)
+        and _has_moments(model)
+    )
     reach = 10 * length / count
     if model is not None and stable and model.spectral_radius > 0:
         scales = model.kernel.time_scale(model.kernel.values)
@@ -63,8 +79,13 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
     times = events.times[:100_000]
     pooled = Events(times, start=events.start, end=events.end if times.size == count else times[-1])
     edges = np.linspace(0, reach, 31)
+    if (tick := pooled.resolution) > 1e-3 * reach:  # or bins would hold unequal numbers of ticks
+        width = tick * max(round(reach / 30 / tick), 1)
+        reach = min(30 * width, max(length / 5, width))
+        edges = 0.5 * tick + width * np.arange(round(reach / width) + 1)
+    highest = min(100 / reach, np.pi / tick) if tick else 100 / reach
     smooth = int(np.clip((pooled.end - pooled.start) / reach / 4, 1, 40))
-    omega = np.geomspace(1 / reach, 100 / reach, 30)
+    omega = np.geomspace(1 / reach, highest, 30)
     label = "data" if stable else ""
     density = theory.empirical_covariance(pooled, edges)[:, 0, 0]
     periodogram = theory.periodogram(pooled, omega, smooth=smooth)[:, 0, 0]

@@ -80,7 +80,8 @@ def visible(events: Events, low: float, high: float) -> slice:
 
 
 def grid_over(events: Events, low: float, high: float, points: int = _GRID) -> Floats:
-    return np.linspace(*np.clip([low, high], events.start, events.end), points)
+    low, high = np.clip([low, high], events.start, events.end)
+    return np.linspace(low, high, points)
 
 
 def intensity_along(
@@ -145,11 +146,7 @@ def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Cha
         x = np.hstack([starts, starts + lags, gap]).ravel()
         y = np.hstack([np.zeros_like(gap), model.kernel.evaluate(own, lags), gap]).ravel()
         layers.append(Layer(x, y, type_colour(target), opacity=0.6, width=1.0))
-    title = (
-        "Each event's kernel"
-        if stride == 1
-        else f"Kernels of 1 in {stride:,} events: zoom in for all"
-    )
+    title = "Each event's kernel" + (f", showing 1 in {stride:,}" if stride > 1 else "")
     return Chart(title, layers, y_label=per_time(events))
 
 

@@ -13,7 +13,7 @@ from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.shapes import Arrow, Chart, Network, Page, Timeline, shortened, type_colour
 
 NO_PARENT = {IMMIGRANT: "none (an immigrant)", BEFORE_WINDOW: "before the window"}
-_MOST_ARROWS = 60
+_MOST_ARROWS, _FEW_CODES = 60, 20
 _FAINTEST = 0.04  # of the strongest edge
 
 
@@ -25,7 +25,12 @@ def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
 
 
 def first_mark(events: Events) -> str | None:
-    return next(iter(timelines.numeric_marks(events)), None)
+    """The first that measures something. A few whole numbers are more likely codes."""
+    for name in timelines.numeric_marks(events):
+        values = np.unique(events.marks[name][:100_000])
+        if values.size > _FEW_CODES or np.any(values % 1):
+            return name
+    return None
 
 
 def tree_title(tree: BranchingTree) -> str:

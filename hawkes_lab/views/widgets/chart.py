@@ -55,7 +55,7 @@ class _Side:
     def __init__(self, name: str) -> None:
         self.name, self.scale = name, bqplot.LinearScale(allow_padding=False)
         style = (
-            {"side": "left", "label_offset": "44px"} if name == "y" else {"label_offset": "30px"}
+            {"side": "left", "label_offset": "50px"} if name == "y" else {"label_offset": "30px"}
         )
         self.axis = bqplot.Axis(scale=self.scale, grid_lines="none", **style)
 
@@ -83,7 +83,7 @@ class ChartWidget(widgets.VBox):
         self._x, self._y = _Side("x"), _Side("y")
         self._figure = bqplot.Figure(
             axes=[self._x.axis, self._y.axis],
-            fig_margin={"top": 32, "bottom": 40, "left": 60, "right": 22},
+            fig_margin={"top": 32, "bottom": 40, "left": 64, "right": 22},
             padding_y=0.0,
             display_toolbar=False,
             layout=widgets.Layout(height=f"{height}px", width="100%"),
@@ -142,13 +142,15 @@ class ChartWidget(widgets.VBox):
 class ChartGrid(widgets.Box):
     """As many charts as it is given, wrapping in a narrow window."""
 
+    children: Any
+
     def __init__(self, kind: str = "charts", **chart_options: Any) -> None:
         super().__init__()
         self.add_class(f"hl-{kind}")
         self._options = chart_options
 
     def update(self, charts: Sequence[Chart]) -> None:
-        present = list(self.children)
+        present: list[Any] = list(self.children)
         shown = present[: len(charts)] + [
             ChartWidget(**self._options) for _ in charts[len(present) :]
         ]

@@ -38,7 +38,7 @@ class PageView(View):
 def view_of(subject: Any, events: Any, options: dict[str, Any]) -> View:
     require_showable(subject, events, options)
     if isinstance(subject, Hawkes):
-        return Explorer(subject, options) if events is None else Overlay(subject, events)
+        return Explorer(subject, options) if events is None else Overlay(subject, events, **options)
     if isinstance(subject, Fit):
         return Monitor(FitHandle.at_rest(subject), owns_run=True)
     if isinstance(subject, FitHandle):

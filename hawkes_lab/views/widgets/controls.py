@@ -26,16 +26,24 @@ def is_echo(reported: float, value: float) -> bool:
     return math.isclose(reported, value, rel_tol=1e-6, abs_tol=1e-12)
 
 
-def slider_for(name: str, values: Floats, logarithmic: bool) -> Any:
+def slider_for(name: str, values: Floats, logarithmic: bool, reach: float = 0.0) -> Any:
+    """With a `reach`, it spans that much on either side of the values, whatever their sign."""
     # With a step, the browser would move every value that it is given onto the step's grid.
     common = {"description": name, "readout_format": ".3r", "step": None, "value": values.flat[0]}
-    if logarithmic and values.min() > 0:
+    if reach:
+        slider = widgets.FloatSlider(min=values.min() - reach, max=values.max() + reach, **common)
+    elif logarithmic and values.min() > 0:
         low, high = math.log10(values.min()) - _DECADES, math.log10(values.max()) + _DECADES
         slider = widgets.FloatLogSlider(min=low, max=high, **common)
     else:
         slider = widgets.FloatSlider(min=0, max=max(1.5 * values.max(), 1.25), **common)
     slider.add_class(f"hl-slider-{name}")
     return slider
+
+
+def signed_reach(parameter: Parameter, length: float) -> float:
+    """A signed parameter is a logarithm, or one's change in a unit of time."""
+    return 3.0 * length**parameter.time_power if parameter.is_signed else 0.0
 
 
 def set_slider(slider: Any, value: float) -> None:
@@ -45,7 +53,7 @@ def set_slider(slider: Any, value: float) -> None:
         place = math.log10(value) if value > 0 else slider.min
     with slider.hold_sync():
         if place < slider.min:
-            slider.min = place - 0.5
+            slider.min = place - 0.25 * (slider.max - place)
         if place > slider.max:
             slider.max = place + 0.25 * (place - slider.min)
         slider.value = value
@@ -56,14 +64,21 @@ class ParameterControl(widgets.VBox):
 
     values = traitlets.Any()
 
-    def __init__(self, parameter: Parameter, values: Floats, names: Sequence[Any]) -> None:
+    def __init__(
+        self, parameter: Parameter, values: Floats, names: Sequence[Any], length: float
+    ) -> None:
         self._parameter, self._quiet = parameter, False
-        self.slider = slider_for(parameter.name, values, parameter.is_rate)
+        self.slider = slider_for(
+            parameter.name,
+            values,
+            not parameter.is_weight or parameter.time_power != 0,
+            signed_reach(parameter, length),
+        )
         self.slider.observe(self._on_slide, "value")
         self.heat_map = self.together = None
         parts = [self.slider]
         if values.size > 1:
-            self.heat_map = HeatMapCanvas(parameter.name, names, editable=True)
+            self.heat_map = HeatMapCanvas(parameter.name, names, editable=not parameter.is_signed)
             self.heat_map.observe(lambda change: self._show(), "cell")
             self.heat_map.observe(self._on_edit, "edit")
             self.together = widgets.Checkbox(
@@ -108,7 +123,8 @@ class ParameterControl(widgets.VBox):
     @traitlets.observe("values")
     def _show(self, change: Any = None) -> None:
         if self.heat_map is not None:
-            self.heat_map.show(np.array(self.values))
+            values = np.array(self.values)
+            self.heat_map.show(values[0] if self._parameter.always_shared else values)
         # Never answer a drag, which would tug at the handle.
         if rounded(self.slider.value) != (value := self._picked()):
             self._quiet = True

@@ -35,13 +35,16 @@ class ModelView(View):
 
     model = traitlets.Instance(Hawkes)
 
-    def __init__(self, model: Hawkes, names: tuple[Any, ...], extra_tools: list[Any]) -> None:
+    def __init__(
+        self, model: Hawkes, names: tuple[Any, ...], length: float, extra_tools: list[Any]
+    ) -> None:
         super().__init__()
         self._page: Page | None = None
         self._gauge, self._label = widgets.HTML(), widgets.HTML()
         self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid(height=170)
         self.controls = {
-            p.name: ParameterControl(p, model.values[p.name], names) for p in model.parameters
+            p.name: ParameterControl(p, model.values[p.name], names, length)
+            for p in model.parameters
         }
         self.set_trait("model", model)
         self.draw()
@@ -97,9 +100,10 @@ class ModelView(View):
 class Overlay(ModelView):
     """A model over observed events."""
 
-    def __init__(self, model: Hawkes, events: Events) -> None:
-        self.events = model.meet_one(events)
-        super().__init__(model, self.events.type_names, [])
+    def __init__(self, model: Hawkes, events: Events, jumps: Any = None) -> None:
+        self.events = paths.laid_under(model, events, jumps)
+        length = self.events.end - self.events.anchor
+        super().__init__(model, self.events.type_names, length or 1.0, [])
         self.canvas.describe = lambda index: trees.event_lines(self.events, index)
 
     def draw(self) -> None:
@@ -145,7 +149,7 @@ class Explorer(ModelView):
             button("New seed", self._new_seed, "Draw another path of the same model"),
             button("Show as cell", self._toggle_cell, "The present state, as a cell to copy"),
         ]
-        super().__init__(model, model.type_names, tools)
+        super().__init__(model, model.type_names, abs(self.end or paths.default_end(model)), tools)
         self.children = (*self.children[:4], self._cell, *self.children[4:])
         self.observe(self._on_state, ["seed", "end", "count", "theory"])
         self._extent.observe(self._on_extent, "value")
@@ -181,7 +185,7 @@ class Explorer(ModelView):
             )
         keywords |= {name: repr(value) for name, value in self._keywords().items()}
         keywords |= {"theory": "True"} if self.theory else {}
-        opaque = ["history", *([] if model.background.entries else ["baseline"])]
+        opaque = ["history", "jumps", *([] if model.background.entries else ["baseline"])]
         keywords |= {name: self._sources[name] for name in opaque if name in self._sources}
         return "\n".join(
             [self.magic_line, *(f"{name} = {text}" for name, text in keywords.items())]

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.inference import diagnostics
 from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.model.ancestry import Ancestry
@@ -19,6 +21,7 @@ from hawkes_lab.model.kernel import Pair
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
@@ -38,7 +41,7 @@ def _loading_diagnostics() -> threading.Thread:
 class OptimumPanel(widgets.VBox):
     health = ""
 
-    def __init__(self, report: Callable[[BaseException], None]) -> None:
+    def __init__(self) -> None:
         self._table, self._charts = widgets.HTML(), ChartGrid(height=220)
         super().__init__([self._table, self._charts])
 
@@ -59,7 +62,7 @@ class OptimumPanel(widgets.VBox):
 class ChainsPanel(widgets.Tab):
     """Only the open tab is drawn, since the browser is what limits the stream."""
 
-    def __init__(self, report: Callable[[BaseException], None]) -> None:
+    def __init__(self, report: Callable[[BaseException], None], start: Fit) -> None:
         self._traces = ChartGrid("traces", height=165, with_legend=False)
         self._key, self._table = widgets.HTML(), widgets.HTML()
         self._pairs, self._kernel = ChartGrid(height=250), ChartGrid(height=280)
@@ -71,6 +74,9 @@ class ChainsPanel(widgets.Tab):
             "Tree": (self.tree, self._draw_tree),
             "Summary": (self._table, self._draw_table),
         }
+        if start.space.hides_jumps:
+            self._jumps = TimelineCanvas(report)
+            self._tabs["Jumps"] = self._jumps, self._draw_jumps
         super().__init__([widget for widget, _ in self._tabs.values()], titles=list(self._tabs))
         self.health = ""
         self._judged: dict[str, tuple[float, float]] = {}
@@ -92,18 +98,22 @@ class ChainsPanel(widgets.Tab):
             return
         began, labels = time.monotonic(), [row.label for row in draws.rows]
         if final or (began > self._judge_after and not _loading_diagnostics().is_alive()):
-            found = draws.fit.summary() if final else draws.convergence()
+            found: Any = draws.fit.summary() if final else draws.convergence()
             values = zip(found["r_hat"], found["ess_bulk"], strict=True)
             self._judged = dict(zip(found.index if final else labels, values, strict=False))
             self._judge_after = began + min(
                 (time.monotonic() - began) / _DIAGNOSTICS_SHARE, 3.0 + draws.chains.draws / 5e3
             )
         r_hat, ess = np.array([*self._judged.values()]).reshape(-1, 2).T
-        self.health = f"Divergences {draws.chains.divergences:,}"
+        parts = []
         if r_hat.size and np.isfinite(r_hat).all():
-            self.health = (
-                f"R-hat ≤ {r_hat.max():.3f}, ESS ≥ {ess.min():,.0f}, {self.health.lower()}"
-            )
+            parts.append(f"R-hat ≤ {r_hat.max():.3f}, ESS ≥ {ess.min():,.0f}")
+        if not isinstance(draws.chains, GibbsChains):
+            parts.append(f"divergences {draws.chains.divergences:,}")
+        self.health = ", ".join(parts)
+
+    def _draw_jumps(self, draws: fits.Draws, final: bool) -> None:
+        self._jumps.show(posterior_timeline(draws.fit, draws.pair))
 
     def _draw_traces(self, draws: fits.Draws, final: bool) -> None:
         charts = []
@@ -122,9 +132,11 @@ class ChainsPanel(widgets.Tab):
 
     def _draw_tree(self, draws: fits.Draws, final: bool) -> None:
         events = draws.fit.space.pooled.sequences[0]
+        if draws.fit.space.hides_jumps and isinstance(draws.chains, GibbsChains):
+            events = draws.fit._carrying(draws.chains.latest_jumps(draws.fit.space))[0]
         title = f"One tree, drawn at iteration {draws.chains.iterations:,} of chain 0"
         if len(events) > _TREE_EVENTS and events.times[_TREE_EVENTS] > events.start:
-            events = events._plain().window(None, float(events.times[_TREE_EVENTS]))
+            events = events.window(None, float(events.times[_TREE_EVENTS]))
         if len(events) < draws.fit.space.pooled.counts.sum():
             title += f" (the first {len(events):,} events)"
         rng = stream(draws.fit.settings.seed, draws.chains.iterations)

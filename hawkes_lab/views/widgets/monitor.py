@@ -40,11 +40,12 @@ class Monitor(View):
         self._lock = threading.RLock()
         self._next_frame, self._began = 0.0, time.monotonic()
         self._drawn: Any = None
+        self._drawn_fit: Fit | None = None  # held, so that its id is not reused
         self._ended: Fit | None = None
         start = handle.snapshot()
         self._names = start.specification.type_names
         self.controls = RunControls(handle, self._act, cell_blocks)
-        self.panel = (OptimumPanel if start.method == "mle" else ChainsPanel)(self.report)
+        self.panel = ChainsPanel(self.report, start) if start.settings.samples else OptimumPanel()
         self.panel.add_class("hl-main")
         self._verdict = widgets.HTML(
             markup.verdict("Before the fit:", early) if (early := handle.early_doubts) else ""

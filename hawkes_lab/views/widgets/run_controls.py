@@ -44,7 +44,7 @@ class RunControls(widgets.Box):
     def __init__(
         self, handle: FitHandle, act: Callable[[Callable[[], None]], None], cell_blocks: bool
     ) -> None:
-        self._handle, self._samples = handle, handle.snapshot().method != "mle"
+        self._handle, self._samples = handle, handle.snapshot().settings.samples
         self.stop = StopButton("stop.js", interrupts=cell_blocks)
         self.stop.on_msg(lambda widget, message, buffers: act(lambda: self._heard(message)))
         self.pause = button("Pause", lambda clicked: act(self._toggle))

@@ -1,5 +1,6 @@
 """The branching tree's view."""
 
+import secrets
 from typing import Any
 
 import ipywidgets as widgets
@@ -16,13 +17,17 @@ from hawkes_lab.views.shapes import Page
 from hawkes_lab.views.widgets.base import View, box, guarded
 from hawkes_lab.views.widgets.timeline import LAYOUTS, TimelineCanvas
 
+_HINT = "Click an event to light its ancestors and descendants."
+_CHAINS = " Likeliest parents tend to form chains; a random draw gives cascades of typical shape."
 _ROWS_SHOWN = 6
+_PARENTS = ("the likeliest", "a random draw")
 
 
 class TreeView(View):
     """`selection` lists the lit events, and `selected` is their table.
 
-    Setting `focus_event`, as a click does, selects that event's ancestors and descendants.
+    Setting `focus_event`, as a click does, selects that event's ancestors and descendants. With
+    a `seed`, the parents are one random draw in place of the likeliest.
     """
 
     selection: Any = traitlets.List()
@@ -30,10 +35,12 @@ class TreeView(View):
     rows = traitlets.Enum(LAYOUTS, "generation")
     mark = traitlets.Unicode(None, allow_none=True)
     span: Any = traitlets.List(traitlets.Float())
+    seed = traitlets.Int(None, allow_none=True, min=0)
 
     def __init__(self, tree: BranchingTree) -> None:
         super().__init__()
-        self.tree, events = tree, tree.events
+        self.tree = self._likeliest = tree
+        events = tree.events
         self.canvas = TimelineCanvas(self.report, tree_height=340)
         self.canvas.describe = lambda index: trees.event_lines(events, index, tree)
         marks = timelines.numeric_marks(events)
@@ -73,7 +80,10 @@ class TreeView(View):
             below.append(
                 widgets.HTML(markup.network(trees.network_of(tree.model, events.type_names)))
             )
-        menus = rows, sizes
+        self._parents = widgets.Dropdown(options=_PARENTS, description="Parents")
+        self._parents.observe(self._on_parents, "value")
+        self.observe(self._on_seed, "seed")
+        menus = self._parents, rows, sizes
         for menu in menus:
             menu.layout.display = None if len(menu.options) > 1 else "none"
         self.set_title(trees.tree_title(tree))
@@ -119,6 +129,22 @@ class TreeView(View):
         self.canvas.show(trees.tree_timeline(self.tree, self.mark))
         self.update_picture_soon()
 
+    def _on_parents(self, change: Any) -> None:
+        if (change.new == _PARENTS[0]) != (self.seed is None):
+            self.seed = secrets.randbelow(100_000) if self.seed is None else None
+
+    @guarded
+    def _on_seed(self, change: Any) -> None:
+        self.tree = self._likeliest if self.seed is None else self._likeliest._drawn(self.seed)
+        self.focus_event, self.selection = -1, []
+        self._parents.value = _PARENTS[self.seed is not None]
+        self._cascades.unobserve(self._on_cascade, "value")
+        self._cascades.options, self._cascades.value = self._cascade_options(), None
+        self._cascades.observe(self._on_cascade, "value")
+        self.set_title(trees.tree_title(self.tree))
+        self._draw(None)
+        self._show_selection(None)
+
     @guarded
     def _on_focus(self, change: Any) -> None:
         if self._cascades.value != change.new:
@@ -138,11 +164,13 @@ class TreeView(View):
     def _show_selection(self, change: Any) -> None:
         self.canvas.light(self.selection)
         if not self.selection:
-            self._table.value = markup.text(
-                "Click an event to light its ancestors and descendants."
-            )
+            self._table.value = markup.text(_HINT + _CHAINS * (self.seed is None))
             return
         shown = self.tree.to_frame(self.selection[:_ROWS_SHOWN])
+        if "timestamp" in shown:
+            shown = shown.drop(columns="time")
+        else:
+            shown["time"] = shown["time"].map("{:.10g}".format)
         count = counted(len(self.selection), "event")
         note = markup.text(f"{count} selected. In Python, .selected is the whole table.")
         self._table.value = note + markup.table(shown)

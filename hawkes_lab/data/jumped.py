@@ -1,0 +1,63 @@
+"""Events that carry the size of their jumps, and the checks on those that a user gives."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data import labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, counted, listing
+
+
+class JumpedEvents(Events):
+    _jumps: Floats | None = None  # (history and window, target); None where jumps are constant
+
+    def _take(self, rows: slice | Ints) -> Self:
+        """The jumps of earlier events stay, since those become the history."""
+        assert isinstance(rows, slice)
+        if self._jumps is None:
+            return super()._take(rows)
+        last = len(self._jumps) - len(self) + rows.indices(len(self))[1]
+        return super()._take(rows)._replace(_jumps=self._jumps[:last])
+
+    def renamed(self, names: labels.Names, positions: Ints) -> Self:
+        renamed = super().renamed(names, positions)
+        if self._jumps is None or renamed is self:
+            return renamed
+        jumps = np.zeros((len(self._jumps), len(names)))
+        jumps[:, positions] = self._jumps
+        return renamed._replace(_jumps=jumps)
+
+
+def jumps_of(events: Events) -> Floats | None:
+    return events._jumps if isinstance(events, JumpedEvents) else None
+
+
+def with_jumps(events: Events, jumps: Floats) -> JumpedEvents:
+    return JumpedEvents._from_fields(**events._plain().__getstate__(), _jumps=jumps)
+
+
+def checked_jumps(given: Any, events: Events, targets: int, one_for_all: bool) -> Floats:
+    """A private (events, targets) copy. If `one_for_all`, a single column stands for all."""
+    try:
+        jumps = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("jumps must be numbers: a row for each event, a column a type.") from None
+    shape, rows = jumps.shape, len(events) + len(events.history or ())
+    if jumps.ndim == 1 or not jumps.size:
+        jumps = jumps.reshape(jumps.size, 1)
+    if jumps.ndim == 2 and jumps.shape[1] == 1 and (one_for_all or not rows):
+        jumps = np.repeat(jumps, targets, axis=1)
+    if jumps.shape != (rows, targets):
+        history = f", the {len(events.history):,} of the history first" if events.history else ""
+        raise InputError(
+            f"jumps has shape {shape}. Give ({rows}, {targets}): a row for each event in time "
+            f"order{history}, and a column for each type that it excites."
+        )
+    if (bad := np.flatnonzero(~np.all(np.isfinite(jumps) & (jumps > 0), axis=1))).size:
+        raise InputError(
+            f"jumps is not a finite number above 0 for {counted(bad.size, 'event')} (rows "
+            f"{listing(bad)}, from 0). Random jumps are always positive: correct them."
+        )
+    return jumps

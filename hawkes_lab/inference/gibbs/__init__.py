@@ -1,0 +1,1 @@
+"""The sampler over parents: its arrays (`layout`), steps (`moves`), `start`, `run` and `result`."""

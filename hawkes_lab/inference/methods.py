@@ -1,0 +1,31 @@
+"""Which run goes with which method and model."""
+
+from hawkes_lab.errors import InputError
+from hawkes_lab.inference.em import ExpectationMaximisationRun
+from hawkes_lab.inference.gibbs.run import GibbsRun
+from hawkes_lab.inference.mcmc import MarkovChainRun
+from hawkes_lab.inference.observed import ObservedJumpsRun, require_usable_jumps
+from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
+from hawkes_lab.inference.space import Space
+
+METHODS: dict[str, RunFactory] = {
+    "mcmc": MarkovChainRun,
+    "gibbs": GibbsRun,
+    "mle": MaximumLikelihoodRun,
+    "em": ExpectationMaximisationRun,
+}
+
+
+def run_for(method: str, space: Space) -> RunFactory:
+    if (law := space.specification.kernel.law) is None:
+        return METHODS[method]
+    if method == "em":
+        raise InputError(f"method='em' is for constant jumps, not {law.__name__}. Use 'mcmc'.")
+    if not space.hides_jumps:
+        require_usable_jumps(space)
+    elif method == "mle":
+        raise InputError(
+            f"with {law.__name__}, the likelihood depends on each event's jump. Give jumps= if "
+            "they were observed, or use method='mcmc' to infer them."
+        )
+    return ObservedJumpsRun if method == "mle" else GibbsRun

@@ -1,0 +1,102 @@
+"""What the samplers share: chains that advance side by side in short rounds."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.chain import REPORT_SIZE
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.inference import warmup
+from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.runs import Settings
+from hawkes_lab.inference.space import Space
+
+_ROUND_SECONDS = 0.15
+
+
+def require_storable(space: Space, settings: Settings) -> None:
+    entries = sum(index.size for index in space.index.values())
+    stored = settings.chains * (settings.warmup + settings.draws) * (entries + REPORT_SIZE)
+    remedy = "Ask for fewer draws or chains, or use method='mle'."
+    limits.require_within(limits.STORED_DRAWS, stored, "stored values", remedy)
+
+
+class Rounds:
+    """A sampler supplies the first state of each task, and advances one task over one round."""
+
+    def __init__(
+        self, space: Space, settings: Settings, earlier: Chains | None, report: tuple[int, int]
+    ) -> None:
+        require_storable(space, settings)
+        self._space, self._warmup, self._round = space, settings.warmup, 2
+        self._positions = np.empty((settings.chains, 0, space.size))
+        self._reports = np.empty((settings.chains, 0, *report))
+        # Iterations done and the states after them: one value, so that other threads see a match.
+        self._reached: tuple[int, list[Any]] = 0, []
+        if earlier is not None:
+            self._positions, self._reports = earlier.positions, earlier.reports
+
+    def _first_states(self, settings: Settings, pool: Executor, stop: Flag) -> list[Any]:
+        raise NotImplementedError
+
+    def _advance(self, task: int, held: Any, span: slice, settings: Settings, stop: Flag) -> Any:
+        """Write the iterations of `span`, and return the state after them. Leave `held` alone."""
+        raise NotImplementedError
+
+    def progress(self, settings: Settings) -> tuple[str, int, int]:
+        done, states = self._reached
+        stage = "warming up" if done < settings.warmup else "sampling"
+        return stage if states else "finding the mode", done, settings.warmup + settings.draws
+
+    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
+        (first, states), total = self._reached, settings.warmup + settings.draws
+        if not states:
+            self._reached = 0, self._first_states(settings, pool, stop)
+            return
+        milestones = (end for end in warmup.milestones(settings.warmup) if end > first)
+        span = slice(first, min(first + self._round, total, *milestones))
+        if self._positions.shape[1] < total:
+            self._positions = _extended(self._positions, total)
+            self._reports = _extended(self._reports, total)
+        began = time.perf_counter()
+        advanced = pool.map(
+            lambda task: self._advance(task, states[task], span, settings, stop), range(len(states))
+        )
+        self._reached = span.stop, list(advanced)
+        pace = (span.stop - first) / (time.perf_counter() - began)
+        seconds = max(_ROUND_SECONDS, 1e-3 * len(states))
+        self._round = int(np.clip(pace * seconds, 1, 8 * self._round))
+
+    def _draws_until(self, done: int) -> dict[str, Any]:
+        positions, reports = self._positions[:, :done], self._reports[:, :done]
+        return {"positions": positions, "reports": reports, "warmup": self._warmup}
+
+
+def pack(records: Sequence[Any]) -> dict[str, np.ndarray]:
+    """Named tuples of arrays as two arrays a field: their values joined, and their shapes."""
+    packed = {}
+    for name, parts in zip(records[0]._fields, zip(*records, strict=True), strict=True):
+        packed[name] = np.concatenate([part.ravel() for part in parts])
+        packed[f"{name}_shapes"] = np.array([part.shape for part in parts])
+    return packed
+
+
+def unpack(kind: Any, packed: dict[str, np.ndarray]) -> list[Any]:
+    fields = []
+    for name in kind._fields:
+        shapes = packed[f"{name}_shapes"]
+        parts = np.split(packed[name], np.cumsum(shapes.prod(axis=1))[:-1])
+        fields.append(
+            [part.reshape(shape).copy() for part, shape in zip(parts, shapes, strict=True)]
+        )
+    return [kind(*parts) for parts in zip(*fields, strict=True)]
+
+
+def _extended(array: Floats, iterations: int) -> Floats:
+    longer = np.empty((len(array), iterations, *array.shape[2:]))
+    longer[:, : array.shape[1]] = array
+    return longer
