@@ -1,13 +1,14 @@
 """Loading 1,000,000 ISO-stamped rows, against `pandas.read_csv` with `to_datetime`."""
 
 import tempfile
-import timeit
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import hawkes_lab as hl
+from benchmarks.harness import Row, best_seconds, duration
 
 
 def _write(path: Path, rows: int) -> None:
@@ -40,23 +41,13 @@ def _check_agreement(events: hl.Events, table: pd.DataFrame) -> None:
     np.testing.assert_allclose(events.marks["size"], table["size"])
 
 
-def measure(rows: int = 1_000_000, repeats: int = 5) -> dict[str, float]:
-    """The best of several runs each, taken in turn so that both meet the same load."""
+def iso_rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        _write(path := Path(folder) / "events.csv", rows)
+        _write(path := Path(folder) / "events.csv", 1_000_000)
         _check_agreement(_with_hawkes_lab(path), _with_pandas(path))
-        ours, theirs = [], []
-        for _ in range(repeats):
-            ours.append(timeit.timeit(lambda: _with_hawkes_lab(path), number=1))
-            theirs.append(timeit.timeit(lambda: _with_pandas(path), number=1))
-    return {
-        "rows": rows,
-        "seconds": min(ours),
-        "pandas_seconds": min(theirs),
-        "ratio": min(ours) / min(theirs),
-    }
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name}: {round(value, 3):,}")
+        ours, theirs = best_seconds(
+            lambda: _with_hawkes_lab(path), lambda: _with_pandas(path), repeats=5
+        )
+    beside, ratio = f"pandas, {duration(theirs)}", ours / theirs
+    work = "Reading 1,000,000 ISO-stamped rows"
+    yield Row(work, duration(ours), beside, f"{ratio:.2f}× as long", "≤ 2×", ratio <= 2)

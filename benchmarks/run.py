@@ -18,6 +18,8 @@ BENCHMARKS = {
     "posterior": ("effective_draws",),
     "simulation": ("one_type", "fifty_types", "methods"),
     "perfect": ("stationary_paths",),
+    "reading": ("iso_rows",),
+    "random_jumps": ("hidden_fits", "growth"),
     "accuracy": ("mean_intensity",),
 }
 PACKAGES = ("numpy", "numba", "intensify", "hawkesbook", "hawkes-engine", "numpyro", "jax")

@@ -123,7 +123,7 @@ class _Climber:
         with np.errstate(all="ignore"):
             first = np.log(once / values)[alive]
             bend = np.log(twice / once)[alive] - first
-            stride = min(np.linalg.norm(first) / np.linalg.norm(bend), 1e4)
+            stride = min(float(np.linalg.norm(first) / np.linalg.norm(bend)), 1e4)
         plain = self.value(twice)
         while stride > 1.5:
             leap = twice.copy()

@@ -1,8 +1,13 @@
-"""NUTS on the likelihood with the parents summed out. Each block of each chain is one task."""
+"""NUTS on the likelihood with the parents summed out. Each block of each chain is one task.
+
+With observed jumps, their law is independent of the rest, and each chain has one more task for it.
+"""
 
 from concurrent.futures import Executor
 from itertools import product
 from typing import Any
+
+import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core import chain
@@ -13,6 +18,7 @@ from hawkes_lab.inference import warmup
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.coordinates import constrain, unconstrain
 from hawkes_lab.inference.density import block_posterior, explore
+from hawkes_lab.inference.gibbs.sweeper import Sweeper, SweepState
 from hawkes_lab.inference.rounds import Rounds, pack, unpack
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.search import Stopped
@@ -20,10 +26,16 @@ from hawkes_lab.inference.space import Space
 from hawkes_lab.inference.warmup import ChainState
 from hawkes_lab.threads import stream
 
+_LAW_SWEEPS = 1
+
 
 class MarkovChainRun(Rounds):
     def __init__(self, space: Space, settings: Settings, earlier: Chains | None = None) -> None:
-        self._blocks = [block for block in space.blocks if block.free.size]
+        self._timing = space.without_law()
+        self._places = space.places_of(self._timing)
+        self._blocks = [block for block in self._timing.blocks if block.free.size]
+        self._of_law = np.setdiff1d(np.arange(space.size), self._places)
+        self._sweeper = Sweeper(space, settings, _LAW_SWEEPS) if self._of_law.size else None
         super().__init__(space, settings, earlier, (len(self._blocks), chain.REPORT_SIZE))
         metrics = 24.0 * settings.chains * sum(block.free.size**2 for block in self._blocks)
         events = 12.0 * space.specification.size * space.pooled.counts.sum()
@@ -34,7 +46,8 @@ class MarkovChainRun(Rounds):
         self._tasks = list(product(range(settings.chains), range(len(self._blocks))))
         if earlier is not None:
             self._coordinates = unpack(Coordinates, earlier.states)
-            self._reached = earlier.iterations, unpack(ChainState, earlier.states)
+            laws = unpack(SweepState, earlier.states) if self._sweeper else []
+            self._reached = earlier.iterations, unpack(ChainState, earlier.states) + laws
 
     def progress(self, settings: Settings) -> tuple[str, int, int]:
         stage, done, total = super().progress(settings)
@@ -45,25 +58,35 @@ class MarkovChainRun(Rounds):
     def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
         if self._coordinates and not self._posteriors:  # going on from a saved run
             self._posteriors = [
-                block_posterior(self._space, block, self._space.likelihood(block).data, coordinates)
+                block_posterior(
+                    self._timing, block, self._timing.likelihood(block).data, coordinates
+                )
                 for block, coordinates in zip(self._blocks, self._coordinates, strict=True)
             ]
         super().step(settings, pool, stop)
 
     def _first_states(self, settings: Settings, pool: Executor, stop: Flag) -> list[Any]:
         explored, self._explored = [], 0
-        for found in pool.map(lambda block: explore(self._space, block, stop), self._blocks):
+        for found in pool.map(lambda block: explore(self._timing, block, stop), self._blocks):
             explored.append(found)
             self._explored += 1
         self._posteriors, modes = [pair[0] for pair in explored], [pair[1] for pair in explored]
         self._coordinates = [posterior.coordinates for posterior in self._posteriors]
         # Chains take turns at rival modes, so that R-hat shows it if they cannot cross.
-        return [
+        states = [
             warmup.first_state(modes[b][c % len(modes[b])], stream(settings.seed, c, b))
             for c, b in self._tasks
         ]
+        return [
+            *states,
+            *(self._sweeper.first_states(settings, pool, stop) if self._sweeper else ()),
+        ]
 
     def _advance(self, task: int, held: Any, span: slice, settings: Settings, stop: Flag) -> Any:
+        if self._sweeper and task >= len(self._tasks):
+            law_state, draws, _ = self._sweeper.advance(held, span, settings.warmup, stop)
+            self._positions[task - len(self._tasks), span][:, self._of_law] = draws[:, self._of_law]
+            return law_state
         (c, b), first, last = self._tasks[task], span.start, span.stop
         target_accept = settings.target_accept if first < settings.warmup else 0.0
         state, draws, reports = warmup.advance(
@@ -71,7 +94,7 @@ class MarkovChainRun(Rounds):
         )
         if stop[0]:
             raise Stopped
-        free, coordinates = self._blocks[b].free, self._coordinates[b]
+        free, coordinates = self._places[self._blocks[b].free], self._coordinates[b]
         self._positions[c, span][:, free] = constrain(coordinates, draws)
         self._reports[c, span, b] = reports
         if last in warmup.milestones(settings.warmup):
@@ -83,5 +106,6 @@ class MarkovChainRun(Rounds):
         done, states = self._reached
         if not states:
             return None
-        packed = pack(states) | pack(self._coordinates)
+        packed = pack(states[: len(self._tasks)]) | pack(self._coordinates)
+        packed |= pack(states[len(self._tasks) :]) if self._sweeper else {}
         return Chains._from_fields(**self._draws_until(done), states=packed)

@@ -28,4 +28,6 @@ def run_for(method: str, space: Space) -> RunFactory:
             f"with {law.__name__}, the likelihood depends on each event's jump. Give jumps= if "
             "they were observed, or use method='mcmc' to infer them."
         )
-    return ObservedJumpsRun if method == "mle" else GibbsRun
+    if method == "mle":
+        return ObservedJumpsRun
+    return METHODS[method] if not space.hides_jumps and space.without_law().size else GibbsRun

@@ -106,15 +106,10 @@ def _maximise_law(
 class ObservedJumpsRun(MaximumLikelihoodRun):
     def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
         space, simpler = self._space, self._space.without_law()
-        # Where the simpler model's free parameters are among the whole model's.
-        places = simpler.position_of(
-            simpler.index | {k: v.astype(float) for k, v in space.index.items()}
-        )
+        places = space.places_of(simpler)
         blocks = [block for block in simpler.blocks if block.free.size]
         optima = list(pool.map(lambda block: maximise_block(simpler, block, stop), blocks))
-        parts = [
-            (places[b.free].astype(int), found) for b, found in zip(blocks, optima, strict=True)
-        ]
+        parts = [(places[b.free], found) for b, found in zip(blocks, optima, strict=True)]
         profiles = {
             tuple(b.targets): found.profile for b, found in zip(blocks, optima, strict=True)
         }

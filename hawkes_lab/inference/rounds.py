@@ -53,10 +53,13 @@ class Rounds:
         return stage if states else "finding the mode", done, settings.warmup + settings.draws
 
     def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
-        (first, states), total = self._reached, settings.warmup + settings.draws
-        if not states:
+        if self._reached[1]:
+            self._run_round(settings, pool, stop)
+        else:
             self._reached = 0, self._first_states(settings, pool, stop)
-            return
+
+    def _run_round(self, settings: Settings, pool: Executor, stop: Flag) -> None:
+        (first, states), total = self._reached, settings.warmup + settings.draws
         milestones = (end for end in warmup.milestones(settings.warmup) if end > first)
         span = slice(first, min(first + self._round, total, *milestones))
         if self._positions.shape[1] < total:

@@ -132,6 +132,14 @@ class Space:
         simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
         return Space(self.specification._replace(kernel=simpler), self.pooled.sequences)
 
+    def places_of(self, simpler: "Space") -> Ints:
+        """Where the free parameters of `without_law` are among these."""
+        places = np.empty(simpler.size, dtype=np.int64)
+        for name, index in simpler.index.items():
+            if (index >= 0).any():
+                places[index[index >= 0]] = self.index[name][index >= 0]
+        return places
+
     @staticmethod
     def _first_entries(index: Ints) -> list[tuple[int, ...]]:
         numbers, first = np.unique(index, return_index=True)

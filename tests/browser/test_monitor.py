@@ -3,6 +3,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.lab import PATIENCE_MS
+
 pytestmark = pytest.mark.browser
 
 LONG_FIT = "%%hawkes_fit sim -o fit\ndraws = 1_000_000\nwarmup = 100\nseed = 1\nthreads = 1"
@@ -142,3 +144,22 @@ def test_maximum_likelihood_shows_estimates_intervals_and_the_profile(lab):
     expect(live.locator("thead")).to_have_text(re.compile(r"truth\s*estimate.*lower\s*upper", re.S))
     expect(live).to_contain_text("Profile over decay")
     expect(live.locator(".hl-verdict")).to_contain_text("The maximum was found")
+
+
+def test_hidden_jumps_stream_as_a_band_over_time(lab):
+    law = "jump = LangevinJumps(start=1, mean=0, reversion=0.1, volatility=0.2)"
+    explorer = lab.run(
+        f"%%hawkes_simulate -o drawn\nbaseline = 1\n{law}\ndecay = 3\nend = 200\nseed = 1"
+    )
+    lab.drag(explorer.locator(".hl-slider-mean .noUi-handle"), -15)
+    lab.until("drawn.model.kernel.jump.mean[0] < -0.2")
+    cell = lab.run(LONG_FIT.replace("sim", "drawn") + "\njump = LangevinJumps()", wait=False)
+    expect(cell.locator(".hl-traces")).to_contain_text("volatility", timeout=PATIENCE_MS)
+    for tab, title in (("Jumps", "Each event's jump"), ("Tree", "One tree")):
+        open_tab(cell, tab)
+        timeline = cell.locator(".hl-timeline:visible")
+        expect(timeline).to_have_attribute("data-titles", re.compile(title))
+        expect(timeline).not_to_have_attribute("data-frames", timeline.get_attribute("data-frames"))
+    expect(cell.locator(".hl-status")).to_contain_text("Sampling")
+    click(cell, "Stop")
+    expect_partial_fit(lab, cell)

@@ -21,7 +21,7 @@ class Gate:
 
     def __init__(self, monkeypatch):
         self._arrived, self._passes, self._open = queue.Queue(), threading.Semaphore(0), False
-        step = mcmc.MarkovChainRun._advance
+        step = mcmc.MarkovChainRun._run_round
 
         def gated(run, *arguments):
             if not self._open:
@@ -30,7 +30,7 @@ class Gate:
                 run._round = 1
             step(run, *arguments)
 
-        monkeypatch.setattr(mcmc.MarkovChainRun, "_advance", gated)
+        monkeypatch.setattr(mcmc.MarkovChainRun, "_run_round", gated)
 
     def run_to(self, iteration):
         while self._arrived.get(timeout=PATIENCE) < iteration:

@@ -94,7 +94,7 @@ def test_everything_has_a_figure_and_a_widget(name):
     figure = hl.plot(*subject)
     figure.set_dpi(30)
     figure.canvas.draw()  # outside our own style, where Matplotlib would parse $a_$ and fail
-    assert 0 < len(figure.axes) < 15
+    assert 0 < len(figure.axes) < 20  # two for each parameter of one pair, however many types
     pyplot.close(figure)
     view = hl.show(*subject)
     for tab in range(len(getattr(getattr(view, "panel", None), "titles", ()))):

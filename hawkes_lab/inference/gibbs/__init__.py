@@ -1,1 +1,1 @@
-"""The sampler over parents: its arrays (`layout`), steps (`moves`), `start`, `run` and `result`."""
+"""The sampler over parents: the Python side of `core.gibbs`."""

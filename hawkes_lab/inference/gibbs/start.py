@@ -16,16 +16,17 @@ from hawkes_lab.inference.observed import guessed_law
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model.priors import Normal
 from hawkes_lab.model.scoring import join_slots
-from hawkes_lab.threads import stream
 
 
-def first_positions(space: Space, seed: int, chains: int, pool: Executor, stop: Flag) -> Floats:
+def first_positions(
+    space: Space, rngs: list[np.random.Generator], pool: Executor, stop: Flag
+) -> Floats:
     simpler = space.without_law()
     blocks = [block for block in simpler.blocks if block.free.size]
     explored = list(pool.map(lambda block: explore(simpler, block, stop), blocks))
     positions = []
-    for chain in range(chains):
-        rng, position = stream(seed, chain, 1), np.ones(simpler.size + 1)
+    for chain, rng in enumerate(rngs):
+        position = np.ones(simpler.size + 1)
         for block, (posterior, modes) in zip(blocks, explored, strict=True):
             start = warmup.first_state(modes[chain % len(modes)], rng).position
             position[block.free] = constrain(posterior.coordinates, start)
@@ -46,7 +47,7 @@ def _with_law(
         for p, s in zip(space.priors, signed, strict=True)
     ]
     noise = np.where(signed, 1.0, np.exp(0.4 * rng.standard_normal(space.size)))
-    own = space.values(centres * noise)
+    own = space.values(np.array(centres) * noise)
     own = law.matching(own, values["jump"]) if space.hides_jumps else guessed_law(space, own)
     return values | {parameter.name: own[parameter.name] for parameter in law.own_parameters}
 

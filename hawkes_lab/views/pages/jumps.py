@@ -1,12 +1,14 @@
 """Random jumps over time: as a simulation drew them, and as a fit infers them."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.kernel import Pair
 from hawkes_lab.simulation.simulated import SimulatedEvents
 from hawkes_lab.views.pages import timelines
@@ -23,6 +25,10 @@ from hawkes_lab.views.shapes import (
 )
 
 _MOST_POINTS = 1_500
+
+
+def _style(law: type[JumpLaw] | None) -> Literal["points", "line"]:
+    return "points" if law is not None and law.is_independent else "line"
 
 
 def _thinned(times: Floats, low: float, high: float) -> slice:
@@ -44,7 +50,7 @@ def drawn_panel(path: SimulatedEvents, low: float, high: float) -> Chart:
                 jumps[shown],
                 type_colour(code),
                 "",
-                "points" if independent else "line",
+                _style(law),
                 width=1.2,
             )
         )
@@ -63,7 +69,7 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
     )
     own = np.flatnonzero(events.types == source)
     rows, times = len(events.history or ()) + own, events.times[own]
-    style = "points" if law is not None and law.is_independent else "line"
+    style = _style(law)
     if chains.draws:
         summary = chains.jump_summary(fit.space, 0.9)
         lower, mean, upper = (summary[name][rows, target] for name in ("lower", "mean", "upper"))
@@ -76,8 +82,7 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
             Layer(times, chains.latest_jumps(fit.space)[rows, target], GREY, "warm-up", style)
         ]
     if isinstance(events, SimulatedEvents) and events.jumps.shape[1] == fit.specification.size:
-        true_law = events.model.kernel.law
-        true_style = "points" if true_law is not None and true_law.is_independent else "line"
+        true_style = _style(events.model.kernel.law)
         layers.append(
             Layer(times, events.jumps[own, target], TRUTH, "truth", true_style, width=1.2)
         )
