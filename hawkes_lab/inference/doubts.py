@@ -172,12 +172,12 @@ def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
 
 
 def _stability(fit: "Fit") -> Iterator[str]:
-    radius = fit.model.spectral_radius
+    radius, name = fit.model.spectral_radius, fit.model._radius_name
     cause = "A trend or cycle in the rate, or a wrong window, often passes for such excitation."
     if radius >= 1:
-        yield f"The spectral radius is {radius:.3g}: at 1 or more the process explodes. {cause}"
+        yield f"The {name} is {radius:.3g}: at 1 or more the process explodes. {cause}"
     elif radius > _NEAR_CRITICAL:
-        yield f"The spectral radius is {radius:.3f}, near the critical value of 1. {cause}"
+        yield f"The {name} is {radius:.3f}, near the critical value of 1. {cause}"
 
 
 def _bounds(fit: "Fit") -> Iterator[str]:

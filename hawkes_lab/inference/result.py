@@ -133,7 +133,7 @@ class Fit(Frozen, Saveable):
             return self._unfinished()
         counts = self.space.pooled.counts.sum()
         immigrants = self.model.baseline.sum() * self.space.pooled.duration
-        found = f"The spectral radius is {self.model.spectral_radius:.2f}"
+        found = f"The {self.model._radius_name} is {self.model.spectral_radius:.2f}"
         if counts:
             share = np.clip(1 - immigrants / counts, 0, 1)
             found += f", and about {share:.0%} of events were triggered by earlier ones"

@@ -150,6 +150,10 @@ class Hawkes(Frozen, Saveable):
         return float(spectral_radii(self.branching_matrix))
 
     @property
+    def _radius_name(self) -> str:
+        return "spectral radius" + (self.kernel.law.radius_holds if self.kernel.law else "")
+
+    @property
     def stationary_rate(self) -> Floats:
         """Each type's long-run mean rate."""
         self.kernel.jump_variances("the stationary rate")

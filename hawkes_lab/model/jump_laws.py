@@ -57,6 +57,7 @@ class JumpLaw(Component):
     code: ClassVar[int]
     own_parameters: ClassVar[tuple[Parameter, ...]]
     is_independent: ClassVar[bool] = False
+    radius_holds: ClassVar[str] = ""  # when the reported spectral radius applies, if not always
     # Powers of a factor, or for signed parameters multiples of its logarithm, that scale all jumps.
     scaling: ClassVar[dict[str, float]]
     # Further lines along which the parameters trade off, for samplers to follow.
@@ -166,6 +167,7 @@ class GBMJumps(JumpLaw):
     """
 
     code = jump_laws.GBM
+    radius_holds = " at the start"
     own_parameters = (
         _START,
         _by_source("drift", lambda scales, _: Normal(0.0, 2 / scales.longest), is_signed=True),
@@ -212,6 +214,7 @@ class LangevinJumps(JumpLaw):
     """
 
     code = jump_laws.LANGEVIN
+    radius_holds = " of the long-run mean jump"
     own_parameters = (
         _START,
         _by_source(

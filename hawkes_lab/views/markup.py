@@ -50,8 +50,8 @@ def legend(layers: Sequence[Layer]) -> str:
     return f'<div class="hl-legend {_PLAIN}">{"".join(keys)}</div>'
 
 
-def gauge(radius: float) -> str:
-    kind, words = "good", "stable"
+def gauge(radius: float, wanders: bool) -> str:
+    kind, words = "good", "but the jumps wander" if wanders else "stable"
     if radius >= 1:
         kind, words = "error", "explosive"
     elif radius >= NEAR_CRITICAL:

@@ -147,6 +147,13 @@ def test_a_histogram_is_a_density_with_the_prior_and_the_truth():
     assert truth.x.tolist() == [0.3, 0.3]
 
 
+def test_a_shared_decay_has_no_truth_if_the_true_ones_differ():
+    kernel = hl.Exponential(branching=0.3, decay=[[1, 1], [2, 5]])
+    events = hl.simulate(hl.Hawkes(baseline=1, kernel=kernel), end=100, seed=1)
+    truth = fits.table_with_truth(quiet_fit(events, method="mle", share_decay="target"))["truth"]
+    np.testing.assert_equal(truth[["decay[0, :]", "decay[1, :]"]].to_numpy(), [1, np.nan])
+
+
 def test_theory_runs_through_the_band_of_paths():
     page = page_of(MODEL, None, {"end": 100, "seed": 1, "theory": True})
     layers = next(p for p in page.timeline.panels(0, 100) if p.title == "Count").layers

@@ -11,7 +11,7 @@ from hawkes_lab.inference import diagnostics
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.space import Row
+from hawkes_lab.inference.space import Row, Space
 from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Pair
@@ -45,11 +45,18 @@ def true_model(fit: Fit) -> Hawkes | None:
     )
 
 
-def true_value(truth: Hawkes | None, row: Row) -> float | None:
+def true_value(truth: Hawkes | None, row: Row, space: Space) -> float | None:
+    """None also where a fit shares one value among entries that truly differ."""
     if truth is None:
         return None
     values = {**truth.derive(truth.values), "spectral_radius": np.array(truth.spectral_radius)}
-    return float(values[row.name][row.where]) if row.name in values else None
+    if row.name not in values:
+        return None
+    if (free := space.free_index(row)) >= 0 and np.ptp(
+        values[row.name][space.index[row.name] == free]
+    ):
+        return None
+    return float(values[row.name][row.where])
 
 
 def rows_of(fit: Fit, pair: Pair) -> list[Row]:
@@ -129,7 +136,7 @@ class Draws:
                 )
                 for c, chain in enumerate(columns[:8, :, k])
             ]
-            truth = true_value(self.truth, row)
+            truth = true_value(self.truth, row, self.fit.space)
             layers += _rule(truth, 0, total, upright=False)
             wide = self._is_wide(row, columns[..., k]) and truth != 0
             charts.append(
@@ -162,7 +169,7 @@ class Draws:
         ]
 
     def _histogram(self, row: Row, values: Floats) -> Chart:
-        truth, wide = true_value(self.truth, row), self._is_wide(row, values)
+        truth, wide = true_value(self.truth, row, self.fit.space), self._is_wide(row, values)
         scaled = np.log(values) if wide else values
         low, high = np.quantile(scaled, [0.001, 0.999])
         pad = 0.12 * (high - low) or 0.05 * abs(high) or 1.0
@@ -191,7 +198,7 @@ class Draws:
         pooled, charts = pooled[:: 1 + len(pooled) // 700], []
         for (i, across), (j, up) in combinations(enumerate(self.rows[:3]), 2):
             layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.4)]
-            truth = true_value(self.truth, across), true_value(self.truth, up)
+            truth = [true_value(self.truth, row, self.fit.space) for row in (across, up)]
             if None not in truth:
                 x, y = np.array(truth, dtype=float)[:, None]
                 layers.append(Layer(x, y, TRUTH, "truth", "points", width=4.0))
@@ -277,7 +284,8 @@ def strongest_pair(matrix: Floats) -> Pair:
 def table_with_truth(fit: Fit) -> Summary:
     table, truth = fit.summary(), true_model(fit)
     if truth is not None and len(table) <= 200:
-        table.insert(0, "truth", [true_value(truth, row) for row in fit.space.rows])
+        values = [true_value(truth, row, fit.space) for row in fit.space.rows]
+        table.insert(0, "truth", np.array(values, dtype=float))
     return table
 
 

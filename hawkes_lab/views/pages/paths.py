@@ -171,7 +171,7 @@ def path_page(
         charts += theory.tilt_cost(model, past)
     if details:
         charts += theory.second_order(path, model)
-    title = f"{headline(path)}. Spectral radius {model.spectral_radius:.3g}"
+    title = f"{headline(path)}. {model._radius_name.capitalize()} {model.spectral_radius:.3g}"
     return Page(title, timeline, charts, table=_counts_table(path))
 
 

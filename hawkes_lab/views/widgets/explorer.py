@@ -88,7 +88,10 @@ class ModelView(View):
         assert page.timeline is not None
         self.canvas.show(page.timeline)
         self._charts.update([chart for chart in page.charts if isinstance(chart, Chart)])
-        self._gauge.value = markup.gauge(self.model.spectral_radius)
+        law = self.model.kernel.law
+        self._gauge.value = markup.gauge(
+            self.model.spectral_radius, bool(law and not law.is_independent)
+        )
         self._label.value = markup.text(label, "warning")
         self.set_title(page.title)
         self._page = paths.labelled(page, label)
