@@ -7,7 +7,7 @@ lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
 
 test: .venv/installed
-	$(BIN)/python -m pytest -n 2 $(FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(FLAGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
