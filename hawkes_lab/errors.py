@@ -74,6 +74,8 @@ def unknown_keyword(name: str, known: Iterable[str]) -> str:
             "Libraries disagree on what alpha and beta mean: use 'jump' (the kernel's height), "
             "'branching' (its integral) and 'decay'."
         )
+    if name in ("shape", "drift", "volatility", "reversion") and "jump" in known:
+        return "It belongs to a law of random jumps, as in jump=GammaJumps(shape=2, rate=4)."
     return suggestion(name, known)
 
 

@@ -47,6 +47,7 @@ def main(picture: str, seeds: int) -> None:
                 if seed == 0:
                     axes.fill_between(path.times, lower, upper, alpha=0.25, lw=0, label="90% band")
                     axes.plot(path.times, jumps, ".", ms=1.5, color="#e8384f", label="truth")
+                    axes.set_ylim(0, 1.4 * jumps.max())
                     axes.plot(path.times, mean, lw=0.8, label="posterior mean")
                     axes.set(
                         title=f"{truth} jumps, fitted as {fitted}", xlabel="time", ylabel="jump"

@@ -77,6 +77,7 @@ class Events(Frozen, Saveable):
             history=None,
             jitter_width=0.0,
             _marks={name: column[order] for name, column in columns.items()},
+            _were_reordered=not isinstance(order, slice),
         )
 
     @staticmethod

@@ -1,7 +1,7 @@
 """Immutable values that hold arrays."""
 
 from collections.abc import Mapping
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, get_origin
 
 import numpy as np
 
@@ -39,7 +39,10 @@ class Frozen:
     _field_names: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
-        cls._field_names = (*cls._field_names, *cls.__annotations__)
+        own = (
+            name for name, kind in cls.__annotations__.items() if get_origin(kind) is not ClassVar
+        )
+        cls._field_names = (*cls._field_names, *own)
 
     def _set(self, **fields: Any) -> None:
         _lock(fields)

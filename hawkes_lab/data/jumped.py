@@ -3,11 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, counted, listing
+from hawkes_lab.errors import InputError, counted, listing, one_of, quoted, warn
 
 
 class JumpedEvents(Events):
@@ -38,12 +39,50 @@ def with_jumps(events: Events, jumps: Floats) -> JumpedEvents:
     return JumpedEvents._from_fields(**events._plain().__getstate__(), _jumps=jumps)
 
 
+def names_marks(jumps: Any) -> bool:
+    listed = isinstance(jumps, list | tuple) and bool(jumps)
+    return isinstance(jumps, str) or (listed and all(isinstance(name, str) for name in jumps))
+
+
+def as_array(given: Any, events: Events) -> Any:
+    """Jumps from marks or a labelled table, in the order of the events and their types."""
+    if names_marks(given):
+        marks, names = events.with_history().marks, [given] if isinstance(given, str) else given
+        if not marks:
+            raise InputError(
+                f"jumps names the mark {names[0]!r}, but the events have no marks. Add it."
+            )
+        return np.stack([marks[one_of("mark", name, marks)] for name in names], axis=1)
+    if vars(events).get("_were_reordered"):
+        warn(
+            "the events were given out of order and sorted, and jumps is taken in the sorted "
+            "order. To keep each with its event, add them as marks and give jumps= their names."
+        )
+    if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
+        columns, names = list(map(str, given.columns)), list(map(str, events.type_names))
+        if sorted(columns) == sorted(names):
+            return given.to_numpy()[:, [columns.index(name) for name in names]]
+        if not isinstance(given.columns, pd.RangeIndex):
+            raise InputError(
+                f"the columns of jumps ({quoted(columns)}) are not the types ({quoted(names)}). "
+                "Rename them, or give an array with its columns in that order."
+            )
+    own = jumps_of(events)
+    if own is not None and isinstance(given, np.ndarray):  # a simulation's own, less its history's
+        inside = own[len(own) - len(events) :]
+        if np.array_equal(given, inside) or np.array_equal(given, inside.ravel()):
+            return own
+    return given
+
+
 def checked_jumps(given: Any, events: Events, targets: int, one_for_all: bool) -> Floats:
     """A private (events, targets) copy. If `one_for_all`, a single column stands for all."""
     try:
         jumps = np.array(given, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("jumps must be numbers: a row for each event, a column a type.") from None
+        raise InputError(
+            "jumps must be the observed sizes, as numbers or as the names of marks."
+        ) from None
     shape, rows = jumps.shape, len(events) + len(events.history or ())
     if jumps.ndim == 1 or not jumps.size:
         jumps = jumps.reshape(jumps.size, 1)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hawkes_lab.data import clock, ties
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference import diagnostics
@@ -17,6 +18,7 @@ from hawkes_lab.inference.space import Space
 from hawkes_lab.model import intensity
 from hawkes_lab.model.parameters import entry_label
 from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.spectral import spectral_radii
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.result import Fit
@@ -172,7 +174,14 @@ def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
 
 
 def _stability(fit: "Fit") -> Iterator[str]:
-    radius, name = fit.model.spectral_radius, fit.model._radius_name
+    radius, name, law = fit.model.spectral_radius, "spectral radius", fit.model.kernel.law
+    if law is not None and not law.is_independent:  # judged by where the paths actually were
+        known = [jumps for events in fit._sequences if (jumps := jumps_of(events)) is not None]
+        jumps = np.concatenate(known)[:, 0]
+        inside = (jumps[source.rows[source.scored]] for source in fit.space.pooled.sources)
+        means = np.array([own.sum() / max(own.size, 1) for own in inside])
+        radius = float(spectral_radii(means / fit.model.kernel.values["decay"]))
+        name += " of the window's mean jumps"
     cause = "A trend or cycle in the rate, or a wrong window, often passes for such excitation."
     if radius >= 1:
         yield f"The {name} is {radius:.3g}: at 1 or more the process explodes. {cause}"

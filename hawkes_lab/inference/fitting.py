@@ -189,6 +189,11 @@ def _specification(sequences: list[Events], keywords: dict[str, Any]) -> Hawkes:
 
 
 def _require_fittable(start: Fit) -> None:
+    if not start.space.size and start.space.hides_jumps:
+        raise InputError(
+            "every parameter is fixed, and the sampler of hidden jumps needs a free one. Leave "
+            "the baseline out, or give it a narrow prior."
+        )
     if not start.space.size:
         raise InputError(
             "every parameter is fixed, so there is nothing to fit. Leave some out, or score the "

@@ -182,7 +182,10 @@ def _model(given: Any, model_keywords: dict[str, Any]) -> Hawkes:
         model = specify(model_keywords)
         for name, entries in model.entries.items():
             if entries.dtype == object:
-                raise InputError(f"{name} needs a number to simulate with, as in `{name} = 0.5`.")
+                hint = " For random jumps, use GammaJumps(shape=2, rate=4)." * (name == "jump")
+                raise InputError(
+                    f"{name} needs a number to simulate with, as in `{name} = 0.5`.{hint}"
+                )
         return model
     if not isinstance(given, Hawkes):
         raise InputError(

@@ -74,6 +74,8 @@ class Exponential(Kernel):
         **unknown: Any,
     ) -> None:
         reject_keywords(Exponential, unknown)
+        if isinstance(jump, type) and issubclass(jump, JumpLaw):
+            raise InputError(f"jump is the class itself. Add parentheses: {jump.__name__}().")
         if jump is not None and branching is not None:
             raise InputError("give jump or branching, not both: branching is jump / decay.")
         strength = {"branching": branching} if jump is None else {"jump": jump}

@@ -10,12 +10,13 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
-from hawkes_lab.data.jumped import checked_jumps, with_jumps
+from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_jumps
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords
 from hawkes_lab.model import intensity, scoring
 from hawkes_lab.model.baselines import Baseline, as_baseline
+from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.kernel import Kernel
 from hawkes_lab.model.parameters import (
     BY_TYPE,
@@ -188,6 +189,8 @@ class Hawkes(Frozen, Saveable):
     def meet_with_jumps(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
         """As `meet`. Random jumps must be given, with columns in the order of the events' types."""
         sequences, law = self.meet(events), self.kernel.law
+        if isinstance(jumps, JumpLaw):
+            raise InputError("jumps takes the observed sizes. Their law goes in jump=, with no s.")
         if law is None:
             if jumps is not None:
                 raise InputError(
@@ -201,12 +204,15 @@ class Hawkes(Frozen, Saveable):
                 "is no substitute. Give jumps=, such as a simulation's .jumps."
             )
         given = as_sequences(events)
+        if names_marks(jumps) and is_list_of_sequences(events):
+            jumps = [jumps] * len(given)
         if is_list_of_sequences(events) and (
             not isinstance(jumps, list | tuple) or len(jumps) != len(given)
         ):
             raise InputError(f"jumps must be a list of {len(given):,} arrays, one a sequence.")
         parts, met = jumps if is_list_of_sequences(events) else [jumps], []
         for original, sequence, part in zip(given, sequences, parts, strict=True):
+            part = as_array(part, original if len(original.type_names) == self.size else sequence)
             columns = checked_jumps(part, sequence, self.size, not law.is_independent)
             if len(original.type_names) == self.size:
                 order = labels.positions_in(sequence.type_names, original.type_names)

@@ -12,6 +12,7 @@ from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, Ancestry
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parameters import entry_label
 from hawkes_lab.threads import stream
 
 
@@ -63,7 +64,11 @@ class SimulatedEvents(JumpedEvents):
         return np.asarray(self.model.kernel.jump.T[self.types])
 
     def to_frame(self) -> pd.DataFrame:
-        return with_columns(super().to_frame(), {"parent": self.parents})
+        columns: dict[str, np.ndarray] = {"parent": self.parents}
+        if self._jumps is not None:
+            for target, jumps in enumerate(self.jumps.T):
+                columns[entry_label("jump", [target], self.type_names)] = jumps
+        return with_columns(super().to_frame(), columns)
 
     def __getstate__(self) -> dict[str, object]:
         return {**super().__getstate__(), "_parents": self.parents}

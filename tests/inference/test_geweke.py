@@ -5,8 +5,6 @@ posterior given those events. Right sweeps keep it one, so no statistic of param
 events may change on average.
 """
 
-import os
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -24,7 +22,7 @@ from hawkes_lab.model import scoring
 from hawkes_lab.threads import stream
 from tests import naive
 
-RUNS, SWEEPS = int(os.environ.get("HAWKES_LAB_GEWEKE_RUNS", 500)), 25
+RUNS, SWEEPS = 500, 25
 DECAY, WIDE = hl.Gamma(3, 1.5), hl.LogNormal(0.6, 0.6)
 GAMMA = hl.GammaJumps(shape=hl.LogNormal(0.3, 0.7), rate=hl.Gamma(5, 2))
 GBM = hl.GBMJumps(

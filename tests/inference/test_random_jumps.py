@@ -148,6 +148,14 @@ def test_hidden_jumps_have_no_scores_and_the_fit_does_not_peek():
     assert len(fit.tree()) == 100 == len(hl.simulate(fit.model, count=100, seed=1))
 
 
+def test_a_diffusion_is_judged_explosive_by_its_jumps_in_the_window_and_not_by_its_start():
+    path = path_of(hl.GBMJumps(start=2.4, drift=-0.3, volatility=0.01), 150)
+    window = path.window(10)
+    fit = quiet_fit(window, jump=hl.GBMJumps(), jumps=window.jumps, decay=2.0, method="mle")
+    assert fit.model.spectral_radius > 1
+    assert not any("explodes" in doubt for doubt in fit.warnings)
+
+
 def test_a_fit_says_when_the_data_added_little():
     fit = quiet_fit(path_of(LAWS["langevin"], 150), jump=hl.LangevinJumps(), draws=300)
     assert any("added little to the prior of" in w and "reversion" in w for w in fit.warnings)

@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -42,6 +43,7 @@ def test_a_model_is_a_value_that_its_repr_and_pickle_rebuild(law):
     model = model_of(law)
     assert eval(repr(model), vars(hl)) == pickle.loads(pickle.dumps(model)) == model
     assert model.kernel.jump == LAWS[law]
+    assert pickle.loads(pickle.dumps(unfilled := type(LAWS[law])())) == unfilled
 
 
 def test_a_diffusion_has_one_value_for_each_source():
@@ -104,6 +106,23 @@ def test_the_columns_of_jumps_follow_the_events_types():
     assert reordered == pytest.approx(model.log_likelihood(path, jumps=path.jumps))
 
 
+def test_jumps_keep_to_their_events_and_types_as_marks_or_a_labelled_table():
+    model = model_of("gamma", types=["b", "a"])
+    path = hl.simulate(model, end=20, seed=1)
+    table, right = (
+        pd.DataFrame(path.jumps, columns=["b", "a"]),
+        model.log_likelihood(path, jumps=path.jumps),
+    )
+    assert model.log_likelihood(path, jumps=table[["a", "b"]]) == right
+    labels = np.array(["b", "a"])[path.types]
+    backwards = hl.Events(path.times[::-1], labels[::-1], marks=table[::-1], end=20)
+    assert model.log_likelihood(backwards, jumps=["a", "b"]) == pytest.approx(right)
+    with pytest.warns(hl.HawkesWarning, match="given out of order"):
+        model.log_likelihood(backwards, jumps=table[::-1])
+    parts = [window := path.window(0, 9), later := path.window(9)]
+    assert model.log_likelihood(parts, jumps=[window.jumps, later.jumps]) == pytest.approx(right)
+
+
 def test_the_tree_meets_the_naive_probabilities():
     model = model_of("gamma")
     path = hl.simulate(model, end=12, seed=1)
@@ -128,12 +147,15 @@ def test_the_tree_meets_the_naive_probabilities():
         (lambda m, e: m.log_likelihood(e, jumps=e.jumps[1:]), "a row for each event"),
         (lambda m, e: m.log_likelihood(e, jumps=e.jumps[:, 0]), "a column for each type"),
         (lambda m, e: m.log_likelihood(e, jumps=-e.jumps), "above 0"),
-        (lambda m, e: m.log_likelihood(e.window(3), jumps=e.window(3).jumps), "history first"),
+        (lambda m, e: m.log_likelihood(e.window(3), jumps=2 * e.window(3).jumps), "history first"),
         (lambda m, e: m.log_likelihood([e, e], jumps=e.jumps), "a list of 2 arrays"),
         (lambda m, e: hl.simulate(m, end=9, stationary=True), "constant jumps, not GammaJumps"),
         (lambda m, e: hl.simulate(m, end=9, history=e.with_history()), "Give jumps="),
         (lambda m, e: model_of("gbm").stationary_rate, "no closed form with GBMJumps"),
         (lambda m, e: hl.theory.mean_count(model_of("langevin"), 1), "with LangevinJumps"),
+        (lambda m, e: m.log_likelihood(e, jumps=hl.GammaJumps()), "law goes in jump="),
+        (lambda m, e: m.log_likelihood(e, jumps=e.to_frame().iloc[:, -2:]), "are not the types"),
+        (lambda m, e: hl.Exponential(jump=hl.GammaJumps), "Add parentheses"),
         (lambda m, e: hl.GammaJumps(shape=0), "shape is 0"),
         (lambda m, e: hl.GBMJumps(drift=np.nan), "drift is nan"),
         (lambda m, e: hl.LangevinJumps(reversoin=1), "'reversion'"),
