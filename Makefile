@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test lint bench demo screenshots
+.PHONY: lab test lint bench bench-views demo screenshots
 
 lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
@@ -17,6 +17,9 @@ lint: .venv/installed
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks.run $(FLAGS)
+
+bench-views: .venv/installed
+	$(BIN)/python -m benchmarks.views
 
 demo: .venv/installed
 	$(BIN)/python scripts/demo.py demo.html

@@ -54,10 +54,10 @@ def tree_frames(lab: Lab, events: int) -> Iterator[float]:
         yield float(timeline.get_attribute("data-draw-ms"))
 
 
-def watched_over_unwatched(lab: Lab) -> Iterator[float]:
+def watched_over_unwatched(lab: Lab, draws: int) -> Iterator[float]:
     """Time from the first draw to the last, with and without a monitor."""
     timing = """
-import threading, time
+import time
 from hawkes_lab.inference.handle import FitHandle
 def timed(handle, earlier, work=FitHandle._work):
     began = time.perf_counter()
@@ -68,9 +68,9 @@ FitHandle._work = timed
     lab.python("1", after=f"{timing}long = hl.simulate({MODEL}, end=40_000, seed=1)")
     for _ in range(3):
         lab.clear()
-        lab.run("_ = hl.fit(long, draws=5000, seed=1, progress=False)")
+        lab.run(f"_ = hl.fit(long, draws={draws}, seed=1, progress=False)")
         unwatched = lab.python("FitHandle.seconds")
-        lab.run("%%hawkes_fit long\ndraws = 5000\nseed = 1")
+        lab.run(f"%%hawkes_fit long\ndraws = {draws}\nseed = 1")
         yield lab.python("FitHandle.seconds") / unwatched
 
 
@@ -101,7 +101,9 @@ def main() -> None:
         for events in (100_000, 1_000_000):
             lab.clear()
             report(f"Tree frame, {events:,} events", list(tree_frames(lab, events)), " ms")
-        report("Sampling time, watched over unwatched", list(watched_over_unwatched(lab)), "")
+        for draws in (5_000, 25_000):
+            ratios = list(watched_over_unwatched(lab, draws))
+            report(f"Sampling time of {draws:,} draws, watched over unwatched", ratios, "")
         report("Stop", [stop_seconds(lab, False) for _ in range(2)], " s")
         report("Interrupt Kernel", [stop_seconds(lab, True) for _ in range(2)], " s")
 

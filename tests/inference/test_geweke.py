@@ -137,6 +137,29 @@ def test_sweeps_leave_the_joint_distribution_alone(name):
         assert report[sweep.BY_REJECTION] > 0.5 * RUNS * SWEEPS
 
 
+@pytest.mark.parametrize("decay", [0.02, 0.3, 5.0], ids=["bisected", "either", "walked"])
+def test_each_event_gets_as_many_children_as_the_naive_probabilities_say(decay):
+    rng, sweeps = stream(2), 4000
+    paths = [hl.Events(np.sort(rng.uniform(0, 10, 70)).round(1), start=0, end=10) for _ in "ab"]
+    jumps = [rng.gamma(1.0, size=(70, 1)) for _ in paths]
+    kernel = hl.Exponential(jump=hl.GammaJumps(shape=1, rate=None), decay=decay)
+    specification = hl.Hawkes(baseline=1.0, kernel=kernel)
+    space = space_over(specification, paths, jumps, observed=True)
+    layout, moves = lay_out(space.pooled), moves_for(space, True)
+    state = first_state(space, layout, np.ones(1), moves.kinds.size)
+    chain = Chain(layout, problem_of(space), moves, state, empty_tally(layout, state))
+    children, draw, report = 0.0, np.empty((1, 1)), np.zeros((1, sweep.REPORT_SIZE))
+    for _ in range(sweeps):
+        sweep.iterate(chain, 0, 0, 1, rng, new_flag(), draw, report)
+        children += chain.tally.children[0]
+    each = (
+        naive.parent_probabilities(specification, *pair)[:, 2:]
+        for pair in zip(paths, jumps, strict=True)
+    )
+    expected = sweeps * np.concatenate([chances.sum(axis=0) for chances in each])
+    assert np.all(np.abs(children - expected) <= 4.2 * np.sqrt(expected))
+
+
 def test_a_spurious_half_in_the_variance_fails_it():
     """The sampler then takes the variance for half of what made the data."""
 

@@ -15,7 +15,8 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import helper
+from hawkes_lab.core.compilation import Floats, Ints, helper, reduction
+from hawkes_lab.core.exponential_likelihood import first_not_below
 from hawkes_lab.core.gibbs.hidden_path import path_density
 from hawkes_lab.core.gibbs.moves import shift
 from hawkes_lab.core.gibbs.parents import height_of
@@ -35,9 +36,20 @@ from hawkes_lab.core.gibbs.state import (
     exposure,
     has_initial,
     initial_exposure,
+    mass_within,
     value_at,
 )
 from hawkes_lab.core.jump_laws import BY_BRANCHING, GAMMA_JUMPS
+
+
+@reduction
+def _near_the_end(spans: Floats, events: Ints, jumps: Floats, decay: float) -> tuple[float, float]:
+    """Σ jump · (its kernel's share inside the window), and Σ jump. A burst makes these many."""
+    inside, whole = 0.0, 0.0
+    for k in range(spans.size):
+        jump = jumps[np.uint64(events[k])]
+        inside, whole = inside + jump * mass_within(spans[k], decay), whole + jump
+    return inside, whole
 
 
 @helper
@@ -45,13 +57,18 @@ def exposed_jumps(chain: Chain, target: int, source: int) -> float:
     """Σ jump · w."""
     layout, decay = chain.layout, decay_of(chain, target, source)
     jumps = chain.state.jumps[min(target, len(chain.state.jumps) - 1)]
-    near, far = 0.0, chain.tally.pairs[JUMPS, target, source]
-    for j in layout.by_span[layout.event_starts[source] : layout.event_starts[source + 1]]:
-        if layout.ages[j] == 0.0 and decay * layout.spans[j] > SPENT:
-            return near + max(far, 0.0) / decay
-        near += jumps[j] * exposure(layout.ages[j], layout.spans[j], decay)
-        far -= jumps[j]
-    return near
+    low, high = layout.event_starts[source], layout.event_starts[source + 1]
+    first = first_not_below(layout.ordered_spans, low, high, 0.0)
+    last = first_not_below(layout.ordered_spans, first, high, SPENT / decay)
+    spans, events = layout.ordered_spans[first:last], layout.by_span[first:last]
+    inside, visited = _near_the_end(spans, events, jumps, decay)
+    exposed = inside / decay
+    for j in layout.by_span[low:first]:
+        exposed += jumps[j] * exposure(layout.ages[j], layout.spans[j], decay)
+        visited += jumps[j]
+    if last < high:
+        exposed += max(chain.tally.pairs[JUMPS, target, source] - visited, 0.0) / decay
+    return exposed
 
 
 @helper

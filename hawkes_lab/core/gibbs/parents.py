@@ -17,7 +17,10 @@ from hawkes_lab.core.gibbs.state import (
 from hawkes_lab.core.jump_laws import BY_BRANCHING, BY_HEIGHT
 from hawkes_lab.core.vector_math import fade, fill
 
-_LONGEST_WALK = 24
+_LONGEST_WALK = 16
+
+# Rows of `Tally.work`. A rank is the log of the level, undecayed: it rises within a sequence.
+_LEVELS, _FADED, _RANKS, _FRESH = range(4)
 
 
 @helper
@@ -31,32 +34,23 @@ def height_of(chain: Chain, target: int, source: int) -> float:
 
 
 @inlined
-def _walk_back(
-    layout: Layout,
-    jumps: Floats,
-    levels: Floats,
-    faded: Floats,
-    decay: float,
-    event: int,
-    rest: float,
-) -> int:
+def _walk_back(layout: Layout, jumps: Floats, work: Floats, event: int, rest: float) -> int:
     """The event at which `rest` of the level runs out, going back from `event`.
 
-    A slow kernel would make that walk as long as the record, so it ends by bisection.
+    A slow kernel or a burst would make that walk long, and there bisection takes over.
     """
-    for _ in range(_LONGEST_WALK):
+    levels, faded, ranks = work[_LEVELS], work[_FADED], work[_RANKS]
+    for _ in range(_LONGEST_WALK if levels[event] < _LONGEST_WALK * jumps[event] else 0):
         if rest < jumps[event] or faded[event] == 0.0:
             return event
         rest, event = (rest - jumps[event]) / faded[event], event - 1
-    low, high, wanted = layout.firsts[event] - 1, event, levels[event] - rest
-    while high - low > 1:
-        middle = (low + high) // 2
-        lag = layout.times[event] - layout.times[middle]
-        if levels[middle] * math.exp(-decay * lag) > wanted:
-            high = middle
-        else:
-            low = middle
-    return high
+    size = event - layout.firsts[event] + 1
+    wanted = ranks[event] + np.log(max(1.0 - rest / levels[event], 0.0))
+    while size > 1:
+        half = size >> 1
+        event -= half if ranks[event - half] > wanted else 0
+        size -= half
+    return event
 
 
 @helper
@@ -66,12 +60,13 @@ def _fill_shares(chain: Chain, target: int, source: int) -> None:
     low, high = layout.event_starts[source], layout.event_starts[source + 1]
     first, last = layout.row_starts[target], layout.row_starts[target + 1]
     jumps = chain.state.jumps[min(target, len(chain.state.jumps) - 1), low:high]
-    levels, faded, shares = tally.work[0], tally.work[1, low:high], tally.shares[source]
+    levels, faded, shares = tally.work[_LEVELS], tally.work[_FADED, low:high], tally.shares[source]
     decay, height, level = decay_of(chain, target, source), height_of(chain, target, source), 0.0
     fade(layout.gaps[low:high], decay, faded)
     for j in range(high - low):
         level = level * faded[j] + jumps[j]
-        levels[low + j] = level
+        elapsed = layout.times[low + j] - layout.times[layout.firsts[low + j]]
+        levels[low + j], tally.work[_RANKS, low + j] = level, math.log(level) + decay * elapsed
     fade(layout.lags[source, first:last], decay, shares)
     latest = layout.latest[source, first:last]
     for k in range(last - first):
@@ -82,7 +77,7 @@ def _fill_shares(chain: Chain, target: int, source: int) -> None:
 def draw_parents(chain: Chain, rng: np.random.Generator) -> None:
     """Draw each row's cause in proportion to its share of the intensity, and fill the tally."""
     layout, tally, size = chain.layout, chain.tally, len(chain.problem.slots)
-    levels, faded, fresh, shares = tally.work[0], tally.work[1], tally.work[2], tally.shares
+    levels, fresh, shares = tally.work[_LEVELS], tally.work[_FRESH], tally.shares
     for column in range(len(tally.children)):
         fill(tally.children[column], 0.0)
     for target in range(size):
@@ -108,9 +103,9 @@ def draw_parents(chain: Chain, rng: np.random.Generator) -> None:
             while source >= 0 and rest >= shares[source, k]:
                 rest, source = rest - shares[source, k], source - 1
             if source >= 0:
-                newest, decay = layout.latest[source, first + k], decay_of(chain, target, source)
+                newest = layout.latest[source, first + k]
                 rest *= levels[newest] / shares[source, k]
-                parent = _walk_back(layout, jumps, levels, faded, decay, newest, rest)
+                parent = _walk_back(layout, jumps, tally.work, newest, rest)
                 children[parent] += 1.0
                 counts[source] += 1.0
                 lags[source] += layout.lags[source, first + k]

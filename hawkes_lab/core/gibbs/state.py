@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from hawkes_lab.core.compilation import Bools, Floats, Ints, helper, inlined
+from hawkes_lab.core.vector_math import exp_parts
 
 SPENT = 40.0  # time scales after which a kernel's remaining mass is under rounding error
 
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     ages: Floats  # from the event to its window's start, or 0 if it is inside
     spans: Floats  # how long it excites inside its window
     by_span: Ints  # within each type: the history, then the rest by ascending span
+    ordered_spans: Floats  # in that order, with −1 for the history
     row_starts: Ints  # (types + 1,)
     latest: Ints  # (sources, rows): the last event strictly before the row
     lags: Floats  # (sources, rows): since that event; `BREAK` if there is none
@@ -106,12 +108,19 @@ def has_initial(chain: Chain) -> bool:
     return slots.shape[1] > chain.problem.decay_slot + len(slots)
 
 
-@helper
+@inlined
+def mass_within(span: float, decay: float) -> float:
+    """1 − exp(−decay · span), in a form that vectorises."""
+    scale, excess = exp_parts(-decay * span)
+    return (1.0 - scale) - scale * excess
+
+
+@inlined
 def exposure(age: float, span: float, decay: float) -> float:
     """The integral of exp(−decay · lag) over the window."""
-    if age == 0.0 and decay * span > SPENT:
-        return 1.0 / decay
-    return -math.exp(-decay * age) * math.expm1(-decay * span) / decay
+    if age == 0.0:
+        return (1.0 if decay * span > SPENT else mass_within(span, decay)) / decay
+    return math.exp(-decay * age) * mass_within(span, decay) / decay
 
 
 @helper

@@ -39,6 +39,7 @@ def lay_out(pooled: Pooled) -> Layout:
         ages=ages,
         spans=spans,
         by_span=by_span,
+        ordered_spans=np.where(ages > 0, -1.0, spans)[by_span],
         row_starts=np.cumsum([0, *pooled.counts]),
         latest=latest,
         lags=lags,

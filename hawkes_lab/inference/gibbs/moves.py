@@ -88,6 +88,16 @@ def _diffusion(space: Space, law: type[JumpLaw]) -> Iterator[_Move]:
         yield from _rescalings(space, law)
 
 
+def _narrowed(space: Space, move: _Move) -> _Move:
+    """Given the parents, a decay is known to 1/√children, and a wider slice only wastes steps."""
+    if move.kind not in (kinds.DECAY, kinds.DECAY_WITH_JUMPS):
+        return move
+    fewest = min(space.pooled.counts[list(pair)].min() for pair in move.pairs)
+    return move._replace(
+        width=min(move.width, 15.0 * space.specification.size / (fewest + 1) ** 0.5)
+    )
+
+
 def _rescalings(space: Space, law: type[JumpLaw]) -> Iterator[_Move]:
     """Decays and whole paths together, which holds the branching."""
     size, index = space.specification.size, space.index["decay"]
@@ -110,7 +120,7 @@ def moves_for(space: Space, as_published: bool) -> kinds.Moves:
     elif law.is_independent:
         moves += _gamma(space, law, as_published or not space.hides_jumps)
     else:
-        moves += _diffusion(space, law)
+        moves += [_narrowed(space, move) for move in _diffusion(space, law)]
     return kinds.Moves(
         kinds=np.array([move.kind for move in moves], dtype=np.int64),
         widths=np.array([move.width for move in moves], dtype=float),
