@@ -9,7 +9,7 @@ import json
 import os
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -79,22 +79,16 @@ def _scalar(attribute: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read back a fit, a model or events that `.save` wrote."""
+def _read_group(file: BinaryIO, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Our attributes and arrays, from one open file: a checkpoint may be replaced at any time."""
     import h5py
     import xarray as xr
 
-    source, name = _as_path(path), repr(str(path))
-    if not source.is_file():
-        raise InputError(f"there is no file {name} (looked in {source.absolute().parent}).")
-    with source.open("rb") as file:
-        head = file.read(len(_HDF5_SIGNATURE))
     foreign = f"{name} was not saved by Hawkes Lab. To read a table of events, use read_events."
-    if not _HDF5_SIGNATURE.startswith(head):
+    if not _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE))):
         raise InputError(foreign)
-    try:
-        with h5py.File(source, "r") as top:
-            attrs = {key: _scalar(top.attrs[key]) for key in top.attrs if key.startswith(_GROUP)}
+    with h5py.File(file, "r") as top:
+        attrs = {key: _scalar(top.attrs[key]) for key in top.attrs if key.startswith(_GROUP)}
         if "hawkes_lab_format" not in attrs:
             raise InputError(foreign)
         if attrs["hawkes_lab_format"] > FORMAT_VERSION:
@@ -103,15 +97,24 @@ def load(path: str | os.PathLike[str]) -> Any:
                 f"{attrs.get('hawkes_lab_version')}, and this release reads up to format "
                 f"{FORMAT_VERSION}. Upgrade Hawkes Lab."
             )
-        with xr.open_dataset(
-            source, engine="h5netcdf", group=_GROUP, mask_and_scale=False
-        ) as group:
-            arrays = {str(key): variable.to_numpy() for key, variable in group.data_vars.items()}
+    file.seek(0)
+    with xr.open_dataset(file, engine="h5netcdf", group=_GROUP, mask_and_scale=False) as group:
+        return attrs, {str(key): variable.to_numpy() for key, variable in group.data_vars.items()}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read back a fit, a model or events that `.save` wrote."""
+    source, name = _as_path(path), repr(str(path))
+    if not source.is_file():
+        raise InputError(f"there is no file {name} (looked in {source.absolute().parent}).")
+    try:
+        with source.open("rb") as file:
+            attrs, arrays = _read_group(file, name)
         if _checksum(arrays) != attrs["hawkes_lab_checksum"]:
             raise ValueError("its contents do not match their checksum")
         record = json.loads(arrays["record"].tobytes())
         return Reader(record["objects"], arrays).read(record["root"])
-    except InputError:
+    except (InputError, PermissionError):
         raise
     except UnknownKind as kind:
         raise InputError(

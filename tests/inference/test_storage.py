@@ -192,6 +192,17 @@ def test_a_file_that_is_cut_off_is_refused(saved, share):
         hl.load(saved)
 
 
+def test_a_file_that_is_replaced_while_it_is_read_gives_the_older_value(saved, monkeypatch):
+    older, open_dataset = hl.load(saved), xr.open_dataset
+
+    def replace_and_open(*arguments, **options):
+        C.save(saved)
+        return open_dataset(*arguments, **options)
+
+    monkeypatch.setattr(xr, "open_dataset", replace_and_open)
+    assert hl.load(saved) == older
+
+
 def test_one_changed_number_is_noticed(saved):
     with h5py.File(saved, "r+") as file:
         file["hawkes_lab/float64"][3] += 1e-9
