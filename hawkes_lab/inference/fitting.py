@@ -30,7 +30,7 @@ from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.jump_laws import GammaJumps
 from hawkes_lab.model.priors import LogNormal, Prior
-from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed, thread_count
+from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed
 
 _MINUTES_OF_WORK = 2e8
 _LARGEST_LOGARITHM = 50.0  # more than from attoseconds to years
@@ -48,6 +48,7 @@ def start_fit(
     target_accept: float = 0.9,
     sweeps: int | None = None,
     threads: int | None = None,
+    executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
     progress: bool = True,
@@ -96,7 +97,7 @@ def start_fit(
         observed_jumps=observed,
     )
     _require_fittable(start)
-    return _begin(start, threads, checkpoint, checkpoint_every, progress, any_seed=seed is None)
+    return _begin(start, threads, executor, checkpoint, checkpoint_every, progress, seed is None)
 
 
 def fit(events: Events | list[Events], **options: Any) -> Fit:
@@ -113,6 +114,7 @@ def fit(events: Events | list[Events], **options: Any) -> Fit:
     chains, draws     4 and 1000; `warmup` (400) iterations come first
     seed              an integer or a Generator; the result is the same on any number of `threads`
     target_accept     NUTS's acceptance rate (0.9); raise it if draws diverge
+    executor          a `concurrent.futures` executor or a Dask client, in place of `threads`
     checkpoint        a file to save to every `checkpoint_every` (30) seconds, and at the end;
                       the same call again goes on from it
     progress          whether to show a progress bar once a second has passed
@@ -127,6 +129,7 @@ def resume_fit(
     draws: int,
     *,
     threads: int | None = None,
+    executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
     progress: bool = True,
@@ -135,18 +138,26 @@ def resume_fit(
     for name in unknown:
         advice = unknown_keyword(name, keywords_of(resume_fit)[1:])
         raise InputError(f"draw_more() has no keyword {name!r}. {advice}")
-    return _begin(extended(earlier, draws), threads, checkpoint, checkpoint_every, progress)
+    return _begin(
+        extended(earlier, draws), threads, executor, checkpoint, checkpoint_every, progress
+    )
 
 
 def _begin(
-    start: Fit, threads: int | None, path: Any, every: float, progress: bool, any_seed: bool = False
+    start: Fit,
+    threads: int | None,
+    executor: Any,
+    path: Any,
+    every: float,
+    progress: bool,
+    any_seed: bool = False,
 ) -> FitHandle:
     checkpoint = None
     if path is not None:
         checkpoint = Checkpoint(writable_path(path), positive_number("checkpoint_every", every))
         start = checkpoint.take_up(start, any_seed)
     early = list(doubts.before_fitting(start.space))
-    handle = FitHandle(start, thread_count(threads), checkpoint, progress, early)
+    handle = FitHandle(start, threads, checkpoint, progress, early, executor)
     for doubt in early:
         warn(doubt)
     if start.settings.samples and start.result is None and _work(start) > _MINUTES_OF_WORK:

@@ -34,14 +34,17 @@ class FitHandle:
     def __init__(
         self,
         start: Fit,
-        threads: int,
+        threads: int | None,
         checkpoint: Checkpoint | None,
         progress: bool,
         early_doubts: list[str],
+        executor: object = None,
     ) -> None:
+        if executor is not None:
+            raise InputError("a fit runs on threads. Leave executor out.")
         self.shows_progress = progress
         self._start, self._settings = start, start.settings
-        self._threads, self._checkpoint = threads, checkpoint
+        self._threads, self._checkpoint = thread_count(threads), checkpoint
         self._run = run_for(start.method, start.space)(start.space, start.settings, start.result)
         self._lock = threading.RLock()
         self._awake, self._ended = threading.Event(), threading.Event()
@@ -57,7 +60,7 @@ class FitHandle:
     @classmethod
     def at_rest(cls, fit: Fit) -> "FitHandle":
         """A handle on a fit that has ended, from which it can go on."""
-        return cls(fit, thread_count(None), None, progress=False, early_doubts=[])
+        return cls(fit, None, None, progress=False, early_doubts=[])
 
     def _launch(self) -> None:
         self._stop, self._stopped_at = new_flag(), 0.0
