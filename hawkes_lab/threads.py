@@ -2,28 +2,27 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, announce_compilation, new_flag
-from hawkes_lab.errors import InputError, whole_number
+from hawkes_lab.errors import InputError, warn, whole_number
+from hawkes_lab.workers.cores import default_threads
+from hawkes_lab.workers.pool import POLL_SECONDS as POLL_SECONDS
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.routes import require_usable
+from hawkes_lab.workers.site import Site
 
 Seed = int | np.random.Generator | None
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-POLL_SECONDS = 0.05
-
 
 def thread_count(threads: int | None) -> int:
-    """The number asked for, or else numba's: the usable cores or `NUMBA_NUM_THREADS`."""
-    if threads is None:
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    return whole_number("threads", threads)
+    """The number asked for, or else the usable cores or `NUMBA_NUM_THREADS`."""
+    return default_threads() if threads is None else whole_number("threads", threads)
 
 
 def root_seed(seed: Seed) -> int:
@@ -56,7 +55,7 @@ def running(
     work: Callable[[Item, Flag], Result],
     items: Iterable[Item],
     threads: int | None,
-    executor: Executor | None = None,
+    executor: Any = None,
     brief: bool = False,
 ) -> Iterator[Iterator[Result]]:
     """Give the results of `work` in order, from `executor` or else from threads of our own.
@@ -64,34 +63,20 @@ def running(
     Python delivers an interrupt only between bytecodes, so the caller stays out of compiled code,
     unless the work is so `brief` that starting a thread would be much of its cost.
 
-    Leaving the block drops the work that has not begun, and raises the flag that `work` watches.
-    Another process has only a copy of that flag, and so finishes the item that it holds.
+    `work` goes to each worker once, so data belongs in it and not in the items. Leaving the block
+    drops the work that has not begun, and raises the flag that `work` watches.
     """
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError(
-            f"executor is {executor!r}. Give a concurrent.futures executor, such as "
-            "ProcessPoolExecutor(), or a Dask client's .get_executor()."
-        )
-    if executor is not None and threads is not None:
-        raise InputError("give threads or executor, not both: an executor has its own workers.")
-    stop, workers, futures = new_flag(), thread_count(threads), []
+    require_usable(executor, threads)
+    stop, workers = new_flag(), thread_count(threads)
     if brief and executor is None:
         yield (work(item, stop) for item in items)
         return
-    pool = executor or ThreadPoolExecutor(workers, thread_name_prefix="hawkes-lab")
-    try:
-        for item in items:
-            futures.append(pool.submit(work, item, stop))
-        yield map(_result, futures)
-    finally:
-        stop[0] = True
-        for future in futures:
-            future.cancel()
-        if executor is None:
-            pool.shutdown(wait=False)
+    with Pool(lambda: work, stop, workers, executor, warn, announce_compilation) as pool:
+        try:
+            yield pool.map(_apply, items)
+        finally:
+            stop[0] = True
 
 
-def _result(future: Future[Result]) -> Result:
-    while wait([future], POLL_SECONDS).not_done:
-        announce_compilation()
-    return future.result()
+def _apply(site: Site[Callable[[Item, Flag], Result]], item: Item) -> Result:
+    return site.shared(item, site.stop)

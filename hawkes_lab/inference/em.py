@@ -7,7 +7,6 @@ pairs of steps are extrapolated (Varadhan and Roland 2008), and a leap is kept o
 """
 
 import math
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,10 @@ from hawkes_lab.core.exponential_likelihood import exposure_of, jumps_and_decays
 from hawkes_lab.inference.mle import BlockOptimum, Optimum, describe_optimum
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
 from hawkes_lab.inference.search import Search, Stopped
-from hawkes_lab.inference.space import Block, Space
+from hawkes_lab.inference.space import Space
 from hawkes_lab.model.exponential_likelihood import ExponentialLikelihood
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
 _MOST_CYCLES = 1_000
 _SETTLED = 1e-9  # log-likelihood gained in a cycle
@@ -165,9 +166,10 @@ class _Climber:
         return values
 
 
-def _climb_block(space: Space, block: Block, stop: Flag) -> tuple[BlockOptimum, list[float]]:
+def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[float]]:
     """EM finds only the nearest peak, so the global search says which to climb."""
-    search = Search(space, block, stop)
+    space = site.shared
+    search = Search(space, space.blocks[number], site.stop)
     found, climber = search.run(), _Climber(search)
     values, trace = climber.climb(climber.even_start(found.common.values[search.shapes]))
     if trace[-1] < found.peaks[0].log_likelihood - _SAME_PEAK:
@@ -176,8 +178,8 @@ def _climb_block(space: Space, block: Block, stop: Flag) -> tuple[BlockOptimum, 
 
 
 class ExpectationMaximisationRun(MaximumLikelihoodRun):
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
-        climbs = list(pool.map(lambda b: _climb_block(self._space, b, stop), self._space.blocks))
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
+        climbs = list(pool.map(_climb_block, range(len(self._space.blocks))))
         longest = max(len(trace) for _, trace in climbs)
         total = sum(np.pad(trace, (0, longest - len(trace)), mode="edge") for _, trace in climbs)
         optimum = Optimum.assemble(self._space, [optimum for optimum, _ in climbs])

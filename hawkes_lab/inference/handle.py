@@ -1,20 +1,24 @@
-"""`FitHandle`: a fit that is running on background threads."""
+"""`FitHandle`: a fit that is running in the background."""
 
 import atexit
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
-from hawkes_lab.core.compilation import announce_compilation, is_compiling, new_flag
+from hawkes_lab.core.compilation import Flag, announce_compilation, is_compiling, new_flag
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.checkpoints import Checkpoint
 from hawkes_lab.inference.methods import run_for
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.rounds import require_storable
 from hawkes_lab.inference.search import Stopped
+from hawkes_lab.inference.space import Space
 from hawkes_lab.threads import POLL_SECONDS, thread_count
+from hawkes_lab.workers import site
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.routes import require_usable
 
 _GRACE_SECONDS = 0.5
 _running: set["FitHandle"] = set()
@@ -40,11 +44,11 @@ class FitHandle:
         early_doubts: list[str],
         executor: object = None,
     ) -> None:
-        if executor is not None:
-            raise InputError("a fit runs on threads. Leave executor out.")
+        require_usable(executor, threads)
         self.shows_progress = progress
         self._start, self._settings = start, start.settings
         self._threads, self._checkpoint = thread_count(threads), checkpoint
+        self._executor, self._notices = executor, list[str]()
         self._run = run_for(start.method, start.space)(start.space, start.settings, start.result)
         self._lock = threading.RLock()
         self._awake, self._ended = threading.Event(), threading.Event()
@@ -80,7 +84,7 @@ class FitHandle:
         if earlier is not None:
             earlier.join()
         try:
-            with ThreadPoolExecutor(self._threads, thread_name_prefix="hawkes-lab") as pool:
+            with self._pool(stop) as pool:
                 while self._awake.wait() and not stop[0] and (left := self._units_left()):
                     began = time.monotonic()
                     self._run.step(self._settings, pool, stop)
@@ -88,7 +92,7 @@ class FitHandle:
                     if self._checkpoint and time.monotonic() - saved_at > self._checkpoint.every:
                         self._save()
                         saved_at = time.monotonic()
-        except Stopped:
+        except (Stopped, site.Stopped):
             pass
         except BaseException as error:  # handed to whoever waits
             self._error, stop[0] = error, True
@@ -100,6 +104,16 @@ class FitHandle:
                 else:
                     _running.discard(self)
                     self._ended.set()
+
+    def _pool(self, stop: Flag) -> Pool[Space]:
+        # A fit pickles without its space, which is several times the size of its events.
+        build = partial(getattr, self._fit_with(None), "space")
+        return Pool(build, stop, self._threads, self._executor, self._notices.append)
+
+    def _fit_with(self, result: Any) -> Fit:
+        fit = self._start._replace(result=result, settings=self._settings)
+        fit.__dict__["space"] = self._start.space
+        return fit
 
     def _units_left(self) -> int:
         _, done, total = self._run.progress(self._settings)
@@ -175,9 +189,7 @@ class FitHandle:
         """The fit as it stands, with chains of equal length."""
         with self._lock:
             if (moment := self._moment()) != self._latest[0]:
-                fit = self._start._replace(result=self._run.result(), settings=self._settings)
-                fit.__dict__["space"] = self._start.space
-                self._latest = moment, fit
+                self._latest = moment, self._fit_with(self._run.result())
             return self._latest[1]
 
     def _moment(self) -> object:
@@ -195,7 +207,7 @@ class FitHandle:
         if self._error is not None:
             raise self._error
         fit = self.snapshot()
-        self.say(*fit.warnings, *filter(None, [self.checkpoint_error]))
+        self.say(*fit.warnings, *self._notices, *filter(None, [self.checkpoint_error]))
         return fit
 
     def join(self, seconds: float) -> bool:

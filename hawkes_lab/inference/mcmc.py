@@ -3,7 +3,7 @@
 With observed jumps, their law is independent of the rest, and each chain has one more task for it.
 """
 
-from concurrent.futures import Executor
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,29 +11,51 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core import chain
-from hawkes_lab.core.compilation import Flag
+from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.coordinates import Coordinates
 from hawkes_lab.core.posterior import Posterior
 from hawkes_lab.inference import warmup
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.coordinates import constrain, unconstrain
-from hawkes_lab.inference.density import block_posterior, explore
+from hawkes_lab.inference.density import block_posterior
 from hawkes_lab.inference.gibbs.sweeper import Sweeper, SweepState
-from hawkes_lab.inference.rounds import Rounds, pack, unpack
+from hawkes_lab.inference.rounds import Leg, Rounds, pack, unpack
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.search import Stopped
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.tasks import explored, free_blocks, timing_block
 from hawkes_lab.inference.warmup import ChainState
 from hawkes_lab.threads import stream
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
 _LAW_SWEEPS = 1
+
+
+def _advance(
+    number: int,
+    coordinates: Coordinates,
+    held: ChainState,
+    span: slice,
+    target_accept: float,
+    site: Site[Space],
+) -> tuple[ChainState, Floats, Floats]:
+    def arranged() -> Posterior:
+        timing, block = timing_block(site, number)
+        return block_posterior(timing, block, timing.likelihood(block).data, coordinates)
+
+    posterior, count = site.kept(("posterior", number), arranged), span.stop - span.start
+    outcome = warmup.advance(posterior, held, span.start, count, target_accept, site.stop)
+    if site.stop[0]:
+        raise Stopped
+    return outcome
 
 
 class MarkovChainRun(Rounds):
     def __init__(self, space: Space, settings: Settings, earlier: Chains | None = None) -> None:
         self._timing = space.without_law()
         self._places = space.places_of(self._timing)
-        self._blocks = [block for block in self._timing.blocks if block.free.size]
+        self._blocks = free_blocks(self._timing)
         self._of_law = np.setdiff1d(np.arange(space.size), self._places)
         self._sweeper = Sweeper(space, settings, _LAW_SWEEPS) if self._of_law.size else None
         super().__init__(space, settings, earlier, (len(self._blocks), chain.REPORT_SIZE))
@@ -41,7 +63,6 @@ class MarkovChainRun(Rounds):
         events = 12.0 * space.specification.size * space.pooled.counts.sum()
         limits.require_memory(metrics + events, "MCMC on this model", "Use method='mle'.")
         self._explored = 0
-        self._posteriors: list[Posterior] = []
         self._coordinates: list[Coordinates] = []
         self._tasks = list(product(range(settings.chains), range(len(self._blocks))))
         if earlier is not None:
@@ -55,51 +76,43 @@ class MarkovChainRun(Rounds):
             stage += f" ({self._explored} of {len(self._blocks)} types)"
         return stage, done, total
 
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
-        if self._coordinates and not self._posteriors:  # going on from a saved run
-            self._posteriors = [
-                block_posterior(
-                    self._timing, block, self._timing.likelihood(block).data, coordinates
-                )
-                for block, coordinates in zip(self._blocks, self._coordinates, strict=True)
-            ]
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
+        if self._sweeper:
+            self._sweeper.lend_to(pool.site)
         super().step(settings, pool, stop)
 
-    def _first_states(self, settings: Settings, pool: Executor, stop: Flag) -> list[Any]:
-        explored, self._explored = [], 0
-        for found in pool.map(lambda block: explore(self._timing, block, stop), self._blocks):
-            explored.append(found)
+    def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
+        found, self._explored = [], 0
+        for pair in pool.map(explored, range(len(self._blocks))):
+            found.append(pair)
             self._explored += 1
-        self._posteriors, modes = [pair[0] for pair in explored], [pair[1] for pair in explored]
-        self._coordinates = [posterior.coordinates for posterior in self._posteriors]
+        self._coordinates, modes = [pair[0] for pair in found], [pair[1] for pair in found]
         # Chains take turns at rival modes, so that R-hat shows it if they cannot cross.
         states = [
             warmup.first_state(modes[b][c % len(modes[b])], stream(settings.seed, c, b))
             for c, b in self._tasks
         ]
-        return [
-            *states,
-            *(self._sweeper.first_states(settings, pool, stop) if self._sweeper else ()),
-        ]
+        return [*states, *(self._sweeper.first_states(pool) if self._sweeper else ())]
 
-    def _advance(self, task: int, held: Any, span: slice, settings: Settings, stop: Flag) -> Any:
+    def _leg(self, task: int, held: Any, span: slice, settings: Settings) -> Leg:
         if self._sweeper and task >= len(self._tasks):
-            law_state, draws, _ = self._sweeper.advance(held, span, settings.warmup, stop)
+            return self._sweeper.leg(held, span)
+        b = self._tasks[task][1]
+        target_accept = settings.target_accept if span.start < settings.warmup else 0.0
+        return partial(_advance, b, self._coordinates[b], held, span, target_accept)
+
+    def _record(self, task: int, outcome: Any, span: slice) -> Any:
+        state, draws, reports = outcome
+        if task >= len(self._tasks):
             self._positions[task - len(self._tasks), span][:, self._of_law] = draws[:, self._of_law]
-            return law_state
-        (c, b), first, last = self._tasks[task], span.start, span.stop
-        target_accept = settings.target_accept if first < settings.warmup else 0.0
-        state, draws, reports = warmup.advance(
-            self._posteriors[b], held, first, last - first, target_accept, stop
-        )
-        if stop[0]:
-            raise Stopped
+            return state
+        (c, b), last = self._tasks[task], span.stop
         free, coordinates = self._places[self._blocks[b].free], self._coordinates[b]
         self._positions[c, span][:, free] = constrain(coordinates, draws)
         self._reports[c, span, b] = reports
-        if last in warmup.milestones(settings.warmup):
+        if last in warmup.milestones(self._warmup):
             so_far = unconstrain(coordinates, self._positions[c, :last][:, free])
-            state = warmup.tune(state, so_far, self._reports[c, :last, b], settings.warmup)
+            state = warmup.tune(state, so_far, self._reports[c, :last, b], self._warmup)
         return state
 
     def result(self) -> Chains | None:

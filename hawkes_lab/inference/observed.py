@@ -5,7 +5,6 @@ the decays, and the jumps' own density, which holds their law.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from itertools import product
 
 import numpy as np
@@ -16,9 +15,12 @@ from hawkes_lab.inference.mle import BlockOptimum, Optimum, covariance_root, max
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
 from hawkes_lab.inference.search import Stopped
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.tasks import free_blocks, timing_block
 from hawkes_lab.model.jump_laws import JumpLaw, Observed
 from hawkes_lab.model.kernel import Pair
 from hawkes_lab.model.random_exponential import RandomExponential
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
 _FEWEST_JUMPS = 3
 
@@ -103,12 +105,16 @@ def _maximise_law(
     )
 
 
+def _maximise_timing(site: Site[Space], number: int) -> BlockOptimum:
+    return maximise_block(*timing_block(site, number), site.stop)
+
+
 class ObservedJumpsRun(MaximumLikelihoodRun):
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         space, simpler = self._space, self._space.without_law()
         places = space.places_of(simpler)
-        blocks = [block for block in simpler.blocks if block.free.size]
-        optima = list(pool.map(lambda block: maximise_block(simpler, block, stop), blocks))
+        blocks = free_blocks(simpler)
+        optima = list(pool.map(_maximise_timing, range(len(blocks))))
         parts = [(places[b.free], found) for b, found in zip(blocks, optima, strict=True)]
         profiles = {
             tuple(b.targets): found.profile for b, found in zip(blocks, optima, strict=True)

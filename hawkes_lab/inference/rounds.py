@@ -1,8 +1,7 @@
 """What the samplers share: chains that advance side by side in short rounds."""
 
 import time
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,12 @@ from hawkes_lab.inference import warmup
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.space import Space
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
-_ROUND_SECONDS = 0.15
+_ROUND_SECONDS, _REMOTE_ROUND_SECONDS = 0.15, 0.5
+
+Leg = Callable[[Site[Space]], Any]  # one task's work in one round; it has to pickle
 
 
 def require_storable(space: Space, settings: Settings) -> None:
@@ -26,7 +29,10 @@ def require_storable(space: Space, settings: Settings) -> None:
 
 
 class Rounds:
-    """A sampler supplies the first state of each task, and advances one task over one round."""
+    """A sampler supplies each task's first state, its leg of a round, and where the draws go.
+
+    Every state comes back after every round, so a worker holds nothing that could be lost.
+    """
 
     def __init__(
         self, space: Space, settings: Settings, earlier: Chains | None, report: tuple[int, int]
@@ -40,11 +46,15 @@ class Rounds:
         if earlier is not None:
             self._positions, self._reports = earlier.positions, earlier.reports
 
-    def _first_states(self, settings: Settings, pool: Executor, stop: Flag) -> list[Any]:
+    def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
         raise NotImplementedError
 
-    def _advance(self, task: int, held: Any, span: slice, settings: Settings, stop: Flag) -> Any:
-        """Write the iterations of `span`, and return the state after them. Leave `held` alone."""
+    def _leg(self, task: int, held: Any, span: slice, settings: Settings) -> Leg:
+        """The work that runs the iterations of `span`. It must leave `held` alone."""
+        raise NotImplementedError
+
+    def _record(self, task: int, outcome: Any, span: slice) -> Any:
+        """Write what a leg returned, and return the task's state after it."""
         raise NotImplementedError
 
     def progress(self, settings: Settings) -> tuple[str, int, int]:
@@ -52,13 +62,13 @@ class Rounds:
         stage = "warming up" if done < settings.warmup else "sampling"
         return stage if states else "finding the mode", done, settings.warmup + settings.draws
 
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         if self._reached[1]:
-            self._run_round(settings, pool, stop)
+            self._run_round(settings, pool)
         else:
-            self._reached = 0, self._first_states(settings, pool, stop)
+            self._reached = 0, self._first_states(settings, pool)
 
-    def _run_round(self, settings: Settings, pool: Executor, stop: Flag) -> None:
+    def _run_round(self, settings: Settings, pool: Pool[Space]) -> None:
         (first, states), total = self._reached, settings.warmup + settings.draws
         milestones = (end for end in warmup.milestones(settings.warmup) if end > first)
         span = slice(first, min(first + self._round, total, *milestones))
@@ -66,17 +76,22 @@ class Rounds:
             self._positions = _extended(self._positions, total)
             self._reports = _extended(self._reports, total)
         began = time.perf_counter()
-        advanced = pool.map(
-            lambda task: self._advance(task, states[task], span, settings, stop), range(len(states))
-        )
-        self._reached = span.stop, list(advanced)
+        legs = [self._leg(task, held, span, settings) for task, held in enumerate(states)]
+        outcomes = enumerate(pool.map(_run_leg, legs))
+        self._reached = span.stop, [self._record(task, outcome, span) for task, outcome in outcomes]
         pace = (span.stop - first) / (time.perf_counter() - began)
         seconds = max(_ROUND_SECONDS, 1e-3 * len(states))
+        if pool.is_remote:  # where a task costs milliseconds to send
+            seconds = max(_REMOTE_ROUND_SECONDS, 0.03 * len(states))
         self._round = int(np.clip(pace * seconds, 1, 8 * self._round))
 
     def _draws_until(self, done: int) -> dict[str, Any]:
         positions, reports = self._positions[:, :done], self._reports[:, :done]
         return {"positions": positions, "reports": reports, "warmup": self._warmup}
+
+
+def _run_leg(site: Site[Space], leg: Leg) -> Any:
+    return leg(site)
 
 
 def pack(records: Sequence[Any]) -> dict[str, np.ndarray]:

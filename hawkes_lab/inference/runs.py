@@ -1,7 +1,6 @@
 """What every estimator offers the handle that runs it, and the settings that it runs under."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,6 +8,8 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.inference.mle import BlockOptimum, Optimum, maximise_block
 from hawkes_lab.inference.space import Space
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,18 @@ class Run(Protocol):
     def progress(self, settings: Settings) -> tuple[str, int, int]:
         """The stage's name, and how many of how many units are done."""
 
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
-        """Do a little more. If `stop` cuts it short, raise `Stopped` and change nothing."""
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
+        """Do a little more. If `stop` cuts it short, raise `Stopped` and keep only whole units.
+
+        Heavy work goes through `pool.map`, as module-level functions of a `Site` and an item.
+        """
 
     def result(self) -> Any:
         """What is known so far, or None. Any thread may call this."""
+
+
+def _maximised(site: Site[Space], number: int) -> BlockOptimum:
+    return maximise_block(site.shared, site.shared.blocks[number], site.stop)
 
 
 class MaximumLikelihoodRun:
@@ -65,10 +73,11 @@ class MaximumLikelihoodRun:
         total = len(self._space.blocks) + 1
         return "searching", len(self._optima) if self._result is None else total, total
 
-    def step(self, settings: Settings, pool: Executor, stop: Flag) -> None:
-        blocks = self._space.blocks[len(self._optima) :][:16]
-        if blocks:
-            self._optima += list(pool.map(lambda b: maximise_block(self._space, b, stop), blocks))
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
+        left = range(len(self._optima), len(self._space.blocks))
+        if left:  # in lots, so that a pause takes hold, unless that would leave a cluster idle
+            for optimum in pool.map(_maximised, left if pool.is_remote else left[:16]):
+                self._optima.append(optimum)
         else:
             self._result = Optimum.assemble(self._space, self._optima)
 

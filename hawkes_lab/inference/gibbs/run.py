@@ -1,15 +1,15 @@
 """Running chains over parents."""
 
-from concurrent.futures import Executor
 from typing import Any
 
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.core.gibbs.sweep import REPORT_SIZE
 from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.gibbs.sweeper import Sweeper, SweepState
-from hawkes_lab.inference.rounds import Rounds, pack, unpack
+from hawkes_lab.inference.rounds import Leg, Rounds, pack, unpack
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.space import Space
+from hawkes_lab.workers.pool import Pool
 
 _SWEEPS = 10  # a draw: parents and parameters hold each other in place, so one sweep moves little
 
@@ -23,11 +23,18 @@ class GibbsRun(Rounds):
         if earlier is not None:
             self._reached = earlier.iterations, unpack(SweepState, earlier.states)
 
-    def _first_states(self, settings: Settings, pool: Executor, stop: Flag) -> list[Any]:
-        return list(self._sweeper.first_states(settings, pool, stop))
+    def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
+        self._sweeper.lend_to(pool.site)
+        super().step(settings, pool, stop)
 
-    def _advance(self, task: int, held: Any, span: slice, settings: Settings, stop: Flag) -> Any:
-        state, draws, reports = self._sweeper.advance(held, span, settings.warmup, stop)
+    def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
+        return list(self._sweeper.first_states(pool))
+
+    def _leg(self, task: int, held: Any, span: slice, settings: Settings) -> Leg:
+        return self._sweeper.leg(held, span)
+
+    def _record(self, task: int, outcome: Any, span: slice) -> Any:
+        state, draws, reports = outcome
         self._positions[task, span], self._reports[task, span, 0] = draws, reports
         return state
 

@@ -3,33 +3,30 @@
 A draw from a vague prior can be so far out that the parents never find their way back.
 """
 
-from concurrent.futures import Executor
-
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.gibbs.state import Layout, State
 from hawkes_lab.inference import warmup
 from hawkes_lab.inference.coordinates import constrain
-from hawkes_lab.inference.density import explore
 from hawkes_lab.inference.observed import guessed_law
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.tasks import explored, free_blocks
 from hawkes_lab.model.priors import Normal
 from hawkes_lab.model.scoring import join_slots
+from hawkes_lab.workers.pool import Pool
 
 
-def first_positions(
-    space: Space, rngs: list[np.random.Generator], pool: Executor, stop: Flag
-) -> Floats:
+def first_positions(space: Space, rngs: list[np.random.Generator], pool: Pool[Space]) -> Floats:
     simpler = space.without_law()
-    blocks = [block for block in simpler.blocks if block.free.size]
-    explored = list(pool.map(lambda block: explore(simpler, block, stop), blocks))
+    blocks = free_blocks(simpler)
+    found = list(pool.map(explored, range(len(blocks))))
     positions = []
     for chain, rng in enumerate(rngs):
         position = np.ones(simpler.size + 1)
-        for block, (posterior, modes) in zip(blocks, explored, strict=True):
+        for block, (coordinates, modes) in zip(blocks, found, strict=True):
             start = warmup.first_state(modes[chain % len(modes)], rng).position
-            position[block.free] = constrain(posterior.coordinates, start)
+            position[block.free] = constrain(coordinates, start)
         values = simpler.quantities(position)
         if space.specification.kernel.law is not None:
             values = _with_law(space, values, rng)

@@ -1,7 +1,7 @@
 """One fit's sweeps, in the form that a run needs: states in, states out."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,13 @@ from hawkes_lab.core.gibbs.state import Chain, State
 from hawkes_lab.inference.gibbs.layout import empty_tally, lay_out, problem_of
 from hawkes_lab.inference.gibbs.moves import moves_for
 from hawkes_lab.inference.gibbs.start import first_positions, first_state
+from hawkes_lab.inference.rounds import Leg
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.search import Stopped
 from hawkes_lab.inference.space import Space
 from hawkes_lab.threads import generator_from, stream, words_of
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.site import Site
 
 _OWN_STREAMS = 1  # a third key, which sets them apart from those of NUTS
 
@@ -37,27 +40,43 @@ class Sweeper:
         size, events = space.specification.size, sum(s.times.size for s in space.pooled.sources)
         each = 150 + 12 * size + settings.chains * (80 + 120 * size * space.hides_jumps)
         limits.require_memory(events * each, "sampling every event's parent", "Use fewer chains.")
-        self._space, self._sweeps = space, settings.sweeps or sweeps
+        self._space, self._settings, self._sweeps = space, settings, settings.sweeps or sweeps
         self._problem, self._layout = problem_of(space), lay_out(space.pooled)
         self._moves = moves_for(space, as_published=settings.method == "gibbs")
 
-    def first_states(self, settings: Settings, pool: Executor, stop: Flag) -> Sequence[SweepState]:
+    def lend_to(self, site: Site[Space]) -> None:
+        """Spare this process a second copy. Any other builds its own."""
+        site.kept(Sweeper, lambda: self)
+
+    def first_states(self, pool: Pool[Space]) -> Sequence[SweepState]:
+        settings = self._settings
         rngs = [stream(settings.seed, chain, 0, _OWN_STREAMS) for chain in range(settings.chains)]
-        positions, moves = first_positions(self._space, rngs, pool, stop), self._moves.kinds.size
+        positions, moves = first_positions(self._space, rngs, pool), self._moves.kinds.size
         return [
             SweepState(*first_state(self._space, self._layout, position, moves), words_of(rng))
             for position, rng in zip(positions, rngs, strict=True)
         ]
 
+    def leg(self, held: SweepState, span: slice) -> Leg:
+        return partial(_advance, self._settings, self._sweeps, held, span)
+
     def advance(
-        self, held: SweepState, span: slice, warmup: int, stop: Flag
+        self, held: SweepState, span: slice, stop: Flag
     ) -> tuple[SweepState, Floats, Floats]:
         """Return the state after the iterations of `span`, their draws and their reports."""
         state, rng = State(*map(np.array, held[:-1])), generator_from(held.sweep_random)
         tally, count = empty_tally(self._layout, state), span.stop - span.start
         chain = Chain(self._layout, self._problem, self._moves, state, tally)
         draws, reports = np.empty((count, self._space.size)), np.zeros((count, sweep.REPORT_SIZE))
+        warmup = self._settings.warmup
         sweep.iterate(chain, span.start, warmup, self._sweeps, rng, stop, draws, reports)
         if stop[0]:
             raise Stopped
         return SweepState(*state, words_of(rng)), draws, reports
+
+
+def _advance(
+    settings: Settings, sweeps: int, held: SweepState, span: slice, site: Site[Space]
+) -> tuple[SweepState, Floats, Floats]:
+    sweeper = site.kept(Sweeper, lambda: Sweeper(site.shared, settings, sweeps))
+    return sweeper.advance(held, span, site.stop)

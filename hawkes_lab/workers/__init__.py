@@ -1,0 +1,1 @@
+"""Sharing out tasks among threads, processes or machines, with the same results on each."""
