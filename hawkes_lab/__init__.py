@@ -7,6 +7,13 @@ import sys
 from typing import Any
 
 from hawkes_lab.analysis import theory
+from hawkes_lab.analysis.forecasts import Forecast, forecast
+from hawkes_lab.analysis.goodness import GoodnessOfFit, check
+from hawkes_lab.data.counts import Counts
+from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.inference.comparison import Comparison, compare
+from hawkes_lab.inference.excitation import ExcitationTest, excitation_test
+from hawkes_lab.inference.rolling import RollingFit, rolling_fit
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import datasets
 from hawkes_lab.data.events import Events
@@ -28,6 +35,18 @@ from hawkes_lab.views import plot, show
 
 __all__ = [
     "BranchingTree",
+    "Backtest",
+    "Comparison",
+    "Counts",
+    "ExcitationTest",
+    "Forecast",
+    "GoodnessOfFit",
+    "RollingFit",
+    "check",
+    "compare",
+    "excitation_test",
+    "forecast",
+    "rolling_fit",
     "Events",
     "Exponential",
     "Fit",

@@ -106,6 +106,12 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def interval_level(level: Any) -> float:
+    if not 0 < finite_number("level", level) < 1:
+        raise InputError(f"level is {level}. Give a probability such as 0.95.")
+    return float(level)
+
+
 def whole_number(name: str, value: Any, least: int = 1) -> int:
     if finite_number(name, value) != int(value) or value < least:
         raise InputError(f"{name} is {value}. Give a whole number of at least {least}.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.timestamps import parse_timestamps
-from hawkes_lab.errors import InputError, counted, finite_number, listing, suggestion, warn
+from hawkes_lab.errors import (InputError, counted, finite_number, listing, positive_number, suggestion, warn,)
 
 NANOSECONDS = {
     "ns": 1,
@@ -220,6 +220,26 @@ def to_timestamps(times: Any, origin: pd.Timestamp, unit: str) -> pd.DatetimeInd
         return origin + pd.to_timedelta(np.round(nanoseconds).astype("timedelta64[ns]"))
     offsets = np.round(nanoseconds / 1e3).astype("timedelta64[us]")
     return origin.as_unit("us") + pd.to_timedelta(offsets)
+
+
+def to_index(times: Any, origin: pd.Timestamp | None, unit: str | None, name: str) -> pd.Index:
+    """Numbers on the axis as a table's index: timestamps, if the axis has dates."""
+    dated = times if origin is None or unit is None else to_timestamps(times, origin, unit)
+    return pd.Index(dated, name=name)
+
+
+def to_duration(value: Any, unit: str | None, name: str) -> float:
+    """A positive number, or a span such as "36h" or a `timedelta`, as a length on the axis."""
+    if isinstance(value, str | datetime.timedelta | np.timedelta64):
+        if unit is None:
+            raise InputError(f"{name} is {value!r}, but these times have no unit. Give a number.")
+        try:
+            if isinstance(value, str) and not any(map(str.isalpha, value)):
+                raise ValueError  # pandas would read a bare number as nanoseconds
+            value = pd.Timedelta(value).total_seconds() * 1e9 / NANOSECONDS[unit]
+        except ValueError:
+            raise InputError(f"{name} is {value!r}. Give a number, or a span like '36h'.") from None
+    return positive_number(name, value)
 
 
 def describe_time(time: float, origin: pd.Timestamp | None, unit: str | None) -> str:

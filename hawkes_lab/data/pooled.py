@@ -47,7 +47,7 @@ def as_sequences(events: Any) -> list[Events]:
         if not all(isinstance(item, Events) for item in events):
             raise InputError("the list mixes Events with other things. Make each an Events.")
         return list(events)
-    if not hasattr(events, "__len__"):
+    if not hasattr(events, "__len__") or hasattr(events, "edges"):  # Counts have no times
         raise InputError(
             f"expected events, not {type(events).__name__}. Make them with Events, read_events "
             "or simulate."

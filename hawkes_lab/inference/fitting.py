@@ -5,6 +5,7 @@ from typing import Any
 
 from hawkes_lab.core.compilation import announce_compilation
 from hawkes_lab.data import labels
+from hawkes_lab.data.counts import Counts, as_counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences, shared_names
@@ -20,6 +21,8 @@ from hawkes_lab.errors import (
     whole_number,
 )
 from hawkes_lab.inference import doubts
+from hawkes_lab.inference.binned.result import CountsFit
+from hawkes_lab.inference.binned.run import BINNED_METHODS
 from hawkes_lab.inference.checkpoints import Checkpoint
 from hawkes_lab.inference.handle import FitHandle, extended
 from hawkes_lab.inference.methods import METHODS
@@ -37,7 +40,7 @@ _LARGEST_LOGARITHM = 50.0  # more than from attoseconds to years
 
 
 def start_fit(
-    events: Events | list[Events],
+    events: Events | Counts | list[Events] | list[Counts],
     *,
     method: str = "mcmc",
     chains: int = 4,
@@ -69,8 +72,17 @@ def start_fit(
         target_accept=float(target_accept),
         sweeps=None if sweeps is None else whole_number("sweeps", sweeps),
     )
-    sequences = as_sequences(events)
-    given = sequences if is_list_of_sequences(events) else sequences[0]
+    if binned := as_counts(events):
+        if method not in BINNED_METHODS:
+            raise InputError(
+                f"method={method!r} needs event times. For Counts, use method='whittle' or "
+                "'moments'."
+            )
+        sequences = [part.window() for part in binned]
+        given: Any = binned if isinstance(events, list | tuple) else events
+    else:
+        sequences = as_sequences(events)
+        given = sequences if is_list_of_sequences(events) else sequences[0]
     if jumps is not None and all(
         model.get(name) is None for name in ("kernel", "jump", "branching")
     ):
@@ -89,7 +101,7 @@ def start_fit(
     if jumps is not None:
         met = specification.meet_with_jumps(given, jumps, "the fit")
         observed = [jumps_of(sequence) for sequence in met]
-    start = Fit._from_fields(
+    start = (CountsFit if binned else Fit)._from_fields(
         events=given,
         specification=specification,
         settings=settings,
@@ -100,7 +112,7 @@ def start_fit(
     return _begin(start, threads, executor, checkpoint, checkpoint_every, progress, seed is None)
 
 
-def fit(events: Events | list[Events], **options: Any) -> Fit:
+def fit(events: Events | Counts | list[Events] | list[Counts], **options: Any) -> Fit:
     """Fit a Hawkes process to events, or to a list of independent sequences.
 
     The model is given by the keywords of `Hawkes`; `jump`, `branching`, `decay` and `share_decay`
@@ -108,7 +120,8 @@ def fit(events: Events | list[Events], **options: Any) -> Fit:
     what is left out is estimated under a default prior that scales with the data.
 
     method            "mcmc" (the best sampler for the model), "gibbs" (over each event's parent),
-                      "mle" (maximum likelihood with a global search) or "em" (the same, by EM)
+                      "mle" (maximum likelihood with a global search), "em" (the same, by EM),
+                      or "moments" and "whittle", which also take `Counts`
     jumps             each event's observed jumps, for a kernel in which they are random
     sweeps            Gibbs sweeps a draw, for "gibbs" and for random jumps
     chains, draws     4 and 1000; `warmup` (400) iterations come first
@@ -199,6 +212,20 @@ def _specification(sequences: list[Events], keywords: dict[str, Any]) -> Hawkes:
     )
 
 
+def specification_for(
+    caller: Any, events: Any, keywords: dict[str, Any]
+) -> tuple[Hawkes, list[Events]]:
+    """For a function that takes a model as `fit` does: the model, and the events in its terms."""
+    known = [*keywords_of(caller), *keywords_of(Hawkes), *keywords_of(Exponential)]
+    for name in keywords.keys() - set(known):
+        advice = unknown_keyword(name, known)
+        raise InputError(f"{caller.__name__}() has no keyword {name!r}. {advice}")
+    if as_counts(events):
+        raise InputError(f"{caller.__name__}() needs event times, not Counts. Use fit() on those.")
+    specification = _specification(as_sequences(events), keywords)
+    return specification, specification.meet(events)
+
+
 def _require_fittable(start: Fit) -> None:
     if not start.space.size and start.space.hides_jumps:
         raise InputError(
@@ -223,8 +250,9 @@ def _require_fittable(start: Fit) -> None:
                     "the log scale: for a median of x, give LogNormal(np.log(x), sigma)."
                 )
     if not start.settings.samples and given.keys() - {"initial"}:
+        how = f"method={start.method!r}" if start.method in BINNED_METHODS else "maximum likelihood"
         warn(
-            f"maximum likelihood ignores priors, so {' and '.join(given)} will be estimated "
+            f"{how} ignores priors, so {' and '.join(given)} will be estimated "
             "freely. Use method='mcmc' to apply them."
         )
 

@@ -1,6 +1,7 @@
 """Which run goes with which method and model."""
 
 from hawkes_lab.errors import InputError
+from hawkes_lab.inference.binned.run import BINNED_METHODS, MatchingRun
 from hawkes_lab.inference.em import ExpectationMaximisationRun
 from hawkes_lab.inference.gibbs.run import GibbsRun
 from hawkes_lab.inference.mcmc import MarkovChainRun
@@ -13,11 +14,12 @@ METHODS: dict[str, RunFactory] = {
     "gibbs": GibbsRun,
     "mle": MaximumLikelihoodRun,
     "em": ExpectationMaximisationRun,
+    **dict.fromkeys(BINNED_METHODS, MatchingRun),
 }
 
 
 def run_for(method: str, space: Space) -> RunFactory:
-    if (law := space.specification.kernel.law) is None:
+    if (law := space.specification.kernel.law) is None or method in BINNED_METHODS:
         return METHODS[method]
     if method == "em":
         raise InputError(f"method='em' is for constant jumps, not {law.__name__}. Use 'mcmc'.")

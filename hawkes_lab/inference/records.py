@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.errors import InputError
+from hawkes_lab.inference.binned.result import CountsFit
+from hawkes_lab.inference.binned.run import Matched
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import Optimum
@@ -34,6 +37,7 @@ KINDS: dict[str, Any] = {
         *(Hawkes, ConstantBaseline, FunctionBaseline, RateTable, Exponential, RandomExponential),
         *(priors.Gamma, priors.HalfNormal, priors.LogNormal, priors.Normal, priors.Uniform),
         *(Fit, Settings, Chains, GibbsChains, Optimum),
+        *(Counts, CountsFit, Matched),
     )
 }
 
@@ -88,7 +92,7 @@ class Writer:
             fields = _fields(value)
             if isinstance(value, SimulatedEvents):
                 span = span or (value.anchor, value.end)
-            if isinstance(value, Fit) and isinstance(value.events, list):
+            if type(value) is Fit and isinstance(value.events, list):
                 span = min(s.anchor for s in value.events), max(s.end for s in value.events)
             if isinstance(value, FunctionBaseline):
                 fields["settings"] = {**value.settings, "function": _as_table(value, span)}

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_lab.analysis.forecasts import Forecast, announced
+from hawkes_lab.analysis.goodness import GoodnessOfFit
+from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.data.saving import Saveable
-from hawkes_lab.errors import InputError, finite_number
+from hawkes_lab.errors import InputError, interval_level, reject_keywords
 from hawkes_lab.inference import doubts, export
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
@@ -23,17 +26,16 @@ from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model import scoring
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.priors import Prior
+from hawkes_lab.threads import Seed, root_seed
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from hawkes_lab.inference.backtesting import Backtest
+
 
 _NAMES = {"mcmc": "MCMC", "gibbs": "Gibbs sampling", "mle": "Maximum likelihood", "em": "EM"}
-
-
-def _require_level(level: float) -> None:
-    if not 0 < finite_number("level", level) < 1:
-        raise InputError(f"level is {level}. Give a probability such as 0.95.")
+_NAMES |= {"moments": "The method of moments", "whittle": "Whittle's likelihood"}
 
 
 class Fit(Frozen, Saveable):
@@ -123,8 +125,11 @@ class Fit(Frozen, Saveable):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Every reason to doubt this fit."""
-        later = doubts.after_fitting(self) if self.has_estimate else [self._unfinished()]
-        return *doubts.before_fitting(self.space), *later
+        later = self._later_doubts() if self.has_estimate else [self._unfinished()]
+        return *doubts.before_fitting(self.space), *later, *getattr(self.result, "doubts", ())
+
+    def _later_doubts(self) -> list[str]:
+        return list(doubts.after_fitting(self))
 
     @property
     def verdict(self) -> str:
@@ -142,7 +147,8 @@ class Fit(Frozen, Saveable):
         done = (
             "The chains converged" if isinstance(self.result, Chains) else "The maximum was found"
         )
-        return f"{done}. {found}. That assumes the model is right, which this does not test."
+        done = "The moments were matched" if self.method == "moments" else done
+        return f"{done}. {found}. That assumes the model is right, which .check() tests."
 
     def describe(self) -> str:
         return self._describe(self.result.draws if isinstance(self.result, Chains) else 0)
@@ -163,7 +169,7 @@ class Fit(Frozen, Saveable):
 
         For MCMC the estimate is the median and the error the posterior's standard deviation.
         """
-        _require_level(level)
+        interval_level(level)
         labels = [row.label for row in self.space.rows]
         table = Summary(self._estimated().table(self.space, level), index=labels)
         table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
@@ -196,7 +202,7 @@ class Fit(Frozen, Saveable):
 
         Events are those of the windows, in time order and sequence after sequence.
         """
-        _require_level(level)
+        interval_level(level)
         if not self.space.hides_jumps:
             raise InputError(
                 "this fit has no hidden jumps. Fit with jump=GammaJumps(), GBMJumps() or "
@@ -216,6 +222,75 @@ class Fit(Frozen, Saveable):
             for events in self._sequences
         ]
         return trees[0] if isinstance(self.events, Events) else trees
+
+    def check(
+        self,
+        *,
+        replicates: int | None = None,
+        seed: Seed = None,
+        threads: int | None = None,
+        executor: Any = None,
+        **unknown: Any,
+    ) -> GoodnessOfFit:
+        """Test the model against the events that it was fitted to.
+
+        For maximum likelihood the p-values are lenient, unless `replicates` (such as 199) asks for
+        a parametric bootstrap. For MCMC they are posterior predictive, over `replicates` draws.
+        A fit to hidden jumps or to counts is checked against `replicates` simulations.
+        """
+        from hawkes_lab.inference.checking import check_fit
+
+        reject_keywords(Fit.check, unknown)
+        return check_fit(self, replicates, root_seed(seed), Workers(threads, executor))
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        paths: int = 1000,
+        seed: Seed = None,
+        sequence: int | None = None,
+        history: Events | None = None,
+        jumps: Any = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        **unknown: Any,
+    ) -> Forecast:
+        """Simulate the `horizon` after the events, allowing for the parameters' uncertainty.
+
+        `sequence` picks one of several to continue, and `history` other events in their place.
+        A path that reaches `max_events` (by default, 50 times the usual count) has exploded.
+        """
+        from hawkes_lab.inference.forecasting import forecast_fit
+
+        reject_keywords(Fit.forecast, unknown)
+        request = horizon, paths, root_seed(seed), Workers(threads, executor)
+        return announced(forecast_fit(self, *request, sequence, history, jumps, max_events))
+
+    def backtest(
+        self,
+        held_out: Events | list[Events],
+        horizon: Any,
+        *,
+        step: Any = None,
+        paths: int = 500,
+        level: float = 0.9,
+        seed: Seed = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        **unknown: Any,
+    ) -> "Backtest":
+        """Forecast `horizon` ahead every `step` through later events, and score the forecasts.
+
+        Each sees all events before its start. The parameters stay those of this fit.
+        """
+        from hawkes_lab.inference.backtesting import backtest_fit
+
+        reject_keywords(Fit.backtest, unknown)
+        request = held_out, horizon, step, paths, level, max_events
+        return backtest_fit(self, *request, root_seed(seed), Workers(threads, executor))
 
     def draw_more(self, draws: int = 1000, **options: Any) -> "Fit":
         """A new fit with `draws` more in each chain, the same as if the run had never ended.

@@ -1,7 +1,7 @@
 """The summary table, which always states what was fitted."""
 
 import html
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -27,3 +27,24 @@ class Summary(pd.DataFrame):
 
 def number_text(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}" if value else "0"
+
+
+class Report(Summary):
+    """A table that ends in plain words. Indexing it gives ordinary pandas objects."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, caption: str, notes: list[str], **others: Any) -> Self:
+        report = cls(table)
+        report.attrs.update(caption=f"{caption}.", notes=notes, **others)
+        return report
+
+    @property
+    def verdict(self) -> str:
+        return " ".join(self.attrs.get("notes", ()))
+
+    def __repr__(self) -> str:
+        return f"{self.to_string(max_rows=60, max_colwidth=40)}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        verdict = html.escape(self.verdict)
+        return f'{super()._repr_html_()}<p class="tex2jax_ignore mathjax_ignore">{verdict}</p>'

@@ -10,7 +10,7 @@ from IPython.core.error import UsageError
 from IPython.core.magic import Magics, cell_magic, line_cell_magic, magics_class, no_var_expand
 from IPython.display import display
 
-from hawkes_lab import Events, FitHandle, read_events, simulate, start_fit
+from hawkes_lab import Counts, Events, FitHandle, read_events, simulate, start_fit
 from hawkes_lab.errors import InputError, quoted
 from hawkes_lab.inference.fitting import specify, wait_for
 from hawkes_lab.magics import cell, keywords
@@ -200,7 +200,7 @@ def _model(given: Any, model_keywords: dict[str, Any]) -> Hawkes:
 
 def _events(data: Any, reading: dict[str, Any]) -> Any:
     items = data if isinstance(data, list | tuple) else [data]
-    if any(isinstance(item, Events) for item in items):
+    if any(isinstance(item, Events | Counts) for item in items):
         if reading:
             raise InputError(
                 f"{next(iter(reading))} is for reading a file or a table. To cut events, use "

@@ -1,0 +1,107 @@
+"""What a failed test suggests, in plain words."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_lab.analysis import poisson_tests
+from hawkes_lab.data import clock
+from hawkes_lab.errors import counted, listing, quoted
+
+if TYPE_CHECKING:
+    from hawkes_lab.analysis.goodness import GoodnessOfFit
+
+_FEW_EVENTS = 50
+_MANY_TIES = 0.01
+_FEWEST_CYCLES = 4  # a slower swing is as well called a drift
+_LONGER_MEMORY = "a kernel with a longer memory (PowerLaw, SumOfExponentials)"
+
+_GROUPS = {
+    ("count", "end point"): (
+        "The number of events is not what the model expects",
+        "Check the baseline, the window and the unit of time.",
+    ),
+    ("Kolmogorov-Smirnov", "Anderson-Darling", "Lewis"): (
+        "The rescaled gaps are not exponential",
+        f"Try {_LONGER_MEMORY}, an impact of marks, or a baseline that varies.",
+    ),
+    ("successive pairs", "Ljung-Box"): (
+        "Successive gaps depend on each other",
+        f"Try {_LONGER_MEMORY}, or a baseline that varies.",
+    ),
+    ("conditional uniformity", "Brownian band", "arcsine", "trend"): (
+        "The rate drifts away from the model's",
+        "Try PiecewiseBaseline, a shorter window, or rolling_fit to see what changes.",
+    ),
+    ("cycle",): ("The rate has a cycle that the model lacks", "Try PeriodicBaseline."),
+    (
+        *("fine dispersion", "medium dispersion", "coarse dispersion"),
+        *("autocorrelation", "empty bins", "busiest bin"),
+    ): (
+        "The events cluster otherwise than in the model's simulations",
+        "Try another kernel, or a stretch with a steadier rate.",
+    ),
+}
+
+
+def findings(check: "GoodnessOfFit") -> Iterator[str]:
+    failures, names = check.failures, check.sequences[0].type_names
+    for tests, (finding, remedy) in _GROUPS.items():
+        failed = failures[failures.index.get_level_values("test").isin(tests)]
+        if failed.empty:
+            continue
+        which, types = (failed.index.unique(level).tolist() for level in ("test", "type"))
+        if check.processes:
+            code = names.index(failed.index[np.argmin(failed.p_value)][1])
+            finding, remedy = _in_detail(check, tests[0], code) or (finding, remedy)
+        where = f"; type {quoted(types)}" if len(names) > 1 else ""
+        yield f"{finding} ({listing(which)}{where}). {remedy}"
+    if check.processes:
+        yield from _caveats(check)
+
+
+def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] | None:
+    process = check.processes[code]
+    if test == "count":
+        found = f"The model expects {process.length:,.1f} events, and there are {process.times.size:,}"
+        return found, _GROUPS["count", "end point"][1]
+    if test == "Kolmogorov-Smirnov":
+        if not check.model.branching_matrix[code].any() and _is_bunched(process.gaps):
+            return "The events cluster, and the model has no excitation", "Estimate the branching."
+        if not _is_bunched(process.gaps):
+            return (
+                "Very short gaps are rarer than the model expects",
+                "Look for a dead time or missed events; try a kernel that rises first "
+                "(GammaKernel), inhibition (link=), or a sharper kernel (PowerLaw).",
+            )
+    if test == "cycle":
+        cycles = 1 + int(np.argmax(poisson_tests.cycle_powers(process)))
+        period = process.duration / cycles
+        length = clock.describe_duration(period, check.sequences[0].unit)
+        if cycles < _FEWEST_CYCLES:
+            return f"The rate swings slowly, over about {length}", "Try PiecewiseBaseline."
+        return (
+            f"The rate has a cycle of about {length}",
+            f"Try PeriodicBaseline with a period near {period:.4g}.",
+        )
+    return None
+
+
+def _is_bunched(gaps: np.ndarray) -> bool:
+    """Whether the shortest tenth of an exponential law holds more than its share."""
+    return bool(np.mean(gaps <= -np.log(0.9) * gaps.mean()) > 0.1)
+
+
+def _caveats(check: "GoodnessOfFit") -> Iterator[str]:
+    gaps = np.concatenate([process.gaps[1:] for process in check.processes])
+    zeros = int(np.count_nonzero(gaps == 0))
+    if zeros > _MANY_TIES * gaps.size or (zeros and not check.passed):
+        yield (
+            f"Ties leave {counted(zeros, 'gap')} of 0, which no model allows and which can fail "
+            "the tests of gaps alone. Compare with .jitter() or .merge_ties()."
+        )
+    names, sizes = check.sequences[0].type_names, [p.times.size for p in check.processes]
+    if few := [name for name, size in zip(names, sizes, strict=True) if size < _FEW_EVENTS]:
+        which = f" of type {quoted(few)}" if len(names) > 1 else ""
+        yield f"With under {_FEW_EVENTS} events{which}, the tests are rough and see little."

@@ -1,0 +1,290 @@
+"""`forecast` and `Forecast`: many continuations of the observed history."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab import limits
+from hawkes_lab.analysis.replicates import Workers, continuations, marks_for, repeat
+from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import read_only
+from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.errors import (
+    InputError,
+    counted,
+    finite_number,
+    interval_level,
+    one_of,
+    reject_keywords,
+    warn,
+    whole_number,
+)
+from hawkes_lab.model import intensity
+from hawkes_lab.model.hawkes import Hawkes, only, require_model
+from hawkes_lab.threads import Seed, root_seed
+
+STEPS = 40
+_PATHS_A_LOT = 50
+_EVENTS_A_LOT = 20_000_000
+_FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
+
+Past = Callable[[np.random.Generator], Events]  # draws the history, where part of it is uncertain
+
+
+class Outcomes(NamedTuple):
+    """What is kept of each path."""
+
+    cumulative: Ints  # (paths, STEPS + 1, types)
+    waits: Floats  # (paths, types)
+    reached: Floats  # (paths,): when it exploded, or ∞
+    largest: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Simulated futures, from the end of `history` over `horizon`.
+
+    A path that reaches `max_events` has `exploded`. It stays, with the counts that it had by then,
+    and whatever depends on how far it would have gone is reported as infinite.
+    """
+
+    history: Events
+    horizon: float
+    outcomes: Outcomes
+    max_events: int
+    basis: str  # what uncertainty it allows for
+
+    @property
+    def type_names(self) -> Sequence[Any]:
+        return self.history.type_names
+
+    @property
+    def counts(self) -> Ints:
+        """Of shape (paths, types)."""
+        return self.outcomes.cumulative[:, -1]
+
+    @property
+    def exploded(self) -> Bools:
+        return np.isfinite(self.outcomes.reached)
+
+    @property
+    def time_to_next(self) -> Floats:
+        """Each path's wait for its first event of any type, or ∞ if none comes in the horizon."""
+        return self.outcomes.waits.min(axis=1)
+
+    @property
+    def times(self) -> Floats:
+        return self.history.end + np.linspace(0.0, self.horizon, STEPS + 1)
+
+    def fan(self, shares: Any, type: Any = None) -> Floats:
+        """Quantiles of the count up to each of `times`, for one type or for all together."""
+        cumulative = self.outcomes.cumulative
+        if type is not None:
+            names = list(map(str, self.type_names))
+            cumulative = cumulative[..., [names.index(one_of("type", str(type), names))]]
+        unknown = self.outcomes.reached[:, None] < self.times
+        return quantiles(np.where(unknown, np.inf, cumulative.sum(axis=2)), shares)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """By type, and for several also in all: the count, and the wait for the next event."""
+        tail = (1 - interval_level(level)) / 2
+        counts, waits, names = self.counts, self.outcomes.waits, list(self.type_names)
+        if len(names) > 1:
+            counts = np.column_stack([counts, counts.sum(axis=1)])
+            waits, names = np.column_stack([waits, self.time_to_next]), [*names, "all types"]
+        unbounded = np.where(self.exploded[:, None], np.inf, counts)
+        lower, median, upper = quantiles(unbounded, [tail, 0.5, 1 - tail])
+        columns = {
+            "mean": unbounded.mean(axis=0),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "chance_of_any": np.mean(counts > 0, axis=0),
+            "median_wait": quantiles(waits, 0.5),
+            "exploded": np.full(len(names), self.exploded.sum()),
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="type"))
+
+    def chance_above(self, mark: str, threshold: float) -> float:
+        """The chance of at least one event whose `mark` is `threshold` or more."""
+        if not (largest := self.outcomes.largest):
+            raise InputError("these events have no numeric marks. Read them with marks=.")
+        column = largest[one_of("mark", mark, largest)]
+        seen = self.history.with_history().marks.get(mark, np.empty(0)).max(initial=-np.inf)
+        if finite_number("threshold", threshold) > seen >= column.max():
+            warn(
+                f"no {mark} above {seen:g} was observed, and none was drawn. Marks that are "
+                "resampled cannot exceed that: for a chance beyond it, fit with a law in marks=."
+            )
+        return float(np.mean(column >= threshold))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not self.exploded.any():
+            return ()
+        return (
+            f"{self.exploded.sum():,} of {counted(self.exploded.size, 'path')} exploded, reaching "
+            f"max_events={self.max_events:,}. They stay in .counts at that size, so the mean is "
+            "unbounded: go by the median and the interval, shorten the horizon, or raise "
+            "max_events.",
+        )
+
+    @property
+    def verdict(self) -> str:
+        total = self.summary().iloc[-1]
+        upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
+        median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
+        text = f"The median count is {median}; 90% of paths lie from {total['lower']:,.0f} to {upper}."
+        if total["lower"] == np.inf:
+            text = "Nearly every path explodes."
+        if total["median_wait"] == np.inf:
+            return f"{text} The chance of any event is {total['chance_of_any']:.0%}."
+        wait = clock.describe_duration(total["median_wait"], self.history.unit)
+        return f"{text} The next event comes within {wait} in half of them."
+
+    def describe(self) -> str:
+        past = self.history
+        return (
+            f"Forecast for {clock.describe_duration(self.horizon, past.unit)} from "
+            f"{clock.describe_time(past.end, past.origin, past.unit)}, by "
+            f"{counted(len(self.counts), 'path')}"
+        )
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.6g}".format, max_rows=60)
+        lines = [self.describe(), table, self.basis, self.verdict]
+        return "\n".join([*lines, *(f"- {doubt}" for doubt in self.warnings)])
+
+
+def quantiles(values: np.ndarray, shares: Any) -> Floats:
+    """Over paths. No interpolation, which would turn ∞ into NaN and counts into fractions."""
+    return np.asarray(np.quantile(values, shares, axis=0, method="inverted_cdf"), dtype=float)
+
+
+def explosion_size(model: Hawkes, history: Events, horizon: float) -> int:
+    """A number of events far beyond both the record's rate and the model's."""
+    whole, ends = history.with_history(), history.end + np.array([0.0, horizon])
+    direct = float(np.diff(intensity.compensator(model, history, ends).sum(axis=1))[0])
+    growth = 1 / max(1 - model.spectral_radius, 0.05) if model.spectral_radius < 1 else 1.0
+    usual = max(direct * growth, len(whole) * horizon / max(whole.end - whole.start, horizon))
+    return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, limits.EVENTS))
+
+
+def as_observed(history: Events, rng: np.random.Generator) -> Events:
+    return history
+
+
+def draw_outcomes(
+    models: Sequence[Hawkes],
+    past: Past,
+    horizon: float,
+    paths: int,
+    most: int,
+    seed: int,
+    workers: Workers,
+) -> Outcomes:
+    """Share the paths among the models, in lots that do not depend on the workers."""
+    remedy = "Ask for fewer paths."
+    limits.require_memory(16.0 * paths * (STEPS + 1) * models[0].size, "this forecast", remedy)
+    size = int(np.clip(_EVENTS_A_LOT // most, 1, _PATHS_A_LOT))
+    lots = min(len(models) * math.ceil(paths / size / len(models)), paths)
+    sizes = np.diff(np.arange(lots + 1) * paths // lots)
+    parts = repeat(partial(_draw_lot, models, past, horizon, sizes, most), lots, seed, workers)
+    cumulative, waits, reached = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    largest = {name: np.concatenate([part[3][name] for part in parts]) for name in parts[0][3]}
+    return Outcomes(read_only(cumulative), read_only(waits), read_only(reached), largest)
+
+
+def _draw_lot(
+    models: Sequence[Hawkes],
+    past: Past,
+    horizon: float,
+    sizes: Ints,
+    most: int,
+    number: int,
+    rng: np.random.Generator,
+    stop: Flag,
+) -> Outcomes:
+    model, history = models[number % len(models)], past(rng)
+    end = history.end + horizon
+    paths = continuations(model, history, end, int(sizes[number]), most, rng)
+    owners = np.repeat(np.arange(len(paths)), list(map(len, paths)))
+    drawn = _joined(paths)
+    elapsed = drawn.times - history.end
+    steps = np.clip(np.ceil(elapsed / horizon * STEPS).astype(np.int64), 1, STEPS)
+    shape = len(paths), STEPS + 1, model.size
+    cells = np.ravel_multi_index((owners, steps, drawn.types), shape)
+    cumulative = np.bincount(cells, minlength=math.prod(shape)).reshape(shape).cumsum(axis=1)
+    waits = np.full((len(paths), model.size), np.inf)
+    np.minimum.at(waits, (owners, drawn.types), elapsed)
+    reached = np.array([path.end if len(path) >= most else np.inf for path in paths])
+    marks = marks_for(drawn, history.with_history(), rng)
+    return Outcomes(cumulative, waits, reached, _largest(marks, owners, len(paths)))
+
+
+def _joined(paths: Sequence[Events]) -> Events:
+    """Path after path, and so not in time order."""
+    marks = {name: np.concatenate([path.marks[name] for path in paths]) for name in paths[0].marks}
+    times, types = (np.concatenate([getattr(p, name) for p in paths]) for name in ("times", "types"))
+    return paths[0]._plain()._replace(times=times, types=types, _marks=marks)
+
+
+def _largest(marks: Mapping[str, np.ndarray], owners: Ints, paths: int) -> dict[str, Floats]:
+    largest = {}
+    for name, column in marks.items():
+        if column.dtype.kind == "f":
+            largest[name] = np.full(paths, -np.inf)
+            np.maximum.at(largest[name], owners, column)
+    return largest
+
+
+def checked_request(
+    model: Hawkes, history: Events, horizon: Any, paths: Any, max_events: Any
+) -> tuple[float, int, int]:
+    length = clock.to_duration(horizon, history.unit, "horizon")
+    most = explosion_size(model, history, length) if max_events is None else max_events
+    return length, whole_number("paths", paths), whole_number("max_events", most)
+
+
+def met_history(model: Hawkes, events: Any, jumps: Any) -> Events:
+    """In the model's terms. A simulation brings its own random jumps."""
+    if jumps is None and model.kernel.law is not None:
+        jumps = jumps_of(events)
+    return only(model.meet_with_jumps(events, jumps, "a forecast"))
+
+
+def announced(result: Forecast) -> Forecast:
+    for doubt in result.warnings:
+        warn(doubt)
+    return result
+
+
+def forecast(
+    model: Hawkes,
+    events: Events,
+    horizon: Any,
+    *,
+    paths: int = 1000,
+    seed: Seed = None,
+    jumps: Any = None,
+    max_events: int | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    **unknown: Any,
+) -> Forecast:
+    """Continue `events` under a known model. `fit.forecast` adds the parameters' uncertainty."""
+    reject_keywords(forecast, unknown)
+    require_model(model)
+    history = met_history(model, events, jumps)
+    length, paths, most = checked_request(model, history, horizon, paths, max_events)
+    past, workers = partial(as_observed, history), Workers(threads, executor)
+    outcomes = draw_outcomes([model], past, length, paths, most, root_seed(seed), workers)
+    return announced(Forecast(history, length, outcomes, most, "The model is taken as known."))

@@ -1,0 +1,205 @@
+"""`check` and `GoodnessOfFit`: is the model right, and if not, what to try."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.analysis import advice, calibration, poisson_tests, summaries
+from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
+from hawkes_lab.analysis.residuals import Rescaled, rescale
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.data.counts import Counts, as_counts, describe_counts, tally
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import read_only
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError, counted, reject_keywords, whole_number
+from hawkes_lab.model.hawkes import Hawkes, require_model
+from hawkes_lab.threads import Seed, root_seed
+
+LEVEL = 0.05
+REPLICATES = 199
+FEWEST_REPLICATES = 39  # with fewer, no two-sided p-value can reach LEVEL
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit:
+    """`tests` has a row for each test and type, and `verdict` and `advice` put it in words.
+
+    `adjusted_p` allows for the number of tests, and the verdict goes by that.
+    """
+
+    model: Hawkes
+    sequences: Sequence[Events]
+    tests: pd.DataFrame
+    subject: str
+    basis: str  # where the p-values come from
+    processes: Sequence[Rescaled] = ()  # by type; none for a check by simulation
+    simulated: Floats = field(default_factory=lambda: np.empty(0))  # (replicate, test, type)
+
+    def _by_event(self, values: Callable[[Rescaled], Floats]) -> Floats:
+        column = np.zeros(sum(map(len, self.sequences)) if self.processes else 0)
+        for process in self.processes:
+            column[process.rows] = values(process)
+        return read_only(column)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Each event's rescaled gap since the last of its type, which should be Exp(1).
+
+        They are in the events' order, sequence after sequence. A check by simulation has none.
+        """
+        return self._by_event(lambda process: process.gaps)
+
+    @cached_property
+    def rescaled_times(self) -> Floats:
+        """Its own type's compensator at each event."""
+        return self._by_event(lambda process: process.times)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.tests[self.tests.adjusted_p <= LEVEL]
+
+    @property
+    def passed(self) -> bool:
+        return self.failures.empty
+
+    @property
+    def verdict(self) -> str:
+        tests = counted(int(self.tests.p_value.count()), "test")
+        if not self.passed:
+            return f"The model does not fit: it fails {len(self.failures):,} of {tests}."
+        return f"No sign of misfit in {tests}. That does not prove the model right."
+
+    @cached_property
+    def advice(self) -> tuple[str, ...]:
+        """What fails, and what to try."""
+        return tuple(advice.findings(self))
+
+    def describe(self) -> str:
+        return f"Goodness of fit to {self.subject}"
+
+    def __repr__(self) -> str:
+        table = self.tests.to_string(float_format="{:.4g}".format, max_rows=120)
+        lines = [self.describe(), table, self.basis, self.verdict]
+        return "\n".join([*lines, *(f"- {finding}" for finding in self.advice)])
+
+
+def _table(
+    names: Sequence[str], types: Sequence[Any], statistic: Floats, p_values: tuple[Floats, Floats]
+) -> pd.DataFrame:
+    rows = [(name, own) for name in names for own in types]
+    columns = {"statistic": statistic, "p_value": p_values[0], "adjusted_p": p_values[1]}
+    # Levels in the order given keep the index sorted in pandas's eyes, so look-ups do not warn.
+    codes = np.divmod(np.arange(len(rows)), len(types))
+    index = pd.MultiIndex([list(names), list(types)], list(codes), names=["test", "type"])
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def _require_length(sequences: Sequence[Events]) -> None:
+    if all(events.end == events.start for events in sequences):
+        raise InputError("the window has no length. Give start= and end= when you make the events.")
+
+
+def by_residuals(
+    model: Hawkes,
+    sequences: Sequence[Events],
+    basis: str,
+    calibrate: Callable[[Floats], tuple[Floats, Floats]] | None = None,
+) -> GoodnessOfFit:
+    """`calibrate` turns the nominal p-values into plain and adjusted ones."""
+    _require_length(sequences)
+    processes = rescale(model, sequences)
+    statistics, nominal = poisson_tests.battery(processes)
+    p_values = calibrate(nominal) if calibrate else (nominal, calibration.holm(nominal))
+    table = _table(list(poisson_tests.TESTS), sequences[0].type_names, statistics, p_values)
+    return GoodnessOfFit(model, sequences, table, Pooled(sequences).describe(), basis, processes)
+
+
+def by_simulation(
+    model: Hawkes,
+    draws: Sequence[Hawkes],
+    data: Sequence[Events] | Sequence[Counts],
+    basis: str,
+    seed: int,
+    workers: Workers,
+) -> GoodnessOfFit:
+    """Set features of the data against those of one path from each of `draws`."""
+    sequences = [part.window() if isinstance(part, Counts) else part for part in data]
+    _require_length(sequences)
+    if binned := as_counts(data):
+        edges, observed = [part.edges for part in binned], [part.counts for part in binned]
+    else:
+        edges = summaries.edges_for(sequences)
+        observed = list(map(tally, sequences, edges))
+    seen = [int(counts.sum()) for counts in observed]
+    work = partial(_simulated_features, draws, sequences, edges, seen)
+    features, runaways = zip(*repeat(work, len(draws), seed, workers), strict=True)
+    statistics = np.array([summaries.summarise(observed), *features])
+    p_values = calibration.by_simulation(np.arcsinh(statistics))  # tames the long upper tails
+    return GoodnessOfFit(
+        model,
+        sequences,
+        _table(summaries.NAMES, sequences[0].type_names, statistics[0], p_values),
+        describe_counts(binned) if binned else Pooled(sequences).describe(),
+        basis + runaway_note(sum(runaways)),
+        simulated=statistics[1:],
+    )
+
+
+def _simulated_features(
+    draws: Sequence[Hawkes],
+    sequences: Sequence[Events],
+    edges: Sequence[Floats],
+    seen: Sequence[int],
+    number: int,
+    rng: np.random.Generator,
+    stop: Flag,
+) -> tuple[Floats, bool]:
+    paths = [replicate(draws[number], events, rng, max(seen)) for events in sequences]
+    return summaries.summarise(list(map(tally, paths, edges))), ran_away(paths, sequences)
+
+
+def runaway_note(runaways: int) -> str:
+    return f" {runaways:,} of them ran away, and count as far as they got." if runaways else ""
+
+
+def check(
+    model: Hawkes,
+    events: Any,
+    *,
+    jumps: Any = None,
+    replicates: int = REPLICATES,
+    seed: Seed = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    **unknown: Any,
+) -> GoodnessOfFit:
+    """Test a model that was not fitted to these events. For one that was, use `fit.check()`.
+
+    Time is rescaled by the compensator, and each type is tested for being unit Poisson. `Counts`,
+    and random jumps that are not given as `jumps`, have no compensator: features of the data are
+    then set against those of `replicates` simulations.
+    """
+    reject_keywords(check, unknown)
+    require_model(model)
+    replicates = whole_number("replicates", replicates, FEWEST_REPLICATES)
+    data: Any = as_counts(events)
+    if data:
+        names = model.meet([part.window() for part in data])[0].type_names
+        data = [part.in_order_of(names) for part in data]
+    elif model.kernel.law is None or jumps is not None:
+        basis = "The p-values are for a model that was not fitted to these events."
+        return by_residuals(model, model.meet_with_jumps(events, jumps, "the check"), basis)
+    return by_simulation(
+        model,
+        [model] * replicates,
+        data or model.meet(events),
+        f"There is no compensator, so the p-values are from {replicates:,} simulations.",
+        root_seed(seed),
+        Workers(threads, executor),
+    )

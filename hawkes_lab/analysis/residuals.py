@@ -1,0 +1,79 @@
+"""Time rescaled by the compensator, under which each type of a true model is unit Poisson.
+
+Sequences are laid end to end. Each one's end is a stopping time, so the whole is still Poisson, and
+no gap is lost to the end of a short window.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import rows_by_type
+from hawkes_lab.model import intensity
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.scoring import founding_types
+
+_MOST_CELLS = 2**22  # bins × types, and times × types in one call of the compensator
+
+
+class Rescaled(NamedTuple):
+    """One type's events in rescaled time."""
+
+    rows: Ints  # where they are among all events, sequence after sequence
+    times: Floats
+    length: float  # the compensator at the end
+    surprises: Floats  # events less the compensator, in equal bins of real time
+    duration: float  # of those bins together
+
+    @property
+    def gaps(self) -> Floats:
+        return np.diff(self.times, prepend=0.0)
+
+
+def founders(model: Hawkes, events: Events) -> Bools:
+    """Events at the very start that no baseline can explain, and so count as history."""
+    return np.array(founding_types(model))[events.types] & (events.times == events.anchor)
+
+
+def _own_compensator(model: Hawkes, events: Events) -> Floats:
+    """At each event, that of its own type."""
+    own, stride = np.empty(len(events)), max(8 * _MOST_CELLS // model.size, 1)
+    for first in range(0, len(events), stride):
+        part = slice(first, first + stride)
+        reached = intensity.compensator(model, events, np.array(events.times[part]))
+        own[part] = reached[np.arange(len(reached)), events.types[part]]
+    return own
+
+
+def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
+    """The sequences must have met the model, and carry their jumps if those are random."""
+    offsets = np.cumsum([0.0, *(events.end - events.start for events in sequences)])
+    bins = int(np.clip(2 * sum(map(len, sequences)), 1, _MOST_CELLS // model.size))
+    edges = np.linspace(0.0, offsets[-1], bins + 1)
+    expected, reached = np.zeros((bins + 1, model.size)), np.zeros(model.size)
+    firsts, rescaled, elapsed = np.searchsorted(edges, offsets), [], []
+    for k, events in enumerate(sequences):
+        inside = slice(firsts[k], firsts[k + 1])
+        at = np.minimum(np.append(edges[inside] - offsets[k] + events.start, np.inf), events.end)
+        along = reached + intensity.compensator(model, events, at)
+        rescaled.append(reached[events.types] + _own_compensator(model, events))
+        elapsed.append(events.times - events.start + offsets[k])
+        expected[inside], reached = along[:-1], along[-1]
+    expected[firsts[-1] :] = reached
+    times = np.concatenate(rescaled)
+    places = np.minimum(np.searchsorted(edges, np.concatenate(elapsed), "right") - 1, bins - 1)
+    scored = np.flatnonzero(~np.concatenate([founders(model, events) for events in sequences]))
+    types = np.concatenate([events.types for events in sequences])[scored]
+    return [
+        Rescaled(
+            rows := scored[own],
+            np.maximum.accumulate(times[rows]),  # rounding must not put close events out of order
+            float(reached[code]),
+            np.bincount(places[rows], minlength=bins) - np.diff(expected[:, code]),
+            float(offsets[-1]),
+        )
+        for code, own in enumerate(rows_by_type(types, model.size))
+    ]

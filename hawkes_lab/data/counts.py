@@ -1,0 +1,177 @@
+"""`Counts`: how many events fell in each bin, for data that has no exact times."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data import clock, labels
+from hawkes_lab.data.events import Events, time_order
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.saving import Saveable
+from hawkes_lab.errors import InputError, counted, listing, quoted, reject_keywords
+
+_LARGEST_COUNT = 2**53
+
+
+class Counts(Frozen, Saveable):
+    """Events per bin, for `fit(…, method="moments")` and `method="whittle"`.
+
+    `counts` has a row for each bin and, for several types, a column for each. `edges` has one
+    entry more than there are bins. It may hold timestamps, which then count in `unit`.
+    """
+
+    counts: Ints  # (bins, types)
+    edges: Floats
+    type_names: labels.Names
+    unit: str | None
+    origin: pd.Timestamp | None
+
+    def __init__(
+        self,
+        counts: Any,
+        edges: Any,
+        *,
+        type_names: Any = None,
+        unit: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(Counts, unknown)
+        if np.ndim(edges) != 1 or len(edges) < 2:
+            raise InputError("edges must list the bins' boundaries, as in np.arange(bins + 1).")
+        axis = clock.make_axis(edges, None, None, unit)
+        if (falls := np.flatnonzero(np.diff(axis.times) <= 0)).size:
+            raise InputError(
+                f"edges do not rise after position {listing(falls)} (from 0). Sort the bins, and "
+                "merge any that repeat."
+            )
+        table = _whole_counts(counts, axis.times.size - 1)
+        if type_names is None:
+            type_names = getattr(counts, "columns", range(table.shape[1]))
+        names = labels.checked_names(list(type_names), "type_names")
+        if len(names) != table.shape[1]:
+            raise InputError(
+                f"counts has {counted(table.shape[1], 'column')}, and type_names has "
+                f"{len(names)}. Give one name a column."
+            )
+        self._set(
+            counts=table, edges=axis.times, type_names=names, unit=axis.unit, origin=axis.origin
+        )
+
+    @staticmethod
+    def from_events(events: Events, edges: Any) -> "Counts":
+        """Count events between `edges`. A bin holds its lower edge, and the last also its upper."""
+        if not isinstance(events, Events):
+            raise InputError(f"expected one Events, not {type(events).__name__}.")
+        cuts = clock.to_numbers(edges, events.origin, events.unit)
+        slack = 1e-9 * (events.end - events.start)
+        inside = cuts.size and events.start - slack <= cuts[0] and cuts[-1] <= events.end + slack
+        if cuts.size < 2 or np.any(np.diff(cuts) <= 0) or not inside:
+            raise InputError(f"give two or more rising edges in the {events.describe_window()}.")
+        return Counts._from_fields(
+            counts=tally(events, cuts),
+            edges=cuts,
+            type_names=events.type_names,
+            unit=events.unit,
+            origin=events.origin,
+        )
+
+    @property
+    def start(self) -> float:
+        return float(self.edges[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.edges[-1])
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __repr__(self) -> str:
+        return f"<Counts: {describe_counts([self])}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per bin, indexed by its lower edge, and one column per type."""
+        index = clock.to_index(self.edges[:-1], self.origin, self.unit, "start")
+        return pd.DataFrame(self.counts, index, list(self.type_names))
+
+    def window(self) -> Events:
+        """The same window, clock and types, with no events."""
+        empty = Events([], start=self.start, end=self.end)
+        return empty._replace(type_names=self.type_names, unit=self.unit, origin=self.origin)
+
+    def scattered(self, rng: np.random.Generator, since: float = -np.inf) -> Events:
+        """Events at uniform times within those of their bins that end after `since`."""
+        first = max(int(np.searchsorted(self.edges, since, "right")) - 1, 0)
+        counts = self.counts[first:].ravel()
+        limits.require_within(limits.EVENTS, int(counts.sum()), "events", "Take fewer bins.")
+        bins, types = np.divmod(np.repeat(np.arange(counts.size), counts), len(self.type_names))
+        times = rng.uniform(self.edges[first + bins], self.edges[first + bins + 1])
+        order = time_order(times, types)
+        return self.window()._replace(times=times[order], types=types[order].astype(np.int32))
+
+    def in_order_of(self, names: labels.Names) -> "Counts":
+        """With a column for each of `names`, matched by name."""
+        positions = labels.positions_in(names, self.type_names)
+        if positions is None:
+            raise InputError(
+                f"the counts' types ({quoted(self.type_names)}) are not the model's "
+                f"({quoted(names)}). Use the same names in both."
+            )
+        counts = np.zeros((len(self), len(names)), dtype=np.int64)
+        counts[:, positions] = self.counts
+        return self._replace(counts=counts, type_names=names)
+
+
+def tally(events: Events, edges: Floats) -> Ints:
+    """Each type's events in each bin, of shape (bins, types)."""
+    size, bins = len(events.type_names), edges.size - 1
+    inside = slice(
+        np.searchsorted(events.times, edges[0]), np.searchsorted(events.times, edges[-1], "right")
+    )
+    places = np.minimum(np.searchsorted(edges, events.times[inside], "right") - 1, bins - 1)
+    return np.bincount(places * size + events.types[inside], minlength=bins * size).reshape(-1, size)
+
+
+def as_counts(data: Any) -> list[Counts]:
+    """One `Counts` or a list of them, as a list. It is empty for any other data."""
+    parts = list(data) if isinstance(data, list | tuple) else [data]
+    binned = [part for part in parts if isinstance(part, Counts)]
+    if binned and len(binned) < len(parts):
+        raise InputError("the list mixes Counts with other things. Make each a Counts.")
+    return binned
+
+
+def describe_counts(parts: Sequence[Counts]) -> str:
+    text = counted(sum(int(part.counts.sum()) for part in parts), "event")
+    if len(parts[0].type_names) > 1:
+        text += f" of {len(parts[0].type_names)} types"
+    text += f" in {counted(sum(map(len, parts)), 'bin')}"
+    if len(parts) > 1:
+        return f"{text} of {len(parts):,} sequences, unit: {parts[0].unit or 'as given'}"
+    return f"{text}, {parts[0].window().describe_window()}"
+
+
+def _whole_counts(counts: Any, bins: int) -> Ints:
+    try:
+        table = np.ma.filled(np.ma.array(counts, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError("counts must be numbers: a row a bin, and a column a type.") from None
+    if table.ndim not in (1, 2) or len(table) != bins or not table.size:
+        turned = table.ndim == 2 and table.shape[1] == bins
+        raise InputError(
+            f"counts has shape {table.shape}, and the edges make {counted(bins, 'bin')}. "
+            + ("Transpose it: rows are bins." if turned else "Give one more edge than bins.")
+        )
+    table = table.reshape(bins, -1)
+    sound = (table >= 0) & (table < _LARGEST_COUNT) & (table == np.round(table))
+    if (bad := np.flatnonzero(~sound.all(axis=1))).size:
+        raise InputError(
+            f"counts is missing, negative or not whole in {counted(bad.size, 'bin')} (rows "
+            f"{listing(bad)}, from 0). Give numbers of events, not rates; around a gap in the "
+            "record, make a list of Counts."
+        )
+    return table.astype(np.int64)

@@ -1,0 +1,99 @@
+"""What each method matches: Hermitian matrices of second moments, one for each scale of time.
+
+Both are sums over stretches of the record, so sequences pool, and the scatter between stretches
+gives standard errors that do not assume Gaussian counts.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.inference.binned.law import BinLaw
+
+_BAND_RATIO = 1.06  # the spectrum is flat across a band to about 0.1%
+_TURN = np.exp(0.5j)
+_FEWEST_WINDOWS = 16
+
+
+class Sums(NamedTuple):
+    terms: Floats  # by scale: how many independent products were added
+    products: np.ndarray  # (scale, type, type)
+
+
+class Statistic(Protocol):
+    scales: Floats  # in bins: a period, or a window's width
+
+    def __init__(self, lengths: list[int]) -> None: ...
+
+    def measure(self, centred: Floats) -> Sums:
+        """From one stretch of counts less their mean, of shape (bins, types)."""
+
+    def expected(self, law: BinLaw) -> np.ndarray:
+        """The mean of one term at each scale."""
+
+
+class Periodogram:
+    """Whittle's likelihood, with the frequencies gathered into narrow bands to make it cheap."""
+
+    def __init__(self, lengths: list[int]) -> None:
+        bands = np.ceil(np.log(max(lengths) / 2) / np.log(_BAND_RATIO)) + 1
+        lows = np.pi * _BAND_RATIO ** -np.arange(bands, 0, -1)
+        sizes, totals = np.zeros((2, lows.size))
+        for length, copies in zip(*np.unique(lengths, return_counts=True), strict=True):
+            angles = self._angles(length)
+            places = np.searchsorted(lows, angles) - 1
+            sizes += copies * np.bincount(places, minlength=lows.size)
+            totals += copies * np.bincount(places, angles, lows.size)
+        self._lows, self._centres = lows[sizes > 0], totals[sizes > 0] / sizes[sizes > 0]
+        self.scales = 2 * np.pi / self._centres
+
+    @staticmethod
+    def _angles(length: int) -> Floats:
+        return 2 * np.pi * np.arange(1, (length + 1) // 2) / length
+
+    def measure(self, centred: Floats) -> Sums:
+        angles = self._angles(len(centred))
+        waves = np.fft.rfft(centred, axis=0)[1 : angles.size + 1] / np.sqrt(len(centred))
+        ends = np.append(np.searchsorted(angles, self._lows[1:], "right"), angles.size)
+        products = [part.T @ part.conj() for part in np.split(waves, ends[:-1])]
+        return Sums(np.diff(ends, prepend=0).astype(float), np.array(products))
+
+    def expected(self, law: BinLaw) -> np.ndarray:
+        return law.spectrum(self._centres)
+
+
+class WindowMoments:
+    """Variances and next-window covariances of counts, in windows of 1, 2, 4, … bins.
+
+    They enter as the second moments of (a window's counts) − turn · (those of the one before).
+    The near difference makes the scales nearly independent, and the turn's imaginary part keeps
+    which type leads.
+    """
+
+    def __init__(self, lengths: list[int]) -> None:
+        widest = max(min(sum(lengths) // _FEWEST_WINDOWS, max(lengths) // 2), 1)
+        self.scales = 2.0 ** np.arange(int(np.log2(widest)) + 1)
+
+    def measure(self, centred: Floats) -> Sums:
+        running = np.cumsum(np.vstack([np.zeros(centred.shape[1]), centred]), axis=0)
+        terms, products = [], []
+        for width in self.scales.astype(int):
+            stride = max(width // 4, 1)
+            marks, step = running[::stride], width // stride
+            windows = marks[step:] - marks[:-step]
+            contrasts = windows[step:] - _TURN * windows[:-step]
+            terms.append(len(contrasts) / (2 * step))
+            products.append(contrasts.T @ contrasts.conj() / (4 * step * width))
+        return Sums(np.array(terms), np.array(products))
+
+    def expected(self, law: BinLaw) -> np.ndarray:
+        moments = []
+        for _ in self.scales:
+            across = np.conj(_TURN) * law.next_covariance
+            moments.append((law.variance - 0.5 * (across + across.conj().T)) / law.width)
+            law = law.doubled()
+        return np.array(moments)
+
+
+STATISTICS: dict[str, type[Statistic]] = {"moments": WindowMoments, "whittle": Periodogram}
