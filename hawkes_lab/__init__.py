@@ -9,19 +9,19 @@ from typing import Any
 from hawkes_lab.analysis import theory
 from hawkes_lab.analysis.forecasts import Forecast, forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit, check
-from hawkes_lab.data.counts import Counts
-from hawkes_lab.inference.backtesting import Backtest
-from hawkes_lab.inference.comparison import Comparison, compare
-from hawkes_lab.inference.excitation import ExcitationTest, excitation_test
-from hawkes_lab.inference.rolling import RollingFit, rolling_fit
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import datasets
+from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import read_events
 from hawkes_lab.errors import HawkesWarning, InputError
+from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.inference.comparison import Comparison, compare
+from hawkes_lab.inference.excitation import ExcitationTest, excitation_test
 from hawkes_lab.inference.fitting import fit, start_fit
 from hawkes_lab.inference.handle import FitHandle
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.rolling import RollingFit, rolling_fit
 from hawkes_lab.inference.storage import load
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
@@ -34,26 +34,20 @@ from hawkes_lab.version import __version__ as __version__
 from hawkes_lab.views import plot, show
 
 __all__ = [
-    "BranchingTree",
     "Backtest",
+    "BranchingTree",
     "Comparison",
     "Counts",
-    "ExcitationTest",
-    "Forecast",
-    "GoodnessOfFit",
-    "RollingFit",
-    "check",
-    "compare",
-    "excitation_test",
-    "forecast",
-    "rolling_fit",
     "Events",
+    "ExcitationTest",
     "Exponential",
     "Fit",
     "FitHandle",
+    "Forecast",
     "GBMJumps",
     "Gamma",
     "GammaJumps",
+    "GoodnessOfFit",
     "HalfNormal",
     "Hawkes",
     "HawkesWarning",
@@ -63,13 +57,19 @@ __all__ = [
     "LogNormal",
     "Normal",
     "Prices",
+    "RollingFit",
     "SimulatedEvents",
     "Uniform",
+    "check",
+    "compare",
     "datasets",
+    "excitation_test",
     "fit",
+    "forecast",
     "load",
     "plot",
     "read_events",
+    "rolling_fit",
     "show",
     "simulate",
     "simulate_prices",

@@ -64,7 +64,9 @@ def findings(check: "GoodnessOfFit") -> Iterator[str]:
 def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] | None:
     process = check.processes[code]
     if test == "count":
-        found = f"The model expects {process.length:,.1f} events, and there are {process.times.size:,}"
+        found = (
+            f"The model expects {process.length:,.1f} events, and there are {process.times.size:,}"
+        )
         return found, _GROUPS["count", "end point"][1]
     if test == "Kolmogorov-Smirnov":
         if not check.model.branching_matrix[code].any() and _is_bunched(process.gaps):
@@ -76,7 +78,11 @@ def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] 
                 "(GammaKernel), inhibition (link=), or a sharper kernel (PowerLaw).",
             )
     if test == "cycle":
-        cycles = 1 + int(np.argmax(poisson_tests.cycle_powers(process)))
+        powers = poisson_tests.cycle_powers(process)
+        cycles = 1 + int(np.argmax(powers))
+        nearby = np.median(powers[max(cycles - 25, 0) : cycles + 25]) / np.log(2)
+        if powers.max() < nearby * np.log(100 * powers.size):  # a broad hump, and not a line
+            return "Events come in bursts that the model misses", f"Try {_LONGER_MEMORY}."
         period = process.duration / cycles
         length = clock.describe_duration(period, check.sequences[0].unit)
         if cycles < _FEWEST_CYCLES:

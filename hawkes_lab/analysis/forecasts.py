@@ -142,7 +142,9 @@ class Forecast:
         total = self.summary().iloc[-1]
         upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
         median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
-        text = f"The median count is {median}; 90% of paths lie from {total['lower']:,.0f} to {upper}."
+        text = (
+            f"The median count is {median}; 90% of paths lie from {total['lower']:,.0f} to {upper}."
+        )
         if total["lower"] == np.inf:
             text = "Nearly every path explodes."
         if total["median_wait"] == np.inf:
@@ -233,7 +235,9 @@ def _draw_lot(
 def _joined(paths: Sequence[Events]) -> Events:
     """Path after path, and so not in time order."""
     marks = {name: np.concatenate([path.marks[name] for path in paths]) for name in paths[0].marks}
-    times, types = (np.concatenate([getattr(p, name) for p in paths]) for name in ("times", "types"))
+    times, types = (
+        np.concatenate([getattr(p, name) for p in paths]) for name in ("times", "types")
+    )
     return paths[0]._plain()._replace(times=times, types=types, _marks=marks)
 
 

@@ -38,7 +38,9 @@ def _kolmogorov(ascending: Floats) -> Outcome:
     if size < 50:
         return distance, scipy.stats.kstwo.sf(distance, size)
     scaled = math.sqrt(size) * distance  # the exact law is slow, and this is within 0.001 of it
-    return distance, scipy.special.kolmogorov(scaled + 1 / (6 * size**0.5) + (scaled - 1) / (4 * size))
+    return distance, scipy.special.kolmogorov(
+        scaled + 1 / (6 * size**0.5) + (scaled - 1) / (4 * size)
+    )
 
 
 def count(process: Rescaled) -> Outcome:
@@ -115,7 +117,9 @@ def brownian_tail(height: float) -> float:
 
 
 def brownian_quantile(level: float) -> float:
-    return float(scipy.optimize.brentq(lambda height: brownian_tail(height) - (1 - level), 0.1, 40.0))
+    return float(
+        scipy.optimize.brentq(lambda height: brownian_tail(height) - (1 - level), 0.1, 40.0)
+    )
 
 
 def brownian_band(process: Rescaled) -> Outcome:
@@ -129,7 +133,9 @@ def peak_law(size: int) -> Floats:
     Its limit is the arcsine law, which would give p = 0 to every path that peaks at its start.
     """
     steps = np.arange(size + 1)
-    never_above = np.exp(scipy.special.xlogy(steps, steps) - steps - scipy.special.gammaln(steps + 1))
+    never_above = np.exp(
+        scipy.special.xlogy(steps, steps) - steps - scipy.special.gammaln(steps + 1)
+    )
     always_above = 1 - np.cumsum(np.append(0.0, never_above[1:] / steps[1:]))
     return always_above * never_above[::-1]
 

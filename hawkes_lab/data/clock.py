@@ -9,7 +9,15 @@ import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.timestamps import parse_timestamps
-from hawkes_lab.errors import (InputError, counted, finite_number, listing, positive_number, suggestion, warn,)
+from hawkes_lab.errors import (
+    InputError,
+    counted,
+    finite_number,
+    listing,
+    positive_number,
+    suggestion,
+    warn,
+)
 
 NANOSECONDS = {
     "ns": 1,

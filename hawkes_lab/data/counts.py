@@ -133,7 +133,9 @@ def tally(events: Events, edges: Floats) -> Ints:
         np.searchsorted(events.times, edges[0]), np.searchsorted(events.times, edges[-1], "right")
     )
     places = np.minimum(np.searchsorted(edges, events.times[inside], "right") - 1, bins - 1)
-    return np.bincount(places * size + events.types[inside], minlength=bins * size).reshape(-1, size)
+    return np.bincount(places * size + events.types[inside], minlength=bins * size).reshape(
+        -1, size
+    )
 
 
 def as_counts(data: Any) -> list[Counts]:
@@ -157,7 +159,7 @@ def describe_counts(parts: Sequence[Counts]) -> str:
 
 def _whole_counts(counts: Any, bins: int) -> Ints:
     try:
-        table = np.ma.filled(np.ma.array(counts, dtype=float), np.nan)
+        table: Floats = np.ma.filled(np.ma.array(counts, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError("counts must be numbers: a row a bin, and a column a type.") from None
     if table.ndim not in (1, 2) or len(table) != bins or not table.size:

@@ -64,7 +64,9 @@ def _windows(later: Sequence[Events], horizon: float, step: float) -> list[tuple
     if not total:
         raise InputError("horizon is longer than the window of held_out. Give a shorter one.")
     limits.require_within(_MOST_FORECASTS, total, "forecasts", "Take a longer step.")
-    return [(k, start) for k, s in enumerate(later) for start in s.start + step * np.arange(sizes[k])]
+    return [
+        (k, start) for k, s in enumerate(later) for start in s.start + step * np.arange(sizes[k])
+    ]
 
 
 def _before(window: Events) -> Events:
@@ -111,9 +113,11 @@ def backtest_fit(
     later, level, paths = unseen(fit, held_out), interval_level(level), whole_number("paths", paths)
     unit, origin = later[0].unit, later[0].origin
     length = clock.to_duration(horizon, unit, "horizon")
-    starts = _windows(later, length, length if step is None else clock.to_duration(step, unit, "step"))
+    starts = _windows(
+        later, length, length if step is None else clock.to_duration(step, unit, "step")
+    )
     models, _ = plausible_models(fit, min(paths, _MOST_MODELS), stream(seed), workers)
-    rates, rows = poisson_like(fit).baseline, []
+    rates, rows = poisson_like(fit).baseline, list[dict[str, Any]]()
     for number, (sequence, start) in enumerate(starts):
         window = later[sequence].window(start, min(start + length, later[sequence].end))
         history = _before(window)

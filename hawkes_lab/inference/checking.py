@@ -33,7 +33,9 @@ def check_fit(fit: Fit, replicates: Any, seed: int, workers: Workers) -> Goodnes
         count = replicates or REPLICATES
         if isinstance(space, CountsSpace):
             basis = f"The p-values are from {count:,} simulations of the estimate, and lenient."
-            return goodness.by_simulation(model, [model] * count, space.binned, basis, seed, workers)
+            return goodness.by_simulation(
+                model, [model] * count, space.binned, basis, seed, workers
+            )
         basis = f"The p-values are posterior predictive, from {count:,} simulations."
         draws = posterior_models(fit, count)
         return goodness.by_simulation(model, draws, sequences, basis, seed, workers)

@@ -78,7 +78,9 @@ def excitation_test(
     if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):
         raise InputError("the kernel is fixed, so there is nothing to test. Leave branching out.")
     if any(scoring.founding_types(specification)):
-        raise InputError("with a baseline fixed at 0 a Poisson process has no events. Leave it out.")
+        raise InputError(
+            "with a baseline fixed at 0 a Poisson process has no events. Leave it out."
+        )
     silent = Exponential(branching=0, decay=1)
     null = Hawkes(baseline=specification.background, kernel=silent, types=specification.types)
     with running(partial(_ratio, specification, null), [sequences], threads, executor) as results:

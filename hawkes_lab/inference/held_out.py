@@ -51,7 +51,11 @@ def _following(later: Events, earlier: Events) -> Events:
         first = np.searchsorted(later.times, earlier.times[0])
         if np.array_equal(later.times[first : first + len(earlier)], earlier.times):
             warn("held_out holds the fitted events too, so only those after them are scored.")
-            cut = earlier.end if earlier.times[-1] < earlier.end else np.nextafter(earlier.end, np.inf)
+            cut = (
+                earlier.end
+                if earlier.times[-1] < earlier.end
+                else np.nextafter(earlier.end, np.inf)
+            )
             return later.window(float(cut), None)
     if later.history is not None or later.start < earlier.end or jumps_of(later) is not None:
         return later

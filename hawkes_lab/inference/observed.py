@@ -119,31 +119,31 @@ class ObservedJumpsRun(MaximumLikelihoodRun):
         profiles = {
             tuple(b.targets): found.profile for b, found in zip(blocks, optima, strict=True)
         }
-        parts += self._laws(stop)
+        parts += law_optima(space, stop)
         whole = [
             _gathered(parts, block.free, profiles.get(tuple(block.targets)))
             for block in space.blocks
         ]
         self._result = Optimum.assemble(space, whole)
 
-    def _laws(self, stop: Flag) -> Iterator[tuple[np.ndarray, BlockOptimum]]:
-        space = self._space
-        typical = space.values(np.array([prior.typical for prior in space.priors]))
-        guesses = space.values(space.position_of(guessed_law(space, typical)))
-        for law, pair, observed in _observations(space):
-            values = {p.name: float(guesses[p.name][pair]) for p in law.own_parameters}
-            names = [name for name in values if space.index[name][pair] >= 0]
-            free = np.array([space.index[name][pair] for name in names], dtype=int)
-            if names and _is_telling(law, observed):
-                yield free, _maximise_law(law, values, names, observed, stop)
-            elif names:
-                kept, unknown = np.array([values[name] for name in names]), np.ones(free.size, bool)
-                yield (
-                    free,
-                    BlockOptimum(
-                        kept, np.zeros((free.size,) * 2), unknown, ~unknown, np.empty((0, 2)), 0.0
-                    ),
-                )
+
+def law_optima(space: Space, stop: Flag) -> Iterator[tuple[np.ndarray, BlockOptimum]]:
+    typical = space.values(np.array([prior.typical for prior in space.priors]))
+    guesses = space.values(space.position_of(guessed_law(space, typical)))
+    for law, pair, observed in _observations(space):
+        values = {p.name: float(guesses[p.name][pair]) for p in law.own_parameters}
+        names = [name for name in values if space.index[name][pair] >= 0]
+        free = np.array([space.index[name][pair] for name in names], dtype=int)
+        if names and _is_telling(law, observed):
+            yield free, _maximise_law(law, values, names, observed, stop)
+        elif names:
+            kept, unknown = np.array([values[name] for name in names]), np.ones(free.size, bool)
+            yield (
+                free,
+                BlockOptimum(
+                    kept, np.zeros((free.size,) * 2), unknown, ~unknown, np.empty((0, 2)), 0.0
+                ),
+            )
 
 
 def _gathered(

@@ -87,7 +87,7 @@ def rolling_fit(
 def _spans(start: float, end: float, width: float, step: float) -> np.ndarray:
     if width > (end - start) * (1 + 1e-9):
         raise InputError(
-            f"width is {width:.6g}, and the whole window only {end - start:.6g}. Give a smaller one."
+            f"width is {width:.6g}, and the whole window only {end - start:.6g}. Narrow it."
         )
     count = int(max(end - start - width, 0.0) / step + 1e-9) + 1
     limits.require_within(_MOST_WINDOWS, count, "windows", "Take a longer step.")
@@ -96,7 +96,12 @@ def _spans(start: float, end: float, width: float, step: float) -> np.ndarray:
 
 
 def _by_likelihood(
-    specification: Hawkes, warm: bool, parts: list[Events], number: int, last: Fit | None, stop: Flag
+    specification: Hawkes,
+    warm: bool,
+    parts: list[Events],
+    number: int,
+    last: Fit | None,
+    stop: Flag,
 ) -> Fit:
     return refit(specification, parts, stop, last if warm else None)
 

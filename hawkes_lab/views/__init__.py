@@ -7,7 +7,7 @@ from typing import Any
 
 
 def show(subject: Any, events: Any = None, **options: Any) -> Any:
-    """The live widget for a model, events, a fit, a running fit, a tree or prices.
+    """The live widget for a model, events, a fit, or a result such as a tree or a check.
 
     `show(model)` simulates, and takes the keywords of `simulate`. `show(model, events)` lays the
     model over data. A widget's state is traits, which can be read, set, observed and linked.

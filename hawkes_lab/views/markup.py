@@ -25,9 +25,9 @@ def text(content: str, kind: str = "note") -> str:
     return f'<div class="hl-{kind} {_PLAIN}">{escape(content)}</div>' if content else ""
 
 
-def verdict(summary: str, doubts: Sequence[str]) -> str:
+def verdict(summary: str, doubts: Sequence[str], is_good: bool = False) -> str:
     items = "".join(f"<li>{escape(doubt)}</li>" for doubt in doubts if doubt != summary)
-    kind = "warning" if doubts else "good"
+    kind = "warning" if doubts and not is_good else "good"
     listed = f"<ul>{items}</ul>" if items else ""
     return (
         f'<div class="hl-verdict hl-{kind} {_PLAIN}" role="status">{escape(summary)}{listed}</div>'

@@ -63,4 +63,4 @@ def bin_law(baseline: Floats, branching: Floats, decay: Floats) -> BinLaw:
     block = np.eye(3 * levels, k=levels)
     block[:levels, :levels] = drift
     carry, once, twice = np.split(expm(block)[:levels], 3, axis=1)
-    return BinLaw(rates, read, raise_by * rates + spread @ read.T, carry, once, twice)
+    return BinLaw(rates.astype(float), read, raise_by * rates + spread @ read.T, carry, once, twice)

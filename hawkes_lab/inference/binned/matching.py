@@ -50,7 +50,7 @@ class Matching:
         self.space, self.parts, self.width, self.stop = space, parts, width, stop
         lengths = list(map(len, parts))
         self.bins, self.statistic = sum(lengths), STATISTICS[method](lengths)
-        self.mean = sum(part.sum(axis=0) for part in parts) / self.bins
+        self.mean: Floats = np.sum([part.sum(axis=0) for part in parts], axis=0) / self.bins
         sums = [self.statistic.measure(part - self.mean) for part in parts]
         self.sums = Sums(*(np.sum(column, axis=0) for column in zip(*sums, strict=True)))
         self.is_decay = ~space.is_weight
@@ -118,7 +118,9 @@ class Matching:
         """The best of a coarse grid, and the best whose decay is far from that."""
         decays = np.exp(np.arange(math.log(3.0), self.low.min() + 4.0, -1.0))
         found = []
-        for decay, radius in product(decays if self.is_decay.any() else [1.0], (0.1, 0.4, 0.7, 0.9)):
+        for decay, radius in product(
+            decays if self.is_decay.any() else [1.0], (0.1, 0.4, 0.7, 0.9)
+        ):
             scaled = self._position(radius, decay, (1 - radius) * self.mean) / self.units
             point = np.where(self.is_decay, np.log(scaled), scaled)
             found.append((self._loss(point), math.log(decay), point))

@@ -72,12 +72,14 @@ def _require_suitable(method: str, space: Space) -> None:
             f"method={method!r} is for an exponential kernel with constant jumps and a flat "
             f"baseline, and not for {' or '.join(others)}. {instead}"
         )
-    if empty := [n for n, seen in zip(model.type_names, space.pooled.counts, strict=True) if seen < 2]:
+    if empty := [
+        n for n, seen in zip(model.type_names, space.pooled.counts, strict=True) if seen < 2
+    ]:
         raise InputError(
             f"method={method!r} needs events of every type, and {quoted(empty)} has under 2. Leave "
             "out such types, or take a longer window."
         )
-    least = space.quantities(np.where(space.is_weight, 0.0, np.inf))["branching"]
+    least = space.quantities(np.where(space.is_weight, 0.0, 1e300))["branching"]
     if spectral_radii(least) >= 1 or not np.any(model.entries["baseline"] != 0):
         raise InputError(
             f"method={method!r} needs a stationary model, which the fixed baseline or branching "
@@ -87,9 +89,9 @@ def _require_suitable(method: str, space: Space) -> None:
     levels = model.size if np.all(decays == decays[:, :1]) else model.size**2
     if space.size > _MOST_FREE or levels > _MOST_LEVELS:
         raise InputError(
-            f"method={method!r} takes up to {_MOST_FREE} free parameters and {_MOST_LEVELS} decays, "
-            f"and this has {space.size:,} and {levels:,}. Use share_decay='target' or fewer "
-            f"types. {instead}"
+            f"method={method!r} takes up to {_MOST_FREE} free parameters and {_MOST_LEVELS} "
+            f"decays, and this has {space.size:,} and {levels:,}. Use share_decay='target' or "
+            f"fewer types. {instead}"
         )
 
 

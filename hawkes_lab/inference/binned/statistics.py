@@ -73,7 +73,7 @@ class WindowMoments:
 
     def __init__(self, lengths: list[int]) -> None:
         widest = max(min(sum(lengths) // _FEWEST_WINDOWS, max(lengths) // 2), 1)
-        self.scales = 2.0 ** np.arange(int(np.log2(widest)) + 1)
+        self.scales: Floats = 2.0 ** np.arange(int(np.log2(widest)) + 1)
 
     def measure(self, centred: Floats) -> Sums:
         running = np.cumsum(np.vstack([np.zeros(centred.shape[1]), centred]), axis=0)
@@ -83,8 +83,10 @@ class WindowMoments:
             marks, step = running[::stride], width // stride
             windows = marks[step:] - marks[:-step]
             contrasts = windows[step:] - _TURN * windows[:-step]
-            terms.append(len(contrasts) / (2 * step))
-            products.append(contrasts.T @ contrasts.conj() / (4 * step * width))
+            # Weighted by the stretch's length, or short stretches would understate the errors.
+            terms.append(len(centred) / (2 * width) if len(contrasts) else 0.0)
+            mean = contrasts.T @ contrasts.conj() / (2 * width * max(len(contrasts), 1))
+            products.append(terms[-1] * mean)
         return Sums(np.array(terms), np.array(products))
 
     def expected(self, law: BinLaw) -> np.ndarray:

@@ -2,15 +2,23 @@
 
 from typing import Any
 
+from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, quoted
+from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.inference.binned.result import CountsFit
+from hawkes_lab.inference.comparison import Comparison
+from hawkes_lab.inference.excitation import ExcitationTest
 from hawkes_lab.inference.handle import FitHandle
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.rolling import RollingFit
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents
-from hawkes_lab.views.pages import fits, paths, trees
+from hawkes_lab.views.pages import checks, fits, forecasts, paths, reports, trees
 from hawkes_lab.views.shapes import Page
 
 _PAGES: dict[type, Any] = {
@@ -18,7 +26,15 @@ _PAGES: dict[type, Any] = {
     Events: paths.events_page,
     Prices: paths.prices_page,
     BranchingTree: trees.tree_page,
+    Counts: reports.counts_page,
+    GoodnessOfFit: checks.check_page,
+    Forecast: forecasts.forecast_page,
+    Backtest: reports.backtest_page,
+    Comparison: reports.comparison_page,
+    ExcitationTest: reports.excitation_page,
+    RollingFit: reports.rolling_page,
     Fit: fits.fit_page,
+    CountsFit: fits.fit_page,
     FitHandle: lambda handle: fits.fit_page(handle.snapshot()),
 }
 
@@ -29,7 +45,7 @@ def require_showable(subject: Any, events: Any, options: dict[str, Any]) -> None
     if type(subject) not in (Hawkes, *_PAGES):
         raise InputError(
             f"there is no view of a {type(subject).__name__}. Give a model, events, a fit, a "
-            "running fit, a tree or prices."
+            "running fit, a tree, prices, counts, or a result such as a check or a forecast."
         )
     if events is not None and not isinstance(subject, Hawkes):
         raise InputError("only a model can be laid over events, as in (fit.model, events).")

@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.inference import diagnostics
+from hawkes_lab.inference.binned.run import Matched
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
@@ -16,6 +17,7 @@ from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Pair
 from hawkes_lab.views.pages.jumps import posterior_timeline
+from hawkes_lab.views.pages.reports import matched_chart
 from hawkes_lab.views.pages.timelines import lag_label
 from hawkes_lab.views.shapes import (
     CHAIN_COLOURS,
@@ -263,6 +265,8 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
         depth = max(-float(profile[:, 1].min()), 2.0)
         chart = Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
         charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
+    if isinstance(optimum, Matched):
+        charts.append(matched_chart(optimum, fit.method, pair[0], fit.space.pooled.unit))
     if optimum.trace is not None:
         gaps = optimum.trace[-1] - optimum.trace
         climb = Layer(np.flatnonzero(gaps > 0).astype(float), gaps[gaps > 0])

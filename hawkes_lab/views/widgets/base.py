@@ -105,16 +105,18 @@ def _claim_cell(view: "View") -> None:
 class View(widgets.VBox):
     error = traitlets.Unicode(read_only=True, help="What went wrong in the latest callback.")
 
-    def __init__(self) -> None:
+    def __init__(self, inside: bool = False) -> None:
+        """A view `inside` another is styled and closed by that one."""
         super().__init__()
-        self.add_class("hl-live")
-        self._style = widgets.HTML(f"<style>{scripts.stylesheet()}</style>")
+        self.add_class("hl-inner" if inside else "hl-live")
+        self._style = widgets.HTML("" if inside else f"<style>{scripts.stylesheet()}</style>")
         self._style.add_class("hl-style")
         self._title, self._error = widgets.HTML(), widgets.HTML()
         self._pictures: list[Any] = []
         self._redraw: asyncio.TimerHandle | None = None
         self.fill()
-        _claim_cell(self)
+        if not inside:
+            _claim_cell(self)
 
     def fill(self, *parts: Any) -> None:
         self.children = (self._style, self._title, *parts, self._error)

@@ -1,4 +1,4 @@
-"""The body of a fit's view: tabs for MCMC, and one page for maximum likelihood."""
+"""The body of a fit's view: one set of tabs for MCMC, and another for point estimates."""
 
 import functools
 import threading
@@ -24,6 +24,7 @@ from hawkes_lab.views.pages import fits, timelines
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
+from hawkes_lab.views.widgets.result_tabs import result_tabs
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 _TREE_EVENTS = 20_000
@@ -38,12 +39,14 @@ def _loading_diagnostics() -> threading.Thread:
     return thread
 
 
-class OptimumPanel(widgets.VBox):
+class OptimumPanel(widgets.Tab):
     health = ""
 
-    def __init__(self) -> None:
+    def __init__(self, report: Callable[[BaseException | None], None]) -> None:
         self._table, self._charts = widgets.HTML(), ChartGrid(height=220)
-        super().__init__([self._table, self._charts])
+        self.results = result_tabs(report)
+        tabs = {"Estimates": widgets.VBox([self._table, self._charts]), **self.results}
+        super().__init__(list(tabs.values()), titles=list(tabs))
 
     def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
         """Redraw, and return the branching matrix if one is known."""
@@ -53,7 +56,7 @@ class OptimumPanel(widgets.VBox):
             f"Log-likelihood {fit.log_likelihood:,.2f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}."
         )
         self._table.value = markup.table(fits.table_with_truth(fit)) + markup.text(
-            f"{scores} Intervals: 95%."
+            f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%."
         )
         self._charts.update(fits.optimum_charts(fit, fit.result, pair))
         return fit.model.branching_matrix
@@ -62,7 +65,7 @@ class OptimumPanel(widgets.VBox):
 class ChainsPanel(widgets.Tab):
     """Only the open tab is drawn, since the browser is what limits the stream."""
 
-    def __init__(self, report: Callable[[BaseException], None], start: Fit) -> None:
+    def __init__(self, report: Callable[[BaseException | None], None], start: Fit) -> None:
         self._traces = ChartGrid("traces", height=165, with_legend=False)
         self._key, self._table = widgets.HTML(), widgets.HTML()
         self._pairs, self._kernel = ChartGrid(height=250), ChartGrid(height=280)
@@ -77,7 +80,9 @@ class ChainsPanel(widgets.Tab):
         if start.space.hides_jumps:
             self._jumps = TimelineCanvas(report)
             self._tabs["Jumps"] = self._jumps, self._draw_jumps
-        super().__init__([widget for widget, _ in self._tabs.values()], titles=list(self._tabs))
+        self.results = result_tabs(report)
+        tabs = {name: widget for name, (widget, _) in self._tabs.items()} | self.results
+        super().__init__(list(tabs.values()), titles=list(tabs))
         self.health = ""
         self._judged: dict[str, tuple[float, float]] = {}
         self._judge_after = 0.0
@@ -90,7 +95,8 @@ class ChainsPanel(widgets.Tab):
         if not self._traces.children:  # ahead of what needs SciPy and ArviZ, which load slowly
             self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
         self._judge(draws, final)
-        self._tabs[self.titles[self.selected_index or 0]][1](draws, final)
+        if (title := self.titles[self.selected_index or 0]) in self._tabs:
+            self._tabs[title][1](draws, final)
         return draws.branching().matrix
 
     def _judge(self, draws: fits.Draws, final: bool) -> None:

@@ -45,7 +45,9 @@ class Monitor(View):
         start = handle.snapshot()
         self._names = start.specification.type_names
         self.controls = RunControls(handle, self._act, cell_blocks)
-        self.panel = ChainsPanel(self.report, start) if start.settings.samples else OptimumPanel()
+        self.panel = (
+            ChainsPanel(self.report, start) if start.settings.samples else OptimumPanel(self.report)
+        )
         self.panel.add_class("hl-main")
         self._verdict = widgets.HTML(
             markup.verdict("Before the fit:", early) if (early := handle.early_doubts) else ""
@@ -140,12 +142,14 @@ class Monitor(View):
     def _draw(self) -> None:
         with self._lock:
             fit, final = self.handle.snapshot(), self.handle.status.state != "running"
-            showing = id(fit), tuple(self.pair), getattr(self.panel, "selected_index", 0), final
+            showing = id(fit), tuple(self.pair), self.panel.selected_index, final
             if showing != self._drawn:
                 matrix = self.panel.update(fit, (self.pair[0], self.pair[1]), final)
                 self._drawn, self._drawn_fit = (None, None) if matrix is None else (showing, fit)
                 if self._picker is not None and matrix is not None:
                     self._picker.show(matrix)
+                if result := self.panel.results.get(self.panel.titles[showing[2] or 0]):
+                    result.update(fit, final)
             self.controls.update(self.panel.health)
 
     @guarded

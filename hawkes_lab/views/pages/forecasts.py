@@ -1,0 +1,107 @@
+"""What a forecast shows: a fan of counts, their spread, the next event and the largest mark."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.views.pages import timelines
+from hawkes_lab.views.pages.reports import bare_timeline
+from hawkes_lab.views.shapes import (
+    GREY,
+    MAIN,
+    Chart,
+    Layer,
+    Page,
+    Timeline,
+    shortened,
+    steps,
+    type_colour,
+)
+
+_MOST_BARS = 40
+_POINTS = 120
+
+
+def _choice(forecast: Forecast, code: int | None) -> tuple[Any, str, str]:
+    """The columns of one type or of all, their colour, and the words that name them."""
+    if code is None:
+        return slice(None), MAIN, ", all types" if len(forecast.type_names) > 1 else ""
+    return [code], type_colour(code), f", {shortened(forecast.type_names[code])}"
+
+
+def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline:
+    past, times = forecast.history.with_history(), forecast.times
+    columns, colour, which = _choice(forecast, code)
+    first = max(past.end - forecast.horizon, past.times[0] if len(past) else past.end)
+    before = np.linspace(first, past.end, 3 * _POINTS)
+    seen = timelines.counts_at(past, before)[:, columns].sum(axis=1)
+    seen -= seen[0]
+    shares = [0.5 - level / 2, 0.25, 0.5, 0.75, 0.5 + level / 2]
+    fan = forecast.fan(shares, None if code is None else forecast.type_names[code])
+    ceiling = 1.15 * fan[np.isfinite(fan)].max()
+    note = " (explosions run off the top)" if np.isinf(fan).any() else ""
+    fan = seen[-1] + np.minimum(fan, ceiling)
+    layers = [
+        Layer(before, seen, GREY, "observed"),
+        Layer(times, fan[0], colour, f"{100 * level:g}%", "band", fan[4], 0.2),
+        Layer(times, fan[1], colour, "50%", "band", fan[3], 0.4),
+        Layer(times, fan[2], colour, "median"),
+    ]
+    chart = Chart(f"Count{which}{note}", layers, y_label="events", tall=True)
+    return bare_timeline(float(first), float(times[-1]), past.unit, past.origin, [chart])
+
+
+def count_chart(forecast: Forecast, code: int | None) -> Chart:
+    columns, colour, _ = _choice(forecast, code)
+    counts = forecast.counts[~forecast.exploded][:, columns].sum(axis=1)
+    low, high = (counts.min(), int(np.quantile(counts, 0.99))) if counts.size else (0, 0)
+    width = 1 + (high - low) // _MOST_BARS
+    heights, edges = np.histogram(counts, np.arange(low, high + width + 1, width) - 0.5)
+    x, top = steps(edges, heights / len(forecast.counts))
+    beyond = 1 - heights.sum() / len(forecast.counts)
+    label = f"{beyond:.1%} lie further right" if beyond > 0 else ""
+    bars = Layer(x, 0 * top, colour, label, "band", top, 0.6)
+    return Chart("Events in the horizon", [bars], "events", "share of paths")
+
+
+def waiting_chart(forecast: Forecast, code: int | None) -> Chart:
+    columns, colour, _ = _choice(forecast, code)
+    waits, unit = np.sort(forecast.outcomes.waits[:, columns].min(axis=1)), forecast.history.unit
+    at = np.linspace(0, min(waits[int(0.99 * waits.size)], forecast.horizon), _POINTS)
+    curve = Layer(at, np.searchsorted(waits, at, "right") / waits.size, colour)
+    label = f"time ahead ({unit})" if unit else "time ahead"
+    return Chart("Next event", [curve], label, "chance by then", y_range=(0, 1))
+
+
+def mark_chart(forecast: Forecast, mark: str | None) -> list[Chart]:
+    largest = np.sort(forecast.outcomes.largest[mark]) if mark else np.empty(0)
+    if not np.isfinite(largest).any():
+        return []
+    at = np.linspace(largest[np.isfinite(largest)][0], largest[-1], _POINTS)
+    curve = Layer(at, 1 - np.searchsorted(largest, at) / largest.size)
+    return [
+        Chart("An event at least this large", [curve], shortened(mark), "chance", y_range=(0, 1))
+    ]
+
+
+def forecast_charts(forecast: Forecast, code: int | None, mark: str | None) -> list[Chart]:
+    return [count_chart(forecast, code), waiting_chart(forecast, code), *mark_chart(forecast, mark)]
+
+
+def first_mark(forecast: Forecast) -> str | None:
+    return next(iter(forecast.outcomes.largest), None)
+
+
+def forecast_page(
+    forecast: Forecast, code: int | None = None, level: float = 0.9, mark: str | None = None
+) -> Page:
+    charts = forecast_charts(forecast, code, mark or first_mark(forecast))
+    return Page(
+        f"{forecast.describe()}\n{forecast.verdict}",
+        fan_timeline(forecast, code, level),
+        charts,
+        len(charts),
+        [*forecast.warnings, forecast.basis],
+        forecast.summary(level),
+    )

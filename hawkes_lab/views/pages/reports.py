@@ -1,0 +1,162 @@
+"""Pages for comparisons, excitation tests, rolling fits, back-tests and counts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data.counts import Counts, describe_counts
+from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.inference.binned.run import Matched
+from hawkes_lab.inference.comparison import Comparison
+from hawkes_lab.inference.excitation import ExcitationTest
+from hawkes_lab.inference.rolling import RollingFit
+from hawkes_lab.views.pages import timelines
+from hawkes_lab.views.pages.checks import histogram
+from hawkes_lab.views.shapes import (
+    GREY,
+    MAIN,
+    TRUTH,
+    Chart,
+    Dots,
+    Layer,
+    Page,
+    Timeline,
+    shortened,
+    steps,
+    type_colour,
+)
+
+_MOST_PANELS = 4
+
+
+def bare_timeline(
+    start: float, end: float, unit: str | None, origin: pd.Timestamp | None, charts: Sequence[Chart]
+) -> Timeline:
+    """Curves on a time axis, with no events."""
+    nothing = Dots(np.empty(0), np.empty(0, dtype=np.int32), [])
+    return Timeline(start, end, unit, origin, nothing, lambda low, high: list(charts))
+
+
+def _over_windows(table: RollingFit | Backtest, charts: Sequence[Chart]) -> Timeline:
+    start, end = float(table["start"].min()), float(table["end"].max())
+    return bare_timeline(start, end, table.attrs["unit"], table.attrs["origin"], charts)
+
+
+def _ranking(table: Comparison, column: str, title: str, label: str) -> Chart:
+    layers = []
+    errors = table.get(f"{column}_se", 0 * table[column])
+    for k, (name, value, error) in enumerate(zip(table.index, table[column], errors, strict=True)):
+        rank, colour = np.full(2, k + 1.0), type_colour(k)
+        layers.append(Layer(rank, value + np.array([-2, 2]) * error, colour, width=2.0))
+        layers.append(Layer(rank[:1], np.array([value]), colour, str(name), "points", width=4.0))
+    return Chart(title, layers, "rank", label, x_range=(0.5, 1.4 * len(table) + 0.5))
+
+
+def comparison_page(table: Comparison) -> Page:
+    charts = [_ranking(table, "gain_per_event", "Gain over Poisson", "log-likelihood an event")]
+    if "held_out" in table:
+        charts = [replace(charts[0], title="Held-out gain over Poisson, ± 2 errors")]
+        charts.append(_ranking(table, "delta_held_out", "Behind the best", "log-likelihood"))
+    charts.append(_ranking(table, "delta_aic", "AIC", "over the lowest"))
+    return Page(table.attrs["caption"], None, charts, len(charts), table.attrs["notes"], table)
+
+
+def excitation_page(test: ExcitationTest) -> Page:
+    ratios, far = test.null_statistics, test.statistic > 5 * test.null_statistics.max()
+    chart = histogram("likelihood ratio", ratios, test.statistic, MAIN, "with no excitation")
+    if far:  # the replicates would shrink to a line
+        title = f"The observed ratio, {test.statistic:,.1f}, is far to the right"
+        chart = replace(chart, title=title, layers=chart.layers[:1])
+    return Page(test.describe(), None, [chart], 1, [test.verdict])
+
+
+def _tracked(table: RollingFit, label: str) -> Chart:
+    middles = (table["start"] + table["end"]).to_numpy() / 2
+    estimate, lower, upper = (
+        table[label + end].to_numpy(float) for end in ("", "_lower", "_upper")
+    )
+    known = np.isfinite(estimate)
+    ceiling = 2 * np.quantile(np.abs(estimate[known]), 0.9) if known.any() else 1.0
+    ceiling = max(ceiling, 1.05) if label == "spectral_radius" else ceiling or 1.0
+    lower, upper = (np.clip(side[known], -ceiling, ceiling) for side in (lower, upper))
+    shown, doubtful = np.minimum(estimate, ceiling), known & (table["doubts"] != "").to_numpy()
+    layers = [Layer(middles[known], lower, MAIN, "interval", "band", upper, 0.25)]
+    layers += [
+        Layer(middles, shown),
+        Layer(middles[known], shown[known], style="points", width=2.0),
+    ]
+    if doubtful.any():
+        layers.append(
+            Layer(middles[doubtful], shown[doubtful], TRUTH, "doubtful", "points", width=2.5)
+        )
+    if label != "spectral_radius":
+        return Chart(shortened(label, 44), layers)
+    ends = np.array([table["start"].min(), table["end"].max()])
+    layers.append(Layer(ends, np.ones(2), GREY, "critical", "dashed"))
+    return Chart("Branching ratio", layers, y_range=(0, upper.max(initial=1.05)), tall=True)
+
+
+def rolling_page(table: RollingFit) -> Page:
+    labels = [label for label in table.attrs["labels"] if label not in ("branching", "jump")]
+    timeline = _over_windows(table, [_tracked(table, label) for label in labels[:_MOST_PANELS]])
+    shown = table[["events", *labels[:_MOST_PANELS]]]
+    return Page(table.attrs["caption"], timeline, notes=table.attrs["notes"], table=shown)
+
+
+def _against_forecasts(rows: pd.DataFrame, title: str, colour: str) -> Chart:
+    """On a scale of log(1 + count), on which a quiet spell and a burst both show."""
+    middles, missed = (rows["start"] + rows["end"]).to_numpy() / 2, ~rows["covered"].to_numpy()
+    scaled = np.log10(1 + rows[["observed", "median", "lower", "upper"]].to_numpy(float).T)
+    observed, median, lower, upper = np.minimum(scaled, 1.1 * scaled[np.isfinite(scaled)].max())
+    inner = (middles[1:] + middles[:-1]) / 2
+    edges = np.concatenate([rows["start"].to_numpy()[:1], inner, rows["end"].to_numpy()[-1:]])
+    layers = [
+        Layer(*steps(edges, lower), colour, "interval", "band", steps(edges, upper)[1], 0.25),
+        Layer(*steps(edges, median), colour, "median"),
+        Layer(middles[~missed], observed[~missed], GREY, "observed", "points", width=2.5),
+        Layer(middles[missed], observed[missed], TRUTH, "missed", "points", width=2.5),
+    ]
+    return Chart(title, layers, y_label="log₁₀(1 + events)", tall=True)
+
+
+def backtest_page(table: Backtest) -> Page:
+    first = table[table["sequence"] == table["sequence"].iloc[0]] if "sequence" in table else table
+    groups = list(first.groupby("type", sort=False))
+    panels = [
+        _against_forecasts(rows, shortened(name) if groups[1:] else "Counts", type_colour(code))
+        for code, (name, rows) in enumerate(groups[:_MOST_PANELS])
+    ]
+    heights, edges = np.histogram(table["quantile"], 10, (0, 1))
+    x, top = steps(edges, heights / len(table))
+    layers = [
+        Layer(x, 0 * top, MAIN, "", "band", top, 0.6),
+        Layer(np.array([0.0, 1.0]), np.full(2, 0.1), GREY, "if calibrated", "dashed"),
+    ]
+    chart = Chart("Where the counts fell", layers, "quantile of the forecast", "share")
+    shown = table[["type", "observed", "median", "lower", "upper", "crps", "poisson_crps"]]
+    notes = table.attrs["notes"]
+    return Page(table.attrs["caption"], _over_windows(table, panels), [chart], 2, notes, shown)
+
+
+def counts_page(counts: Counts) -> Page:
+    x = np.repeat(counts.edges, 2)[1:-1]
+    layers = timelines.by_type(x, np.repeat(counts.counts, 2, axis=0).astype(float), width=1.0)
+    if 1 < len(layers) == len(counts.type_names):
+        layers = [replace(a, label=str(n)) for a, n in zip(layers, counts.type_names, strict=True)]
+    chart = Chart("Count", layers, y_label="events a bin", tall=True)
+    timeline = bare_timeline(counts.start, counts.end, counts.unit, counts.origin, [chart])
+    return Page(describe_counts([counts]), timeline)
+
+
+def matched_chart(result: Matched, method: str, target: int, unit: str | None) -> Chart:
+    """What `"whittle"` or `"moments"` matched, for one type."""
+    scales: Floats = result.curves["scales"]
+    layers = [
+        Layer(scales, result.curves["observed"][:, target], MAIN, "data", "points"),
+        Layer(scales, result.curves["expected"][:, target], TRUTH, "fit"),
+    ]
+    title, name = ("Spectrum", "period") if method == "whittle" else ("Variance", "window")
+    return Chart(title, layers, f"{name} ({unit})" if unit else name, "over the mean", True, True)

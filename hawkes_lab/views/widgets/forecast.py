@@ -1,0 +1,81 @@
+"""A forecast, by type and at any level."""
+
+from typing import Any
+
+import ipywidgets as widgets
+import traitlets
+
+from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.errors import interval_level, one_of
+from hawkes_lab.views import markup
+from hawkes_lab.views.pages import forecasts
+from hawkes_lab.views.shapes import Page
+from hawkes_lab.views.widgets.base import View, box, guarded
+from hawkes_lab.views.widgets.chart import ChartGrid
+from hawkes_lab.views.widgets.check import named_type, type_menu
+from hawkes_lab.views.widgets.timeline import TimelineCanvas
+
+
+class ForecastView(View):
+    """`type` is the type on show or None for all, `level` the intervals', and `mark` the mark."""
+
+    type: Any = traitlets.Any(None, allow_none=True)
+    level = traitlets.Float(0.9)
+    mark = traitlets.Unicode(None, allow_none=True)
+
+    def __init__(self, forecast: Forecast, inside: bool = False) -> None:
+        super().__init__(inside)
+        self.forecast, names = forecast, forecast.type_names
+        self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid()
+        self._table, self.mark = widgets.HTML(), forecasts.first_mark(forecast)
+        each = [(str(name), name) for name in names] if len(names) > 1 else []
+        self._types = type_menu([("all types", None), *each])
+        # A dropdown reads the value None as no choice, so it is followed by its index.
+        self._types.observe(self._on_menu, "index")
+        marks = widgets.Dropdown(options=list(forecast.outcomes.largest), description="Mark")
+        marks.layout.display = None if len(marks.options) > 1 else "none"
+        level = widgets.FloatSlider(
+            min=0.001, max=0.999, step=0.001, description="Interval", readout_format=".1%"
+        )
+        traitlets.link((self, "mark"), (marks, "value"))
+        traitlets.link((self, "level"), (level, "value"))
+        self.set_title("" if inside else forecast.describe())
+        verdict = widgets.HTML(markup.verdict(forecast.verdict, forecast.warnings))
+        controls = box(self._types, marks, level, kind="row")
+        self.fill(verdict, controls, self.canvas, self._charts, self._table)
+        self._draw(None)
+        self.observe(self._draw, ["type", "level", "mark"])
+
+    @traitlets.validate("type")
+    def _valid_type(self, proposal: Any) -> Any:
+        names = self.forecast.type_names
+        return None if proposal.value is None else named_type(proposal.value, names)
+
+    @traitlets.validate("level")
+    def _valid_level(self, proposal: Any) -> float:
+        return interval_level(proposal.value)
+
+    @traitlets.validate("mark")
+    def _valid_mark(self, proposal: Any) -> Any:
+        return proposal.value and one_of("mark", proposal.value, self.forecast.outcomes.largest)
+
+    @property
+    def _code(self) -> int | None:
+        names = self.forecast.type_names
+        return None if self.type is None or len(names) == 1 else names.index(self.type)
+
+    def _on_menu(self, change: Any) -> None:
+        self.type = self._types.value
+
+    @guarded
+    def _draw(self, change: Any) -> None:
+        forecast, code = self.forecast, self._code
+        self._types.index = 0 if code is None else code + 1
+        self.canvas.show(forecasts.fan_timeline(forecast, code, self.level))
+        self._charts.update(forecasts.forecast_charts(forecast, code, self.mark))
+        table = forecast.summary(self.level).rename_axis(None)
+        self._table.value = markup.table(table) + markup.text(forecast.basis)
+        self.update_picture_soon()
+
+    def page(self) -> Page:
+        return forecasts.forecast_page(self.forecast, self._code, self.level, self.mark)

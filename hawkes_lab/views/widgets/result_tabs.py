@@ -1,0 +1,106 @@
+"""The monitor's tabs for the check and the forecast, which are worked out when first opened."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from hawkes_lab.analysis.goodness import REPLICATES
+from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.inference.forecasting import forecast_fit
+from hawkes_lab.inference.result import Fit
+from hawkes_lab.views import markup
+from hawkes_lab.views.widgets.base import View, box, button, close_deeply
+from hawkes_lab.views.widgets.check import CheckView
+from hawkes_lab.views.widgets.forecast import ForecastView
+
+_EVENTS_AHEAD = 2_000  # at the most, in the horizon that the tab opens with
+_PATHS = 500
+
+
+class ResultTab(widgets.VBox):
+    """`view` is the live view of the result, once there is one."""
+
+    children: Any
+
+    def __init__(self, report: Callable[[BaseException | None], None], *controls: Any) -> None:
+        self._report, self._status = report, widgets.HTML()
+        self._fit: Fit | None = None
+        self.view: View | None = None
+        super().__init__([box(*controls, self._status, kind="row")])
+
+    def update(self, fit: Fit, final: bool) -> None:
+        if not (final and fit.has_estimate):
+            self._fit = None
+            self._replace(None, "This appears once sampling pauses or ends.")
+        elif fit is not self._fit:
+            self._fit = fit
+            self._prepare(fit)
+            self._work()
+
+    def _work(self, **options: Any) -> None:
+        if self._fit is None or self.comm is None:
+            return
+        self._status.value = markup.text("Working…")
+        self._report(None)
+        try:
+            self._replace(self._view_of(self._fit, **options), "")
+        except Exception as error:
+            self._status.value = ""
+            self._report(error)
+
+    def _replace(self, view: View | None, status: str) -> None:
+        earlier, self.view, self._status.value = self.view, view, markup.text(status)
+        self.children = [self.children[0], *([] if view is None else [view])]
+        if earlier is not None:
+            close_deeply(earlier)
+
+    def _prepare(self, fit: Fit) -> None:
+        raise NotImplementedError
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        raise NotImplementedError
+
+
+class CheckTab(ResultTab):
+    def __init__(self, report: Callable[[BaseException | None], None]) -> None:
+        self._bootstrap = button(
+            "Bootstrap",
+            lambda clicked: self._work(replicates=REPLICATES),
+            f"Correct the p-values by refitting {REPLICATES} simulations",
+        )
+        self._bootstrap.layout.display = "none"
+        super().__init__(report, self._bootstrap)
+
+    def _prepare(self, fit: Fit) -> None:
+        self._bootstrap.layout.display = None if fit.method in ("mle", "em") else "none"
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        return CheckView(fit.check(seed=fit.settings.seed, **options), inside=True)
+
+
+class ForecastTab(ResultTab):
+    def __init__(self, report: Callable[[BaseException | None], None]) -> None:
+        self.horizon = widgets.FloatText(description="Horizon", layout={"width": "220px"})
+        self.sequence = widgets.BoundedIntText(description="Sequence", layout={"display": "none"})
+        super().__init__(report, self.horizon, self.sequence)
+
+    def _prepare(self, fit: Fit) -> None:
+        if self.horizon.value:
+            return
+        pooled = fit.space.pooled
+        ahead = min(0.1 / len(pooled.sequences), _EVENTS_AHEAD / max(pooled.counts.sum(), 1))
+        self.horizon.value = float(f"{ahead * pooled.duration:.1g}")
+        self.horizon.description += f" ({pooled.unit})" if pooled.unit else ""
+        self.sequence.max = len(pooled.sequences) - 1
+        self.sequence.layout.display = None if self.sequence.max else "none"
+        for control in (self.horizon, self.sequence):
+            control.observe(lambda change: self._work(), "value")
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        request = self.horizon.value, _PATHS, fit.settings.seed, Workers(), self.sequence.value
+        return ForecastView(forecast_fit(fit, *request), inside=True)
+
+
+def result_tabs(report: Callable[[BaseException | None], None]) -> dict[str, ResultTab]:
+    return {"Check": CheckTab(report), "Forecast": ForecastTab(report)}
