@@ -132,7 +132,7 @@ class Forecast:
             return ()
         return (
             f"{self.exploded.sum():,} of {counted(self.exploded.size, 'path')} exploded, reaching "
-            f"max_events={self.max_events:,}. They stay in .counts at that size, so the mean is "
+            f"max_events={self.max_events:,}. They stay in .counts, cut short, so the mean is "
             "unbounded: go by the median and the interval, shorten the horizon, or raise "
             "max_events.",
         )
@@ -227,7 +227,7 @@ def _draw_lot(
     cumulative = np.bincount(cells, minlength=math.prod(shape)).reshape(shape).cumsum(axis=1)
     waits = np.full((len(paths), model.size), np.inf)
     np.minimum.at(waits, (owners, drawn.types), elapsed)
-    reached = np.array([path.end if len(path) >= most else np.inf for path in paths])
+    reached = np.array([path.end if path.end < end else np.inf for path in paths])
     marks = marks_for(drawn, history.with_history(), rng)
     return Outcomes(cumulative, waits, reached, _largest(marks, owners, len(paths)))
 

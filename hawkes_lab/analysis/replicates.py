@@ -15,6 +15,7 @@ from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.simulate import simulate
+from hawkes_lab.simulation.unpacking import Runaway
 from hawkes_lab.threads import running, stream
 
 Result = TypeVar("Result")
@@ -22,6 +23,7 @@ Result = TypeVar("Result")
 _LOTS = 32  # a worker in another process is sent the data once for each lot
 _LONGEST_REPLICATE = 10  # times the observed events
 _SHORTEST_CUT = 2_000
+_UNBORN_AN_EVENT, _LEAST_ROOM = 50, 1_000_000
 
 
 class Workers(NamedTuple):
@@ -51,10 +53,21 @@ def continuations(
 ) -> Sequence[Events]:
     """Paths from the end of `past`, each cut short at its `most`-th event.
 
-    Drawing again after a runaway would favour the quiet paths.
+    One that is cut ends before `end`. Drawing it again would favour the quiet paths.
     """
-    options: dict[str, Any] = {"count": most, "max_events": most, "seed": rng, "threads": 1}
-    return simulate(model, history=past, jumps=jumps_of(past), end=end, paths=paths, **options)
+    room = min(max(_UNBORN_AN_EVENT * most, _LEAST_ROOM), limits.EVENTS)
+    options: dict[str, Any] = {"count": most, "max_events": room, "seed": rng, "threads": 1}
+    swamped: list[Events] = []
+    while left := paths - len(swamped):
+        try:
+            drawn = simulate(
+                model, history=past, jumps=jumps_of(past), end=end, paths=left, **options
+            )
+        except Runaway as runaway:  # with more children pending than there is room for
+            swamped.append(runaway.partial)
+        else:
+            return [*swamped, *drawn]
+    return swamped
 
 
 def marks_for(path: Events, observed: Events, rng: np.random.Generator) -> Mapping[str, np.ndarray]:

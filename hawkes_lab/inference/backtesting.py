@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from hawkes_lab import limits
 from hawkes_lab.analysis import forecasts
@@ -24,6 +25,7 @@ from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.summary import Report
 from hawkes_lab.threads import root_seed, stream
 
+_UNLIKELY = 0.01
 _MOST_MODELS = 32
 _MOST_FORECASTS = 10_000
 
@@ -51,8 +53,7 @@ def crps(samples: Floats, observed: Floats) -> Floats:
 
 def poisson_crps(means: Floats, observed: Floats) -> Floats:
     """In closed form (Wei and Held 2014)."""
-    from scipy import special, stats
-
+    special, stats = scipy.special, scipy.stats
     spread = special.i0e(2 * means) + special.i1e(2 * means)
     miss = (observed - means) * (2 * stats.poisson.cdf(observed, means) - 1)
     return np.asarray(miss + means * (2 * stats.poisson.pmf(observed, means) - spread))
@@ -142,6 +143,9 @@ def _notes(table: Backtest) -> list[str]:
         f"{table.expected_coverage.mean():.0%}; {above:,} fell above and {below:,} below. The mean "
         f"CRPS is {table.crps.mean():.4g}, against {table.poisson_crps.mean():.4g} for Poisson."
     ]
+    missed, chance = int(above + below), 1 - table.expected_coverage.mean()
+    if missed and scipy.special.bdtrc(missed - 1, len(table), chance) < _UNLIKELY:
+        notes.append("That is more misses than chance explains: do not rely on these intervals.")
     if exploded := int((table.exploded > 0).sum()):
         notes.append(
             f"Some paths exploded in {exploded:,} of {counted(len(table), 'row')}. They count at "

@@ -6,7 +6,6 @@ settle. For the periodogram, that fixed point is the maximum of Whittle's likeli
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +22,11 @@ from hawkes_lab.model.spectral import spectral_radii
 
 MOST_RADIUS = 0.9999
 _FASTEST = 50.0  # decays a bin: beyond this, all children share their parent's bin
+_RADII = 0.1, 0.4, 0.7, 0.9
 _ROUNDS = 25
 _SETTLED = 0.02  # standard errors
-_STRETCHES = 20, 100
-_MEMORIES_A_STRETCH = 20
+_STRETCHES = 20, 400
+_MEMORIES_A_STRETCH = 50
 
 
 class Match(NamedTuple):
@@ -94,39 +94,30 @@ class Matching:
         expected, _, long_run = self._moments(point)
         return _inverse_root(expected), _inverse_root(long_run)
 
-    def _misses(
-        self,
-        moments: tuple[np.ndarray, ...],
-        whiteners: tuple[np.ndarray, Floats],
-        sums: Sums,
-        total: Floats,
-        bins: int,
-    ) -> Floats:
-        """A stretch's part of the residuals, which sum over stretches to those of the whole."""
-        gaps = sums.products - sums.terms[:, None, None] * moments[0]
-        white = whiteners[0] @ gaps @ whiteners[0].conj().transpose(0, 2, 1)
-        # A Hermitian matrix's real and imaginary parts are orthogonal, so their sum loses nothing.
-        second = (white.real + white.imag) / np.sqrt(self.sums.terms)[:, None, None]
-        return np.append(second, whiteners[1] @ (total - bins * moments[1]) / math.sqrt(self.bins))
-
     def _residuals(self, point: Floats, whiteners: tuple[np.ndarray, Floats]) -> Floats:
-        law = self._law(point)
-        moments = self.statistic.expected(law), law.rates
-        return self._misses(moments, whiteners, self.sums, self.bins * self.mean, self.bins)
+        law, (terms, products) = self._law(point), self.sums
+        gaps = products - terms[:, None, None] * self.statistic.expected(law)
+        white = whiteners[0] @ gaps @ _adjoint(whiteners[0])
+        # A Hermitian matrix's real and imaginary parts are orthogonal, so their sum loses nothing.
+        second = (white.real + white.imag) / np.sqrt(terms)[:, None, None]
+        return np.append(second, whiteners[1] @ (self.mean - law.rates) * math.sqrt(self.bins))
+
+    def _start(self, radius: float, decay: float) -> Floats:
+        scaled = self._position(radius, decay, (1 - radius) * self.mean) / self.units
+        return np.where(self.is_decay, np.log(scaled), scaled)
 
     def _starts(self) -> list[Floats]:
-        """The best of a coarse grid, and the best whose decay is far from that."""
-        decays = np.exp(np.arange(math.log(3.0), self.low.min() + 4.0, -1.0))
-        found = []
-        for decay, radius in product(
-            decays if self.is_decay.any() else [1.0], (0.1, 0.4, 0.7, 0.9)
-        ):
-            scaled = self._position(radius, decay, (1 - radius) * self.mean) / self.units
-            point = np.where(self.is_decay, np.log(scaled), scaled)
-            found.append((self._loss(point), math.log(decay), point))
-        found.sort(key=lambda entry: entry[0])
-        far = [entry for entry in found if abs(entry[1] - found[0][1]) > 2.5]
-        return [entry[2] for entry in (found[0], *far[:1])]
+        """The two deepest dips of a coarse profile over one decay for all pairs."""
+        decays = np.exp(np.arange(math.log(3.0), self.low.min() + 2.0, -1.0))
+        grid = [
+            [self._start(radius, decay) for radius in _RADII]
+            for decay in (decays if self.is_decay.any() else [1.0])
+        ]
+        losses = np.array([list(map(self._loss, row)) for row in grid])
+        profile = losses.min(axis=1)
+        padded = np.pad(profile, 1, constant_values=np.inf)
+        dips = np.flatnonzero((profile <= padded[:-2]) & (profile <= padded[2:]))
+        return [grid[k][np.argmin(losses[k])] for k in dips[np.argsort(profile[dips])][:2]]
 
     def _settle(self, point: Floats) -> tuple[Floats, Floats, float]:
         """The fixed point, the residuals' Jacobian there, and the length of the last move."""
@@ -145,16 +136,24 @@ class Matching:
         return point, found.jac, moved
 
     def _scatter(self, point: Floats, jacobian: Floats, memory: float) -> Floats:
-        """The covariance of the estimating equations, from their scatter over stretches."""
+        """The covariance of the estimating equations, from their scatter over stretches of bins."""
+        (white, white_mean), size = self._whiteners(point), self.mean.size
+        slopes = (
+            jacobian[:-size].T.reshape(-1, *white.shape) / np.sqrt(self.sums.terms)[:, None, None]
+        )
+        weights = _adjoint(white) @ _adjoint((1 + 1j) * slopes) @ white
+        weights = (weights + _adjoint(weights)) / 2
+        by_count = jacobian[-size:].T @ white_mean / math.sqrt(self.bins)
         wanted = np.clip(self.bins / (_MEMORIES_A_STRETCH * memory), *_STRETCHES)
-        moments, whiteners, scores = self._moments(point), self._whiteners(point), []
+        scores, means = [], self.sums.products / self.sums.terms[:, None, None]
         for part in self.parts:
-            pieces = int(np.clip(round(wanted * len(part) / self.bins), 1, max(len(part) // 8, 1)))
-            for piece in np.array_split(part, pieces):
-                sums = self.statistic.measure(piece - self.mean)
-                misses = self._misses(moments, whiteners, sums, piece.sum(axis=0), len(piece))
-                scores.append(misses @ jacobian)
-        return len(scores) * np.atleast_2d(np.cov(scores, rowvar=False))
+            pieces = int(np.clip(round(wanted * len(part) / self.bins), 1, len(part)))
+            cuts, centred = np.arange(pieces + 1) * len(part) // pieces, part - self.mean
+            shares = self.statistic.shares(centred, weights, means)
+            second = np.column_stack([np.add.reduceat(share, cuts[:-1]) for share in shares])
+            scores.append(second + np.add.reduceat(centred, cuts[:-1]) @ by_count.T)
+        stretches = np.vstack(scores)
+        return stretches.T @ stretches * len(stretches) / (len(stretches) - 1)
 
     def solve(self) -> Match:
         settled = [self._settle(start) for start in self._starts()]
@@ -183,6 +182,10 @@ class Matching:
             own / self.mean,
             np.einsum("sii->si", self._moments(point)[0]).real / self.mean,
         )
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
 
 
 def _inverse_root(matrices: np.ndarray) -> np.ndarray:

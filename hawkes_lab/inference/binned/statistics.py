@@ -1,9 +1,10 @@
 """What each method matches: Hermitian matrices of second moments, one for each scale of time.
 
-Both are sums over stretches of the record, so sequences pool, and the scatter between stretches
-gives standard errors that do not assume Gaussian counts.
+Both are sums over sequences, and over the bins of each. The scatter of the bins' shares gives
+standard errors that do not assume Gaussian counts.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,7 +28,10 @@ class Statistic(Protocol):
     def __init__(self, lengths: list[int]) -> None: ...
 
     def measure(self, centred: Floats) -> Sums:
-        """From one stretch of counts less their mean, of shape (bins, types)."""
+        """From one sequence's counts less their mean, of shape (bins, types)."""
+
+    def shares(self, centred: Floats, weights: np.ndarray, means: np.ndarray) -> Iterator[Floats]:
+        """For each of `weights`, every bin's part of Σ trace(weight · (product − its mean))."""
 
     def expected(self, law: BinLaw) -> np.ndarray:
         """The mean of one term at each scale."""
@@ -52,12 +56,25 @@ class Periodogram:
     def _angles(length: int) -> Floats:
         return 2 * np.pi * np.arange(1, (length + 1) // 2) / length
 
-    def measure(self, centred: Floats) -> Sums:
+    def _waves(self, centred: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """The Fourier transform at `_angles`, and how many of those each band holds."""
         angles = self._angles(len(centred))
-        waves = np.fft.rfft(centred, axis=0)[1 : angles.size + 1] / np.sqrt(len(centred))
         ends = np.append(np.searchsorted(angles, self._lows[1:], "right"), angles.size)
-        products = [part.T @ part.conj() for part in np.split(waves, ends[:-1])]
-        return Sums(np.diff(ends, prepend=0).astype(float), np.array(products))
+        return np.fft.rfft(centred, axis=0)[1 : angles.size + 1], np.diff(ends, prepend=0)
+
+    def measure(self, centred: Floats) -> Sums:
+        waves, sizes = self._waves(centred)
+        products = [part.T @ part.conj() for part in np.split(waves, np.cumsum(sizes)[:-1])]
+        return Sums(sizes.astype(float), np.array(products) / len(centred))
+
+    def shares(self, centred: Floats, weights: np.ndarray, means: np.ndarray) -> Iterator[Floats]:
+        waves, sizes = self._waves(centred)
+        bands, still = np.split(waves, np.cumsum(sizes)[:-1]), np.zeros((1, centred.shape[1]))
+        for weight in weights:
+            weighted = [band @ own.T for band, own in zip(bands, weight, strict=True)]
+            filtered = np.fft.irfft(np.vstack([still, *weighted]), len(centred), axis=0)
+            level = np.einsum("s,sij,sji->", sizes, weight, means).real / len(centred)
+            yield 0.5 * np.einsum("ti,ti->t", centred, filtered) - level
 
     def expected(self, law: BinLaw) -> np.ndarray:
         return law.spectrum(self._centres)
@@ -75,19 +92,29 @@ class WindowMoments:
         widest = max(min(sum(lengths) // _FEWEST_WINDOWS, max(lengths) // 2), 1)
         self.scales: Floats = 2.0 ** np.arange(int(np.log2(widest)) + 1)
 
-    def measure(self, centred: Floats) -> Sums:
+    def _contrasts(self, centred: Floats) -> Iterator[tuple[slice, np.ndarray, float]]:
+        """By scale: the bins where two windows meet, their contrasts, and the terms in those."""
         running = np.cumsum(np.vstack([np.zeros(centred.shape[1]), centred]), axis=0)
-        terms, products = [], []
         for width in self.scales.astype(int):
             stride = max(width // 4, 1)
             marks, step = running[::stride], width // stride
             windows = marks[step:] - marks[:-step]
-            contrasts = windows[step:] - _TURN * windows[:-step]
-            # Weighted by the stretch's length, or short stretches would understate the errors.
-            terms.append(len(centred) / (2 * width) if len(contrasts) else 0.0)
-            mean = contrasts.T @ contrasts.conj() / (2 * width * max(len(contrasts), 1))
-            products.append(terms[-1] * mean)
-        return Sums(np.array(terms), np.array(products))
+            contrasts = (windows[step:] - _TURN * windows[:-step]) / np.sqrt(4 * step * width)
+            places = slice(width, width + stride * len(contrasts), stride)
+            yield places, contrasts, len(contrasts) / (2 * step)
+
+    def measure(self, centred: Floats) -> Sums:
+        found = [(terms, own.T @ own.conj()) for _, own, terms in self._contrasts(centred)]
+        return Sums(*map(np.array, zip(*found, strict=True)))
+
+    def shares(self, centred: Floats, weights: np.ndarray, means: np.ndarray) -> Iterator[Floats]:
+        scales = list(self._contrasts(centred))
+        for weight in weights:
+            shares, levels = np.zeros(len(centred)), np.einsum("sij,sji->s", weight, means).real
+            for (places, contrasts, terms), own, level in zip(scales, weight, levels, strict=True):
+                parts = np.einsum("ti,ti->t", contrasts.conj(), contrasts @ own.T).real
+                shares[places] += parts - terms * level / max(parts.size, 1)
+            yield shares
 
     def expected(self, law: BinLaw) -> np.ndarray:
         moments = []

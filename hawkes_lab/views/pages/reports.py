@@ -24,6 +24,7 @@ from hawkes_lab.views.shapes import (
     Layer,
     Page,
     Timeline,
+    extent,
     shortened,
     steps,
     type_colour,
@@ -52,7 +53,10 @@ def _ranking(table: Comparison, column: str, title: str, label: str) -> Chart:
         rank, colour = np.full(2, k + 1.0), type_colour(k)
         layers.append(Layer(rank, value + np.array([-2, 2]) * error, colour, width=2.0))
         layers.append(Layer(rank[:1], np.array([value]), colour, str(name), "points", width=4.0))
-    return Chart(title, layers, "rank", label, x_range=(0.5, 1.4 * len(table) + 0.5))
+    chart = Chart(title, layers, "rank", label, x_range=(0.5, len(table) + 0.5))
+    low, high = extent(chart, "y")
+    # The room above is for the legend.
+    return replace(chart, y_range=(low - 0.1 * (high - low), high + 0.4 * (high - low)))
 
 
 def comparison_page(table: Comparison) -> Page:
@@ -61,6 +65,7 @@ def comparison_page(table: Comparison) -> Page:
         charts = [replace(charts[0], title="Held-out gain over Poisson, ± 2 errors")]
         charts.append(_ranking(table, "delta_held_out", "Behind the best", "log-likelihood"))
     charts.append(_ranking(table, "delta_aic", "AIC", "over the lowest"))
+    charts[1:] = [replace(c, layers=[replace(a, label="") for a in c.layers]) for c in charts[1:]]
     return Page(table.attrs["caption"], None, charts, len(charts), table.attrs["notes"], table)
 
 

@@ -49,7 +49,8 @@ class CheckView(View):
         super().__init__(inside)
         self.check, self._names = check, check.sequences[0].type_names
         self._firsts = np.cumsum([0, *map(len, check.sequences)])
-        self._charts, self._table, self._hint = ChartGrid(), widgets.HTML(), widgets.HTML()
+        self._charts = ChartGrid("residuals", height=220) if check.processes else ChartGrid()
+        self._table, self._hint = widgets.HTML(), widgets.HTML()
         self.type = self._names[checks.worst_type(check)]
         menu = type_menu([(str(name), name) for name in self._names])
         traitlets.link((self, "type"), (menu, "value"))
