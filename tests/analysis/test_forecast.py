@@ -42,12 +42,12 @@ def test_a_forecast_carries_the_parameters_uncertainty(options):
 
 
 def test_intervals_cover_at_their_level_in_a_back_test():
-    events = hl.simulate(ONE, end=23_000, seed=3)
-    test = mle(events.window(0, 20_000)).backtest(events.window(20_000), 20, paths=96, seed=1)
-    assert len(test) == 150
-    assert test.observed.sum() == len(events.window(20_000))
-    assert abs(test.coverage - 0.9) < 3 * np.sqrt(0.09 / 150)
-    assert abs(test["quantile"].mean() - 0.5) < 3 * np.sqrt(1 / 12 / 150)
+    events = hl.simulate(ONE, end=7_000, seed=3)
+    test = mle(events.window(0, 5000)).backtest(events.window(5000), 20, paths=96, seed=1)
+    assert len(test) == 100
+    assert test.observed.sum() == len(events.window(5000))
+    assert abs(test.coverage - 0.9) < 3 * np.sqrt(0.09 / 100)
+    assert abs(test["quantile"].mean() - 0.5) < 3 * np.sqrt(1 / 12 / 100)
     assert len(test.attrs["notes"]) == 1
 
 

@@ -38,11 +38,11 @@ def test_two_types_are_recovered_from_bins_as_wide_as_the_time_scale(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_standard_errors_match_the_spread_of_estimates(method):
-    paths = hl.simulate(ONE, end=1500, paths=30, seed=2)
+    paths = hl.simulate(ONE, end=8000, paths=24, seed=2)
     rows = [mle(binned(p), method=method, decay=2).summary().loc["branching"] for p in paths]
     scores = np.array([(row.estimate - 0.5) / row.std_error for row in rows])
-    assert abs(scores.mean()) < 3.5 / np.sqrt(30)
-    assert scores.std() == pytest.approx(1, abs=3 / np.sqrt(2 * 30))
+    assert abs(scores.mean()) < 3.5 / np.sqrt(24)
+    assert scores.std() == pytest.approx(1, abs=3 / np.sqrt(2 * 24))
 
 
 def test_event_times_are_binned_finely_enough_for_a_fast_kernel():

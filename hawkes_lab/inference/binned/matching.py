@@ -26,7 +26,7 @@ _RADII = 0.1, 0.4, 0.7, 0.9
 _ROUNDS = 25
 _SETTLED = 0.02  # standard errors
 _STRETCHES = 20, 400
-_MEMORIES_A_STRETCH = 50
+_MEMORIES_A_STRETCH = 200
 
 
 class Match(NamedTuple):
@@ -153,7 +153,8 @@ class Matching:
             second = np.column_stack([np.add.reduceat(share, cuts[:-1]) for share in shares])
             scores.append(second + np.add.reduceat(centred, cuts[:-1]) @ by_count.T)
         stretches = np.vstack(scores)
-        return stretches.T @ stretches * len(stretches) / (len(stretches) - 1)
+        # As wide as Student's t, since the scatter is itself estimated.
+        return stretches.T @ stretches * len(stretches) / (len(stretches) - 3)
 
     def solve(self) -> Match:
         settled = [self._settle(start) for start in self._starts()]

@@ -90,7 +90,7 @@ class WindowMoments:
 
     def __init__(self, lengths: list[int]) -> None:
         widest = max(min(sum(lengths) // _FEWEST_WINDOWS, max(lengths) // 2), 1)
-        self.scales: Floats = 2.0 ** np.arange(int(np.log2(widest)) + 1)
+        self.scales: Floats = np.exp2(np.arange(int(np.log2(widest)) + 1), dtype=float)
 
     def _contrasts(self, centred: Floats) -> Iterator[tuple[slice, np.ndarray, float]]:
         """By scale: the bins where two windows meet, their contrasts, and the terms in those."""
