@@ -10,10 +10,10 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, compiled, helper, spliced
 from hawkes_lab.core.nuts import nuts_step
-from hawkes_lab.core.posterior import Posterior, log_posterior
+from hawkes_lab.core.posterior import IS_ON, Posterior, is_off, log_posterior
 from hawkes_lab.core.vector_math import copy_into, dot
 
-# Entries of a chain's `tuning` array.
+# Entries of a chain's `tuning` array. The states of any switches follow them.
 LOG_STEP, MEAN_LOG_STEP, SHORTFALL, ADAPTED, ANCHOR, NUTS_EVERY, PROPOSALS = range(7)
 TUNING_SIZE = 7
 
@@ -76,7 +76,10 @@ def iterate(
     draws: Floats,
     reports: Floats,
 ) -> None:
-    """Fill `draws` and `reports`. The step size adapts unless `target_accept` is 0."""
+    """Fill `draws` and `reports`. The step size adapts unless `target_accept` is 0.
+
+    A weight that is switched off is drawn as −∞, whose exponential is 0.
+    """
     density = log_posterior(posterior, position, position[:0])
     for k in range(len(draws)):
         if stop[0]:
@@ -96,5 +99,14 @@ def iterate(
             density, report[INDEPENDENCE_ACCEPTANCE] = independence_step(
                 posterior, position, density, centre, scale, rng
             )
+        for state in posterior.switches.states:
+            state[IS_ON] = 1.0 - state[IS_ON]
+            reached = log_posterior(posterior, position, position[:0])
+            # Barker's rule: Metropolis would flip an undecided switch every time.
+            if rng.random() * (1.0 + math.exp(density - reached)) < 1.0:
+                density = reached
+            else:
+                state[IS_ON] = 1.0 - state[IS_ON]
         report[LOG_DENSITY] = density
-        copy_into(draws[k], position)
+        for i in range(position.size):
+            draws[k, i] = -np.inf if is_off(posterior.switches, i) else position[i]

@@ -1,7 +1,8 @@
 """The unconstrained coordinates that samplers move in.
 
 On its own, a parameter on (low, ∞) is low + exp(x), and one on (low, high) is a logistic function
-of x. But a target's weights trade off against each other along ridges, which logarithms would bend.
+of x. One of either sign is x in units of its prior's width. But a target's
+weights trade off against each other along ridges, which logarithms would bend.
 So they form a *group*: the last member's x is the log of the number of events that they account
 for together, and the others in turn break a logistic share off what is left.
 """
@@ -17,7 +18,7 @@ from hawkes_lab.core.compilation import Floats, Ints, helper
 class Coordinates(NamedTuple):
     lows: Floats
     highs: Floats
-    exposures: Floats  # the events that a unit of each grouped weight accounts for; else 0
+    exposures: Floats  # a grouped weight's events for a unit; a signed value's x for one; else 0
     members: Ints  # group after group
     group_starts: Ints
 
@@ -40,7 +41,9 @@ def constrain(coordinates: Coordinates, position: Floats, values: Floats) -> flo
         values[last] = left / exposures[last]
     log_jacobian = 0.0
     for i in range(position.size):
-        if exposures[i] > 0.0:
+        if lows[i] == -np.inf:
+            values[i] = position[i] / exposures[i]
+        elif exposures[i] > 0.0:
             log_jacobian += np.log(values[i])
         elif highs[i] == np.inf:
             values[i] = lows[i] + math.exp(position[i])
@@ -58,7 +61,9 @@ def pull_back(
     """Turn a gradient in the values into one in the position, the Jacobian's share included."""
     lows, highs, exposures, members, starts = coordinates
     for i in range(position.size):
-        if exposures[i] > 0.0:
+        if lows[i] == -np.inf:
+            gradient[i] = by_value[i] / exposures[i]
+        elif exposures[i] > 0.0:
             gradient[i] = by_value[i] * values[i] + 1.0
         elif highs[i] == np.inf:
             gradient[i] = by_value[i] * math.exp(position[i]) + 1.0

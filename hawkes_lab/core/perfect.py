@@ -11,6 +11,7 @@ import numpy as np
 
 from hawkes_lab.core.cluster import Offspring, count_children, pick
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
+from hawkes_lab.core.lags import Lags, lag_of
 from hawkes_lab.core.paths import DONE, FULL, STOPPED, Paths
 
 
@@ -20,13 +21,15 @@ def surviving_clusters(
     tilts: Floats,
     first_kinds: Ints,
     offspring: Offspring,
+    tables: Lags | None,
     rng: np.random.Generator,
     stop: Flag,
     out: Paths,
 ) -> tuple[int, float]:
     """Fill `out` with the accepted clusters. Parents index all of `out`.
 
-    Under a root of type i, an event of type j breeds as kind `first_kinds[i] + j`.
+    Under a root of type i, an event of type j breeds as kind `first_kinds[i] + j`. Lags are
+    exponential, unless there are `tables` of them, by kind and with a mass of 1.
     """
     times, types, parents, starts = out
     means, barren, shares, mean_lags, targets = offspring
@@ -47,7 +50,10 @@ def surviving_clusters(
                         if size == times.size:
                             return FULL, 0.0
                         cell = pick(shares, kind, rng.random()) if targets.size > 1 else 0
-                        lag = mean_lags[kind, cell] * rng.standard_exponential()
+                        if tables is None:
+                            lag = mean_lags[kind, cell] * rng.standard_exponential()
+                        else:
+                            lag = lag_of(tables, kind, cell, rng.random())
                         times[size], types[size] = times[parent] + lag, targets[cell]
                         parents[size], allowance = parent, allowance - lag
                         alive, size = alive or times[size] >= 0.0, size + 1

@@ -58,7 +58,7 @@ def unit_named(unit: Any) -> str:
 
 def make_axis(values: Any, start: Any, end: Any, unit: str | None) -> Axis:
     unit = None if unit is None else unit_named(unit)
-    column = _as_column(values)
+    column = as_column(values)
     if isinstance(column, pd.DatetimeIndex):
         axis = _dated_axis(column, start, end, unit or "s")
     elif column.size == 0 and any(_is_timestamp(bound) for bound in (start, end)):
@@ -73,7 +73,7 @@ def make_axis(values: Any, start: Any, end: Any, unit: str | None) -> Axis:
     return axis
 
 
-def _as_column(values: Any) -> np.ndarray | pd.DatetimeIndex:
+def as_column(values: Any) -> np.ndarray | pd.DatetimeIndex:
     if isinstance(values, pd.Series | pd.Index) and values.dtype.kind == "M":
         return pd.DatetimeIndex(values)
     if isinstance(values, np.ma.MaskedArray):
@@ -214,8 +214,10 @@ def to_number(value: Any, origin: pd.Timestamp | None, unit: str | None, name: s
 
 def to_numbers(values: Any, origin: pd.Timestamp | None, unit: str | None) -> Floats:
     """Query times, as numbers or timestamps, as numbers on the axis."""
-    column = _as_column([values] if np.ndim(values) == 0 else values)
+    column = as_column([values] if np.ndim(values) == 0 else values)
     if isinstance(column, pd.DatetimeIndex):
+        if origin is not None and unit is not None and (column.tz is None) == (origin.tz is None):
+            return _elapsed(column, origin, unit)
         return np.array([to_number(stamp, origin, unit, "t") for stamp in column])
     _require_present(~np.isfinite(column), "NaN or infinite")
     return column.astype(np.float64)

@@ -64,7 +64,7 @@ class Events(Frozen, Saveable):
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
-        columns = _mark_columns(marks, axis.times.size)
+        columns = mark_columns(marks, axis.times.size)
         order = time_order(axis.times, codes)
         self._set(
             times=axis.times[order],
@@ -279,7 +279,7 @@ def _is_flat(values: Any) -> bool:
         return False
 
 
-def _mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
+def mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
     if marks is None:
         return {}
     if not hasattr(marks, "items") or isinstance(marks, pd.Series):

@@ -1,11 +1,12 @@
 """Baselines: the rate of events that no earlier event caused."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, finite_number
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, Scales, entries_source
 from hawkes_lab.model.priors import Gamma, Prior
@@ -20,6 +21,37 @@ BASELINE = Parameter("baseline", BY_TYPE, _baseline_prior)
 
 
 class Baseline(Component):
+    is_flat: ClassVar[bool] = False
+
+    def on(self, events: Events) -> Self:
+        """The baseline on the clock of these events."""
+        return self
+
+    @property
+    def clock(self) -> tuple[Any, str | None]:
+        """The origin and the unit that simulated events take, if the baseline knows of dates."""
+        return self.settings.get("origin"), self.settings.get("unit")
+
+    @property
+    def is_zero(self) -> np.ndarray:
+        """The types whose baseline is fixed at 0 at all times."""
+        if not self.entries:
+            return np.zeros(self.size, dtype=bool)
+        return np.all(self.entries[self.parameters[0].name].reshape(self.size, -1) == 0, axis=1)
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        """For a baseline of steps: when each piece of the window begins, and its *cell*."""
+        raise InputError("this needs a baseline of steps, not a function. Use PiecewiseBaseline.")
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        """Each cell's rate, on a last axis after the types."""
+        raise NotImplementedError
+
+    @property
+    def covariates(self) -> Floats:
+        """Of shape (cells, covariates)."""
+        return np.empty((self.entries[self.parameters[0].name].size // self.size, 0))
+
     @property
     def given(self) -> Any:
         """What `Hawkes.baseline` reads back."""
@@ -28,12 +60,12 @@ class Baseline(Component):
     def source(self, collapse: bool = False) -> str:
         raise NotImplementedError
 
-    def rates(self, t: Floats) -> Floats:
+    def at(self, t: Floats) -> Floats:
         """The rates at `t`, of shape (len(t), types)."""
         raise NotImplementedError
 
     def rate_of(self, target: int, t: Floats) -> Floats:
-        return self.rates(t)[:, target]
+        return self.at(t)[:, target]
 
     def table(self, start: float, end: float) -> RateTable:
         """The rates over a window as straight pieces, which can be integrated and inverted."""
@@ -41,7 +73,8 @@ class Baseline(Component):
 
     def require_estimable(self) -> None:
         if not self.entries:
-            raise InputError("a baseline function is for simulation. To fit, leave baseline out.")
+            raise InputError("a baseline function is for simulation. To fit, leave baseline out, or use PiecewiseBaseline, "
+ "PeriodicBaseline or CovariateBaseline.")
 
     def constant(self, purpose: str) -> Floats:
         """The rates of a flat baseline, which `purpose` needs."""
@@ -49,6 +82,8 @@ class Baseline(Component):
 
 
 class ConstantBaseline(Baseline):
+    is_flat = True
+
     def __init__(self, rates: Any) -> None:
         self._take_entries({"baseline": rates})
 
@@ -63,8 +98,14 @@ class ConstantBaseline(Baseline):
     def source(self, collapse: bool = False) -> str:
         return entries_source(self.given, collapse)
 
-    def rates(self, t: Floats) -> Floats:
+    def at(self, t: Floats) -> Floats:
         return np.tile(self.values["baseline"], (len(t), 1))
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        return np.array([start]), np.zeros(1, dtype=np.int64)
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        return values["baseline"][..., None]
 
     def rate_of(self, target: int, t: Floats) -> Floats:
         return np.full(len(t), self.values["baseline"][target])
@@ -105,7 +146,7 @@ class FunctionBaseline(Baseline):
     def source(self, collapse: bool = False) -> str:
         return str(getattr(self.given, "__name__", None) or repr(self.given))
 
-    def rates(self, t: Floats) -> Floats:
+    def at(self, t: Floats) -> Floats:
         parts = [self.given] if callable(self.given) else self.given
         rates = np.hstack([_evaluate(part, t) for part in parts])
         if rates.shape[1] not in (1, self.size):
@@ -121,7 +162,7 @@ class FunctionBaseline(Baseline):
     def table(self, start: float, end: float) -> RateTable:
         if isinstance(self.given, RateTable):
             return self.given.between(start, end)
-        return tabulate(self.rates, start, end)
+        return tabulate(self.at, start, end)
 
 
 def _count_outputs(function: Any) -> int:
@@ -171,6 +212,8 @@ def _agree(left: Floats, right: Floats) -> bool:
 def as_baseline(given: Any) -> Baseline:
     if isinstance(given, Baseline):
         return given
+    if isinstance(given, type) and issubclass(given, Baseline):
+        raise InputError(f"baseline is the class itself. Call it: {given.__name__}(…).")
     if callable(given) or (isinstance(given, list | tuple) and any(map(callable, given))):
         return FunctionBaseline(given)
     return ConstantBaseline(given)

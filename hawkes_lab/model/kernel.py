@@ -1,15 +1,21 @@
 """What a kernel supplies to the simulators, the estimators and the views."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.core.composite.frame import Frame
+from hawkes_lab.core.composite.smooth import Family, SmoothData
+from hawkes_lab.core.lags import Lags
+from hawkes_lab.core.neighbours import previous_greater
 from hawkes_lab.data.clock import to_numbers
 from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError
 from hawkes_lab.model.jump_laws import JumpLaw
-from hawkes_lab.model.parameters import Component, entries_source
+from hawkes_lab.model.parameters import Component, Parameter, Scales, entries_source
 
 Pair = tuple[int, int]  # (target, source)
 
@@ -19,6 +25,18 @@ class Terms(NamedTuple):
 
     jumps: Floats
     decays: Floats
+
+
+def lags_by_cell(family: int, strengths: Floats, first: Floats, second: Floats) -> Lags:
+    """From arrays that begin with the axes (target, source, component)."""
+    size, _, components = strengths.shape
+
+    def by_source(array: Floats) -> Floats:
+        array = np.broadcast_to(array, strengths.shape + array.shape[3:])
+        return np.array(array.swapaxes(0, 1).reshape(size, -1, *array.shape[3:]), order="C")
+
+    targets = np.repeat(np.arange(size), components)
+    return Lags(family, by_source(strengths), by_source(first), by_source(second), targets)
 
 
 class Design(NamedTuple):
@@ -51,18 +69,67 @@ class Likelihood(Protocol):
 
 
 class Kernel(Component):
-    """How much an event of type `source` raises the intensity of `target`, lag by lag."""
+    """How much an event of type `source` raises the intensity of `target`, lag by lag.
+
+    Its parameters come weights first. `pick` takes their values for some pairs, and the formulas
+    broadcast over what it gives.
+    """
 
     default_settings: ClassVar[dict[str, Any]] = {}
+    is_exponential: ClassVar[bool] = False  # a single term, for which there are quicker methods
+    has_exact_terms: ClassVar[bool] = False  # `terms` is exact, and needs no reach
+    has_terms: ClassVar[bool] = False
+    spans_decades: ClassVar[bool] = False  # it reads best on log axes
 
     def __call__(self, t: Any) -> Floats:
         """The kernel at lags `t`, of shape (len(t), target, source). It is 0 at negative lags."""
         lags = to_numbers(t, None, None)[:, None, None]
-        return np.where(lags >= 0, self.evaluate(self.values, np.maximum(lags, 0.0)), 0.0)
+        return np.where(lags >= 0, self.evaluate(self._every_pair, np.maximum(lags, 0.0)), 0.0)
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @property
+    def weights(self) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in self.parameters if parameter.is_weight)
+
+    def pick(self, pair: tuple[Any, Any], values: Mapping[str, Floats] | None = None) -> Any:
+        """The values of a pair, or of arrays of targets and sources, after any leading axes."""
+        values = self.values if values is None else values
+        return {
+            p.name: values[p.name][(..., *pair, *[slice(None)] * bool(p.own_labels))]
+            for p in self.parameters
+        }
+
+    @property
+    def _every_pair(self) -> Any:
+        targets, sources = np.indices((self.size, self.size))
+        return self.pick((targets, sources))
+
+    @cached_property
+    def time_scales(self) -> Floats:
+        """`time_scale` by [target, source]."""
+        return np.broadcast_to(self.time_scale(self._every_pair), (self.size, self.size))
+
+    @cached_property
+    def acts(self) -> Bools:
+        """The pairs whose weights are not all fixed at 0."""
+        shape = self.size, self.size, -1
+        weights = [self.entries[p.name].reshape(shape) != 0 for p in self.weights]
+        return np.any(weights[0], axis=-1) if weights else np.ones(shape[:2], dtype=bool)
+
+    def masked(self, allowed: Bools) -> Self:
+        """A copy whose other pairs are fixed at 0."""
+        if not self.weights:
+            raise InputError("pairs cannot be switched off while the jumps are random.")
+        name = self.weights[0].name
+        kept = allowed.reshape(allowed.shape + (1,) * (self.entries[name].ndim - 2))
+        return self.with_entries({name: np.where(kept, self.entries[name], 0.0)})
 
     def __repr__(self) -> str:
         keywords = ", ".join(f"{name}={text}" for name, text in self.keywords().items())
-        return f"{type(self).__name__}({keywords})"
+        return f"{self.name}({keywords})"
 
     def keywords(self, collapse: bool = False) -> dict[str, str]:
         """The source of each keyword that rebuilds this kernel."""
@@ -100,6 +167,8 @@ class Kernel(Component):
     def _quantity(self, name: str) -> np.ndarray:
         if name in self.entries:
             return self.entries[name]
+        if name == "jump" and name not in self.derive(self.values):
+            return self(0.0)[0]
         derived = self.derive(self.values)[name]
         derived.flags.writeable = False
         return derived
@@ -116,45 +185,84 @@ class Kernel(Component):
         """The parameters' values, given a central value of each quantity in `derive`."""
         return {name: centres[name] for name in self.entries}
 
-    def terms(self) -> Terms:
+    def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
+        """Each pair's integral of its positive part, from the quantities of `derive`."""
+        return np.maximum(quantities["branching"], 0.0)
+
+    def in_order(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        """The same kernel, with any interchangeable parts in their conventional order."""
+        return values
+
+    def prior_partners(self, scales: Scales) -> dict[str, tuple[float, float]]:
+        """The weight's default prior is on weight · exp(Σ slope · (value − centre)), over these
+        parameters of the same pair, each given as (slope, centre).
+        """
+        return {}
+
+    def terms(self, reach: float = np.inf) -> Terms:
+        """The kernel as a sum of exponentials, at lags up to `reach`."""
+        raise NotImplementedError
+
+    def lags(self) -> Lags:
+        raise NotImplementedError
+
+    def transform(self, rates: np.ndarray) -> np.ndarray:
+        """∫ kernel(t) · exp(−rate · t) dt for complex `rates`, as (rate, target, source)."""
         raise NotImplementedError
 
     def excitation(
-        self, pair: Pair, times: Floats, at: Floats, jumps: Floats | None = None
+        self, pair: Pair, times: Floats, at: Floats, weights: Floats | None = None
     ) -> Floats:
         """Σ kernel(t − t_j) over t_j < t, for each t of the ascending `at`.
 
-        Here and below, `jumps` are the events' own, for a kernel whose jumps are random.
+        Here and below, `weights` are the events' impacts, or their own jumps if those are random.
         """
         raise NotImplementedError
 
     def integrated_excitation(
-        self, pair: Pair, times: Floats, start: float, at: Floats, jumps: Floats | None = None
+        self, pair: Pair, times: Floats, start: float, at: Floats, weights: Floats | None = None
     ) -> Floats:
         """The integral of `excitation` from `start` to each t of the ascending `at`."""
         raise NotImplementedError
 
     def strongest(
-        self, pair: Pair, times: Floats, at: Floats, jumps: Floats | None = None
+        self, pair: Pair, times: Floats, at: Floats, weights: Floats | None = None
     ) -> tuple[Ints, Floats]:
-        """For each t, the j with t_j < t and the greatest kernel(t − t_j), and that height.
+        """For each t, the j with t_j < t and the greatest term of `excitation`, and that term.
 
-        This is right for kernels that never rise.
+        This is for kernels that never rise, where only a weightier event can beat a later one.
         """
-        latest = np.searchsorted(times, at) - 1
-        values = {name: value[pair] for name, value in self.values.items()}
-        heights = self.evaluate(values, np.maximum(at - times[latest], 0.0))
-        return latest, np.where(latest >= 0, heights, 0.0)
+        values, best = self.pick(pair), np.searchsorted(times, at) - 1
+        heights, rows = np.zeros(at.size), np.flatnonzero(best >= 0)
+        earlier = np.full(times.size, -1) if weights is None else previous_greater(weights)
+        candidates = best[rows]
+        while rows.size:
+            terms = self.evaluate(values, at[rows] - times[candidates])
+            terms = terms if weights is None else terms * weights[candidates]
+            wins = terms > heights[rows]
+            best[rows[wins]], heights[rows[wins]] = candidates[wins], terms[wins]
+            candidates = earlier[candidates]
+            rows, candidates = rows[candidates >= 0], candidates[candidates >= 0]
+        return best, heights
 
     def draw_parents(
-        self, pair: Pair, times: Floats, at: Floats, uniforms: Floats, jumps: Floats | None = None
+        self, pair: Pair, times: Floats, at: Floats, uniforms: Floats, weights: Floats | None = None
     ) -> Ints:
-        """For each t, an index j with t_j < t, drawn in proportion to kernel(t − t_j)."""
+        """For each t, an index j with t_j < t, drawn in proportion to its term of `excitation`."""
         raise NotImplementedError
 
     def initial_decay(self) -> Floats:
         """The rate at which each type's initial excess fades."""
-        raise NotImplementedError
+        return 1.0 / np.diag(self.time_scales)
 
     def likelihood(self, pooled: Pooled, targets: Sequence[int], initial: bool) -> Likelihood:
+        """For an exponential kernel with a flat baseline and nothing more."""
         raise NotImplementedError
+
+    def family(self, reach: float) -> Family:
+        """How the compiled likelihood knows a kernel that has a formula."""
+        raise NotImplementedError
+
+    def arranged(self, frame: Frame, reach: float, targets: Sequence[int]) -> Any:
+        """The data of a composite likelihood."""
+        return SmoothData(frame, self.family(reach))

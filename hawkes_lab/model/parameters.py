@@ -6,13 +6,14 @@ objects: a number is fixed, a `Prior` is estimated under it, and `None` under th
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.priors import Prior
 
@@ -26,6 +27,8 @@ class Scales(NamedTuple):
     counts: Floats
     duration: float
     longest: float  # of the sequences, from the original start
+    size_mean: float = 0.0  # of what an impact's exponent multiplies
+    size_spread: float = 1.0
 
     @property
     def total_rate(self) -> float:
@@ -42,26 +45,43 @@ class Parameter:
     shared_over: tuple[str, ...] = ()  # dimensions along which a fit uses one value
     always_shared: bool = False  # and a model does too
     is_signed: bool = False  # it may be any real number
-    if_negative: str = ""
+    may_inhibit: bool = False  # a link function makes it signed
+    is_of_any_magnitude: bool = False  # though its time_power is 0
+    own_labels: tuple[Any, ...] = ()  # along a last dimension that is not one of types
+    above: float = 0.0  # a shape's lower limit
+    highest: float = np.inf  # the most that a fit tries
 
     @property
     def low(self) -> float:
-        return -np.inf if self.is_signed else 0.0
+        return -np.inf if self.is_signed else self.above
+
+    @property
+    def type_dims(self) -> tuple[str, ...]:
+        return self.dims[:-1] if self.own_labels else self.dims
+
+    def along(self, dim: str, labels: Sequence[Any]) -> "Parameter":
+        """The same parameter with one more dimension."""
+        return replace(self, dims=(*self.dims, dim), own_labels=tuple(labels))
 
     def parse(self, value: Any) -> np.ndarray:
         """Check what a user gave, and return a private copy as entries."""
-        entries = _as_entries(self.name, value)
-        own_dims = [dim for dim in self.dims if dim not in self.shared_over]
-        if self.shared_over and entries.ndim == len(own_dims) > 0:
-            axis = self.dims.index(self.shared_over[0])
+        entries, dims = as_entries(self.name, value), self.type_dims
+        given, own = entries.shape, (len(self.own_labels),) if self.own_labels else ()
+        if own and entries.size == 1:
+            entries = np.repeat(entries.ravel(), own)
+        types = entries.shape[: entries.ndim - len(own)]
+        if self.shared_over and len(types) == len(dims) - len(self.shared_over) > 0:
+            axis = dims.index(self.shared_over[0])
             entries = np.repeat(np.expand_dims(entries, axis), len(entries), axis=axis)
-        if entries.size == 1 and entries.ndim <= len(self.dims):
-            entries = entries.reshape((1,) * len(self.dims))
-        if entries.ndim != len(self.dims) or len(set(entries.shape)) > 1 or not entries.size:
-            is_list = self.dims == BY_TYPE or self.always_shared
+        elif np.prod(types) == 1 and len(types) <= len(dims):
+            entries = entries.reshape((1,) * len(dims) + entries.shape[len(types) :])
+        if entries.shape != (len(entries),) * len(dims) + own or not entries.size:
+            is_list = dims == BY_TYPE or self.always_shared
             wanted = "a list with one per type" if is_list else _MATRIX
-            raise InputError(f"{self.name} has shape {entries.shape}. Give one value, or {wanted}.")
-        self._require_in_range(entries)
+            if own:
+                wanted = f"{own[0]} (one per {self.dims[-1]}), or an array indexed {list(self.dims)}"
+            raise InputError(f"{self.name} has shape {given}. Give one value, or {wanted}.")
+        self.require_in_range(entries, linked=True)
         for dim in self.shared_over:
             if np.any(entries != np.take(entries, [0], axis=self.dims.index(dim))):
                 remedy = "Make them equal, or change share_" + self.name
@@ -71,23 +91,26 @@ class Parameter:
                 )
         return entries
 
-    def _require_in_range(self, entries: np.ndarray) -> None:
-        free = is_free(entries)
-        values = np.where(free, 1.0, entries).astype(float)
-        bad = ~np.isfinite(values) | (values < 0 if self.is_weight else values <= self.low)
-        bad[free] = [prior is not None and prior.support[1] <= self.low for prior in entries[free]]
+    def require_in_range(self, entries: np.ndarray, linked: bool) -> None:
+        free, signed = is_free(entries), self.is_signed or (linked and self.may_inhibit)
+        values, low = np.where(free, 1.0, entries).astype(float), -np.inf if signed else self.above
+        bad = ~np.isfinite(values) | (values < low if self.is_weight else values <= low)
+        bad[free] = [prior is not None and prior.support[1] <= low for prior in entries[free]]
         if bad.any():
             where = tuple(np.argwhere(bad)[0].tolist())
             entry = f"{self.name}{list(where)}" if entries.size > 1 else self.name
-            allowed = " and 0 or more" if self.is_weight else " and above 0" * (not self.is_signed)
-            hint = f" {self.if_negative}" if values[where] < 0 and self.if_negative else ""
-            raise InputError(f"{entry} is {entries[where]}. It must be finite{allowed}.{hint}")
+            allowed = " and 0 or more" if self.is_weight else f" and above {low:g}"
+            hint = _INHIBITION if self.may_inhibit and not linked else ""
+            raise InputError(
+                f"{entry} is {entries[where]}. It must be finite{'' if signed else allowed}.{hint}"
+            )
 
 
+_INHIBITION = " Inhibition needs a link function: add link='relu' or link='softplus'."
 _MATRIX = "a square matrix indexed [target, source]"
 
 
-def _as_entries(name: str, value: Any) -> np.ndarray:
+def as_entries(name: str, value: Any) -> np.ndarray:
     if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
         return value.astype(np.float64)
     try:
@@ -116,11 +139,19 @@ def is_free(entries: np.ndarray) -> Bools:
     return np.array(free, dtype=bool).reshape(entries.shape)
 
 
-def entry_label(name: str, where: Sequence[int | None], type_names: Sequence[Any]) -> str:
-    """`branching[sell, buy]`; just the name for one type; `:` along a shared dimension."""
-    if len(type_names) == 1 or all(index is None for index in where):
-        return name
-    return f"{name}[{', '.join(':' if i is None else str(type_names[i]) for i in where)}]"
+def entry_label(
+    name: str, where: Sequence[int | None], type_names: Sequence[Any], own: Sequence[Any] = ()
+) -> str:
+    """`branching[sell, buy]`; no types if there is one; `:` along a shared dimension.
+
+    `own` labels a last dimension that is not one of types.
+    """
+    types = where[:-1] if own else where
+    parts = [":" if i is None else str(type_names[i]) for i in types]
+    if len(type_names) == 1 or all(index is None for index in types):
+        parts = []
+    parts += [str(own[where[-1] or 0])] if own else []
+    return f"{name}[{', '.join(parts)}]" if parts else name
 
 
 def entries_source(entries: np.ndarray, collapse: bool = True) -> str:
@@ -131,7 +162,7 @@ def entries_source(entries: np.ndarray, collapse: bool = True) -> str:
 
 
 class Component(Frozen):
-    """A part of a model that has parameters: a kernel or a baseline."""
+    """A part of a model that has parameters: a kernel, a baseline, an impact or a law."""
 
     entries: dict[str, np.ndarray]
     settings: dict[str, Any]
@@ -144,7 +175,8 @@ class Component(Frozen):
         # Only the names for now: setting the caller's own arrays would make them read-only.
         self._set(entries=dict.fromkeys(given), settings=settings)
         parsed = {p.name: p.parse(given[p.name]) for p in self.parameters}
-        self._set(entries=broadcast(parsed, common_size({k: len(v) for k, v in parsed.items()})))
+        size = common_size({name: len(entries) for name, entries in parsed.items()})
+        self._set(entries=broadcast(self.parameters, parsed, size))
 
     @property
     def size(self) -> int:
@@ -152,10 +184,12 @@ class Component(Frozen):
         return max((len(entries) for entries in self.entries.values()), default=1)
 
     def resized(self, size: int) -> Self:
-        return self._replace(entries=broadcast(self.entries, size))
+        return self._replace(entries=broadcast(self.parameters, self.entries, size))
 
     def with_entries(self, entries: Mapping[str, Any]) -> Self:
         """A copy in which those of `entries` that this component has are replaced."""
+        if not entries.keys() & self.entries.keys():
+            return self
         copy = object.__new__(type(self))
         merged = {name: entries.get(name, value) for name, value in self.entries.items()}
         copy._take_entries(merged, **self.settings)
@@ -165,6 +199,13 @@ class Component(Frozen):
     def values(self) -> dict[str, Floats]:
         """The entries, all of which must be numbers."""
         return require_numbers(self.entries)
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        """A copy with the settings that were left to the data filled in."""
+        return self
+
+    def _with_settings(self, **changes: Any) -> Self:
+        return self._replace(settings={**self.settings, **changes})
 
     def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """Every reported quantity from the parameters' values, which may have leading axes."""
@@ -189,8 +230,11 @@ def common_size(sizes: Mapping[str, int]) -> int:
     return max(sizes.values(), default=1)
 
 
-def broadcast(entries: Mapping[str, np.ndarray], size: int) -> dict[str, np.ndarray]:
-    return {
-        name: np.array(np.broadcast_to(value, (size,) * value.ndim), order="C")
-        for name, value in entries.items()
-    }
+def broadcast(
+    parameters: Sequence[Parameter], entries: Mapping[str, np.ndarray], size: int
+) -> dict[str, np.ndarray]:
+    def stretched(parameter: Parameter) -> np.ndarray:
+        value, types = entries[parameter.name], len(parameter.type_dims)
+        return np.array(np.broadcast_to(value, (size,) * types + value.shape[types:]), order="C")
+
+    return {parameter.name: stretched(parameter) for parameter in parameters}

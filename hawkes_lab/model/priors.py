@@ -57,6 +57,11 @@ class Prior:
         law = self.distribution()
         return np.where(x >= low, np.exp(law.logpdf(x) - law.logsf(low)), 0.0)
 
+    @property
+    def slab_prior(self) -> "Prior | None":
+        """The law of the values that are not exactly 0."""
+        return self
+
 
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
@@ -148,3 +153,29 @@ class Uniform(Prior):
 
     def _in_scipy(self, stats: Any) -> Any:
         return stats.uniform(self.low, self.high - self.low)
+
+
+@dataclass(frozen=True, repr=False)
+class SpikeAndSlab(Prior):
+    """For an edge that may be absent: with `probability` it follows `slab`, and otherwise it is 0.
+
+    The slab is the default prior if left out. The fit then has an `edge_probability` for each pair.
+    """
+
+    probability: float = 0.2
+    slab: Prior | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < finite_number("probability", self.probability) < 1:
+            raise InputError(f"probability is {self.probability}. Give one between 0 and 1.")
+        object.__setattr__(self, "probability", float(self.probability))
+        if not isinstance(self.slab, Gamma | LogNormal | HalfNormal | Normal | None):
+            raise InputError(f"slab is {self.slab!r}. Give a Gamma, LogNormal or HalfNormal prior.")
+
+    def __repr__(self) -> str:
+        slab = "" if self.slab is None else f", {self.slab!r}"
+        return f"SpikeAndSlab({self.probability:.6g}{slab})"
+
+    @property
+    def slab_prior(self) -> Prior | None:
+        return self.slab

@@ -54,8 +54,12 @@ class RandomExponential(Exponential):
         own = {name: text for name, text in keywords if name in ("decay", "share_decay")}
         return {"jump": self.jump.source(collapse), **own}
 
-    def __repr__(self) -> str:
-        return super().__repr__().removeprefix("Random")
+    @property
+    def name(self) -> str:
+        return "Exponential"
+
+    def _height_and_decay(self, pair: Pair) -> tuple[float, float]:
+        return 1.0, float(self.values["decay"][pair])
 
     def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         jump = self.law.typical_jump(values)
@@ -77,14 +81,14 @@ class RandomExponential(Exponential):
         return self.values["shape"] / self.values["rate"] ** 2
 
     def strongest(
-        self, pair: Pair, times: Floats, at: Floats, jumps: Floats | None = None
+        self, pair: Pair, times: Floats, at: Floats, weights: Floats | None = None
     ) -> tuple[Ints, Floats]:
-        assert jumps is not None
+        assert weights is not None
         decay, latest = self.values["decay"][pair], np.searchsorted(times, at) - 1
-        scores = np.log(jumps) + decay * (times - times[0])
+        scores = np.log(weights) + decay * (times - times[0])
         leads = scores == np.maximum.accumulate(scores)
         best = np.maximum.accumulate(np.where(leads, np.arange(times.size), 0))[latest]
-        heights = jumps[best] * np.exp(-decay * np.maximum(at - times[best], 0.0))
+        heights = weights[best] * np.exp(-decay * np.maximum(at - times[best], 0.0))
         return best, np.where(latest >= 0, heights, 0.0)
 
     def given_jumps(self) -> "GivenJumps":

@@ -1,0 +1,86 @@
+"""Link functions, which keep the intensity from going negative under inhibition."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_lab.core import links
+from hawkes_lab.core.arrangement import BREAK
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.composite.linked import PASS, SCORE, LinkedData, Walk, step_integrals
+from hawkes_lab.core.composite.smooth import SmoothData
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError
+
+if TYPE_CHECKING:
+    from hawkes_lab.model.hawkes import Hawkes
+
+CODES = {"relu": links.RECTIFIER, "softplus": links.SOFTPLUS}
+
+
+def scales_of(model: "Hawkes") -> Floats:
+    if model.link != "softplus":
+        return np.ones(model.size)
+    if model.link_scale is None:
+        raise InputError(
+            "softplus needs link_scale=, the rate below which it bends. A fit sets it by itself."
+        )
+    return np.array(model.link_scale)
+
+
+def applied(model: "Hawkes", drive: Floats) -> Floats:
+    """The intensity, from the baseline and the excitation, which have the types last."""
+    if model.link == "softplus":
+        return scales_of(model) * np.logaddexp(0.0, drive / scales_of(model))
+    return drive if model.link is None else np.maximum(drive, 0.0)
+
+
+def _walk(
+    model: "Hawkes", events: Events, stops: Floats, action: int, places: Ints
+) -> tuple[Walk, Ints]:
+    """Through the events, the baseline's steps and the `stops`. Also which steps are the stops.
+
+    At one instant the baseline steps first and events are added last, so ties do not excite.
+    """
+    whole, end = events.with_history(), max(events.end, stops.max(initial=events.end))
+    starts, cells = model.background.on(events).pieces(events.start, end)
+    times = np.concatenate([starts, [end], stops, whole.times])
+    actions = np.concatenate([np.full(starts.size + 1, PASS), np.full(stops.size, action), whole.types])
+    order = np.argsort(times, kind="stable")
+    times, added = times[order], np.append(np.zeros(starts.size + 1 + stops.size, int), places)
+    crossed = np.append(-1, cells)[np.searchsorted(starts, times[:-1], side="right")]
+    walk = Walk(np.append(BREAK, np.diff(times)), np.append(-1, crossed), actions[order], added[order])
+    return walk, np.flatnonzero((order > starts.size) & (order <= starts.size + stops.size))
+
+
+def linked_data(
+    model: "Hawkes", pooled: Pooled, targets: Sequence[int], linear: SmoothData
+) -> LinkedData:
+    places = np.argsort(np.concatenate([source.rows for source in pooled.sources]))
+    sizes = [len(events) + events.history_size for events in pooled.sequences]
+    walks, lengths = [], []
+    for stream in (pooled.scored[target] for target in targets):
+        rows = np.split(stream.times, np.searchsorted(stream.sequences, np.arange(1, len(sizes))))
+        parts = zip(pooled.sequences, rows, np.split(places, np.cumsum(sizes)[:-1]), strict=True)
+        own = [_walk(model, events, times, SCORE, added)[0] for events, times, added in parts]
+        walks += own
+        lengths.append(sum(walk.gaps.size for walk in own))
+    walk = Walk(*map(np.concatenate, zip(*walks, strict=True)))
+    link, scales = CODES[str(model.link)], scales_of(model)[list(targets)]
+    return LinkedData(*linear, link, scales, np.cumsum([0, *lengths]), walk)
+
+
+def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
+    count = len(events) + events.history_size
+    walk, stops = _walk(model, events, at, PASS, np.arange(count))
+    jumps, decays = model.kernel.terms(at.max(initial=events.end) - events.anchor)
+    impacts, starts = np.zeros((2, count)), np.arange(model.size + 1) * jumps.shape[2]
+    impacts[0] = 1.0 if model.impact is None else model.impact.of(events)
+    rates, result = model.background.cell_rates(model.values), np.empty((at.size, model.size))
+    for target, scale in enumerate(scales_of(model)):
+        terms = np.array([decays[target].ravel(), jumps[target].ravel()])
+        tables = CODES[str(model.link)], scale, rates[target].copy(), starts, terms, impacts
+        result[:, target] = np.cumsum(np.maximum(step_integrals(walk, *tables), 0.0))[stops]
+    return result
