@@ -23,10 +23,17 @@ from hawkes_lab.inference.handle import FitHandle
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.rolling import RollingFit, rolling_fit
 from hawkes_lab.inference.storage import load
+from hawkes_lab.model.custom_kernel import CustomKernel
 from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.gamma_kernel import GammaKernel
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.impacts import ExponentialImpact, NormImpact, PowerImpact
 from hawkes_lab.model.jump_laws import GammaJumps, GBMJumps, LangevinJumps
-from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, Uniform
+from hawkes_lab.model.mark_laws import GutenbergRichter
+from hawkes_lab.model.power_law import Omori, PowerLaw
+from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, SpikeAndSlab, Uniform
+from hawkes_lab.model.step_baselines import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
+from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
 from hawkes_lab.simulation.prices import Heston, Prices, simulate_prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -38,16 +45,21 @@ __all__ = [
     "BranchingTree",
     "Comparison",
     "Counts",
+    "CovariateBaseline",
+    "CustomKernel",
     "Events",
     "ExcitationTest",
     "Exponential",
+    "ExponentialImpact",
     "Fit",
     "FitHandle",
     "Forecast",
     "GBMJumps",
     "Gamma",
     "GammaJumps",
+    "GammaKernel",
     "GoodnessOfFit",
+    "GutenbergRichter",
     "HalfNormal",
     "Hawkes",
     "HawkesWarning",
@@ -55,10 +67,18 @@ __all__ = [
     "InputError",
     "LangevinJumps",
     "LogNormal",
+    "NormImpact",
     "Normal",
+    "Omori",
+    "PeriodicBaseline",
+    "PiecewiseBaseline",
+    "PowerImpact",
+    "PowerLaw",
     "Prices",
     "RollingFit",
     "SimulatedEvents",
+    "SpikeAndSlab",
+    "SumOfExponentials",
     "Uniform",
     "check",
     "compare",

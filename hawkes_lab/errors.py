@@ -72,8 +72,10 @@ def unknown_keyword(name: str, known: Iterable[str]) -> str:
     if name in ("alpha", "beta") and "decay" in known:
         return (
             "Libraries disagree on what alpha and beta mean: use 'jump' (the kernel's height), "
-            "'branching' (its integral) and 'decay'."
+            "'branching' (its integral) and 'decay'. ETAS's alpha goes in ExponentialImpact."
         )
+    if name in ("K", "c", "p", "exponent", "scale") and "kernel" in known:
+        return "It belongs to a kernel, as in kernel=Omori(p=1.1) or kernel=PowerLaw(exponent=1.5)."
     if name in ("shape", "drift", "volatility", "reversion") and "jump" in known:
         return "It belongs to a law of random jumps, as in jump=GammaJumps(shape=2, rate=4)."
     return suggestion(name, known)

@@ -25,6 +25,7 @@ function multiples(low, high, step) {
 
 export function numberText(value, digits = 3) {
   const size = Math.abs(value);
+  if (size === Infinity) return value < 0 ? "−∞" : "∞";
   if (size !== 0 && (size < 1e-3 || size >= 1e6) && digits < 7) {
     return value.toExponential(digits - 1).replace(/\.?0+e/, "e").replace("e+", "e");
   }

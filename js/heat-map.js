@@ -46,7 +46,7 @@ class HeatMap {
     const values = typed(Float64Array, this.model.get("values"));
     this.values = values?.length ? values : new Float64Array(this.names.length ** 2);
     this.rows = this.values.length / this.names.length;
-    this.largest = this.values.reduce((a, b) => Math.max(a, Math.abs(b)), 0);
+    this.largest = this.values.reduce((a, b) => (Number.isFinite(b) ? Math.max(a, Math.abs(b)) : a), 0);
     this.width = Math.min(WIDEST / this.names.length, 56);
     this.height = this.rows === 1 ? 28 : Math.min(this.width, 30);
     this.left = this.rows === 1 ? 0 : LABELS.left;
@@ -97,7 +97,8 @@ class HeatMap {
     this.values.forEach((value, at) => {
       const x = left + (at % names.length) * width;
       const y = LABELS.top + Math.floor(at / names.length) * height;
-      context.fillStyle = `rgba(43, 131, 198, ${0.07 + (0.7 * Math.abs(value)) / (this.largest || 1)})`;
+      const depth = 0.07 + 0.7 * Math.min(Math.abs(value) / (this.largest || 1), 1);
+      context.fillStyle = `rgba(${value < 0 ? "213, 94, 0" : "43, 131, 198"}, ${depth})`;
       context.fillRect(x + gap, y + gap, width - gap, height - gap);
       context.fillStyle = theme.ink;
       if (width >= 36) context.fillText(numberText(value, width > 45 ? 3 : 2), x + width / 2, y + height / 2 + 1, width - 4);

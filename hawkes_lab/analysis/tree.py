@@ -59,6 +59,7 @@ class BranchingTree(Frozen):
     def __init__(self, model: Hawkes, events: Events, *, jumps: Any = None) -> None:
         require_model(model)
         events = only(model.meet_with_jumps(events, jumps, "the tree"))
+        model = model.with_marks_of([events])
         self._set(model=model, events=events, **Ancestry(model, events).likeliest()._asdict())
 
     def __len__(self) -> int:

@@ -32,7 +32,9 @@ class Instants(Frozen):
         else:
             values, has_zone = column.astype(np.float64), False
         if not np.all(np.diff(values) > 0) or np.any(pd.isna(column)):
-            raise InputError(f"{name} must rise, with none repeated or missing. Sort and check them.")
+            raise InputError(
+                f"{name} must rise, with none repeated or missing. Sort and check them."
+            )
         return cls._from_fields(values=values, has_zone=has_zone)
 
     def __len__(self) -> int:
@@ -57,7 +59,9 @@ class Instants(Frozen):
         if not self.are_dates:
             return self.values
         if origin is None:
-            raise InputError("the baseline has dates, but the times are plain numbers. Use numbers.")
+            raise InputError(
+                "the baseline has dates, but the times are plain numbers. Use numbers."
+            )
         kept_for, numbers = self.__dict__.get("_numbers", (None, None))
         if kept_for != (key := (origin, str(origin.tz), unit)):
             numbers = clock.to_numbers(self._dates, origin, unit)
@@ -93,7 +97,10 @@ def on_the_wall(
         return cycle(length, bins, start, end, 0.0)
     if origin.tz is not None:
         origin = origin.tz_convert(zone or origin.tz)
-    tick, whole = pd.Timedelta(clock.NANOSECONDS[unit], "ns"), pd.Timedelta(clock.NANOSECONDS[period])
+    tick, whole = (
+        pd.Timedelta(clock.NANOSECONDS[unit], "ns"),
+        pd.Timedelta(clock.NANOSECONDS[period]),
+    )
     phase = (origin.tz_localize(None) - _MONDAY.as_unit("s")) % whole / tick
     changes = [(start, 0.0)] if origin.tz is None else _offsets(start, end, origin, unit)
     stops = [*(np.nextafter(time, -np.inf) for time, _ in changes[1:]), end]

@@ -16,7 +16,9 @@ from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import (
     InputError,
     counted,
+    finite_number,
     listing,
+    one_of,
     positive_number,
     quoted,
     reject_keywords,
@@ -119,6 +121,10 @@ class Events(Frozen, Saveable):
         """The start before any window was cut, which is when `initial` applies."""
         return self.start if self.history is None else self.history.start
 
+    @property
+    def history_size(self) -> int:
+        return 0 if self.history is None else len(self.history)
+
     @cached_property
     def resolution(self) -> float:
         """The step of the clock that the times lie on, or 0 if they show none."""
@@ -199,6 +205,20 @@ class Events(Frozen, Saveable):
                 f"{cuts[0]} and {cuts[1]} are taken as times since the start, in the unit "
                 f"{self.unit!r}. For years, give dates such as '{cuts[0]}-01-01'."
             )
+
+    def above(self, mark: str, least: float) -> "Events":
+        """The events whose `mark` is `least` or more, in the same window: a magnitude cut-off."""
+        if not self._marks:
+            raise InputError(f"the events have no marks. Add {mark!r} with marks=.")
+        column = self._marks[one_of("mark", mark, self._marks)]
+        if column.dtype.kind != "f" or column.ndim > 1:
+            raise InputError(f"the mark {mark!r} does not hold numbers. Name one that does.")
+        # Single precision puts some magnitudes a hair under their printed value.
+        kept = np.flatnonzero(column >= finite_number("least", least) - 1e-7 * abs(least))
+        history = None if self.history is None else self.history.above(mark, least)
+        if kept.size == len(self) and history is self.history:
+            return self
+        return self._plain()._take(kept)._replace(history=history)
 
     def with_history(self) -> "Events":
         """The history and the window together, as one window."""

@@ -83,7 +83,7 @@ def checked_jumps(given: Any, events: Events, targets: int, one_for_all: bool) -
         raise InputError(
             "jumps must be the observed sizes, as numbers or as the names of marks."
         ) from None
-    shape, rows = jumps.shape, len(events) + len(events.history or ())
+    shape, rows = jumps.shape, len(events) + events.history_size
     if jumps.ndim == 1 or not jumps.size:
         jumps = jumps.reshape(jumps.size, 1)
     if jumps.ndim == 2 and jumps.shape[1] == 1 and (one_for_all or not rows):

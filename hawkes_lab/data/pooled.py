@@ -177,6 +177,12 @@ class Pooled:
         times, sequences = map(np.concatenate, zip(*self.history, strict=True))
         return self.starts[sequences] - times, (self.ends - self.starts)[sequences]
 
+    @property
+    def founders(self) -> list[Bools]:
+        """For each sequence, which of its events (history included) found a cascade."""
+        wholes = (sequence.with_history() for sequence in self.sequences)
+        return [np.isin(w.types, self._founding) & (w.times == w.start) for w in wholes]
+
     @cached_property
     def sources(self) -> list[Source]:
         wholes = [sequence.with_history() for sequence in self.sequences]
@@ -186,7 +192,8 @@ class Pooled:
         places = np.arange(times.size)
         ends = np.cumsum(list(map(len, wholes)))
         scored = places >= (ends - list(map(len, self.sequences)))[owners]
-        scored &= ~(np.isin(types, self._founding) & (times == self.anchors[owners]))
+        if self._founding.size:
+            scored &= ~(np.isin(types, self._founding) & (times == self.anchors[owners]))
         sources = []
         for rows in rows_by_type(types, len(self.type_names)):
             own, sequences = times[rows], owners[rows]

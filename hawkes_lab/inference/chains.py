@@ -9,7 +9,6 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.inference.diagnostics import convergence
 from hawkes_lab.inference.space import Space
-from hawkes_lab.model.spectral import spectral_radii
 
 
 class Chains(Frozen):
@@ -39,8 +38,7 @@ class Chains(Frozen):
         if iterations is None and "_quantities" in self.__dict__:
             return dict(self.__dict__["_quantities"])
         chosen = slice(self.warmup, None) if iterations is None else iterations
-        quantities = space.quantities(self.positions[:, chosen])
-        quantities["spectral_radius"] = spectral_radii(quantities["branching"])
+        quantities = space.specification.with_radius(space.quantities(self.positions[:, chosen]))
         if iterations is None:
             self._set(_quantities=dict(quantities))
         return quantities
@@ -58,8 +56,14 @@ class Chains(Frozen):
         if "_convergence" not in self.__dict__:
             self._set(_convergence=convergence(draws))
         pooled = draws.reshape(-1, draws.shape[-1])
-        lower, median, upper = np.quantile(pooled, [0.5 - level / 2, 0.5, 0.5 + level / 2], axis=0)
-        spread = pooled.std(axis=0, ddof=1) if len(pooled) > 1 else np.full(len(median), np.nan)
+        shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
+        with np.errstate(invalid="ignore", over="ignore"):  # a branching may be infinite
+            lower, median, upper = np.quantile(np.clip(pooled, -1e300, 1e300), shares, axis=0)
+            lower, median, upper = (
+                np.where(abs(q) > 1e280, q * np.inf, q) for q in (lower, median, upper)
+            )
+            spread = pooled.std(axis=0, ddof=1) if len(pooled) > 1 else np.full(len(median), np.nan)
+        spread[np.isinf(pooled).any(axis=0)] = np.inf
         columns = {"estimate": median, "std_error": spread, "lower": lower, "upper": upper}
         return columns | self.__dict__["_convergence"]
 

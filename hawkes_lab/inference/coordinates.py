@@ -4,17 +4,17 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.coordinates import Coordinates
-from hawkes_lab.model.priors import Prior
 
 
-def coordinates_for(priors: list[Prior], groups: list[Ints], exposures: Floats) -> Coordinates:
+def coordinates_for(
+    supports: Floats, widths: Floats, groups: list[Ints], exposures: Floats
+) -> Coordinates:
     """Group those weights that may take any positive value and that events are exposed to."""
-    lows, highs = np.array([prior.support for prior in priors]).T.copy()
-    lows = np.maximum(lows, 0.0)
+    lows, highs = supports.T.copy()
     eligible = (lows == 0) & (highs == np.inf) & (exposures > 0)
     groups = [group[eligible[group]] for group in groups if eligible[group].any()]
     members = np.concatenate([np.empty(0, dtype=np.int64), *groups])
-    grouped = np.zeros(len(priors))
+    grouped = np.where(lows == -np.inf, 1.0 / widths, 0.0)
     grouped[members] = exposures[members]
     return Coordinates(lows, highs, grouped, members, np.cumsum([0, *map(len, groups)]))
 
@@ -32,15 +32,19 @@ def constrain(coordinates: Coordinates, positions: Floats) -> Floats:
         left = np.cumprod(np.concatenate([total, 1.0 / (1.0 + odds)], axis=-1), axis=-1)
         left[..., :-1] *= odds / (1.0 + odds)
         values[..., group] = left / exposures[group]
-    return values + lows
+    signed = lows == -np.inf
+    values[..., signed] = positions[..., signed] / exposures[signed]
+    return values + np.where(signed, 0.0, lows)
 
 
 def unconstrain(coordinates: Coordinates, values: Floats, margin: float = 1e-12) -> Floats:
     """Values are first brought inside a bounded range by `margin` of its width."""
     lows, highs, exposures = coordinates[:3]
-    bounded, above = highs < np.inf, np.maximum(values - lows, 1e-300)
+    signed = lows == -np.inf
+    bounded, above = highs < np.inf, np.maximum(values - np.where(signed, 0.0, lows), 1e-300)
     share = np.clip(above / np.where(bounded, highs - lows, 1.0), margin, 1 - margin)
     positions = np.log(np.where(bounded, share / (1 - share), above))
+    positions[..., signed] = values[..., signed] * exposures[signed]
     for group in _groups(coordinates):
         counts = above[..., group] * exposures[group]
         from_here = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]

@@ -8,7 +8,10 @@ from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.coordinates import Coordinates
 from hawkes_lab.core.linear_fit import log_terms
 from hawkes_lab.core.posterior import Posterior, log_posterior
+from hawkes_lab.errors import InputError
+from hawkes_lab.inference.composite_search import search_for
 from hawkes_lab.inference.coordinates import coordinates_for, unconstrain
+from hawkes_lab.inference.priors import scalings_of, switches_of
 from hawkes_lab.inference.search import Search, Stopped
 from hawkes_lab.inference.space import Block, Space
 
@@ -20,6 +23,7 @@ class Mode(NamedTuple):
     position: Floats
     scale: Floats  # lower-triangular root of the Laplace covariance
     log_mass: float
+    switch_states: Floats = np.empty((0, 3))  # see `core.posterior`
 
 
 def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordinates) -> Posterior:
@@ -27,45 +31,72 @@ def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordina
     families = np.array([prior.family for prior in priors], dtype=np.int64)
     arguments = np.array([prior.arguments for prior in priors])
     index, fixed = np.array(block.filled_by, order="C"), np.array(block.fixed, order="C")
-    return Posterior(data, fixed, index, families, arguments, coordinates)
+    extras = scalings_of(space, block), switches_of(space, block)
+    return Posterior(data, fixed, index, families, arguments, coordinates, *extras)
 
 
 def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordinates:
     """Put each target's best-known weights first, so that the vague ones trade only with the
     baseline, which comes last.
     """
-    exposures, groups = np.zeros(len(values)), []
-    for target, slots in enumerate(search.block.slots(values)):
+    exposures, groups, frees = np.zeros(len(values)), [], search.block.free
+    switched, model = switches_of(space, search.block).numbers >= 0, space.specification
+    # Where a shape changes what a weight accounts for, their ridge is straighter in logarithms.
+    steady = model.is_plain or (
+        not (model.link or model.impact or model.background.covariates.size)
+        and (model.kernel.has_exact_terms or not model.kernel.has_terms)
+    )
+    for target, slots in enumerate(search.block.slots(values) if steady else []):
         design, index = search.likelihood.design(target, slots), search.weight_index[target]
         weights = slots[search.likelihood.weight_slots]
         score, gram = np.empty(len(index)), np.empty((len(index), len(index)))
         log_terms(design.features, weights, score, gram)
         information = gram * np.outer(weights, weights) + np.eye(len(index))
         order = np.append(1 + np.argsort(np.diag(np.linalg.inv(information))[1:], kind="stable"), 0)
-        order = order[index[order] >= 0]
+        order = order[(index[order] >= 0) & ~switched[index[order]]]
         exposures[index[order]] = design.totals[order]
         groups.append(index[order])
-    return coordinates_for([space.priors[k] for k in search.block.free], groups, exposures)
+    widths = np.array([space.priors[free].arguments[1] or 1.0 for free in frees])
+    return coordinates_for(space.supports[frees], widths, groups, exposures)
 
 
 def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mode]]:
     """The block's posterior, and the modes that hold a real share of it, heaviest first."""
-    search = Search(space, block, stop)
+    search = search_for(space, block, stop)
     found = search.run()
     starts = [search.off_zero(point) for point in [found.common, *found.peaks]]
     # Where the data has no say in a shape, the prior's own middle is the place to look.
     typical = starts[0].copy()
     typical[search.shapes] = [space.priors[k].typical for k in block.free[search.shapes]]
+    if not space.specification.is_plain:
+        typical = search.off_zero(search.solve(found.common, typical[search.shapes], 1e-2))
     coordinates = _choose_coordinates(space, search, starts[0])
     posterior = block_posterior(space, block, search.likelihood.data, coordinates)
     modes: list[Mode] = []
     for start in [*starts, typical][: None if search.shapes.size else 1]:
         mode = _climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)
+        if mode.log_mass == -np.inf:
+            continue
         distances = (np.linalg.solve(m.scale, mode.position - m.position) for m in modes)
         if all(np.abs(distance).max() > 1.0 for distance in distances):
             modes.append(mode)
+    if not modes:
+        raise InputError(
+            "under these priors some event is impossible. Widen them, or leave them out."
+        )
     modes.sort(key=lambda mode: -mode.log_mass)
-    return posterior, [mode for mode in modes if mode.log_mass >= modes[0].log_mass - _RIVAL_MASS]
+    states = _idle_laws(posterior, modes[0])
+    kept = (mode for mode in modes if mode.log_mass >= modes[0].log_mass - _RIVAL_MASS)
+    return posterior, [mode._replace(switch_states=states) for mode in kept]
+
+
+def _idle_laws(posterior: Posterior, mode: Mode) -> Floats:
+    """Switches that are on, each with the Gamma law that matches its weight at the mode."""
+    switched = posterior.switches.numbers >= 0
+    shapes = np.maximum(1.0 / (mode.scale[switched] ** 2).sum(axis=1), 0.5)
+    return np.column_stack(
+        [np.ones(shapes.size), shapes, shapes * np.exp(-mode.position[switched])]
+    )
 
 
 def _climb(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
@@ -78,9 +109,11 @@ def _climb(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
         return log_posterior(posterior, at, gradient), gradient
 
     density, gradient = evaluate(position)
+    if density == -np.inf:
+        return Mode(position, np.eye(position.size), density)
     for _ in range(100):
         nudged = np.array([evaluate(position + 1e-6 * axis)[1] for axis in np.eye(position.size)])
-        hessian = (nudged - gradient) / 1e-6
+        hessian = np.nan_to_num((nudged - gradient) / 1e-6, posinf=0.0, neginf=0.0)
         precisions, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
         precisions = np.maximum(np.abs(precisions), _WIDEST**-2)
         step = axes @ (axes.T @ gradient / precisions)

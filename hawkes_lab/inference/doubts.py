@@ -11,13 +11,15 @@ from hawkes_lab.data import clock, ties
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
-from hawkes_lab.inference import diagnostics
+from hawkes_lab.inference import cycles, diagnostics
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model import intensity
+from hawkes_lab.model.combinations import why_infinite
+from hawkes_lab.model.mark_laws import GutenbergRichter
 from hawkes_lab.model.parameters import entry_label
-from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.priors import Prior, SpikeAndSlab
 from hawkes_lab.model.spectral import spectral_radii
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ _LONG_SILENCE = 0.02  # of the window
 def before_fitting(space: Space) -> Iterator[str]:
     yield from _scarcity(space)
     yield from _edges(space.pooled)
+    yield from _magnitudes(space)
 
 
 def after_fitting(fit: "Fit") -> Iterator[str]:
@@ -58,6 +61,7 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
     yield from _identification(fit)
     if isinstance(fit.result, Optimum):
         yield from _chance_edges(fit)
+    yield from cycles.doubts(fit)
     yield from _rounding(fit)
     yield from _silence(fit)
 
@@ -105,6 +109,23 @@ def _edges(pooled: Pooled) -> Iterator[str]:
             )
 
 
+def _magnitudes(space: Space) -> Iterator[str]:
+    """Under Gutenberg and Richter's law, the lowest fifth of a magnitude is the commonest."""
+    if not isinstance(law := space.specification.marks, GutenbergRichter):
+        return
+    excess = np.concatenate([law.rows_of(events)[:, 0] for events in space.pooled.sequences])
+    width = law.step * math.ceil(0.2 / law.step - 1e-9) if law.step else 0.2
+    counts = np.bincount(
+        np.clip((excess - law.cutoff) / width + 1e-4, 0, 100).astype(int), minlength=1
+    )[:100]
+    if counts.max() - counts[0] > _CLEAR_OF_CHANCE * math.sqrt(counts.max() + counts[0]):
+        yield (
+            f"The commonest magnitudes are near {law.cutoff + width * np.argmax(counts):g}, above "
+            f"the cutoff of {law.cutoff:g}, so smaller events are missing and b is too low. Raise "
+            "cutoff."
+        )
+
+
 def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
     table, remedy = fit.summary(), "Draw more with .draw_more()"
     if chains.draws < diagnostics.FEWEST_DRAWS:
@@ -133,7 +154,8 @@ def _conflict(fit: "Fit") -> Iterator[str]:
     table, entries = fit.summary(), fit.specification.entries
     labels_under = defaultdict(list)
     for free, row in fit.space.free_rows.items():
-        if isinstance(prior := entries[row.name][row.where], Prior):
+        prior = entries[row.name][row.where]
+        if isinstance(prior, Prior) and not isinstance(prior, SpikeAndSlab):
             labels_under[prior, fit.space.owners[free].low].append(row.label)
     strained = []
     for (prior, low), labels in labels_under.items():
@@ -183,7 +205,21 @@ def _stability(fit: "Fit") -> Iterator[str]:
         radius = float(spectral_radii(means / fit.model.kernel.values["decay"]))
         name += " of the window's mean jumps"
     cause = "A trend or cycle in the rate, or a wrong window, often passes for such excitation."
-    if radius >= 1:
+    if (
+        isinstance(marks := fit.model.marks, GutenbergRichter)
+        and fit.model.impact
+        and marks.settings["maximum"] is None
+    ):
+        cause += " It also counts magnitudes of any size: give GutenbergRichter a maximum."
+    if radius == np.inf:
+        yield (
+            f"The branching ratio is infinite. {why_infinite(fit.model)} The fit holds for this "
+            "window, but has no stationary state."
+        )
+    elif fit.model.link is not None:
+        if radius >= 1:
+            yield f"The {fit.model._radius_name} is {radius:.3g}, so it may explode. {cause}"
+    elif radius >= 1:
         yield f"The {name} is {radius:.3g}: at 1 or more the process explodes. {cause}"
     elif radius > _NEAR_CRITICAL:
         yield f"The {name} is {radius:.3f}, near the critical value of 1. {cause}"
@@ -194,6 +230,8 @@ def _bounds(fit: "Fit") -> Iterator[str]:
     free = np.array(list(space.free_rows))
     if isinstance(fit.result, Optimum):
         at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
+        if fit.model.kernel.spans_decades and (at_bound & ~space.is_weight[free]).any():
+            remedy += " A shape at its bound suggests a simpler kernel."
     else:  # against the edge of a bounded prior
         lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
         lows, highs = space.supports[free].T
@@ -215,27 +253,39 @@ def _identification(fit: "Fit") -> Iterator[str]:
     of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
     estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free] & ~of_law[free]
     lower, upper = table.lower.to_numpy(), table.upper.to_numpy()
+    is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
+    acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
+    if space.has_switches:  # an absent edge has no shape to identify
+        vague &= [
+            len(row.where) < 2 or row.name not in model.kernel.entries or acts[row.where[:2]]
+            for row in space.rows
+        ]
     if vague.any():
-        sharing = ", or share it with share_decay=" if is_shape.sum() > 1 else ""
+        shareable = is_shape.sum() > 1 and "share_decay" in model.kernel.settings
         yield (
             f"Unidentified by the data: {listing(table.index[vague])}. That is usual where there "
-            f"is little or no excitation. Fix the decay{sharing}."
+            f"is little or no excitation. Fix {'the decay' if pace == 'decay' else 'what you know'}"
+            f"{', or share it with share_decay=' if shareable else ''}."
         )
-    scales = model.kernel.time_scale(model.kernel.values)
-    varies = np.any(
-        [space.varying[p.name] for p in model.kernel.given_jumps().parameters if not p.is_weight],
-        axis=0,
+    if pace is None:
+        return
+    values, power = (
+        model.kernel.values,
+        next(p.time_power for p in model.parameters if p.name == pace),
     )
-    acts = (model.branching_matrix > 0) & (space.pooled.counts > 0)
-    slow = varies & acts & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
+    scales = values[pace] ** power if model.kernel.has_exact_terms else model.kernel.time_scales
+    if model.kernel.has_components:
+        acts = acts[..., None] & (model.kernel.branching != 0)
+    slow = space.varying[pace] & acts & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
     if slow.any():
-        places = np.argwhere(slow).tolist()
-        labels = [entry_label("decay", where, model.type_names) for where in places]
+        own = space.layout_of(pace, slow.ndim)[1]
+        labels = [entry_label(pace, at, model.type_names, own) for at in np.argwhere(slow).tolist()]
+        drift = "a decay that drifts to 0" if power < 0 else "a time scale that long"
         yield (
             f"The kernel is about as slow as the window is long, so {listing(labels)} and the "
-            "branching are unidentified: a decay that drifts to 0 is fitting a trend. Fix the "
-            "decay, or take a window with a steady rate."
+            f"branching are unidentified: {drift} is fitting a trend. Fix {'the ' * (len(pace) > 1)}"
+            f"{pace}, or take a window with a steady rate."
         )
 
 
@@ -244,27 +294,27 @@ def _chance_edges(fit: "Fit") -> Iterator[str]:
     the curvature at one peak does not allow for (Davies's problem).
     """
     space, table = fit.space, fit.summary()
-    searched = np.zeros((space.specification.size,) * 2, dtype=bool)
-    for parameter in fit.model.kernel.parameters:
-        if not parameter.is_weight:
-            index = space.index[parameter.name]
-            searched |= (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
-    strengths = {p.name for p in fit.model.kernel.parameters if p.is_weight}
-    own = np.array([row.name in strengths and searched[row.where] for row in space.rows])
+    kernel = fit.model.kernel
+    if kernel.pace is None or not kernel.weights:
+        return
+    index, strength = space.index[kernel.pace], kernel.weights[0]
+    searched = (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
+    own = np.array([row.name == strength.name and searched[row.where] for row in space.rows])
+    own &= strength.name == "branching" or kernel.is_exponential  # a height is vague in any case
     weak = own & (table.lower > 0) & (table.estimate < _CLEAR_OF_CHANCE * table.std_error)
     if weak.any():
         yield (
-            f"Weak, and perhaps absent with an unidentified decay: {listing(table.index[weak])}. "
-            "A search over decays finds such excitation by chance, so the interval overstates the "
-            "evidence. Fix the decay, or use method='mcmc'."
+            f"Weak, and perhaps absent with an unidentified {kernel.pace}: {listing(table.index[weak])}. "
+            f"A search over {kernel.pace}s finds such excitation by chance, so the interval "
+            f"overstates the evidence. Fix the {kernel.pace}, or use method='mcmc'."
         )
 
 
 def _rounding(fit: "Fit") -> Iterator[str]:
     pooled, model = fit.space.pooled, fit.model
-    offspring = model.branching_matrix * pooled.counts
+    offspring = np.minimum(np.abs(model.branching_matrix), 1e9) * pooled.counts
     notable = offspring > 0.02 * pooled.counts[:, None]
-    scale = model.kernel.time_scale(model.kernel.values)[notable].min(initial=np.inf)
+    scale = model.kernel.time_scales[notable].min(initial=np.inf)
     jitter = max(sequence.jitter_width for sequence in pooled.sequences)
     times = [sequence.times for sequence in pooled.sequences]
     magnitude = float(np.abs([pooled.starts, pooled.ends]).max())
@@ -311,7 +361,10 @@ def _silence(fit: "Fit") -> Iterator[str]:
     )
     # A fit may also explain a silence away, with a low baseline and a long memory.
     out_of_scale = (
-        length > 0.25 * pooled.duration and total >= 50 and np.all(fit.model.baseline > 0)
+        length > 0.25 * pooled.duration
+        and total >= 50
+        and fit.model.background.is_flat
+        and np.all(fit.model.baseline > 0)
     )
     if expected > math.log(total) + _UNLIKELY_SILENCE or out_of_scale:
         first, last = (

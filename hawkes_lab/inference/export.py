@@ -24,13 +24,17 @@ def _dataset(
     attrs = {"inference_library": "hawkes_lab", "inference_library_version": __version__}
     dataset = xr.Dataset(variables, attrs=attrs)
     names = np.array(space.specification.type_names)
-    coords = {dim: names if dim in BY_PAIR else np.arange(n) for dim, n in dataset.sizes.items()}
+    labels = {p.dims[-1]: p.own_labels for p in space.specification.parameters if p.own_labels}
+    coords = {
+        dim: names if dim in BY_PAIR else np.array(labels.get(str(dim), range(n)))
+        for dim, n in dataset.sizes.items()
+    }
     return dataset.assign_coords(coords)
 
 
 def _by_draw(arrays: dict[str, Any], space: Space) -> "xr.Dataset":
-    dims = ("chain", "draw", *BY_PAIR)
-    return _dataset({name: (dims[: array.ndim], array) for name, array in arrays.items()}, space)
+    dims = {name: space.layout_of(name, array.ndim - 2)[0] for name, array in arrays.items()}
+    return _dataset({name: (("chain", "draw", *dims[name]), arrays[name]) for name in dims}, space)
 
 
 def draws_dataset(space: Space, chains: Chains) -> "xr.Dataset":
@@ -39,7 +43,7 @@ def draws_dataset(space: Space, chains: Chains) -> "xr.Dataset":
 
 def _in_windows(space: Space) -> np.ndarray:
     """Which of all events, sequence after sequence, are not history."""
-    sizes = [(len(events.history or ()), len(events)) for events in space.pooled.sequences]
+    sizes = [(events.history_size, len(events)) for events in space.pooled.sequences]
     return np.repeat([False, True] * len(sizes), np.ravel(sizes))
 
 

@@ -1,21 +1,20 @@
 """`fit` and `start_fit`: checking what was asked for, and starting the run."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from hawkes_lab.core.compilation import announce_compilation
-from hawkes_lab.data import labels
 from hawkes_lab.data.counts import Counts, as_counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
-from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences, shared_names
+from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import (
     InputError,
     finite_number,
     keywords_of,
     one_of,
     positive_number,
-    quoted,
     unknown_keyword,
     warn,
     whole_number,
@@ -28,6 +27,8 @@ from hawkes_lab.inference.handle import FitHandle, extended
 from hawkes_lab.inference.methods import METHODS
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
+from hawkes_lab.inference.selection import checked_penalty
+from hawkes_lab.inference.specifying import above_cutoff, settled_on, specify
 from hawkes_lab.inference.storage import writable_path
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
@@ -48,6 +49,8 @@ def start_fit(
     warmup: int = 400,
     seed: Seed = None,
     jumps: Any = None,
+    mask: Any = None,
+    penalty: str | float | None = None,
     target_accept: float = 0.9,
     sweeps: int | None = None,
     threads: int | None = None,
@@ -82,13 +85,17 @@ def start_fit(
         given: Any = binned if isinstance(events, list | tuple) else events
     else:
         sequences = as_sequences(events)
-        given = sequences if is_list_of_sequences(events) else sequences[0]
     if jumps is not None and all(
         model.get(name) is None for name in ("kernel", "jump", "branching")
     ):
         warn("jumps are given but no law for them, so they are taken as jump=GammaJumps().")
         model["jump"] = GammaJumps()
-    specification = _specification(sequences, model)
+    asked = specify(model)
+    if not binned:
+        sequences = above_cutoff(asked, sequences)
+        given = sequences if is_list_of_sequences(events) else sequences[0]
+    specification = settled_on(asked, sequences, mask)
+    settings = replace(settings, penalty=checked_penalty(penalty, method, specification))
     if (
         sweeps is not None
         and method != "gibbs"
@@ -123,6 +130,8 @@ def fit(events: Events | Counts | list[Events] | list[Counts], **options: Any) -
                       "mle" (maximum likelihood with a global search), "em" (the same, by EM),
                       or "moments" and "whittle", which also take `Counts`
     jumps             each event's observed jumps, for a kernel in which they are random
+    mask              the edges that are allowed, as a matrix of True and False
+    penalty           for "mle": choose the edges along an L1 path, by "bic" or "held_out"
     sweeps            Gibbs sweeps a draw, for "gibbs" and for random jumps
     chains, draws     4 and 1000; `warmup` (400) iterations come first
     seed              an integer or a Generator; the result is the same on any number of `threads`
@@ -188,30 +197,6 @@ def _work(fit: Fit) -> float:
     return float(space.pooled.counts.sum()) * space.specification.size * space.size
 
 
-def specify(keywords: dict[str, Any]) -> Hawkes:
-    """A model from the keywords of `Hawkes`, where those of `Exponential` stand for a kernel."""
-    keywords = dict(keywords)
-    shorthand = {name: keywords.pop(name) for name in keywords_of(Exponential) if name in keywords}
-    if keywords.get("kernel") is None:
-        keywords["kernel"] = Exponential(**shorthand)
-    elif shorthand:
-        raise InputError(
-            f"{quoted(shorthand)} and kernel are both given. Put it inside the kernel."
-        )
-    return Hawkes(**keywords)
-
-
-def _specification(sequences: list[Events], keywords: dict[str, Any]) -> Hawkes:
-    given = specify(keywords)
-    given.background.require_estimable()
-    names: labels.Names = given.types or shared_names(sequences)
-    if given.size not in (1, len(names)):
-        names = given.meet(sequences)[0].type_names
-    return Hawkes(
-        baseline=given.background, kernel=given.kernel, types=names, initial=given.initial
-    )
-
-
 def specification_for(
     caller: Any, events: Any, keywords: dict[str, Any]
 ) -> tuple[Hawkes, list[Events]]:
@@ -222,8 +207,9 @@ def specification_for(
         raise InputError(f"{caller.__name__}() has no keyword {name!r}. {advice}")
     if as_counts(events):
         raise InputError(f"{caller.__name__}() needs event times, not Counts. Use fit() on those.")
-    specification = _specification(as_sequences(events), keywords)
-    return specification, specification.meet(events)
+    sequences = above_cutoff(asked := specify(keywords), as_sequences(events))
+    specification = settled_on(asked, sequences, None)
+    return specification, specification.meet(sequences)
 
 
 def _require_fittable(start: Fit) -> None:

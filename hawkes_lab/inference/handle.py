@@ -14,6 +14,7 @@ from hawkes_lab.inference.methods import run_for
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.rounds import require_storable
 from hawkes_lab.inference.search import Stopped
+from hawkes_lab.inference.selection import Selection
 from hawkes_lab.inference.space import Space
 from hawkes_lab.threads import POLL_SECONDS, thread_count
 from hawkes_lab.workers import site
@@ -49,7 +50,7 @@ class FitHandle:
         self._start, self._settings = start, start.settings
         self._threads, self._checkpoint = thread_count(threads), checkpoint
         self._executor, self._notices = executor, list[str]()
-        self._run = run_for(start.method, start.space)(start.space, start.settings, start.result)
+        self._run = run_for(start.settings, start.space)(start.space, start.settings, start.result)
         self._lock = threading.RLock()
         self._awake, self._ended = threading.Event(), threading.Event()
         self._worker: threading.Thread | None = None
@@ -112,7 +113,8 @@ class FitHandle:
 
     def _fit_with(self, result: Any) -> Fit:
         fit = self._start._replace(result=result, settings=self._settings)
-        fit.__dict__["space"] = self._start.space
+        if not isinstance(result, Selection):  # which has fewer parameters
+            fit.__dict__["space"] = self._start.space
         return fit
 
     def _units_left(self) -> int:

@@ -6,8 +6,10 @@ from hawkes_lab.inference.em import ExpectationMaximisationRun
 from hawkes_lab.inference.gibbs.run import GibbsRun
 from hawkes_lab.inference.mcmc import MarkovChainRun
 from hawkes_lab.inference.observed import ObservedJumpsRun, require_usable_jumps
-from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory
+from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory, Settings
+from hawkes_lab.inference.selection import SelectionRun
 from hawkes_lab.inference.space import Space
+from hawkes_lab.model.combinations import require_plain
 
 METHODS: dict[str, RunFactory] = {
     "mcmc": MarkovChainRun,
@@ -18,8 +20,20 @@ METHODS: dict[str, RunFactory] = {
 }
 
 
-def run_for(method: str, space: Space) -> RunFactory:
-    if (law := space.specification.kernel.law) is None or method in BINNED_METHODS:
+def run_for(settings: Settings, space: Space) -> RunFactory:
+    method, model = settings.method, space.specification
+    if settings.penalty is not None:
+        return SelectionRun
+    if method in ("gibbs", "em") or model.kernel.law is not None or model.initial is not None:
+        purpose = f"method={method!r}"
+        if method not in ("gibbs", "em"):
+            purpose = "fitting initial=" if model.kernel.law is None else "fitting random jumps"
+        require_plain(
+            model, purpose, "Use method='mcmc' or 'mle', with constant jumps and no initial."
+        )
+    if method == "gibbs" and space.has_switches:
+        raise InputError("method='gibbs' does not work with SpikeAndSlab. Use method='mcmc'.")
+    if (law := model.kernel.law) is None or method in BINNED_METHODS:
         return METHODS[method]
     if method == "em":
         raise InputError(f"method='em' is for constant jumps, not {law.__name__}. Use 'mcmc'.")

@@ -7,9 +7,11 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.inference.composite_search import search_for
 from hawkes_lab.inference.search import Found, Search
 from hawkes_lab.inference.space import Block, Space
-from hawkes_lab.model.spectral import radius_gradient, spectral_radii
+from hawkes_lab.model.hawkes import children_of
+from hawkes_lab.model.spectral import radius_gradient
 
 _NUDGE = 1e-6
 
@@ -24,10 +26,15 @@ class BlockOptimum(NamedTuple):
 
 
 def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
-    search = Search(space, block, stop)
+    search = search_for(space, block, stop)
     found = search.run()
     best = found.peaks[0]
-    return describe_optimum(space, search, found, best.values, best.log_likelihood)
+    values, kernel = best.values, space.specification.kernel
+    if kernel.has_components:
+        position = np.ones(space.size)
+        position[block.free] = values
+        values = space.position_of(kernel.in_order(space.values(position)))[block.free]
+    return describe_optimum(space, search, found, values, best.log_likelihood)
 
 
 def describe_optimum(
@@ -35,10 +42,8 @@ def describe_optimum(
 ) -> BlockOptimum:
     block = search.block
     is_weight, (gradient, hessian) = space.is_weight[block.free], search.curvature(values)
-    with np.errstate(divide="ignore"):
-        logs = np.log(values)
-    outermost = (logs < search.bounds[0] + 1e-6) | (logs > search.bounds[1] - 1e-6)
-    at_bound = np.where(is_weight, values == 0, outermost)
+    at_bound = is_weight & (values == 0)
+    at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
     information = -np.diag(hessian)
     inside = ~at_bound & (information > 0)
     root, flat = covariance_root(-hessian, inside)
@@ -48,7 +53,7 @@ def describe_optimum(
     for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
         for slot, row in search.likelihood.weight_of.items():
             shape, weight = index[slot], weight_index[row]
-            if min(shape, weight) >= 0 and at_bound[shape] and values[weight] > 0:
+            if min(shape, weight) >= 0 and at_bound[shape] and values[weight] != 0:
                 unidentified[weight] = True  # it is as arbitrary as the bound on its shape
 
     # A weight at 0 has no curvature to go by alone: its slope bounds it too.
@@ -93,12 +98,15 @@ class Optimum(Frozen):
             position[block.free] = optimum.values
             unidentified[block.free], at_bound[block.free] = optimum.unidentified, optimum.at_bound
         errors = _propagate(space, position, [optimum.root for optimum in optima])
-        centre, moved = space.quantities(position), space.quantities(position * (1 + unidentified))
+        centre, moved = (
+            space.quantities(position),
+            space.quantities(position * (1 + 1e-3 * unidentified)),
+        )
         for name, index in space.index.items():
             moved[name] = np.where((index >= 0) & unidentified[index], np.nan, centre[name])
         for name in centre:
-            errors[name][moved[name] != centre[name]] = np.nan
-        if np.isnan(errors["branching"]).any():
+            errors[name][(moved[name] != centre[name]) | np.isinf(centre[name])] = np.nan
+        if np.isnan(children_of(errors)).any():
             errors["spectral_radius"] = np.array(np.nan)
         profiles = {str(k): optimum.profile for k, optimum in enumerate(optima)}
         return cls._from_fields(
@@ -117,17 +125,17 @@ class Optimum(Frozen):
         return space.values(self.position)
 
     def table(self, space: Space, level: float) -> dict[str, Floats]:
-        quantities = space.quantities(self.position)
-        quantities["spectral_radius"] = spectral_radii(quantities["branching"])
+        quantities = space.specification.with_radius(space.quantities(self.position))
         estimate, error = space.columns(quantities), space.columns(self.errors)
         margin = NormalDist().inv_cdf(0.5 + level / 2) * error
         upper = estimate + margin
         # A shape can be of any magnitude, and its likelihood is nearer Gaussian in its logarithm.
         signed = {p.name for p in space.specification.parameters if p.is_signed}
-        shapes = {p.name for p in space.specification.parameters if not p.is_weight} - signed
+        signed |= {"jump", "branching", "branching_ratio"} if space.specification.link else set()
+        shapes = {p.name for p in space.specification.parameters if p.is_multiplicative} - signed
         floor = np.array([-np.inf if row.name in signed else 0.0 for row in space.rows])
         lower = np.maximum(estimate - margin, floor)
-        logged = np.array([row.name in shapes for row in space.rows])
+        logged = np.array([row.name in shapes for row in space.rows]) & (estimate > 0)
         with np.errstate(over="ignore"):
             factor = np.exp(margin[logged] / estimate[logged])
             lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
@@ -135,21 +143,24 @@ class Optimum(Frozen):
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
 
+@np.errstate(invalid="ignore", over="ignore")  # an infinite branching has no error
 def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str, Floats]:
     """The delta method. Blocks own separate targets, so all are nudged at once."""
     centre = space.quantities(position)
     variances = {name: np.zeros_like(value) for name, value in centre.items()}
-    by_entry, radius_variance = radius_gradient(centre["branching"]), 0.0
+    matrix = space.specification.excites_by(centre)
+    by_entry, radius_variance = radius_gradient(matrix), 0.0
     for column in range(max(len(root) for root in roots)):
         direction = np.zeros(space.size)
         for block, root in zip(space.blocks, roots, strict=True):
             direction[block.free] = root[:, column] if column < len(root) else 0.0
-        relative = np.abs(direction[position > 0] / position[position > 0]).max(initial=1.0)
+        relative = np.abs(direction[position != 0] / position[position != 0]).max(initial=1.0)
         moved = space.quantities(position + direction * (_NUDGE / relative))
         slopes = {name: (moved[name] - centre[name]) * (relative / _NUDGE) for name in centre}
         for name in centre:
             variances[name] += slopes[name] ** 2
-        by_target = (by_entry * slopes["branching"]).sum(axis=1)
+        change = (space.specification.excites_by(moved) - matrix) * (relative / _NUDGE)
+        by_target = (by_entry * change).sum(axis=1)
         radius_variance += (by_target**2).sum() if len(roots) > 1 else by_target.sum() ** 2
     variances["spectral_radius"] = np.array(radius_variance)
     return {name: np.asarray(np.sqrt(variance)) for name, variance in variances.items()}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.data.calendar import Instants
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
@@ -21,12 +22,21 @@ from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
+from hawkes_lab.inference.selection import Selection
 from hawkes_lab.model import priors
 from hawkes_lab.model.baselines import ConstantBaseline, FunctionBaseline
+from hawkes_lab.model.curves import Curves
+from hawkes_lab.model.custom_kernel import CustomKernel
 from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.gamma_kernel import GammaKernel
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.impacts import ExponentialImpact, NormImpact, PowerImpact
+from hawkes_lab.model.mark_laws import GutenbergRichter, ObservedMarks
+from hawkes_lab.model.power_law import Omori, PowerLaw
 from hawkes_lab.model.random_exponential import RandomExponential
 from hawkes_lab.model.rate_table import RateTable
+from hawkes_lab.model.step_baselines import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
+from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 
 # These names and their classes' field names are the file format.
@@ -36,6 +46,10 @@ KINDS: dict[str, Any] = {
         *(Events, JumpedEvents, SimulatedEvents, Past, Thinning),
         *(Hawkes, ConstantBaseline, FunctionBaseline, RateTable, Exponential, RandomExponential),
         *(priors.Gamma, priors.HalfNormal, priors.LogNormal, priors.Normal, priors.Uniform),
+        *(SumOfExponentials, PowerLaw, Omori, GammaKernel, CustomKernel, Curves),
+        *(PiecewiseBaseline, PeriodicBaseline, CovariateBaseline, Instants),
+        *(ExponentialImpact, PowerImpact, NormImpact, GutenbergRichter, ObservedMarks),
+        *(priors.SpikeAndSlab, Selection),
         *(Fit, Settings, Chains, GibbsChains, Optimum),
         *(Counts, CountsFit, Matched),
     )

@@ -8,10 +8,11 @@ import numpy as np
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError
+from hawkes_lab.inference.composite_search import search_for
 from hawkes_lab.inference.mle import BlockOptimum, Optimum, describe_optimum, maximise_block
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
-from hawkes_lab.inference.search import Found, Point, Search
+from hawkes_lab.inference.search import Found, Point
 from hawkes_lab.inference.space import Block, Space
 from hawkes_lab.model.hawkes import Hawkes
 
@@ -48,17 +49,22 @@ def refit(
 
 def _climbed(space: Space, block: Block, start: Floats, stop: Flag) -> BlockOptimum | None:
     """The nearest maximum, or None where it is doubtful and the global search is needed."""
-    search = Search(space, block, stop)
+    search = search_for(space, block, stop)
     if not search.shapes.size:
         return None
-    first = Point(-np.inf, start, np.zeros(search.weight_index.shape))
+    first = Point(
+        -np.inf,
+        np.where(space.is_weight[block.free], start, search.first_values()),
+        np.zeros(search.weight_index.shape),
+    )
     point = search.solve(first, start[search.shapes], _EXACT)
     if not np.isfinite(point.log_likelihood):
         return None
     point = search.polish(point)
     found = Found([point], point, np.empty(0), np.empty(0))
     optimum = describe_optimum(space, search, found, point.values, point.log_likelihood)
-    moved = np.abs(np.log(point.values[search.shapes] / start[search.shapes])).max()
+    lines = [search.lines.to_line(values[search.shapes]) for values in (point.values, start)]
+    moved = np.abs(lines[0] - lines[1]).max()
     doubtful = optimum.unidentified.any() or optimum.at_bound.any() or moved > _LONGEST_CLIMB
     return None if doubtful else optimum
 

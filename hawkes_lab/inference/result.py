@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_lab.analysis.forecasts import Forecast, announced
 from hawkes_lab.analysis.goodness import GoodnessOfFit
@@ -17,13 +18,16 @@ from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, interval_level, reject_keywords
-from hawkes_lab.inference import doubts, export
+from hawkes_lab.inference import doubts, export, reports
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.runs import Result, Settings
+from hawkes_lab.inference.selection import Selection
 from hawkes_lab.inference.space import Space
 from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model import scoring
+from hawkes_lab.model.composite import expected_immigrants
+from hawkes_lab.model.graphs import graph_of
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.priors import Prior
 from hawkes_lab.threads import Seed, root_seed
@@ -50,6 +54,8 @@ class Fit(Frozen, Saveable):
     @cached_property
     def space(self) -> Space:
         sequences = self.specification.meet(self.events)
+        if isinstance(self.result, Selection):
+            return Space(self.result.narrowed(self.specification), sequences)
         if self.observed_jumps is None:
             return Space(self.specification, sequences)
         return Space(
@@ -59,7 +65,7 @@ class Fit(Frozen, Saveable):
     def _carrying(self, jumps: Floats) -> list[Events]:
         """The sequences, each with its part of `jumps`."""
         sequences = self.space.pooled.sequences
-        ends = np.cumsum([len(sequence) + len(sequence.history or ()) for sequence in sequences])
+        ends = np.cumsum([len(sequence) + sequence.history_size for sequence in sequences])
         return list(map(with_jumps, sequences, np.split(jumps, ends[:-1])))
 
     @cached_property
@@ -92,7 +98,7 @@ class Fit(Frozen, Saveable):
     @cached_property
     def model(self) -> Hawkes:
         """The point estimate: the maximum, or for MCMC the medians, with `jump` derived."""
-        return self.specification.with_entries(self._estimated().estimate(self.space))
+        return self.space.specification.with_entries(self._estimated().estimate(self.space))
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -110,17 +116,21 @@ class Fit(Frozen, Saveable):
 
     @property
     def aic(self) -> float:
-        return 2 * self.space.without_law().size - 2 * self.log_likelihood
+        return 2 * self.space.timing_size - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
         events = max(int(self.space.pooled.counts.sum()), 1)
-        return self.space.without_law().size * math.log(events) - 2 * self.log_likelihood
+        return self.space.timing_size * math.log(events) - 2 * self.log_likelihood
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter, defaults included, by its label in the summary."""
-        return {row.label: self.space.priors[k] for k, row in self.space.free_rows.items()}
+        space = self.space
+        return {
+            row.label: space.given_priors[k] or space.priors[k]
+            for k, row in space.free_rows.items()
+        }
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -137,10 +147,11 @@ class Fit(Frozen, Saveable):
         if not self.has_estimate:
             return self._unfinished()
         counts = self.space.pooled.counts.sum()
-        immigrants = self.model.baseline.sum() * self.space.pooled.duration
-        found = f"The {self.model._radius_name} is {self.model.spectral_radius:.2f}"
-        if counts:
-            share = np.clip(1 - immigrants / counts, 0, 1)
+        found = f"The {self.model._radius_name} is {self.model.spectral_radius:.2f}".replace(
+            "is inf", "is infinite"
+        )
+        if counts and self.model.link is None:
+            share = np.clip(1 - expected_immigrants(self.model, self.space.pooled) / counts, 0, 1)
             found += f", and about {share:.0%} of events were triggered by earlier ones"
         if self.warnings:
             return f"Treat this fit with care. {found}."
@@ -158,6 +169,8 @@ class Fit(Frozen, Saveable):
 
     def _describe(self, draws: int) -> str:
         how = _NAMES[self.method]
+        if self.settings.penalty is not None:
+            how += " on edges chosen along an L1 path"
         if self.settings.samples:
             how += f" ({self.settings.chains} × {draws:,} draws)"
         if (law := self.specification.kernel.law) is not None:
@@ -211,6 +224,31 @@ class Fit(Frozen, Saveable):
         chains = self._with_draws("jump_summary")
         assert isinstance(chains, GibbsChains)
         return export.jumps_dataset(self.space, chains.jump_summary(self.space, level), level)
+
+    @property
+    def edge_probability(self) -> pd.DataFrame:
+        """Under `SpikeAndSlab` priors: the chance that each pair excites, as [target, source]."""
+        return reports.edge_probability(self.space, self._with_draws("edge_probability"))
+
+    @property
+    def penalty_path(self) -> pd.DataFrame:
+        """For a fit with `penalty=`: the edges and scores at each penalty, and the one chosen."""
+        return reports.penalty_path(self._estimated())
+
+    @property
+    def entry_penalty(self) -> pd.DataFrame:
+        """The greatest penalty at which each edge is kept, as [target, source]: a ranking."""
+        return reports.entry_penalty(self.space, self._estimated())
+
+    def to_networkx(self) -> Any:
+        """The point estimate as a `networkx.DiGraph`. Edges also carry what is known of their
+        `probability` or `entry_penalty`.
+        """
+        return graph_of(self.model, reports.edge_attributes(self.space, self._estimated()))
+
+    def etas(self, level: float = 0.95) -> Summary:
+        """The summary in seismologists' terms: mu, K, c, alpha, p, b and the branching."""
+        return reports.etas(self, level)
 
     def tree(self) -> Any:
         """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence.

@@ -21,6 +21,7 @@ class Settings:
     warmup: int
     target_accept: float
     sweeps: int | None = None  # a draw, for the sampler over parents; None for its default
+    penalty: str | float | None = None  # on the edges, or the rule that chooses it
 
     @property
     def samples(self) -> bool:

@@ -3,9 +3,9 @@
 With the kernels' shapes held, the likelihood is concave in the weights, so those are always solved
 exactly and the search runs over shapes alone:
 
-1. scan one value for all shapes, on a logarithmic grid over every scale that the data resolves;
+1. scan one time scale for all pairs, on a logarithmic grid over every scale that the data resolves;
 2. polish each competitive peak by Newton's method on the profile likelihood;
-3. rescan each shape with the others held, and polish again while that gains.
+3. rescan each time scale with the others held, and polish again while that gains.
 """
 
 import math
@@ -16,6 +16,7 @@ import numpy as np
 from hawkes_lab.core import linear_fit
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.errors import InputError
+from hawkes_lab.inference.shapes import Shapes
 from hawkes_lab.inference.space import Block, Space
 from hawkes_lab.model.kernel import Design
 
@@ -46,29 +47,42 @@ class Found(NamedTuple):
 
 
 class Search:
+    least_gain = 1e-11
+
     def __init__(self, space: Space, block: Block, stop: Flag) -> None:
         self.block, self.stop = block, stop
         self.likelihood = space.likelihood(block)
         self.names = [space.specification.type_names[target] for target in block.targets]
-        self.shapes = np.flatnonzero(~space.is_weight[block.free])
         self.weight_index = block.filled_by[:, self.likelihood.weight_slots]
         self.event_counts = space.pooled.counts[block.targets]
         slowest, fastest = self.likelihood.search_range()
         self.bounds = math.log(_BEYOND_SLOWEST * slowest), math.log(_BEYOND_FASTEST * fastest)
+        self.lines = Shapes(space, block, self.bounds)
+        self.shapes = self.lines.index
         # Anchored at the window's length, so that the grid follows the unit of time.
         steps = np.arange(-1, math.log(fastest / slowest) / _GRID_STEP + 0.75)
         self.grid = slowest * np.exp(_GRID_STEP * steps)
+        if (self.lines.powers > 0).any():  # a longest delay leaves nothing to scan beyond it
+            longest = self.lines.limits[1, self.lines.powers > 0].max()
+            self.grid = self.grid[min(int(np.sum(np.log(self.grid) < -longest)), len(steps) - 1) :]
 
-    def run(self) -> Found:
-        start = Point(-np.inf, np.ones(self.block.free.size), np.zeros(self.weight_index.shape))
-        if not self.shapes.size:
-            best = self.solve(start, start.values[self.shapes], _EXACT)
+    def first_values(self) -> Floats:
+        return np.ones(self.block.free.size)
+
+    def run(self, one_scale: bool = False) -> Found:
+        """With `one_scale`, all pairs keep the time scale that suits them best together."""
+        start = Point(-np.inf, self.first_values(), np.zeros(self.weight_index.shape))
+        if not self.lines.is_pace.any():
+            best = self.solve(start, self.lines.at_rate(1.0), _EXACT)
             self._require_possible(best)
+            best = self.polish(best) if self.shapes.size else best
             return Found([best], best, np.empty(0), np.empty(0))
         scan: list[Point] = []
         rival = -np.inf
         for value in self.grid:
-            scan.append(self.solve(scan[-1] if scan else start, value, _ROUGH, rival))
+            scan.append(
+                self.solve(scan[-1] if scan else start, self.lines.at_rate(value), _ROUGH, rival)
+            )
             rival = max(rival, scan[-1].log_likelihood)
         profile = np.array([point.log_likelihood for point in scan])
         common = scan[int(np.argmax(profile))]
@@ -78,10 +92,11 @@ class Search:
             if height > rival - _RIVAL_MARGIN - 0.2 * (
                 rival - np.median(profile[profile > -np.inf])
             ):
-                shape = self.grid[k] * math.exp(offset * _GRID_STEP)
-                peaks.append(self.polish(self.solve(scan[k], shape, _EXACT)))
+                shape = self.lines.at_rate(self.grid[k] * math.exp(offset * _GRID_STEP))
+                peak = self.solve(scan[k], shape, _EXACT)
+                peaks.append(peak if one_scale else self.polish(peak))
         peaks.sort(key=lambda point: -point.log_likelihood)
-        if len(self.block.targets) == 1 and self.shapes.size > 1:
+        if len(self.block.targets) == 1 and self.lines.is_pace.sum() > 1 and not one_scale:
             improved = self._rescan(peaks[0])
             peaks = peaks if improved is peaks[0] else [improved, *peaks]
         return Found(peaks, common, self.grid, profile)
@@ -128,7 +143,8 @@ class Search:
         for target, slots in enumerate(self.block.slots(values)):
             index, totals = self.weight_index[target], self.likelihood.design(target, slots).totals
             least = np.where(totals > 0, _per(np.full(len(totals), 0.5), totals), 0.1)[index >= 0]
-            values[index[index >= 0]] = np.maximum(values[index[index >= 0]], least)
+            own = values[index[index >= 0]]
+            values[index[index >= 0]] = np.where(own < 0, own, np.maximum(own, least))
         return values
 
     def curvature(self, values: Floats) -> tuple[Floats, Floats]:
@@ -144,13 +160,15 @@ class Search:
         return gradient[:size], hessian[:size, :size]
 
     def _profile_curvature(self, point: Point) -> tuple[Floats, Floats]:
-        """In the log shapes, with the weights following their optimum."""
+        """Along the shapes' lines, with the weights following their optimum."""
         gradient, hessian = self.curvature(point.values)
-        gradient, hessian = gradient * point.values, hessian * np.outer(point.values, point.values)
+        factors = point.values.copy()
+        factors[self.shapes] = self.lines.slopes(factors[self.shapes])
+        gradient, hessian = gradient * factors, hessian * np.outer(factors, factors)
         slope = gradient[self.shapes]
-        bend = hessian[np.ix_(self.shapes, self.shapes)] + np.diag(slope)
+        bend = hessian[np.ix_(self.shapes, self.shapes)] + np.diag(slope * ~self.lines.is_signed)
         for index in self.weight_index:
-            active = index[index >= 0][point.values[index[index >= 0]] > 0]
+            active = index[index >= 0][point.values[index[index >= 0]] != 0]
             cross = hessian[np.ix_(active, self.shapes)]
             bend -= (
                 cross.T @ np.linalg.lstsq(hessian[np.ix_(active, active)], cross, rcond=1e-14)[0]
@@ -161,10 +179,8 @@ class Search:
         radius = 1.0
         for _ in range(200):
             slope, bend = self._profile_curvature(point)
-            here = np.log(point.values[self.shapes])
-            pressed = np.where(
-                slope < 0, here <= self.bounds[0] + 1e-9, here >= self.bounds[1] - 1e-9
-            )
+            here, limits = self.lines.to_line(point.values[self.shapes]), self.lines.limits
+            pressed = np.where(slope < 0, here <= limits[0] + 1e-9, here >= limits[1] - 1e-9)
             moving = ~pressed & (np.diag(bend) != 0)
             curvatures, axes = np.linalg.eigh(bend[np.ix_(moving, moving)])
             pull = axes.T @ slope[moving]
@@ -173,9 +189,9 @@ class Search:
                 step[moving] = axes @ (
                     pull / np.maximum(-curvatures, np.abs(pull) / radius + 1e-300)
                 )
-                if slope @ step < 1e-11 + 1e-15 * abs(point.log_likelihood):
+                if not slope @ step > self.least_gain + 1e-15 * abs(point.log_likelihood):
                     return point
-                shapes = np.exp(np.clip(here + step, *self.bounds))
+                shapes = self.lines.from_line(here + step)
                 trial = self.solve(point, shapes, _EXACT)
                 if trial.log_likelihood > point.log_likelihood:
                     break
@@ -207,9 +223,11 @@ class Search:
         slots = self.block.slots(point.values)[0]
         design, weights = self.likelihood.design(0, slots), slots[self.likelihood.weight_slots]
         scores = np.empty((len(self.grid), len(weights)))
+        paces = self.shapes[self.lines.is_pace]
+        power = -self.lines.powers[self.lines.is_pace][0]
         for k, value in enumerate(self.grid):
             values = point.values.copy()
-            values[self.shapes] = value
+            values[paces] = value**power
             candidates: Design = self.likelihood.design(0, self.block.slots(values)[0])
             free, rival = self.weight_index[0] >= 0, point.log_likelihood
             linear_fit.swap_scores(*design, weights, free, *candidates, rival, self.stop, scores[k])
@@ -217,9 +235,9 @@ class Search:
         for slot, row in self.likelihood.weight_of.items():
             shape, gains = self.block.filled_by[0, slot], scores[:, row] - point.log_likelihood
             moves = [
-                (gain, int(shape), self.grid[k] * math.exp(offset * _GRID_STEP))
+                (gain, int(shape), (self.grid[k] * math.exp(offset * _GRID_STEP)) ** power)
                 for gain, k, offset in _peaks(gains)
-                if shape >= 0 and gain > (-0.3 if weights[row] > 0 else 1e-3)
+                if shape in paces and gain > (-0.3 if weights[row] > 0 else 1e-3)
             ]
             if weights[row] > 0:
                 moves = [

@@ -4,6 +4,7 @@ The likelihood is a sum over targets, so each target is a separate problem unles
 shared. A *position* is a vector of the free parameters, on their natural scale.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,12 +16,13 @@ from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted
-from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernel import Likelihood
-from hawkes_lab.model.parameters import Parameter, Scales, entry_label, is_free
-from hawkes_lab.model.priors import Prior
+from hawkes_lab.model.hawkes import Hawkes, children_of
+from hawkes_lab.model.impacts import NOTHING
+from hawkes_lab.model.kernel import Kernel, Likelihood
+from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, entry_label, is_free
+from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
 from hawkes_lab.model.random_exponential import RandomExponential
-from hawkes_lab.model.scoring import founding_types, join_slots, split_slots
+from hawkes_lab.model.scoring import founding_types, join_slots, likelihood_of, split_slots
 
 
 class Block(NamedTuple):
@@ -47,13 +49,19 @@ class Row(NamedTuple):
         return quantities[self.name][entry]
 
 
-def _silent_pairs(specification: Hawkes) -> Bools:
-    """Pairs whose strength is fixed at 0. Their kernel's shape is not a parameter."""
-    silent = np.zeros((specification.size,) * 2, dtype=bool)
-    for parameter in specification.kernel.parameters:
-        if parameter.is_weight:
-            silent |= specification.entries[parameter.name] == 0
-    return silent
+def _silent(kernel: Kernel, parameter: Parameter) -> Bools:
+    """The entries of a kernel's shape whose strength is fixed at 0. They are not parameters."""
+    if kernel.weights and parameter.dims == kernel.weights[0].dims:
+        return np.array(kernel.entries[kernel.weights[0].name] == 0)
+    return ~kernel.acts.reshape(kernel.acts.shape + (1,) * bool(parameter.own_labels))
+
+
+def _sizes(specification: Hawkes, pooled: Pooled) -> tuple[float, float]:
+    if (impact := specification.impact) is None:
+        return 0.0, 1.0
+    sizes = np.concatenate([impact.sizes_of(events) for events in pooled.sequences])
+    sizes = sizes[sizes > NOTHING]
+    return (float(sizes.mean()), float(sizes.std()) or 1.0) if sizes.size else (0.0, 1.0)
 
 
 class Space:
@@ -69,28 +77,35 @@ class Space:
                 "instant). Give start= and end= when you make the events."
             )
         self.scales = Scales(
-            self.pooled.counts.astype(float), self.pooled.duration, self.pooled.longest_reach
+            self.pooled.counts.astype(float),
+            self.pooled.duration,
+            self.pooled.longest_reach,
+            *_sizes(specification, self.pooled),
         )
         self.size = 0
         self.index: dict[str, Ints] = {}
         self.fixed: dict[str, Floats] = {}
         self.owners: list[Parameter] = []  # the parameter behind each free one
-        silent = _silent_pairs(specification)
-        if specification.initial is not None:  # which fades at the decay of the type's own kernel
-            np.fill_diagonal(silent, False)
         for parameter in specification.parameters:
-            self._add(parameter, silent)
+            self._add(parameter)
         remedy = "Use fewer types, or fix or share some parameters."
         limits.require_within(limits.PARAMETERS, self.size, "free parameters", remedy)
 
-    def _add(self, parameter: Parameter, silent: Bools) -> None:
+    def _add(self, parameter: Parameter) -> None:
         entries = self.specification.entries[parameter.name]
-        free = is_free(entries)
-        # A shape that cannot matter still needs a value, and this one follows the unit of time.
-        self.fixed[parameter.name] = np.where(free, self.scales.total_rate, entries).astype(float)
-        shared = tuple(parameter.dims.index(dim) for dim in parameter.shared_over)
-        if not parameter.is_weight:
+        free, filler = is_free(entries), self.scales.total_rate
+        if not parameter.is_weight and parameter.type_dims == BY_PAIR:
+            silent = _silent(self.specification.kernel, parameter)
+            if self.specification.initial is not None:  # which fades at the type's own decay
+                np.fill_diagonal(silent, False)
+            # A shape that cannot matter still needs a value, and this one follows the unit of time.
+            if parameter.time_power != -1 and parameter.default_prior is not None:
+                filler = parameter.default_prior(self.scales, (0,) * entries.ndim).typical
+            self.fixed[parameter.name] = np.where(free, filler, entries).astype(float)
             free = free & ~silent
+        else:
+            self.fixed[parameter.name] = np.where(free, filler, entries).astype(float)
+        shared = tuple(parameter.dims.index(dim) for dim in parameter.shared_over)
         distinct = free.any(axis=shared, keepdims=True)
         numbers = np.where(
             distinct, self.size + np.cumsum(distinct).reshape(distinct.shape) - 1, -1
@@ -104,33 +119,62 @@ class Space:
         return np.array([owner.is_weight for owner in self.owners], dtype=bool)
 
     @cached_property
+    def places(self) -> list[tuple[int, ...]]:
+        """Each free parameter's first entry."""
+        return [where for index in self.index.values() for where in self._first_entries(index)]
+
+    @cached_property
+    def given_priors(self) -> list[Prior | None]:
+        entries = self.specification.entries
+        return [entries[p.name][where] for p, where in zip(self.owners, self.places, strict=True)]
+
+    @property
+    def has_switches(self) -> bool:
+        return any(isinstance(given, SpikeAndSlab) for given in self.given_priors)
+
+    def default_prior(self, free: int) -> Prior:
+        owner = self.owners[free]
+        assert owner.default_prior is not None  # or `Hawkes` refuses the None
+        prior = owner.default_prior(self.scales, self.places[free])
+        if owner.is_weight and owner.is_signed:  # as wide to either side, as inhibition can be deep
+            return Normal(0.0, prior.generous * math.sqrt(self.specification.size))
+        return prior
+
+    @cached_property
     def priors(self) -> list[Prior]:
-        """Each free parameter's prior: the one given, or else the default for this data."""
-        priors = []
-        for parameter in self.specification.parameters:
-            entries = self.specification.entries[parameter.name]
-            for where in self._first_entries(self.index[parameter.name]):
-                prior = entries[where]
-                if prior is None:
-                    assert parameter.default_prior is not None  # or `Hawkes` refuses the None
-                    prior = parameter.default_prior(self.scales, where)
-                priors.append(prior)
-        return priors
+        """Each free parameter's prior: the one given, or else the default for this data.
+
+        For an edge that may be absent, it is the prior if present.
+        """
+        given = (prior and prior.slab_prior for prior in self.given_priors)
+        return [prior or self.default_prior(free) for free, prior in enumerate(given)]
 
     @cached_property
     def supports(self) -> Floats:
         """(free, 2): each prior's range, truncated to its parameter's."""
         supports = np.array([prior.support for prior in self.priors])
         supports[:, 0] = np.maximum(supports[:, 0], [owner.low for owner in self.owners])
+        highest = np.array([owner.highest for owner in self.owners])
+        supports[:, 1] = np.where(supports[:, 1] < np.inf, supports[:, 1], highest)
         return supports
 
     def without_law(self) -> "Space":
         """The same fit given the observed jumps, or with constant ones in place of hidden ones."""
+        return self if self.specification.kernel.law is None else self._without_law
+
+    @cached_property
+    def _without_law(self) -> "Space":
         kernel = self.specification.kernel
-        if not isinstance(kernel, RandomExponential):
-            return self
+        assert isinstance(kernel, RandomExponential)
         simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
         return Space(self.specification._replace(kernel=simpler), self.pooled.sequences)
+
+    @property
+    def timing_size(self) -> int:
+        """The free parameters that the likelihood of the times and types depends on."""
+        marks = self.specification.marks
+        of_marks = () if marks is None else marks.parameters
+        return self.without_law().size - sum(owner in of_marks for owner in self.owners)
 
     def places_of(self, simpler: "Space") -> Ints:
         """Where the free parameters of `without_law` are among these."""
@@ -160,8 +204,7 @@ class Space:
         return blocks
 
     def likelihood(self, block: Block) -> Likelihood:
-        has_initial = self.specification.initial is not None
-        return self.specification.kernel.likelihood(self.pooled, block.targets, has_initial)
+        return likelihood_of(self.specification, self.pooled, block.targets)
 
     def values(self, positions: Floats) -> dict[str, Floats]:
         """Each parameter's values, for positions with any leading axes."""
@@ -170,7 +213,7 @@ class Space:
         return split_slots(slots, self.index)
 
     def quantities(self, positions: Floats) -> dict[str, Floats]:
-        return self.specification.derive(self.values(positions))
+        return self.specification.derive(self.specification.kernel.in_order(self.values(positions)))
 
     def position_of(self, values: dict[str, Floats]) -> Floats:
         position = np.empty(self.size)
@@ -183,7 +226,13 @@ class Space:
         """For each reported quantity, the entries that depend on what is estimated."""
         steps = np.arange(1, self.size + 2) / (self.size + 1)  # unequal, or a ratio would not move
         one, other = self.quantities(1 + steps), self.quantities(2.5 - steps**2 / 3)
-        return {name: one[name] != other[name] for name in one}
+        return {name: (one[name] != other[name]) | np.isinf(one[name]) for name in one}
+
+    def layout_of(self, name: str, ndim: int) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+        """A quantity's dimensions, and the labels of a last one that is not of types."""
+        like = next((p for p in self.specification.parameters if p.name == name), None)
+        like = like or (self.specification.kernel.parameters[0] if ndim > 2 else None)
+        return (BY_PAIR[:ndim], ()) if like is None else (like.dims, like.own_labels)
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -192,15 +241,18 @@ class Space:
         parameters = {parameter.name: parameter for parameter in self.specification.parameters}
         rows = []
         for name, varies in self.varying.items():
+            own = self.layout_of(name, varies.ndim)[1]
+            if name == "branching" and name not in parameters and self.specification.impact:
+                continue  # it holds at the reference mark alone, and would be taken for the ratio
             if name not in parameters:
                 places = [tuple(where) for where in np.argwhere(varies).tolist()]
-                rows += [Row(entry_label(name, where, names), name, where) for where in places]
+                rows += [Row(entry_label(name, where, names, own), name, where) for where in places]
                 continue
             shared = [dim in parameters[name].shared_over for dim in parameters[name].dims]
             for where in self._first_entries(self.index[name]):
                 shown = [None if hidden else i for i, hidden in zip(where, shared, strict=True)]
-                rows.append(Row(entry_label(name, shown, names), name, where))
-        if self.varying["branching"].any():
+                rows.append(Row(entry_label(name, shown, names, own), name, where))
+        if children_of(self.varying).any():
             rows.append(Row("spectral_radius", "spectral_radius", ()))
         return rows
 

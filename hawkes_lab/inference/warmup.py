@@ -12,12 +12,13 @@ import numpy as np
 
 from hawkes_lab.core import chain
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.core.posterior import Posterior
+from hawkes_lab.core.posterior import Posterior, log_posterior
 from hawkes_lab.inference.density import Mode
 from hawkes_lab.threads import generator_from, words_of
 
 _WINDOW_ENDS = (0.1, 0.35, 0.75)  # of the warm-up; the metric is refreshed at all but the first
 _MOSTLY_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.1
+_SWITCHED_OFF = -690.0  # a weight of 0, as `unconstrain` gives it
 _NUTS_EVERY = 8  # where proposals are mostly accepted, NUTS still runs, to free a stuck chain
 
 
@@ -33,7 +34,7 @@ def first_state(mode: Mode, rng: np.random.Generator) -> ChainState:
     """A start that is wider than the posterior, so that R-hat means something."""
     size = mode.position.size
     position = mode.position + np.clip(1.5 * mode.scale @ rng.standard_normal(size), -2.0, 2.0)
-    tuning = np.zeros(chain.TUNING_SIZE)
+    tuning = np.append(np.zeros(chain.TUNING_SIZE), mode.switch_states)
     _restart_step(tuning, -0.25 * math.log(size) - 0.2)
     tuning[chain.NUTS_EVERY] = tuning[chain.PROPOSALS] = 1
     return ChainState(position, mode.position, mode.scale, tuning, words_of(rng))
@@ -59,7 +60,12 @@ def advance(
 ) -> tuple[ChainState, Floats, Floats]:
     """Return the state after `count` more iterations, their draws and their reports."""
     position, centre, scale, tuning = (np.array(part, order="C") for part in state[:4])
-    rng = generator_from(state.random)
+    rng, states = generator_from(state.random), tuning[chain.TUNING_SIZE :].reshape(-1, 3)
+    posterior = posterior._replace(switches=posterior.switches._replace(states=states))
+    for _ in range(60 if first == 0 else 0):  # under a rectifier, a wide start may be impossible
+        if log_posterior(posterior, position, position[:0]) > -np.inf:
+            break
+        position = 0.5 * (position + centre)
     draws, reports = np.empty((count, position.size)), np.empty((count, chain.REPORT_SIZE))
     chain.iterate(
         posterior, position, centre, scale, tuning, first, target_accept, rng, stop, draws, reports
@@ -88,6 +94,9 @@ def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> Chai
 def _refreshed(state: ChainState, draws: Floats) -> tuple[Floats, Floats]:
     """Blend the draws' covariance with the present metric's correlations, at the draws' spread."""
     count, size = draws.shape
+    if (off := draws < _SWITCHED_OFF).any():  # such a weight was idling, about as the metric has it
+        noise = generator_from(state.random[::-1]).standard_normal(draws.shape)
+        draws = np.where(off, state.centre + noise * np.linalg.norm(state.scale, axis=1), draws)
     covariance, present = np.atleast_2d(np.cov(draws.T)), state.scale @ state.scale.T
     stretch = np.sqrt(0.9 * np.diag(covariance) / np.diag(present) + 0.1)
     trust = count / (count + 10.0 * size)

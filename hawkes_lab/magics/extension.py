@@ -12,7 +12,8 @@ from IPython.display import display
 
 from hawkes_lab import Counts, Events, FitHandle, read_events, simulate, start_fit
 from hawkes_lab.errors import InputError, quoted
-from hawkes_lab.inference.fitting import specify, wait_for
+from hawkes_lab.inference.fitting import wait_for
+from hawkes_lab.inference.specifying import specify
 from hawkes_lab.magics import cell, keywords
 from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
@@ -182,6 +183,8 @@ def _model(given: Any, model_keywords: dict[str, Any]) -> Hawkes:
         model = specify(model_keywords)
         for name, entries in model.entries.items():
             if entries.dtype == object:
+                if name not in keywords.MODEL or model_keywords.get("kernel") is not None:
+                    raise InputError(f"{name} needs a number to simulate with, as in {name}=0.5.")
                 hint = " For random jumps, use GammaJumps(shape=2, rate=4)." * (name == "jump")
                 raise InputError(
                     f"{name} needs a number to simulate with, as in `{name} = 0.5`.{hint}"

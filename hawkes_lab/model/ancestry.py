@@ -9,11 +9,10 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.intensity import JumpsByPair, initial_excess, times_by_type
+from hawkes_lab.model.intensity import WeightsByPair, initial_excess, times_by_type
 from hawkes_lab.model.kernel import Pair
 
 IMMIGRANT = -1
@@ -36,16 +35,25 @@ class _Target(NamedTuple):
     pairs: list[Pair]
 
 
+def require_family_tree(model: Hawkes) -> None:
+    if model.link is not None:
+        raise InputError(
+            f"with link={model.link!r} there is no family tree: an event may hold others back, so "
+            "the intensity is no sum of shares. Look at .branching_matrix, or leave link out."
+        )
+
+
 class Ancestry:
     def __init__(self, model: Hawkes, events: Events) -> None:
-        self.model, self.events = model, events
+        require_family_tree(model)
+        self.model, self.events = model.on(events), events
         every = np.arange(len(events))
         self._rows = [every[rows] for rows in rows_by_type(events.types, model.size)]
         self._times = [events.times[rows] for rows in self._rows]
         self._history = None if events.history is None else times_by_type(events.history)
-        self._known = JumpsByPair(model, events)
+        self._known = WeightsByPair(model, events)
 
-    def _jumps(self, pair: Pair) -> Floats | None:
+    def _weights(self, pair: Pair) -> Floats | None:
         """Those of the source's events inside the window."""
         earlier = 0 if self._history is None else self._history[pair[1]].size
         return self._known(pair, slice(earlier, None))
@@ -65,11 +73,11 @@ class Ancestry:
         return np.where(founders, 1.0, immigrant), earlier
 
     def _targets(self) -> Iterator[_Target]:
-        branching = self.model.branching_matrix
+        acts = self.model.kernel.acts
         present = np.array([times.size > 0 for times in self._times])
         for target in np.flatnonzero(present).tolist():
             at = self._times[target]
-            sources = np.flatnonzero(present & (branching[target] > 0)).tolist()
+            sources = np.flatnonzero(present & acts[target]).tolist()
             pairs = [(target, source) for source in sources]
             yield _Target(self._rows[target], at, *self._outside(target, at), pairs)
 
@@ -88,7 +96,7 @@ class Ancestry:
             best = np.maximum(target.immigrant, target.earlier)
             total = target.immigrant + target.earlier
             for pair in target.pairs:
-                times, jumps = self._times[pair[1]], self._jumps(pair)
+                times, jumps = self._times[pair[1]], self._weights(pair)
                 total += kernel.excitation(pair, times, target.times, jumps)
                 strongest, height = kernel.strongest(pair, times, target.times, jumps)
                 parents = np.where(height > best, self._rows[pair[1]][strongest], parents)
@@ -107,7 +115,7 @@ class Ancestry:
             causes = np.where(rng.random(size) * total < target.earlier, BEFORE_WINDOW, IMMIGRANT)
             for pair in target.pairs:
                 share = kernel.excitation(
-                    pair, self._times[pair[1]], target.times, self._jumps(pair)
+                    pair, self._times[pair[1]], target.times, self._weights(pair)
                 )
                 total += share
                 causes[rng.random(size) * total < share] = pair[1]
@@ -117,7 +125,7 @@ class Ancestry:
                 chosen = np.flatnonzero(causes == pair[1])
                 at, uniforms = target.times[chosen], rng.random(chosen.size)
                 drawn = kernel.draw_parents(
-                    pair, self._times[pair[1]], at, uniforms, self._jumps(pair)
+                    pair, self._times[pair[1]], at, uniforms, self._weights(pair)
                 )
                 parents[chosen] = self._rows[pair[1]][drawn]
             result[target.rows] = parents
@@ -127,10 +135,13 @@ class Ancestry:
         """What each of `parents` adds to the intensity at its child."""
         times, types, kernel = self.events.times, self.events.types, self.model.kernel
         pairs, lags = (types[children], types[parents]), times[children] - times[parents]
-        values = {name: value[pairs] for name, value in kernel.values.items()}
-        if kernel.law is None or (jumps := jumps_of(self.events)) is None:
+        values, weights = kernel.pick(pairs), self._known.table
+        if weights is None:
             return kernel.evaluate(values, lags)
-        return jumps[len(jumps) - len(times) + parents, pairs[0]] * np.exp(-values["decay"] * lags)
+        shape = (
+            kernel.evaluate(values, lags) if kernel.law is None else np.exp(-values["decay"] * lags)
+        )
+        return weights[self.events.history_size + parents, pairs[0]] * shape
 
     def probabilities(self, index: int, most: int) -> tuple[Ints, Floats]:
         """The likeliest parents of one event, with their probabilities."""
@@ -151,7 +162,9 @@ class Ancestry:
             total, own = target.immigrant + target.earlier, parents[target.rows]
             for pair in target.pairs:
                 times = self._times[pair[1]]
-                total += self.model.kernel.excitation(pair, times, target.times, self._jumps(pair))
+                total += self.model.kernel.excitation(
+                    pair, times, target.times, self._weights(pair)
+                )
             outside = np.where(own == IMMIGRANT, target.immigrant, target.earlier)
             result[target.rows] = np.where(own < 0, outside, result[target.rows]) / total
         return np.minimum(result, 1.0)

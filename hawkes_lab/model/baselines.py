@@ -73,8 +73,10 @@ class Baseline(Component):
 
     def require_estimable(self) -> None:
         if not self.entries:
-            raise InputError("a baseline function is for simulation. To fit, leave baseline out, or use PiecewiseBaseline, "
- "PeriodicBaseline or CovariateBaseline.")
+            raise InputError(
+                "a baseline function is for simulation. To fit, leave baseline out, or use "
+                "PiecewiseBaseline, PeriodicBaseline or CovariateBaseline."
+            )
 
     def constant(self, purpose: str) -> Floats:
         """The rates of a flat baseline, which `purpose` needs."""

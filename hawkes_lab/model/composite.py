@@ -20,10 +20,6 @@ _NO_VALUES, _NO_DESIGN = np.empty(0), np.empty((0, 0))
 _EVALUATORS = {smooth.SmoothData: smooth.evaluate, tabulated.TabulatedData: tabulated.evaluate}
 
 
-def _width(component: Any) -> int:
-    return sum(entries[0].size for entries in component.entries.values())
-
-
 def _cells(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> tuple[Ints, Floats]:
     """The baseline's cell at each row, and the time spent in each cell."""
     streams = [pooled.scored[target] for target in targets]
@@ -67,8 +63,8 @@ def frame_of(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> Frame:
         cell_lengths=cell_lengths,
         covariates=np.array(model.background.covariates, order="C"),
         magnitudes=magnitudes,
-        kernel_slot=_width(model.background),
-        impact_slot=_width(model.background) + _width(model.kernel) if varies else -1,
+        kernel_slot=model.background.slot_count,
+        impact_slot=model.background.slot_count + model.kernel.slot_count if varies else -1,
     )
 
 
@@ -84,7 +80,9 @@ class CompositeLikelihood:
         rates = 1 if frame.covariates.shape[1] else frame.cell_lengths.size
         strengths = model.kernel.entries[model.kernel.weights[0].name][0].size
         self._rates, self._strengths = rates, strengths
-        self.weight_slots: Ints = np.append(np.arange(rates), frame.kernel_slot + np.arange(strengths))
+        self.weight_slots: Ints = np.append(
+            np.arange(rates), frame.kernel_slot + np.arange(strengths)
+        )
         self.weight_of: dict[int, int] = {}
         first = frame.kernel_slot
         for parameter in model.kernel.parameters:
@@ -124,3 +122,8 @@ class CompositeLikelihood:
         longest = self._pooled.longest_reach
         gaps = (np.diff(events.with_history().times) for events in self._pooled.sequences)
         return 1.0 / longest, 1.0 / min(gap[gap > 0].min(initial=longest) for gap in gaps)
+
+
+def expected_immigrants(model: "Hawkes", pooled: Pooled) -> float:
+    rates = model.background.cell_rates(model.values)
+    return float(rates.sum(axis=0) @ _cells(model, pooled, [0])[1])

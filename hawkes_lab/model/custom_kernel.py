@@ -59,7 +59,12 @@ class CustomKernel(LocalKernel):
     """
 
     def __init__(
-        self, f: Callable[..., Any], *, support: float | None = None, branching: Any = None, **unknown: Any
+        self,
+        f: Callable[..., Any],
+        *,
+        support: float | None = None,
+        branching: Any = None,
+        **unknown: Any,
     ) -> None:
         reject_keywords(CustomKernel, unknown)
         if not callable(f):
@@ -77,7 +82,9 @@ class CustomKernel(LocalKernel):
         given = masses if branching is None else BRANCHING.parse(as_entries("branching", branching))
         common_size({"the kernel function": size, "branching": len(given)})
         self._take_entries(
-            {"branching": np.where(masses > 0, given, 0.0)}, curves=shapes, as_given=branching is None
+            {"branching": np.where(masses > 0, given, 0.0)},
+            curves=shapes,
+            as_given=branching is None,
         )
 
     @property
@@ -134,6 +141,9 @@ class CustomKernel(LocalKernel):
 
     def time_scale(self, values: Mapping[str, Any]) -> Floats:
         return self._mean_lags[values["curve"]] + 0 * values["branching"]
+
+    def shown_until(self, values: Mapping[str, Floats]) -> Floats:
+        return np.minimum(5 * self.time_scale(values), 1.02 * self.support)
 
     def arranged(self, frame: Frame, reach: float, targets: Sequence[int]) -> Any:
         curve = (

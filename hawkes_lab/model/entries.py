@@ -103,7 +103,9 @@ def tabulated_data(
         return np.bincount(columns, weights, types * widths.size).reshape(types, -1)
 
     passing = np.cumsum(summed(0, 1.0) - summed(1, 1.0), axis=1) * widths
-    exposures = np.array([(passing - summed(0, own[0]) + summed(1, own[1])).ravel() for own in parts])
+    exposures = np.array(
+        [(passing - summed(0, own[0]) + summed(1, own[1])).ravel() for own in parts]
+    )
     return TabulatedData(
         frame=frame,
         entries=_entries(frame, targets, edges, curve and curve[0], merging),

@@ -9,15 +9,15 @@ import numpy as np
 
 from hawkes_lab.core import exponential_sums
 from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.composite.smooth import EXPONENTIALS, Family
+from hawkes_lab.core.lags import EXPONENTIAL_LAGS, Lags
+from hawkes_lab.core.power_law import BY_BRANCHING, BY_HEIGHT
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, one_of, reject_keywords
 from hawkes_lab.model.exponential_likelihood import ExponentialLikelihood, arrange
 from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.kernel import Likelihood, Pair, Terms, lags_by_cell
 from hawkes_lab.model.mixtures import MixtureKernel
-from hawkes_lab.core.lags import EXPONENTIAL_LAGS, Lags
-from hawkes_lab.core.power_law import BY_BRANCHING, BY_HEIGHT
-from hawkes_lab.core.composite.smooth import EXPONENTIALS, Family
 from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales
 from hawkes_lab.model.priors import Gamma, LogNormal, Prior
 
@@ -55,7 +55,9 @@ def strength_of(jump: Any, branching: Any, default: str = "branching") -> dict[s
         raise InputError("give jump or branching, not both: the one follows from the other.")
     if isinstance(jump, JumpLaw):
         raise InputError(f"{type(jump).__name__} is for the Exponential kernel. Use that one.")
-    name = default if jump is None and branching is None else "branching" if jump is None else "jump"
+    name = (
+        default if jump is None and branching is None else "branching" if jump is None else "jump"
+    )
     return {name: branching if jump is None else jump}
 
 

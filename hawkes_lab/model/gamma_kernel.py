@@ -92,6 +92,9 @@ class GammaKernel(LocalKernel):
     def time_scale(self, values: Mapping[str, Floats]) -> Floats:
         return values["delay"]
 
+    def shown_until(self, values: Mapping[str, Floats]) -> Floats:
+        return values["delay"] * (1.0 + 4.0 / np.sqrt(values["shape"]))
+
     def reach(self, values: Mapping[str, Floats]) -> Floats:
         shape = values["shape"]
         return values["delay"] * (1.0 + (7.0 * np.sqrt(shape) + 26.0) / shape)

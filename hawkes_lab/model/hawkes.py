@@ -1,6 +1,7 @@
-"""The model: a baseline and a kernel over named types."""
+"""The model: a baseline and a kernel over named types, and any marks and link."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +10,22 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_jumps
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords
-from hawkes_lab.model import intensity, scoring
+from hawkes_lab.model import combinations, intensity, scoring
 from hawkes_lab.model.baselines import Baseline, as_baseline
+from hawkes_lab.model.graphs import graph_of
+from hawkes_lab.model.impacts import Impact
 from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.kernel import Kernel
+from hawkes_lab.model.mark_laws import MarkLaw, ObservedMarks
 from hawkes_lab.model.parameters import (
     BY_TYPE,
+    Component,
     Parameter,
-    broadcast,
     common_size,
     entries_source,
     require_numbers,
@@ -29,22 +33,32 @@ from hawkes_lab.model.parameters import (
 from hawkes_lab.model.spectral import spectral_radii
 
 INITIAL = Parameter("initial", BY_TYPE, None)
+LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)
 
 
 class Hawkes(Frozen, Saveable):
     """A Hawkes process. The intensity of type m is
 
-        baseline[m] + Σ kernel[m, type_k](t − t_k)    over events strictly before t.
+        baseline[m] + Σ impact(mark_k) · kernel[m, type_k](t − t_k)  over events strictly before t.
 
-    `baseline` is a rate, one per type, or for simulation a function of time. `types` names the
-    types, and the model then meets events by name, not by position. `initial` is the intensity
-    at the start; its excess over the baseline fades at the decay of the type's own kernel.
+    `baseline` is a rate, one per type, a `PiecewiseBaseline`, `PeriodicBaseline` or
+    `CovariateBaseline`, or for simulation a function of time. `types` names the types, and the
+    model then meets events by name, not by position. `initial` is the intensity at the start; its
+    excess over the baseline fades at the decay of the type's own kernel.
+
+    `impact` scales an event's excitation by its mark, and `marks` is the law that marks are drawn
+    from. `link` passes the sum through max(x, 0) ("relu") or s · log(1 + exp(x/s)) ("softplus",
+    with s = `link_scale`), which allows negative jumps.
     """
 
     background: Baseline
     kernel: Kernel
     types: labels.Names | None
     initial: np.ndarray | None
+    impact: Impact | None = None
+    marks: MarkLaw | None = None
+    link: str | None = None
+    link_scale: Floats | None = None
 
     def __init__(
         self,
@@ -53,21 +67,29 @@ class Hawkes(Frozen, Saveable):
         kernel: Kernel | None = None,
         types: Any = None,
         initial: Any = None,
+        impact: Impact | None = None,
+        marks: MarkLaw | None = None,
+        link: str | None = None,
+        link_scale: Any = None,
         **unknown: Any,
     ) -> None:
         if shorthand := unknown.keys() & {"jump", "branching", "decay"}:
             raise InputError(f"{min(shorthand)} belongs to the kernel: kernel=Exponential(…).")
         reject_keywords(Hawkes, unknown)
-        if not isinstance(kernel, Kernel):
-            raise InputError(
-                f"kernel is {kernel!r}. Give one such as Exponential(branching=0.5, decay=1.0)."
-            )
+        combinations.require_parts(kernel, impact, marks, link, link_scale)
+        assert kernel is not None
+        impact, marks = combinations.paired(impact, marks)
         background = as_baseline(baseline)
         names = None if types is None else labels.checked_names(types, "types")
         start = {} if initial is None else {"initial": INITIAL.parse(initial)}
         if start and any(entry is None for entry in start["initial"]):
             raise InputError("initial has no default prior: give each type a number or a prior.")
-        sizes = {"baseline": background.size, "the kernel": kernel.size}
+        if link_scale is not None:
+            start["link_scale"] = require_numbers({"link_scale": LINK_SCALE.parse(link_scale)})[
+                "link_scale"
+            ]
+        parts = {"baseline": background, "the kernel": kernel, "impact": impact, "marks": marks}
+        sizes = {name: part.size for name, part in parts.items() if part is not None}
         size = common_size(sizes | {name: len(entries) for name, entries in start.items()})
         labels.require_few_types(size)
         if names is not None and size not in (1, len(names)):
@@ -80,8 +102,13 @@ class Hawkes(Frozen, Saveable):
             background=background.resized(size),
             kernel=kernel.resized(size),
             types=names,
-            initial=broadcast(start, size).get("initial"),
+            impact=impact and impact.resized(size),
+            marks=marks and marks.resized(size),
+            link=link,
+            **dict.fromkeys(["initial", "link_scale"])
+            | {name: np.array(np.broadcast_to(value, size)) for name, value in start.items()},
         )
+        combinations.require_compatible(self)
 
     def __repr__(self) -> str:
         keywords = ", ".join(f"{name}={text}" for name, text in self.keywords().items())
@@ -94,11 +121,21 @@ class Hawkes(Frozen, Saveable):
             keywords["types"] = repr(list(self.types))
         if self.initial is not None:
             keywords["initial"] = entries_source(self.initial)
+        optional = {"impact": self.impact, "marks": self.marks, "link": self.link}
+        keywords |= {name: repr(part) for name, part in optional.items() if part is not None}
+        if self.link_scale is not None:
+            keywords["link_scale"] = entries_source(self.link_scale)
         return keywords
+
+    def rebuilt(self, **changes: Any) -> "Hawkes":
+        """A copy with some keywords replaced."""
+        keywords = self.__getstate__()
+        keywords["baseline"] = keywords.pop("background")
+        return Hawkes(**keywords | changes)
 
     @property
     def baseline(self) -> Any:
-        """An array with one rate per type, or the function that was given."""
+        """An array with one rate per type, or whatever else was given."""
         return self.background.given
 
     @property
@@ -111,14 +148,31 @@ class Hawkes(Frozen, Saveable):
         return self.types or tuple(range(self.size))
 
     @property
+    def components(self) -> list[Component]:
+        parts = self.background, self.kernel, self.impact, self.marks
+        return [part for part in parts if part is not None]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is an exponential kernel on a flat baseline, and nothing more."""
+        return self.kernel.is_exponential and self.background.is_flat and self.is_linear
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it has no marks and no link."""
+        return self.impact is None and self.marks is None and self.link is None
+
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        start = () if self.initial is None else (INITIAL,)
-        return *self.background.parameters, *self.kernel.parameters, *start
+        own = (parameter for part in self.components for parameter in part.parameters)
+        if self.link is not None:
+            own = (replace(p, is_signed=True) if p.may_inhibit else p for p in own)
+        return *own, *(() if self.initial is None else (INITIAL,))
 
     @property
     def entries(self) -> dict[str, np.ndarray]:
         start = {} if self.initial is None else {"initial": self.initial}
-        return {**self.background.entries, **self.kernel.entries, **start}
+        return {name: e for part in self.components for name, e in part.entries.items()} | start
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -127,37 +181,101 @@ class Hawkes(Frozen, Saveable):
 
     def with_entries(self, entries: Mapping[str, Any]) -> "Hawkes":
         """A copy with some parameters replaced."""
-        background = self.background.with_entries(entries) if "baseline" in entries else None
-        return Hawkes(
-            baseline=background or self.background,
+        return self.rebuilt(
+            baseline=self.background.with_entries(entries),
             kernel=self.kernel.with_entries(entries),
-            types=self.types,
             initial=entries.get("initial", self.initial),
+            impact=self.impact and self.impact.with_entries(entries),
+            marks=self.marks and self.marks.with_entries(entries),
         )
 
-    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        """Every reported quantity but the spectral radius, for values with any leading axes."""
-        start = {} if self.initial is None else {"initial": values["initial"]}
-        return {**self.background.derive(values), **self.kernel.derive(values), **start}
+    def on(self, events: Events) -> "Hawkes":
+        """The model with its baseline on the clock of these events."""
+        background = self.background.on(events)
+        return self if background is self.background else self._replace(background=background)
 
-    @property
+    def with_marks_of(self, sequences: Sequence[Events]) -> "Hawkes":
+        """If it has an impact and no law of marks, a copy that resamples those of `sequences`."""
+        if self.impact is None or self.marks is not None:
+            return self
+        pooled = Pooled(sequences, scoring.founding_types(self))
+        return self._replace(marks=ObservedMarks(self.impact, pooled))
+
+    def _with_impacts(self, matrix: Floats, values: Mapping[str, Floats]) -> Floats:
+        if self.impact is None:
+            return matrix
+        if self.marks is None:
+            raise InputError(
+                "with an impact, the branching depends on how the marks are drawn. Add marks=, "
+                "such as GutenbergRichter(b=1). A fit's .model resamples the observed ones."
+            )
+        means = self.marks.mean_impacts(self.impact, values)[..., None, :]
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where((matrix == 0) | (means == 0), 0.0, matrix * means)
+
+    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Every reported quantity but the spectral radius, for values with any leading axes.
+
+        Where `branching` is not yet the expected number of children, `branching_ratio` is.
+        """
+        quantities = {k: v for part in self.components for k, v in part.derive(values).items()}
+        if self.initial is not None:
+            quantities["initial"] = values["initial"]
+        if self.kernel.has_components or self.impact is not None:
+            total = quantities["branching"]
+            total = total.sum(axis=-1) if self.kernel.has_components else total
+            quantities["branching_ratio"] = self._with_impacts(total, values)
+        return quantities
+
+    def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
+        """The matrix whose radius decides stability: under a link, that of the positive part."""
+        if self.link is None:
+            return children_of(quantities)
+        return self._with_impacts(self.kernel.excites_by(quantities), quantities)
+
+    def with_radius(self, quantities: dict[str, Floats]) -> dict[str, Floats]:
+        return quantities | {"spectral_radius": spectral_radii(self.excites_by(quantities))}
+
+    @cached_property
     def branching_matrix(self) -> Floats:
-        """Expected direct children, as [target, source]."""
-        return require_numbers({"branching": self.kernel.branching})["branching"]
+        """Expected direct children, as [target, source], over the marks. It may be infinite."""
+        if self.impact is None and not self.kernel.has_components:
+            return require_numbers({"branching": self.kernel.branching})["branching"]
+        return read_only(children_of(self.derive(self.values)))
 
     @cached_property
     def spectral_radius(self) -> float:
-        """The branching matrix's largest eigenvalue. The process is stable if it is under 1."""
-        return float(spectral_radii(self.branching_matrix))
+        """The branching matrix's largest eigenvalue. The process is stable if it is under 1.
+
+        Under a link it is that of the kernels' positive parts, which is enough for stability.
+        """
+        if self.link is None:
+            return float(spectral_radii(self.branching_matrix))
+        return float(spectral_radii(self.excites_by(self.derive(self.values))))
 
     @property
     def _radius_name(self) -> str:
+        if self.link is not None:
+            return "spectral radius of the excitation alone"
         return "spectral radius" + (self.kernel.law.radius_holds if self.kernel.law else "")
+
+    def to_networkx(self) -> Any:
+        """A `networkx.DiGraph` with an edge from source to target wherever the kernel is not 0."""
+        return graph_of(self)
+
+    def require_closed_form(self, purpose: str) -> None:
+        """Refuse a model whose mean intensity obeys no linear equation."""
+        self.kernel.jump_variances(purpose)
+        if self.link is not None or (self.impact and self.marks and self.marks.informs_tree):
+            cause = "a link function" if self.link else "marks that depend on their parent's"
+            raise InputError(
+                f"{purpose} has no closed form with {cause}. Estimate it from simulated paths."
+            )
 
     @property
     def stationary_rate(self) -> Floats:
         """Each type's long-run mean rate."""
-        self.kernel.jump_variances("the stationary rate")
+        self.require_closed_form("the stationary rate")
         self.require_stable("a stationary rate")
         baseline = self.background.constant("a stationary rate")
         return np.linalg.solve(np.eye(self.size) - self.branching_matrix, baseline).astype(float)
@@ -183,9 +301,6 @@ class Hawkes(Frozen, Saveable):
             names = self.type_names
         return align(sequences, names)
 
-    def meet_one(self, events: Any) -> Events:
-        return only(self.meet(events))
-
     def meet_with_jumps(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
         """As `meet`. Random jumps must be given, with columns in the order of the events' types."""
         sequences, law = self.meet(events), self.kernel.law
@@ -203,14 +318,14 @@ class Hawkes(Frozen, Saveable):
                 f"with {law.__name__}, {purpose} depends on each event's jump, for which the mean "
                 "is no substitute. Give jumps=, such as a simulation's .jumps."
             )
-        given = as_sequences(events)
-        if names_marks(jumps) and is_list_of_sequences(events):
-            jumps = [jumps] * len(given)
-        if is_list_of_sequences(events) and (
-            not isinstance(jumps, list | tuple) or len(jumps) != len(given)
-        ):
+        given, met = as_sequences(events), []
+        parts = (
+            jumps
+            if is_list_of_sequences(events) and not names_marks(jumps)
+            else [jumps] * len(given)
+        )
+        if not isinstance(parts, list | tuple) or len(parts) != len(given):
             raise InputError(f"jumps must be a list of {len(given):,} arrays, one a sequence.")
-        parts, met = jumps if is_list_of_sequences(events) else [jumps], []
         for original, sequence, part in zip(given, sequences, parts, strict=True):
             part = as_array(part, original if len(original.type_names) == self.size else sequence)
             columns = checked_jumps(part, sequence, self.size, not law.is_independent)
@@ -238,14 +353,13 @@ class Hawkes(Frozen, Saveable):
         `pointwise=True` gives each event's share: its log intensity, less the integral since the
         event before (and, for the last, on to the end). `gradient=True` returns a pair of the
         result and the total's gradient, by parameter name. Random jumps must be given as `jumps`,
-        and `include_marks=True` adds their own density to the plain total.
+        and `include_marks=True` adds their own density, or that of the marks, to the plain total.
         """
         sequences = self.meet_with_jumps(events, jumps, "the likelihood")
-        if include_marks and jumps is not None:
+        if include_marks and (jumps is not None or self.marks is not None):
             if pointwise or gradient:
                 raise InputError("include_marks gives only the total. Leave it out, or the others.")
-            density = self.kernel.log_density(Pooled(sequences))
-            return scoring.log_likelihood(self, sequences, False) + density
+            return scoring.with_marks(self, sequences)
         if not pointwise:
             return scoring.log_likelihood(self, sequences, gradient)
         shares = scoring.shares(self, sequences)
@@ -260,6 +374,11 @@ class Hawkes(Frozen, Saveable):
         """The integral of the intensity from the window's start, of shape (len(t), types)."""
         met = only(self.meet_with_jumps(events, jumps, "the compensator"))
         return intensity.in_order_asked(intensity.compensator, self, met, t)
+
+
+def children_of(quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The branching matrix among a model's quantities."""
+    return quantities.get("branching_ratio", quantities["branching"])
 
 
 def only(sequences: list[Events]) -> Events:

@@ -61,7 +61,7 @@ class Impact(Component):
             logs = logs * self.exponents(self.values)[events.with_history().types]
         if logs.max(initial=0.0) > 700:
             raise InputError(
-                f"the largest {self.mark!r} has an impact of exp({logs.max():.4g}), which overflows. "
+                f"the largest {self.mark!r} has an impact of exp({logs.max():.4g}), too large. "
                 "Check the mark for codes such as 9999, and the impact's parameter."
             )
         return np.exp(logs)
@@ -87,7 +87,12 @@ class ExponentialImpact(Impact):
     code = marking.BY_EXPONENTIAL
 
     def __init__(
-        self, mark: str | None = None, *, alpha: Any = None, reference: float | None = None, **unknown: Any
+        self,
+        mark: str | None = None,
+        *,
+        alpha: Any = None,
+        reference: float | None = None,
+        **unknown: Any,
     ) -> None:
         reject_keywords(ExponentialImpact, unknown)
         level = None if reference is None else finite_number("reference", reference)

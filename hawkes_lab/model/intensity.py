@@ -11,6 +11,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
+from hawkes_lab.model import links
 from hawkes_lab.model.kernel import Pair
 
 if TYPE_CHECKING:
@@ -39,52 +40,59 @@ def times_by_type(events: Events) -> list[Floats]:
     ]
 
 
-class JumpsByPair:
-    """The known jumps of each pair's source events, history included; None for constant jumps."""
+class WeightsByPair:
+    """The random jumps or the impacts of each pair's source events, history included, if any."""
 
     def __init__(self, model: "Hawkes", events: Events) -> None:
-        self._jumps = None if model.kernel.law is None else jumps_of(events)
-        assert (self._jumps is None) == (model.kernel.law is None)
-        if self._jumps is not None:
+        self.table = None if model.kernel.law is None else jumps_of(events)  # (event, target)
+        assert (self.table is None) == (model.kernel.law is None)
+        if model.impact is not None:
+            impacts = model.impact.of(events)
+            self.table = np.broadcast_to(impacts[:, None], (impacts.size, model.size))
+        if self.table is not None:
             self._rows = rows_by_type(events.with_history().types, model.size)
 
     def __call__(self, pair: Pair, part: slice = slice(None)) -> Floats | None:
-        if self._jumps is None:
+        if self.table is None:
             return None
-        return np.array(self._jumps[self._rows[pair[1]], pair[0]][part])
+        return np.array(self.table[self._rows[pair[1]], pair[0]][part])
 
 
 def active_pairs(model: "Hawkes") -> Iterator[Pair]:
-    return ((int(target), int(source)) for target, source in np.argwhere(model.branching_matrix))
+    return ((int(target), int(source)) for target, source in np.argwhere(model.kernel.acts))
 
 
 def initial_excess(model: "Hawkes", anchor: float, at: Floats) -> Floats:
     """What is left at each time of the initial intensity's excess over the baseline."""
     if model.initial is None:
         return np.zeros((at.size, model.size))
-    excess = model.values["initial"] - model.background.rates(np.array([anchor]))[0]
+    excess = model.values["initial"] - model.background.at(np.array([anchor]))[0]
     if excess.min() < 0:
         model.background.constant("an initial intensity under the baseline")
     return excess * np.exp(-np.outer(at - anchor, model.kernel.initial_decay()))
 
 
 def intensity(model: "Hawkes", events: Events, at: Floats) -> Floats:
-    result = model.background.rates(at) + initial_excess(model, events.anchor, at)
-    sources, jumps = times_by_type(events), JumpsByPair(model, events)
+    model = model.on(events)
+    result = model.background.at(at) + initial_excess(model, events.anchor, at)
+    sources, weights = times_by_type(events), WeightsByPair(model, events)
     for pair in active_pairs(model):
-        result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at, jumps(pair))
-    return result
+        result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at, weights(pair))
+    return links.applied(model, result)
 
 
 def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
+    if model.link is not None:
+        return links.compensator(model, events, at)
+    model = model.on(events)
     start, decay = events.start, model.kernel.initial_decay()
     result = model.background.table(start, at.max(initial=start)).integral(at)
     excess = initial_excess(model, events.anchor, np.array([start]))
     result -= excess * np.expm1(-np.outer(at - start, decay)) / decay
-    sources, jumps = times_by_type(events), JumpsByPair(model, events)
+    sources, weights = times_by_type(events), WeightsByPair(model, events)
     for pair in active_pairs(model):
         result[:, pair[0]] += model.kernel.integrated_excitation(
-            pair, sources[pair[1]], start, at, jumps(pair)
+            pair, sources[pair[1]], start, at, weights(pair)
         )
     return result
 

@@ -79,6 +79,7 @@ class Kernel(Component):
     is_exponential: ClassVar[bool] = False  # a single term, for which there are quicker methods
     has_exact_terms: ClassVar[bool] = False  # `terms` is exact, and needs no reach
     has_terms: ClassVar[bool] = False
+    has_components: ClassVar[bool] = False  # `branching` has them on a last axis
     spans_decades: ClassVar[bool] = False  # it reads best on log axes
 
     def __call__(self, t: Any) -> Floats:
@@ -93,6 +94,12 @@ class Kernel(Component):
     @property
     def weights(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if parameter.is_weight)
+
+    @property
+    def pace(self) -> str | None:
+        """The name of the parameter that sets its time scale, if one does."""
+        names = [p.name for p in self.parameters if not p.is_weight and abs(p.time_power) == 1]
+        return names[-1] if names else None
 
     def pick(self, pair: tuple[Any, Any], values: Mapping[str, Floats] | None = None) -> Any:
         """The values of a pair, or of arrays of targets and sources, after any leading axes."""
@@ -180,6 +187,14 @@ class Kernel(Component):
     def time_scale(self, values: Mapping[str, Floats]) -> Floats:
         """A typical lag from parent to child."""
         raise NotImplementedError
+
+    def shown_until(self, values: Mapping[str, Floats]) -> Floats:
+        """The longest lag that a picture needs."""
+        return 4 * self.time_scale(values)
+
+    def shown_on_logs(self, values: Mapping[str, Floats]) -> tuple[float, float]:
+        middle = float(np.median(self.time_scale(values)))
+        return middle / 30, middle * 3e3
 
     def from_summary(self, centres: Mapping[str, Floats]) -> dict[str, Floats]:
         """The parameters' values, given a central value of each quantity in `derive`."""

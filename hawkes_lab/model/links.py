@@ -47,11 +47,15 @@ def _walk(
     whole, end = events.with_history(), max(events.end, stops.max(initial=events.end))
     starts, cells = model.background.on(events).pieces(events.start, end)
     times = np.concatenate([starts, [end], stops, whole.times])
-    actions = np.concatenate([np.full(starts.size + 1, PASS), np.full(stops.size, action), whole.types])
+    actions = np.concatenate(
+        [np.full(starts.size + 1, PASS), np.full(stops.size, action), whole.types]
+    )
     order = np.argsort(times, kind="stable")
     times, added = times[order], np.append(np.zeros(starts.size + 1 + stops.size, int), places)
     crossed = np.append(-1, cells)[np.searchsorted(starts, times[:-1], side="right")]
-    walk = Walk(np.append(BREAK, np.diff(times)), np.append(-1, crossed), actions[order], added[order])
+    walk = Walk(
+        np.append(BREAK, np.diff(times)), np.append(-1, crossed), actions[order], added[order]
+    )
     return walk, np.flatnonzero((order > starts.size) & (order <= starts.size + stops.size))
 
 

@@ -111,7 +111,10 @@ class LocalKernel(Kernel):
         self, pair: Pair, times: Floats, start: float, at: Floats, weights: Floats | None = None
     ) -> Floats:
         values, at = self.pick(pair), np.append(start, at)
-        reach, weights = float(self.reach(values)), np.ones(times.size) if weights is None else weights
+        reach, weights = (
+            float(self.reach(values)),
+            np.ones(times.size) if weights is None else weights,
+        )
         spent = np.append(0.0, np.cumsum(weights))[np.searchsorted(times, at - reach)]
         result = spent * self.mass(values, np.array(reach))
         for stretch, rows, events in pairs_within(times, at, reach):

@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_lab.core import marking
 from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.composite.frame import magnitude_density
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.marks import MarkName, as_columns, checked_name, mark_rows, resolved_name
 from hawkes_lab.data.pooled import Pooled
@@ -54,12 +55,31 @@ class MarkLaw(Component):
     def rows_of(self, events: Events) -> Floats:
         return mark_rows(events, self.mark, self.is_vector)
 
+    def padded_rows_of(self, events: Events) -> Floats:
+        """With zeros up to the law's width."""
+        rows, padded = self.rows_of(events), np.zeros((len(events), self.width))
+        if not np.isnan(rows[:, self.width :]).all():
+            raise InputError(
+                f"{self.mark!r} is longer than the model's marks, which hold {self.width}."
+            )
+        padded[:, : rows.shape[1]] = np.nan_to_num(rows[:, : self.width])
+        return padded
+
     def columns(self, rows: Floats, types: Ints) -> dict[str, np.ndarray]:
         return as_columns(self.mark, rows, self.is_vector)
 
     def magnitudes(self, pooled: Pooled) -> Floats:
         """What the compiled likelihood needs to score a b-value, by type."""
         return np.empty((0, 4))
+
+    def log_density(self, model: Any, pooled: Pooled) -> float:
+        """That of the scored events' marks, given their times and types."""
+        raise InputError(
+            "resampled marks have no density. Fit with marks=, or leave include_marks out."
+        )
+
+    def above_cutoff(self, events: Events) -> Events:
+        return events
 
 
 class GutenbergRichter(MarkLaw):
@@ -155,6 +175,10 @@ class GutenbergRichter(MarkLaw):
         sums = [np.bincount(types, weights, self.size) for weights in (None, np.maximum(excess, 0))]
         return np.column_stack([*sums, np.tile([self._width(), self.step], (self.size, 1))])
 
+    def log_density(self, model: Any, pooled: Pooled) -> float:
+        samples = zip(self.magnitudes(pooled), self.values["b"], strict=True)
+        return sum(magnitude_density(*sample, b)[0] for sample, b in samples)
+
     def mean_impacts(self, impact: Impact, values: Mapping[str, Floats]) -> Floats:
         rate, width = values["b"] * math.log(10.0), self._width() + self.step
         if impact.code != marking.BY_EXPONENTIAL:
@@ -171,11 +195,28 @@ class GutenbergRichter(MarkLaw):
 
         alpha = impact.exponents(values)
         with np.errstate(over="ignore"):
-            return np.exp(alpha * (self.cutoff - impact.reference)) * total(rate - alpha) / total(rate)
+            return (
+                np.exp(alpha * (self.cutoff - impact.reference)) * total(rate - alpha) / total(rate)
+            )
 
     def tables(self) -> dict[str, Any]:
         rates = self.values["b"] * math.log(10.0)
-        return {"table": np.array([[rate, self.cutoff, self._width(), self.step] for rate in rates])}
+        return {
+            "table": np.array([[rate, self.cutoff, self._width(), self.step] for rate in rates])
+        }
+
+
+def best_b_value(sample: Floats) -> float:
+    """The maximum likelihood for a row of `magnitudes`: Aki's estimate, with Utsu's correction."""
+    from scipy.optimize import brentq
+
+    def slope(b: float) -> float:
+        return magnitude_density(sample[0], sample[1], sample[2], sample[3], b)[1]
+
+    low, high = 1e-3, 100.0
+    if slope(low) > 0 > slope(high):
+        return float(brentq(slope, low, high, xtol=1e-12))
+    return 1.0 if not sample[0] else low if slope(low) <= 0 else high
 
 
 def _lie_on(marks: Floats, step: float) -> bool:
@@ -188,7 +229,9 @@ class ObservedMarks(MarkLaw):
     code = marking.RESAMPLED
 
     def __init__(self, impact: Impact, pooled: Pooled) -> None:
-        wholes = [events.with_history() for events in pooled.sequences if len(events.with_history())]
+        wholes = [
+            events.with_history() for events in pooled.sequences if len(events.with_history())
+        ]
         if not wholes:
             raise InputError("there are no events, and so no marks for the impact. Leave it out.")
         mark = resolved_name(wholes[0], impact.mark)
@@ -197,7 +240,9 @@ class ObservedMarks(MarkLaw):
         scored = [np.arange(len(e.with_history())) >= e.history_size for e in pooled.sequences]
         inside = np.concatenate(scored) & ~np.concatenate(pooled.founders)
         # A type's history, and then all types' marks, stand in where the window has none.
-        choices = ((inside & (types == k), types == k, types >= 0) for k in range(len(pooled.counts)))
+        choices = (
+            (inside & (types == k), types == k, types >= 0) for k in range(len(pooled.counts))
+        )
         parts = [rows[next(kept for kept in options if kept.any())] for options in choices]
         settings = {
             "mark": mark,
@@ -206,6 +251,16 @@ class ObservedMarks(MarkLaw):
             "starts": np.cumsum([0, *map(len, parts)]),
         }
         self._set(entries={}, settings=settings)
+
+    def resized(self, size: int) -> Self:
+        return (
+            self
+            if size == self.size
+            else self._with_settings(
+                table=np.tile(self.settings["table"], (size, 1)),
+                starts=np.arange(size + 1) * len(self.settings["table"]),
+            )
+        )
 
     def __repr__(self) -> str:
         return f"<{len(self.settings['table']):,} observed marks>"

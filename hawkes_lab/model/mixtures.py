@@ -56,7 +56,9 @@ class MixtureKernel(Kernel):
         waiting = np.arange(at.size)
         jumps, decays = self.pair_terms(pair, at[-1] - times[0])
         for term in np.argsort(-jumps / (decays + times.size / (at[-1] - times[0]))):
-            shares = jumps[term] * exponential_sums.sums_at(times, decays[term], at[waiting], weights)
+            shares = jumps[term] * exponential_sums.sums_at(
+                times, decays[term], at[waiting], weights
+            )
             taken = left[waiting] < shares
             if (rows := waiting[taken]).size:
                 parents[rows] = exponential_sums.draw_parents(

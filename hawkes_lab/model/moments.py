@@ -28,9 +28,23 @@ class _System(NamedTuple):
     jump_noise: Floats  # (levels, sources): the variance of B, for random jumps
 
 
-def _system(model: Hawkes) -> _System:
+def _require_terms(model: Hawkes, purpose: str, means_only: bool) -> None:
+    """Means hold for any sum of exponentials, with each impact at its mean."""
+    model.require_closed_form(purpose)
+    kernel = model.kernel
+    if not (kernel.has_terms if means_only else kernel.has_exact_terms and model.impact is None):
+        cause = "impact=" if kernel.has_exact_terms else kernel.name
+        raise InputError(
+            f"{purpose} has no closed form with {cause}. Estimate it from simulated paths."
+        )
+
+
+def _system(model: Hawkes, reach: float = np.inf) -> _System:
     """Terms of one target that decay alike share a level."""
-    jumps, decays = model.kernel.terms()
+    jumps, decays = model.kernel.terms(reach)
+    jumps = jumps * model._with_impacts(model.kernel.acts * 1.0, model.values)[..., None]
+    if np.isinf(jumps).any() or np.isnan(jumps).any():
+        raise InputError("the mean impact of these marks is infinite. Give their law a maximum.")
     size, kept = model.size, np.nonzero(jumps)
     targets = np.concatenate([np.arange(size), kept[0]])
     rates = np.concatenate([model.kernel.initial_decay(), decays[kept]])
@@ -50,8 +64,9 @@ def _system(model: Hawkes) -> _System:
 class _Means:
     """The means' flow, with the state [levels, counts, baseline, the baseline's slope]."""
 
-    def __init__(self, model: Hawkes) -> None:
-        self.model, self.system = model, (system := _system(model))
+    def __init__(self, model: Hawkes, t: Any) -> None:
+        _require_terms(model, "the mean", means_only=True)
+        self.model, self.system = model, (system := _system(model, _elapsed(t).max(initial=0.0)))
         count, size = system.raise_by.shape
         self.levels = slice(count)
         self.counts, self.rates, self.slopes = (
@@ -123,7 +138,7 @@ def _overflow_as_infinity(values: Floats) -> Floats:
 def mean_intensity(model: Hawkes, t: Any) -> Floats:
     """The expected intensity at times `t` after the start, of shape (len(t), types)."""
     require_model(model)
-    return _overflow_as_infinity(_Means(model).intensity(_elapsed(t)))
+    return _overflow_as_infinity(_Means(model, t).intensity(_elapsed(t)))
 
 
 def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
@@ -131,7 +146,7 @@ def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
     require_model(model)
     if stationary:
         return np.outer(_elapsed(t), model.stationary_rate)
-    means = _Means(model)
+    means = _Means(model, t)
     return _overflow_as_infinity(means.at(_elapsed(t))[:, means.counts])
 
 
@@ -151,7 +166,8 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
     """
     require_model(model)
     model.background.constant("count_variance")
-    means, times = _Means(model), _elapsed(t)
+    _require_terms(model, "count_variance", means_only=False)
+    means, times = _Means(model, t), _elapsed(t)
     result = np.zeros((len(times), model.size))
     for k, time in enumerate(times):
         near, weights = _graded_nodes(0.5 * time, 4 * means.flow.step)
@@ -185,6 +201,7 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
     The spike of each event with itself is left out. Lag 0 gives the limit from above.
     """
     require_model(model)
+    _require_terms(model, "the covariance density", means_only=False)
     rates, system, lags = model.stationary_rate, _system(model), to_numbers(lag, None, None)
     after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
     flow = Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
@@ -199,10 +216,12 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
     real for one type, and complex for several.
     """
     require_model(model)
-    rates, (jumps, decays) = model.stationary_rate, model.kernel.terms()
-    frequencies = to_numbers(omega, None, None)[:, None, None, None]
-    gain = np.linalg.inv(np.eye(model.size) - (jumps / (decays + 1j * frequencies)).sum(axis=-1))
-    noise = model.kernel.jump_variances("the spectrum") / (decays**2 + frequencies**2)[..., 0]
+    if model.impact is not None:
+        _require_terms(model, "the spectrum", means_only=False)
+    rates, kernel, frequencies = model.stationary_rate, model.kernel, to_numbers(omega, None, None)
+    gain = np.linalg.inv(np.eye(model.size) - kernel.transform(1j * frequencies))
+    noise = kernel.jump_variances("the spectrum")
+    noise = noise / (kernel.time_scales**-2.0 + frequencies[:, None, None] ** 2)
     density = (
         (gain * (rates + noise @ rates)[:, None]) @ gain.conj().transpose(0, 2, 1) / (2 * np.pi)
     )
@@ -212,6 +231,6 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
 def cluster_size(model: Hawkes) -> Floats:
     """The expected events of each type in a cluster, root included, as [type, root's type]."""
     require_model(model)
-    model.kernel.jump_variances("the mean cluster size")
+    model.require_closed_form("the mean cluster size")
     model.require_stable("a finite mean cluster size")
     return np.linalg.inv(np.eye(model.size) - model.branching_matrix).astype(float)

@@ -56,6 +56,11 @@ class Parameter:
         return -np.inf if self.is_signed else self.above
 
     @property
+    def is_multiplicative(self) -> bool:
+        """Whether it is known to within a factor, rather than to within a margin."""
+        return not self.is_signed and (self.is_of_any_magnitude or not self.is_weight)
+
+    @property
     def type_dims(self) -> tuple[str, ...]:
         return self.dims[:-1] if self.own_labels else self.dims
 
@@ -79,7 +84,9 @@ class Parameter:
             is_list = dims == BY_TYPE or self.always_shared
             wanted = "a list with one per type" if is_list else _MATRIX
             if own:
-                wanted = f"{own[0]} (one per {self.dims[-1]}), or an array indexed {list(self.dims)}"
+                wanted = (
+                    f"{own[0]} (one per {self.dims[-1]}), or an array indexed {list(self.dims)}"
+                )
             raise InputError(f"{self.name} has shape {given}. Give one value, or {wanted}.")
         self.require_in_range(entries, linked=True)
         for dim in self.shared_over:
@@ -182,6 +189,11 @@ class Component(Frozen):
     def size(self) -> int:
         """The number of types. A component of size 1 stretches to any other."""
         return max((len(entries) for entries in self.entries.values()), default=1)
+
+    @property
+    def slot_count(self) -> int:
+        """How many of its entries each target has."""
+        return sum(entries.size // len(entries) for entries in self.entries.values())
 
     def resized(self, size: int) -> Self:
         return self._replace(entries=broadcast(self.parameters, self.entries, size))

@@ -68,7 +68,11 @@ class PowerLaw(MixtureKernel):
         try:
             self._take_entries(given)
         except InputError as error:
-            if branching is None or not str(error).startswith("exponent") or "above 1" not in str(error):
+            if (
+                branching is None
+                or not str(error).startswith("exponent")
+                or "above 1" not in str(error)
+            ):
                 raise
             raise InputError(f"{error} Otherwise the branching is infinite: give jump.") from None
 

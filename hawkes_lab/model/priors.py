@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple, dataclass, fields
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,6 +44,11 @@ class Prior:
         first, second = self.arguments
         return max(first, 0.0) + 0.5 * second
 
+    @property
+    def generous(self) -> float:
+        """A value that nine draws in ten stay under."""
+        return _ninth_decile(self)
+
     def distribution(self) -> Any:
         """The same law as a frozen SciPy distribution."""
         from scipy import stats
@@ -61,6 +67,11 @@ class Prior:
     def slab_prior(self) -> "Prior | None":
         """The law of the values that are not exactly 0."""
         return self
+
+
+@lru_cache(maxsize=4_096)
+def _ninth_decile(prior: Prior) -> float:
+    return float(prior.distribution().ppf(0.9))
 
 
 @dataclass(frozen=True, repr=False)

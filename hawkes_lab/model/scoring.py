@@ -7,8 +7,10 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import same
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model import intensity
+from hawkes_lab.model.composite import CompositeLikelihood
 from hawkes_lab.model.kernel import Likelihood
 
 if TYPE_CHECKING:
@@ -34,19 +36,27 @@ def split_slots(slots: np.ndarray, like: Mapping[str, np.ndarray]) -> dict[str, 
 
 def founding_types(model: "Hawkes") -> tuple[bool, ...]:
     """The types whose intensity is fixed at 0 at the start."""
-    return tuple((model.baseline if model.initial is None else model.initial) == 0)
+    return tuple(model.background.is_zero if model.initial is None else model.initial == 0)
+
+
+def likelihood_of(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> Likelihood:
+    if model.is_plain:
+        return model.kernel.likelihood(pooled, targets, model.initial is not None)
+    return CompositeLikelihood(model, pooled, targets)
 
 
 def _likelihoods(model: "Hawkes", sequences: Sequence[Events]) -> Iterable[Likelihood]:
     """One per target. Events are immutable, so they keep the last arrangement for the next call."""
     founding = founding_types(model)
-    key = (type(model.kernel), *model.entries, founding)
+    key: Any = (type(model.kernel), *model.entries, founding)
+    if not model.is_plain:  # all that an arrangement depends on
+        key = [(type(part), part.settings, *part.entries) for part in model.components]
+        key += [founding, model.link, model.link_scale]
     kept_for, others, kept = sequences[0].__dict__.get("_arranged", (None, (), ()))
-    if kept_for == key and list(map(id, others)) == list(map(id, sequences[1:])):
+    if same(kept_for, key) and list(map(id, others)) == list(map(id, sequences[1:])):
         return kept
     pooled = Pooled(sequences, founding)
-    has_initial = model.initial is not None
-    fresh = (model.kernel.likelihood(pooled, [m], has_initial) for m in range(model.size))
+    fresh = (likelihood_of(model, pooled, [target]) for target in range(model.size))
     if pooled.counts.sum() * model.size > _KEEP_UP_TO:
         return fresh
     sequences[0].__dict__["_arranged"] = key, sequences[1:], (kept := list(fresh))
@@ -55,19 +65,38 @@ def _likelihoods(model: "Hawkes", sequences: Sequence[Events]) -> Iterable[Likel
 
 def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: bool) -> Any:
     values = model.values
-    if "baseline" not in values and not with_gradient:
+    needs_flat = model.initial is not None or model.kernel.law is not None
+    if not model.background.entries or (needs_flat and not model.background.is_flat):
+        if with_gradient:
+            model.background.constant("the gradient of this model")
         return float(sum(intensity.total(model, sequence) for sequence in sequences))
-    model.background.constant("the gradient")
-    if model.kernel.law is not None:  # whose parameters bear only on the jumps' own density
-        scored = log_likelihood(model.given_jumps(), sequences, with_gradient)
+    if (
+        model.kernel.law is not None or model.marks is not None
+    ):  # which bear only on their own density
+        timing = model.given_jumps()._replace(marks=None)
+        scored = log_likelihood(timing, sequences, with_gradient)
         if not with_gradient:
             return scored
         return scored[0], {name: scored[1].get(name, 0 * value) for name, value in values.items()}
+    if model.impact is not None:
+        for sequence in sequences:
+            model.impact.of(sequence)  # refuses an impact that overflows
     slots: Floats = join_slots(values)
     gradient, total = np.empty_like(slots), 0.0
     for target, likelihood in enumerate(_likelihoods(model, sequences)):
         total += likelihood.value(0, slots[target], gradient[target] if with_gradient else None)
     return (total, split_slots(gradient, values)) if with_gradient else total
+
+
+def with_marks(model: "Hawkes", sequences: Sequence[Events]) -> float:
+    """The log-likelihood of the times and types together with the marks or the random jumps."""
+    pooled = Pooled(sequences)
+    own = (
+        model.kernel.log_density(pooled)
+        if model.marks is None
+        else model.marks.log_density(model, pooled)
+    )
+    return float(log_likelihood(model, sequences, False) + own)
 
 
 def shares(model: "Hawkes", sequences: Sequence[Events]) -> Floats:

@@ -14,6 +14,13 @@ def spectral_radii(matrices: Floats) -> Floats:
     if size == 1:
         return matrices[..., 0, 0].copy()
     stack = matrices.reshape(-1, size, size)
+    if (endless := np.isinf(stack)).any():  # which counts only on a cycle
+        reaches = (stack > 0) | np.eye(size, dtype=bool)
+        for _ in range(size.bit_length()):
+            reaches = reaches @ reaches
+        on_cycle = (endless & reaches.swapaxes(1, 2)).any(axis=(1, 2))
+        radii = np.where(on_cycle, np.inf, spectral_radii(np.where(endless, 0.0, stack)))
+        return radii.reshape(matrices.shape[:-2])
     radii, pending = np.empty(len(stack)), np.ones(len(stack), dtype=bool)
     if size > _SMALL and len(stack) > 1:
         # For a positive vector v, the radius lies between the least and greatest of (Av)/v.
@@ -34,6 +41,9 @@ def spectral_radii(matrices: Floats) -> Floats:
 
 def radius_gradient(matrix: Floats) -> Floats:
     """The derivative of the radius in each entry, or NaN where its eigenvalue is repeated."""
+
+    if np.isinf(matrix).any():
+        return np.full(matrix.shape, np.nan)
 
     def leading(square: Floats) -> Floats:
         values, vectors = np.linalg.eig(square)

@@ -224,7 +224,10 @@ class CovariateBaseline(StepBaseline):
         reject_keywords(CovariateBaseline, unknown)
         if not hasattr(covariates, "columns") and not isinstance(covariates, Mapping):
             raise InputError("covariates must map names to columns, as in {'rain': millimetres}.")
-        if times is None and type(index := getattr(covariates, "index", None)).__name__ != "RangeIndex":
+        if (
+            times is None
+            and type(index := getattr(covariates, "index", None)).__name__ != "RangeIndex"
+        ):
             times = index
         instants = Instants.of("times", times)
         names = list(getattr(covariates, "columns", covariates))
@@ -234,7 +237,9 @@ class CovariateBaseline(StepBaseline):
             message = str(error).replace("mark", "covariate").replace("event", "time")
             raise InputError(message) from None
         if not names or any(c.dtype.kind != "f" or c.ndim > 1 for c in columns.values()):
-            raise InputError("give one or more covariates, all numbers. Code a category as 0 and 1.")
+            raise InputError(
+                "give one or more covariates, all numbers. Code a category as 0 and 1."
+            )
         self._take_entries(
             {"baseline": baseline, "coefficients": coefficients},
             times=instants,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ class SumOfExponentials(DecayingKernel):
     them from the slowest decay to the fastest. `share_decay` is as for `Exponential`.
     """
 
-    spans_decades = True
+    has_components = spans_decades = True
 
     def __init__(
         self,
@@ -68,6 +69,13 @@ class SumOfExponentials(DecayingKernel):
         shares = np.abs(self.derive(values)["branching"]) + 1e-300
         return np.exp(-(shares * np.log(values["decay"])).sum(axis=-1) / shares.sum(axis=-1))
 
+    def shown_until(self, values: Mapping[str, Floats]) -> Floats:
+        return 3 / values["decay"].min(axis=-1)
+
+    def shown_on_logs(self, values: Mapping[str, Floats]) -> tuple[float, float]:
+        scales = np.median(1 / values["decay"].reshape(-1, self.components), axis=0)
+        return scales.min() / 20, scales.max() * 6
+
     def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
         branching, decay = quantities["branching"], quantities["decay"]
         total = np.maximum(branching, 0.0).sum(axis=-1)
@@ -82,10 +90,12 @@ class SumOfExponentials(DecayingKernel):
             total[mixed] = gained
         return total
 
+    @cached_property
+    def is_interchangeable(self) -> bool:
+        return all(np.all(entries == entries[..., :1]) for entries in self.entries.values())
+
     def in_order(self, values: dict[str, Floats]) -> dict[str, Floats]:
-        if any(np.any(entries != entries[..., :1]) for entries in self.entries.values()):
-            return values
-        return values | self.by_decay(values)
+        return values | self.by_decay(values) if self.is_interchangeable else values
 
     def by_decay(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         order = np.argsort(values["decay"], axis=-1, kind="stable")

@@ -5,6 +5,7 @@ With B the sum of a cluster's birth lags, ψ[s] = log E[exp(tilt · B)] for a ro
     ψ[s] = Σ_m (G[m, s] · exp(ψ[m]) − branching[m, s]),    G = ∫ kernel(t) · exp(tilt · t) dt.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,28 +20,57 @@ TYPES_WITH_OWN_TILT = 64  # each distinct tilt needs its own table of M² kernel
 
 
 class Tilted(NamedTuple):
-    terms: Terms  # the kernel that clusters grow under
+    growth: Floats  # exp(ψ): clusters grow under growth[m] · kernel[m, s](t) · exp(tilt · t)
     proposals: Floats  # for each root type, the expected number of clusters proposed
     costs: Floats  # and the expected number of random variables drawn for them
 
 
-def _setting(model: Hawkes) -> tuple[Floats, Terms]:
-    if (law := model.kernel.law) is not None:
-        raise InputError(
-            f"{_PURPOSE} needs constant jumps, not {law.__name__}. Simulate a burn-in, and cut it "
-            "off with .window()."
-        )
-    model.require_stable("a stationary process")
+class _Lifting(NamedTuple):
+    lifted: Callable[[float], Floats]  # G at a tilt
+    children: Floats
+    limit: float  # of the tilt
+
+
+def active_terms(model: Hawkes) -> Terms:
     jumps, decays = model.kernel.terms()
-    return model.background.constant(_PURPOSE), Terms(jumps, np.where(jumps > 0, decays, np.inf))
+    return Terms(jumps, np.where(jumps > 0, decays, np.inf))
 
 
-def _tilted(baseline: Floats, terms: Terms, tilt: float) -> Tilted | None:
+def _setting(model: Hawkes) -> tuple[Floats, _Lifting]:
+    kernel, cause = model.kernel, ""
+    if kernel.law is not None:
+        cause = f"needs constant jumps, not {kernel.law.__name__}"
+    elif kernel.has_terms and not kernel.has_exact_terms:
+        cause = f"needs lags with an exponential moment, which those of {kernel.name} lack"
+    elif model.impact or model.link or (model.marks and model.marks.informs_tree):
+        cause = (
+            f"does not work with {'link' if model.link else 'impact' if model.impact else 'marks'}="
+        )
+    if cause:
+        raise InputError(f"{_PURPOSE} {cause}. Simulate a burn-in, and cut it off with .window().")
+    model.require_stable("a stationary process")
+    baseline = model.background.constant(_PURPOSE)
+    if kernel.has_exact_terms:
+        jumps, decays = active_terms(model)
+        children, limit = (jumps / decays).sum(axis=(0, 2)), float(decays.min())
+        return baseline, _Lifting(
+            lambda tilt: (jumps / (decays - tilt)).sum(axis=2), children, limit
+        )
+    lags = kernel.lags()
+    limit = 600 / lags.first.max() if lags.strengths.any() else np.inf  # short of an overflow
+    return baseline, _Lifting(
+        lambda tilt: kernel.transform(np.array([-tilt]))[0], lags.strengths.sum(axis=1), limit
+    )
+
+
+def _tilted(baseline: Floats, lifting: _Lifting, tilt: float) -> Tilted | None:
     """None if the tilt is so large that the expectation is infinite."""
-    if tilt >= terms.decays.min():
+    if tilt >= lifting.limit:
         return None
-    children = (terms.jumps / terms.decays).sum(axis=(0, 2))
-    lifted = (terms.jumps / (terms.decays - tilt)).sum(axis=2)
+    children, lifted = (
+        lifting.children,
+        lifting.lifted(tilt) if lifting.children.any() else 0.0 * np.eye(len(baseline)),
+    )
     identity, psi = np.eye(len(baseline)), np.zeros(len(baseline))
     for _ in range(200):  # Newton's method rises from 0 to the least solution, if there is one
         branching = lifted * np.exp(psi)[:, None]
@@ -53,20 +83,19 @@ def _tilted(baseline: Floats, terms: Terms, tilt: float) -> Tilted | None:
             return None
         if np.abs(step).max() <= 1e-14 * sizes.max():
             proposals = baseline * np.exp(psi) / tilt
-            grown = Terms(terms.jumps * np.exp(psi)[:, None, None], terms.decays - tilt)
-            return Tilted(grown, proposals, proposals * (1.0 + sizes))
+            return Tilted(np.exp(psi), proposals, proposals * (1.0 + sizes))
         psi = psi + step
     return None
 
 
 def largest_tilt(model: Hawkes) -> float:
-    baseline, terms = _setting(model)
-    low, high = 0.0, float(terms.decays.min())
+    baseline, lifting = _setting(model)
+    low, high = 0.0, lifting.limit
     if high == np.inf:
         return high
     while high - low > 1e-6 * high and high > 1e-300:
         middle = 0.5 * (low + high)
-        low, high = (low, middle) if _tilted(baseline, terms, middle) is None else (middle, high)
+        low, high = (low, middle) if _tilted(baseline, lifting, middle) is None else (middle, high)
     return low
 
 
@@ -81,8 +110,8 @@ def tilts_by_type(model: Hawkes, tilt: Any) -> Floats:
 
 
 def tilted_by_value(model: Hawkes, tilts: Floats) -> dict[float, Tilted | None]:
-    baseline, terms = _setting(model)
-    return {float(tilt): _tilted(baseline, terms, tilt) for tilt in np.unique(tilts)}
+    baseline, lifting = _setting(model)
+    return {float(tilt): _tilted(baseline, lifting, tilt) for tilt in np.unique(tilts)}
 
 
 def perfect_sampling_cost(model: Hawkes, tilt: Any) -> float:
@@ -111,7 +140,7 @@ def optimal_tilt(model: Hawkes) -> Floats:
 def _minimise_cost(model: Hawkes) -> Floats:
     from scipy.optimize import minimize_scalar
 
-    baseline, terms = _setting(model)
+    baseline, lifting = _setting(model)
     largest = largest_tilt(model)
     if largest == np.inf:  # no excitation: nothing reaches in, whatever the tilt
         return np.full(model.size, max(baseline.sum(), 1.0) * 1e6)
@@ -120,7 +149,7 @@ def _minimise_cost(model: Hawkes) -> Floats:
 
     def best(weights: Floats) -> float:
         def cost(share: float) -> float:
-            law = _tilted(weights, terms, share * largest)
+            law = _tilted(weights, lifting, share * largest)
             return 1e300 if law is None else float(law.costs.sum())
 
         return float(minimize_scalar(cost, bounds=(0, 1), options={"xatol": 1e-7}).x) * largest

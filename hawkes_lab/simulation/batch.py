@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Ints
+from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.jump_laws import Drawing
 from hawkes_lab.core.paths import FULL, RUNAWAY, Paths
 from hawkes_lab.simulation.foresight import is_sure_to_run_away
@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     past: Past | None = None
     has_parents: bool = True
     drawing: Drawing | None = None  # which holds the random jumps
+    marks: Floats | None = None
 
     @property
     def last_bounds(self) -> Ints:
@@ -55,9 +56,9 @@ def with_room(
         if batch.status != FULL or room > most * paths or (hopeless and hopeless(batch)):
             for array in out[:3]:
                 array.resize(starts.max(), refcheck=False)
-            if batch.drawing is not None:
-                jumps = batch.drawing.jumps
-                jumps.resize((starts.max(), jumps.shape[1]), refcheck=False)
+            for rows in (batch.drawing.jumps if batch.drawing else None, batch.marks):
+                if rows is not None:
+                    rows.resize((starts.max(), rows.shape[1]), refcheck=False)
             return batch._replace(status=RUNAWAY) if batch.status == FULL else batch
         del batch, out
         room *= 8

@@ -37,11 +37,15 @@ def by_rule(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag)
     return _follow(rule, recipe, paths, streams, stop)
 
 
+def excitation_of(recipe: Recipe) -> markov.Excitation:
+    parts = (part.reshape(recipe.size, -1) for part in (*recipe.terms, recipe.start_levels))
+    return markov.Excitation(*(np.array(part, order="C") for part in parts))
+
+
 def _follow(rule: int, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
     size, immigration = recipe.size, recipe.immigration
     ceilings = baseline_ceilings(immigration.knots, immigration.rates[:, -1].copy())
-    parts = (*recipe.terms, recipe.start_levels)
-    excitation = markov.Excitation(*(np.array(part.reshape(size, -1), order="C") for part in parts))
+    excitation = excitation_of(recipe)
     tables = rule, immigration, ceilings, excitation, recipe.extent
     work = np.empty_like(excitation.jumps), np.empty(size)
     logging = recipe.keep_details and rule == markov.THINNING

@@ -35,6 +35,7 @@ def make_plan(
         raise InputError("say when to stop: give end= (a time) or count= (a number of events).")
     max_events = whole_number("max_events", max_events)
     limits.require_within(limits.EVENTS, max_events, "events (max_events)", "Lower it.")
+    _ = model.branching_matrix  # an impact needs a law of marks
     past, past_jumps = None, None if model.kernel.law is None else np.empty((0, model.size))
     if history is not None:
         if jumps is None and model.kernel.law is not None:
@@ -45,7 +46,7 @@ def make_plan(
         raise InputError(
             "jumps gives the random jumps of a history. Add history=, or leave it out."
         )
-    origin, unit = (None, None) if past is None else (past.origin, past.unit)
+    origin, unit = model.background.clock if past is None else (past.origin, past.unit)
     first = 0.0 if past is None else past.end
     if start is not None:
         first = clock.to_number(start, origin, unit, "start")
@@ -63,6 +64,10 @@ def make_plan(
     if count is not None and events > max_events:
         raise InputError(f"count={events:,} is over max_events={max_events:,}. Raise max_events.")
     extent = Extent(last - first, events, max_events)
-    return Plan(
-        model, first, last, extent, None if past is None else past._replace(_marks={}), past_jumps
-    )
+    if past is not None:
+        past = past._replace(
+            _marks={}
+            if model.marks is None
+            else model.marks.columns(model.marks.padded_rows_of(past), past.types)
+        )
+    return Plan(model, first, last, extent, past, past_jumps)

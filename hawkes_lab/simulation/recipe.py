@@ -1,6 +1,6 @@
 """A request reduced to arrays: all that a method needs, and all that goes to a worker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,12 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.jump_laws import Drawing
 from hawkes_lab.core.paths import Extent, Immigration
+from hawkes_lab.errors import InputError
 from hawkes_lab.model.intensity import initial_excess
 from hawkes_lab.model.kernel import Terms
 from hawkes_lab.model.rate_table import RateTable
 from hawkes_lab.model.spectral import spectral_radii
+from hawkes_lab.simulation.breeding import Breeding, make_breeding
 from hawkes_lab.simulation.plan import Plan
 
 _MOST_CHILDREN = 1e7
@@ -29,6 +31,7 @@ class Recipe:
     start_levels: Floats  # what each term holds just after the start
     keep_details: bool
     drawing: Drawing | None  # for random jumps, of which `terms` then holds only typical ones
+    breeding: Breeding | None  # for marks, links and all kernels but sums of exponentials
 
     def drawing_for(self, events: int) -> Drawing | None:
         """With room of its own for so many events."""
@@ -49,11 +52,11 @@ class Recipe:
 
     @property
     def suits_clusters(self) -> bool:
-        return bool(self.children.max() < _MOST_CHILDREN)
+        return self.breeding is None and bool(self.children.max() < _MOST_CHILDREN)
 
     @cached_property
     def is_explosive(self) -> bool:
-        if self.drawing is not None:  # mean jumps foretell too little
+        if self.drawing is not None or self.breeding is not None:  # means foretell too little
             return False
         return bool(self.children.max() >= 1 and spectral_radii(self.branching) >= 1)
 
@@ -69,6 +72,7 @@ class Recipe:
             return self.extent.events
         founders = immigration.mass[-1] + immigration.rates[-1, -1] * (end - immigration.knots[-1])
         founders += np.sum(self.start_levels * np.minimum(1.0 / self.terms.decays, end))
+        founders += 0.0 if self.breeding is None else self.breeding.inheritance.expected
         return float(min(founders, self.extent.events, self.extent.most))
 
     @cached_property
@@ -81,18 +85,23 @@ class Recipe:
     def most_expected(self) -> float:
         """A bound on the mean number of draws for one path, or ∞ if none is easy to give."""
         children = float(self.children.max())
-        if children > 0.95 or self.drawing is not None or self.immigration.deficits.any():
+        if children > 0.95 or self.drawing or self.breeding or self.immigration.deficits.any():
             return np.inf
         return self.expected_founders / (1.0 - children)
 
 
-def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
+def make_recipe(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
+    if plan.history is not None:
+        plan = replace(plan, model=plan.model.on(plan.history))
     model, extent = plan.model, plan.extent
-    if extent.end == np.inf and "baseline" not in model.entries:
+    if extent.end == np.inf and not model.background.is_flat:
         table = _table_for_count(plan)
         extent = extent._replace(end=float(table.knots[-1] - plan.start))
     else:
         table = model.background.table(plan.start, plan.end)
+        if extent.end == np.inf and np.isinf(model.branching_matrix).any() and not model.link:
+            with np.errstate(divide="ignore"):  # or one event would draw children for ever
+                extent = extent._replace(end=_sure_mass(extent.events) / table.rates.sum())
     anchor = plan.start if plan.history is None else plan.history.start
     excess = initial_excess(model, anchor, np.array([plan.start]))[0]
     immigration = Immigration(
@@ -103,10 +112,15 @@ def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
         deficit_decays=model.kernel.initial_decay(),
         end=extent.end,
     )
-    terms = model.kernel.terms()
+    is_simple = model.kernel.has_exact_terms and model.is_linear
+    terms = Terms(*np.array([0.0, 1.0])[:, None, None, None] * np.ones((model.size, model.size, 1)))
+    if is_simple or not by_clusters:
+        terms = model.kernel.terms(extent.end + plan.start - anchor)
     levels, own = _levels_from_history(plan, terms), np.arange(model.size)
     levels[own, own, 0] += np.maximum(excess, 0.0)
     branching = model.branching_matrix
+    if not is_simple:  # only to size the buffers
+        branching = np.where(np.isfinite(branching), np.maximum(branching, 0.0), 0.9 / model.size)
     return Recipe(
         plan.start,
         extent,
@@ -116,6 +130,7 @@ def make_recipe(plan: Plan, keep_details: bool) -> Recipe:
         levels,
         keep_details,
         _drawing(plan, anchor),
+        None if is_simple else make_breeding(plan, table, extent.end, by_clusters),
     )
 
 
@@ -143,15 +158,22 @@ def _levels_from_history(plan: Plan, terms: Terms) -> Floats:
     jumps, decays = terms
     levels = np.zeros_like(jumps)
     if plan.history is not None:
+        impact = plan.model.impact
+        impacts = np.ones(len(plan.history)) if impact is None else impact.of(plan.history)
         for source in range(plan.model.size):
             own = plan.history.types == source
             ages = plan.start - plan.history.times[own]
             for target, term in np.argwhere(jumps[:, source]):
                 cell = target, source, term
                 known = plan.history_jumps
-                heights = jumps[cell] if known is None else known[own, target]
+                heights = jumps[cell] * impacts[own] if known is None else known[own, target]
                 levels[cell] = np.sum(heights * np.exp(-decays[cell] * ages))
     return levels
+
+
+def _sure_mass(count: int) -> float:
+    """A Poisson count of this mean falls short of `count` with a chance under 1e-16."""
+    return count + 9 * count**0.5 + 30
 
 
 def _table_for_count(plan: Plan) -> RateTable:
@@ -159,8 +181,9 @@ def _table_for_count(plan: Plan) -> RateTable:
 
     Drawing again until a window proves long enough would favour the quick paths.
     """
-    count = plan.extent.events
-    missing = count + 9 * count**0.5 + 30  # a Poisson count falls short with a chance under 1e-16
+    if plan.model.link is not None:
+        raise InputError("with link= and a baseline that changes, give end= as well as count=.")
+    missing = _sure_mass(plan.extent.events)
     tables, reached = [], plan.start
     length = 1.0 / float(plan.model.kernel.initial_decay().max())
     for _ in range(_LENGTHENINGS):
@@ -169,5 +192,5 @@ def _table_for_count(plan: Plan) -> RateTable:
         if missing <= 0:
             break
         reached, length = plan.start + length, 4 * length
-    knots, firsts = np.unique(np.concatenate([part.knots for part in tables]), return_index=True)
-    return RateTable(knots, np.vstack([part.rates for part in tables])[firsts])
+    knots, rates = zip(*((part.knots, part.rates) for part in tables), strict=True)
+    return RateTable(np.concatenate(knots), np.vstack(rates))

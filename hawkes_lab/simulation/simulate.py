@@ -12,9 +12,11 @@ from hawkes_lab.core.compilation import Flag
 from hawkes_lab.core.paths import DONE
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, one_of, reject_keywords, whole_number
+from hawkes_lab.model.combinations import beyond_plain
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.batch import Batch, Streams
 from hawkes_lab.simulation.cluster import by_clusters
+from hawkes_lab.simulation.marked import by_linked_thinning, by_marked_clusters
 from hawkes_lab.simulation.markov import RULES, by_rule
 from hawkes_lab.simulation.plan import Plan, make_plan
 from hawkes_lab.simulation.recipe import Recipe, make_recipe
@@ -80,14 +82,18 @@ def simulate(
         raise InputError("keep_rejected=True records one path of method='thinning'. Ask for that.")
     if tilt is not None and not stationary:
         raise InputError("tilt tunes perfect sampling. Add stationary=True, or leave it out.")
-    recipe = make_recipe(plan, keep_details=keep_rejected or (stationary and paths is None))
+    if keep_rejected or (name == "auto" and model.link is not None and not stationary):
+        name = "thinning"
+    _require_suited(model, name, keep_rejected)
+    keep_details = keep_rejected or (stationary and paths is None)
+    recipe = make_recipe(plan, keep_details, by_clusters=name in ("auto", "cluster"))
     draw: Method
     if stationary:
         _require_stationary_start(plan, name)
         draw = sampler = Stationary(model, choose_tilts(model, tilt, total, plan.extent.most))
         overhead = sampler.cost
     else:
-        draw, overhead = _method("thinning" if keep_rejected else name, recipe), 0.0
+        draw, overhead = _method(name, recipe, model), 0.0
     root, batches = root_seed(seed), _batches(plan, recipe, total, overhead)
     drawn: list[SimulatedEvents] = []
     held = 0
@@ -118,7 +124,29 @@ def _require_stationary_start(plan: Plan, method: str) -> None:
         raise InputError(f"stationary=True works by clusters, not by {method}. Leave method out.")
 
 
-def _method(name: str, recipe: Recipe) -> Method:
+def _require_suited(model: Hawkes, method: str, keep_rejected: bool) -> None:
+    if model.link is not None and method not in ("auto", "thinning"):
+        raise InputError(f"link= needs method='thinning', not {method!r}. Leave method out.")
+    if method in ("auto", "cluster") or (model.kernel.has_terms and model.is_linear):
+        return
+    cause = beyond_plain(model)
+    if model.kernel.has_terms:
+        cause = "link=" if model.link else "marks="
+    if keep_rejected:
+        raise InputError(f"keep_rejected=True does not work with {cause}. Leave it out.")
+    if (
+        method != "thinning"
+        or not model.kernel.has_terms
+        or (model.marks and model.marks.informs_tree)
+    ):
+        raise InputError(f"method={method!r} does not work with {cause}. Use method='cluster'.")
+
+
+def _method(name: str, recipe: Recipe, model: Hawkes) -> Method:
+    if recipe.breeding is not None and name in ("auto", "cluster"):
+        return by_marked_clusters
+    if not model.is_linear:
+        return by_linked_thinning
     if not recipe.suits_clusters and name == "cluster":
         raise InputError("one event has millions of children here. Use method='superposition'.")
     if name == "auto":

@@ -61,21 +61,29 @@ class SimulatedEvents(JumpedEvents):
         """How far each event raised each type's intensity, of shape (events, types)."""
         if self._jumps is not None:
             return self._jumps[len(self._jumps) - len(self) :]
-        return np.asarray(self.model.kernel.jump.T[self.types])
+        impact = self.model.impact
+        impacts = 1.0 if impact is None else impact.of(self)[self.history_size :, None]
+        return self.model.kernel(0.0)[0].T[self.types] * impacts
+
+    @property
+    def has_tree(self) -> bool:
+        return self.model.link is None
 
     def to_frame(self) -> pd.DataFrame:
-        columns: dict[str, np.ndarray] = {"parent": self.parents}
+        columns: dict[str, np.ndarray] = {"parent": self.parents} if self.has_tree else {}
         if self._jumps is not None:
             for target, jumps in enumerate(self.jumps.T):
                 columns[entry_label("jump", [target], self.type_names)] = jumps
         return with_columns(super().to_frame(), columns)
 
     def __getstate__(self) -> dict[str, object]:
-        return {**super().__getstate__(), "_parents": self.parents}
+        return {**super().__getstate__(), "_parents": self.parents if self.has_tree else ()}
 
     def _take(self, rows: slice | Ints) -> Self:
         taken = super()._take(rows)
         assert isinstance(rows, slice)
+        if not self.has_tree:
+            return taken
         first, parents = rows.indices(len(self))[0], self.parents[rows]
         inside = np.where(parents >= first, parents - first, BEFORE_WINDOW)
         return taken._replace(

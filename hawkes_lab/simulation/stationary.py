@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.cluster import Offspring
 from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.lags import Lags
 from hawkes_lab.core.paths import DONE, RUNAWAY, STOPPED, Paths
 from hawkes_lab.core.perfect import surviving_clusters
 from hawkes_lab.errors import InputError, warn
 from hawkes_lab.model import tilting
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernel import Terms
+from hawkes_lab.model.local import LocalKernel
 from hawkes_lab.simulation.batch import Batch, Streams, with_room
 from hawkes_lab.simulation.cluster import grow_from, offspring_of, seeds_from
+from hawkes_lab.simulation.marked import grow_marked_from
 from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Past
 
@@ -50,6 +55,24 @@ def choose_tilts(model: Hawkes, tilt: Any, paths: int, max_events: int) -> Float
     return tilts
 
 
+def _tilted_offspring(
+    model: Hawkes, laws: dict[float, tilting.Tilted]
+) -> tuple[Offspring, Lags | None]:
+    kernel = model.kernel
+    if not isinstance(kernel, LocalKernel):
+        jumps, decays = tilting.active_terms(model)
+        grown = [Terms(jumps * law.growth[:, None, None], decays - t) for t, law in laws.items()]
+        return offspring_of(grown), None
+    tables = [kernel.lags(tilt) for tilt in laws]
+    means = [
+        (lags.strengths * law.growth).T[..., None]
+        for lags, law in zip(tables, laws.values(), strict=True)
+    ]
+    first, second = (np.concatenate([lags[k] for lags in tables]) for k in (2, 3))
+    offspring = offspring_of([Terms(mean, np.ones_like(mean)) for mean in means])
+    return offspring, tables[0]._replace(first=first, second=second)
+
+
 class Stationary:
     """Draws batches of stationary paths from tables that are built once."""
 
@@ -60,11 +83,11 @@ class Stationary:
         self._tilts = tilts
         self._proposals = np.array([laws[tilt].proposals[k] for k, tilt in enumerate(tilts)])
         self._first_kinds = model.size * np.searchsorted(list(laws), tilts)
-        self._offspring = offspring_of([law.terms for law in laws.values()])
+        self._offspring, self._tables = _tilted_offspring(model, laws)
         self.cost = sum(laws[tilt].costs[k] for k, tilt in enumerate(tilts))
 
     def __call__(self, recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
-        tables = self._proposals, self._tilts, self._first_kinds, self._offspring
+        tables = self._proposals, self._tilts, self._first_kinds, self._offspring, self._tables
         earlier = with_room(
             lambda out: Batch(*surviving_clusters(*tables, streams(1), stop, out), out),
             paths,
@@ -82,7 +105,8 @@ class Stationary:
         # Codes under BEFORE_WINDOW carry the true parent through the simulation.
         codes = BEFORE_WINDOW - 1 - parents[crossing]
         seeds = seeds_from(owners, times[crossing], types[crossing], codes, paths)
-        batch = grow_from(seeds, recipe, paths, streams, stop)
+        grow = grow_from if recipe.breeding is None else grow_marked_from
+        batch = grow(seeds, recipe, paths, streams, stop)
         if recipe.keep_details:
             batch = batch._replace(past=self._past(recipe, earlier.paths, batch.paths))
         np.maximum(batch.paths.parents, BEFORE_WINDOW, out=batch.paths.parents)

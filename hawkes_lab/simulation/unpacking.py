@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.errors import InputError, warn
+from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.simulation.batch import Batch
 from hawkes_lab.simulation.plan import Plan
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -25,13 +26,19 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
     if plan.start:
         times = np.minimum(times + plan.start, plan.end)
     times, types, parents = map(read_only, (times, types, parents))
-    history = plan.history
+    history, law, marks = plan.history, plan.model.marks, {}
+    origin, unit = (
+        plan.model.background.clock if history is None else (history.origin, history.unit)
+    )
+    if law is not None and batch.marks is not None:
+        columns = law.columns(batch.marks[: types.size], types).items()
+        marks = {name: read_only(np.ascontiguousarray(column)) for name, column in columns}
     common: dict[str, object] = {
         "type_names": plan.model.type_names if history is None else history.type_names,
         "start": plan.start,
         "end": plan.end,
-        "unit": None if history is None else history.unit,
-        "origin": None if history is None else history.origin,
+        "unit": unit,
+        "origin": origin,
         "history": history,
         "jitter_width": 0.0,
         "_marks": {},
@@ -47,6 +54,8 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         fields.update(common)
         fields["times"], fields["types"] = times[first:last], types[first:last]
         fields["_parents"] = parents[first:last] if batch.has_parents else (*key, _PARENT_STREAM, k)
+        if marks:
+            fields["_marks"] = {name: column[first:last] for name, column in marks.items()}
         if batch.drawing is not None and plan.history_jumps is not None:
             parts = plan.history_jumps, batch.drawing.jumps[first:last]
             fields["_jumps"] = read_only(np.concatenate(parts))
@@ -57,7 +66,7 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
 
 def warn_of_rounding(plan: Plan, paths: list[SimulatedEvents]) -> None:
     model, farthest = plan.model, max(abs(plan.start), *(abs(path.end) for path in paths))
-    lags = model.kernel.time_scale(model.kernel.values)[model.branching_matrix > 0]
+    lags = model.kernel.time_scales[model.kernel.acts]
     step, shortest = np.spacing(farthest), lags.min(initial=np.inf)
     if step > 0.01 * shortest:
         warn(
@@ -71,6 +80,8 @@ def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
     remedy = "Raise max_events, or shorten the window."
     if radius >= 1:
         remedy = f"At 1 or more the process explodes: lower the branching. Or r{remedy[1:]}"
+    if radius == np.inf:
+        remedy = f"{why_infinite(plan.model)} {remedy}"
     if (law := plan.model.kernel.law) is not None and not law.is_independent:
         remedy = f"The jumps of {law.__name__} wander, and can make any path explode. {remedy}"
     error = Runaway(

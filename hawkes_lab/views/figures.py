@@ -206,7 +206,9 @@ def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
 
 
 def _draw_heat_map(axes: Any, heat: HeatMap) -> None:
-    image = axes.imshow(heat.matrix, cmap="Blues", vmin=0)
+    top = np.abs(heat.matrix[np.isfinite(heat.matrix)]).max(initial=0.0) or 1.0
+    colours, low = ("RdBu", -top) if heat.matrix.min() < 0 else ("Blues", 0)
+    image = axes.imshow(np.clip(heat.matrix, low, top), cmap=colours, vmin=low, vmax=top)
     axes.set(xlabel="source", ylabel="target")
     axes.set_title(heat.title)
     named = range(0, len(heat.names), 1 + len(heat.names) // 12)

@@ -53,11 +53,12 @@ def legend(layers: Sequence[Layer]) -> str:
 def gauge(radius: float, wanders: bool) -> str:
     kind, words = "good", "but the jumps wander" if wanders else "stable"
     if radius >= 1:
-        kind, words = "error", "explosive"
+        kind, words = "error", "explosive" if radius < float("inf") else "no stationary state"
     elif radius >= NEAR_CRITICAL:
         kind, words = "warning", "near critical: cascades are huge"
+    number = f"{radius:.3f}".replace("inf", "∞")
     return (
-        f'<div class="hl-gauge hl-{kind}">Spectral radius <b>{radius:.3f}</b>, {words}'
+        f'<div class="hl-gauge hl-{kind}">Spectral radius <b>{number}</b>, {words}'
         f'<div role="meter" aria-label="spectral radius" aria-valuenow="{radius:.3f}">'
         f'<div style="width:{min(radius / 1.25, 1):.1%}"></div><i></i></div></div>'
     )

@@ -11,14 +11,17 @@ from hawkes_lab.inference import diagnostics
 from hawkes_lab.inference.binned.run import Matched
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
+from hawkes_lab.inference.priors import is_scaled
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.selection import Selection
 from hawkes_lab.inference.space import Row, Space
 from hawkes_lab.inference.summary import Summary
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.hawkes import Hawkes, children_of
 from hawkes_lab.model.kernel import Pair
+from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
+from hawkes_lab.views.pages import parts
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.reports import matched_chart
-from hawkes_lab.views.pages.timelines import lag_label
 from hawkes_lab.views.shapes import (
     CHAIN_COLOURS,
     GREY,
@@ -33,6 +36,7 @@ from hawkes_lab.views.shapes import (
 )
 
 TRACE_POINTS = 250
+_MOST_OF_A_KIND = 3
 _POOLED_DRAWS = 4_000
 _WIDE = 50.0  # a ratio of values from which a log axis reads better
 
@@ -51,24 +55,47 @@ def true_value(truth: Hawkes | None, row: Row, space: Space) -> float | None:
     """None also where a fit shares one value among entries that truly differ."""
     if truth is None:
         return None
-    values = {**truth.derive(truth.values), "spectral_radius": np.array(truth.spectral_radius)}
-    if row.name not in values:
+    own, kernel = truth.values, space.specification.kernel
+    if isinstance(truth.kernel, SumOfExponentials) and getattr(kernel, "is_interchangeable", False):
+        own = own | truth.kernel.by_decay(own)
+    values = {**truth.derive(own), "spectral_radius": np.array(truth.spectral_radius)}
+    if row.name not in values or not _means_the_same(truth, space.specification, row.name):
+        return None
+    if row.where and values[row.name].shape != space.varying[row.name].shape:
         return None
     if (free := space.free_index(row)) >= 0 and np.ptp(
         values[row.name][space.index[row.name] == free]
     ):
         return None
-    return float(values[row.name][row.where])
+    return value if np.isfinite(value := float(values[row.name][row.where])) else None
+
+
+def _means_the_same(truth: Hawkes, fitted: Hawkes, name: str) -> bool:
+    """A kernel's strength is that at the impact's reference, and a bin is one of a given cut."""
+    if name in ("K", "jump", "branching"):
+        scales = [
+            model.impact and (type(model.impact), model.impact.reference)
+            for model in (truth, fitted)
+        ]
+        return scales[0] == scales[1]
+    return name != "rates" or all(
+        truth.background.settings.get(key) == fitted.background.settings.get(key)
+        for key in ("edges", "period", "zone")
+    )
 
 
 def rows_of(fit: Fit, pair: Pair) -> list[Row]:
     """The free parameters that bear on one pair, and the radius if it says something more."""
     space, rows = fit.space, []
-    for index in space.index.values():
-        if (free := index[pair[: index.ndim]]) >= 0:
-            rows.append(space.free_rows[free])
+    for parameter in space.specification.parameters:
+        frees = np.ravel(space.index[parameter.name][pair[: len(parameter.type_dims)]])
+        frees = frees[frees >= 0]
+        shown = frees[:: -(-frees.size // _MOST_OF_A_KIND) or 1].tolist()  # of many bins, a few
+        rows += [space.free_rows[free] for free in shown if free in space.free_rows]
     if space.rows[-1].name == "spectral_radius" and (
-        space.specification.size > 1 or "branching" not in space.index
+        space.specification.size > 1
+        or "branching" not in space.index
+        or "branching_ratio" in space.varying
     ):
         rows.append(space.rows[-1])
     return rows
@@ -113,12 +140,14 @@ class Draws:
         return self.fit.space.columns(self._kept, self.rows)
 
     def branching(self) -> HeatMap:
-        median = np.median(self._kept["branching"], axis=(0, 1))
+        median = np.median(children_of(self._kept), axis=(0, 1))
         return HeatMap("Branching", median, self.fit.specification.type_names)
 
     def convergence(self) -> dict[str, Floats]:
         """R-hat and ESS of the rows, from every draw of those that are sampled directly."""
         free = [k for row in self.rows if (k := self.fit.space.free_index(row)) >= 0]
+        if self.fit.specification.kernel.has_components:  # which chains may hold in any order
+            return diagnostics.convergence(self.columns[..., : len(free)])
         return diagnostics.convergence(self.chains.positions[:, self.chains.warmup :, free])
 
     def traces(self) -> list[Chart]:
@@ -126,6 +155,7 @@ class Draws:
         columns = self.fit.space.columns(
             self.chains.quantities(self.fit.space, iterations), self.rows
         )
+        columns = np.where(np.isinf(columns), np.nan, columns)
         total, charts = self.fit.settings.warmup + self.fit.settings.draws, []
         for k, row in enumerate(self.rows):
             layers = [
@@ -161,9 +191,8 @@ class Draws:
 
     def _is_wide(self, row: Row, values: Floats) -> bool:
         free = self.fit.space.free_index(row)
-        is_shape = free >= 0 and not self.fit.space.is_weight[free]
-        is_shape = is_shape and not self.fit.space.owners[free].is_signed
-        return bool(is_shape and values.max() > _WIDE * values.min())
+        is_shape = free >= 0 and self.fit.space.owners[free].is_multiplicative
+        return bool(is_shape and values.max() > _WIDE * values.min() > 0)
 
     def histograms(self) -> list[Chart]:
         return [
@@ -171,6 +200,10 @@ class Draws:
         ]
 
     def _histogram(self, row: Row, values: Floats) -> Chart:
+        endless, values = np.isinf(values).mean(), values[np.isfinite(values)]
+        title = _title(row) + (f" (infinite in {endless:.0%})" if endless else "")
+        if not values.size:
+            return Chart("", [], title, "density")
         truth, wide = true_value(self.truth, row, self.fit.space), self._is_wide(row, values)
         scaled = np.log(values) if wide else values
         low, high = np.quantile(scaled, [0.001, 0.999])
@@ -188,12 +221,12 @@ class Draws:
         x, top = steps(edges, density)
         label = "posterior" if self.chains.draws else "warm-up"
         layers = [Layer(x, 0 * top, MAIN if self.chains.draws else GREY, label, "band", top, 0.6)]
-        if free >= 0:
+        if free >= 0 and not is_scaled(self.fit.space, free):
             prior = self.fit.space.priors[free].density(grid, floor) * (grid if wide else 1.0)
             layers.append(Layer(grid, prior, GREY, "prior", "dashed"))
         ceiling = 1.1 * density.max()
         layers += _rule(truth, 0, ceiling, upright=True)
-        return Chart("", layers, _title(row), "density", x_log=wide, y_range=(0, ceiling))
+        return Chart("", layers, title, "density", x_log=wide, y_range=(0, ceiling))
 
     def pairs(self) -> list[Chart]:
         pooled = self.columns.reshape(-1, len(self.rows))
@@ -210,43 +243,75 @@ class Draws:
             )
         return charts
 
-    def kernel(self) -> Chart:
-        kernel = self.fit.specification.kernel
-        own = {
-            name: self._kept[name][(..., *self.pair)].reshape(-1, 1)[::4] for name in kernel.entries
+    @cached_property
+    def _some(self) -> dict[str, Floats]:
+        return {
+            name: draws.reshape(-1, *draws.shape[2:])[::4] for name, draws in self._kept.items()
         }
-        lags = np.linspace(0, 4 * float(np.median(kernel.time_scale(own))), 60)
-        bands = np.quantile(kernel.evaluate(own, lags), [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-        layers = [
-            Layer(lags, bands[0], MAIN, "95%", "band", bands[4], 0.2),
-            Layer(lags, bands[1], MAIN, "50%", "band", bands[3], 0.4),
-            Layer(lags, bands[2], MAIN, "median"),
-        ]
-        return _kernel_chart(self.fit, self.pair, lags, layers)
+
+    def kernel(self, pair: Pair | None = None) -> Chart:
+        model, (target, source) = self.fit.specification, pair or self.pair
+        own = model.kernel.pick((np.array([target]), np.array([source])), self._some)
+        lags = parts.lag_grid(model.kernel, [own], parts.uses_log_axes(model))
+        return _kernel_chart(
+            self.fit, (target, source), lags, _bands(lags, model.kernel.evaluate(own, lags))
+        )
+
+    def baseline(self) -> list[Chart]:
+        model, events = self.fit.specification, self.fit.space.pooled.sequences[0]
+        if model.background.is_flat:
+            return []
+        edges, cells, label = parts.baseline_steps(model, events)
+        shown = np.arange(0, cells.size, 1 + cells.size // 400)
+        edges, target = np.append(edges[shown], edges[-1]), self.pair[0]
+        own = {name: self._some[name][:200, [target]] for name in model.background.entries}
+        rates = model.background.cell_rates(own)[:, 0, cells[shown]]
+        layers = _bands(np.repeat(edges, 2)[1:-1], np.repeat(rates, 2, axis=1))
+        title = "Baseline" + (f", {shortened(model.type_names[target])}" if model.size > 1 else "")
+        return [Chart(title, layers, label, f"per {events.unit or 'unit time'}")]
+
+    def parts(self) -> list[Chart]:
+        return [self.kernel(), *self.baseline()]
 
     def latest_model(self) -> Hawkes:
         values = self.fit.space.values(self.chains.positions[0, -1])
         return self.fit.specification.with_entries(values)
 
 
+def _bands(x: Floats, curves: Floats) -> list[Layer]:
+    bands = np.quantile(curves, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    return [
+        Layer(x, bands[0], MAIN, "95%", "band", bands[4], 0.2),
+        Layer(x, bands[1], MAIN, "50%", "band", bands[3], 0.4),
+        Layer(x, bands[2], MAIN, "median"),
+    ]
+
+
 def _kernel_chart(fit: Fit, pair: Pair, lags: Floats, layers: list[Layer]) -> Chart:
-    if (truth := true_model(fit)) is not None:
-        own = {name: value[pair] for name, value in truth.kernel.values.items()}
+    if (truth := true_model(fit)) is not None and _means_the_same(truth, fit.specification, "jump"):
+        own = truth.kernel.pick(pair)
         layers = [*layers, Layer(lags, truth.kernel.evaluate(own, lags), TRUTH, "truth", "dashed")]
     names = [shortened(name) for name in fit.specification.type_names]
     title = f"Kernel, {names[pair[1]]} → {names[pair[0]]}" if len(names) > 1 else "Kernel"
-    return Chart(title, layers, lag_label(fit.space.pooled.unit), "added intensity")
+    return parts.lag_chart(
+        title, layers, fit.space.pooled.unit, parts.uses_log_axes(fit.specification)
+    )
 
 
 def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     """The profile over decay for the pair's target, and the fitted kernel."""
     model, charts = fit.model, []
-    own = {name: value[pair] for name, value in model.kernel.values.items()}
+    own, pace = model.kernel.pick(pair), str(model.kernel.pace)
     block = next(k for k, block in enumerate(fit.space.blocks) if pair[0] in block.targets)
     profile = optimum.profiles[str(block)]
-    if len(profile):
-        scale = float(1 / model.kernel.time_scale(own))
-        shapes = sum(fit.space.owners[k].name == "decay" for k in fit.space.blocks[block].free)
+    if isinstance(optimum, Selection):
+        charts.append(_path_chart(optimum))
+    elif len(profile) and not model.kernel.has_components:
+        scale, is_rate = float(own[pace]), pace == "decay"
+        if not is_rate:
+            profile = np.column_stack([1 / profile[::-1, 0], profile[::-1, 1]])
+        shapes = sum(fit.space.owners[k].name == pace for k in fit.space.blocks[block].free)
+        shapes *= 1 if model.is_plain or model.kernel.law else 2
         layers = [Layer(np.array([scale]), np.zeros(1), TRUTH, "maximum", "points", width=4.0)]
         if shapes == 1:  # then the maximum lies on the curve
             profile = np.insert(
@@ -257,13 +322,19 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
             Layer(
                 profile[:, 0],
                 profile[:, 1],
-                label="" if shapes == 1 else "one decay for all sources",
+                label=""
+                if shapes == 1
+                else "one decay for all sources"
+                if model.is_plain
+                else "first scan",
             ),
         )
-        x_label = f"decay (per {fit.space.pooled.unit or 'unit time'})"
+        x_label = f"{pace} ({'per ' * is_rate}{fit.space.pooled.unit or 'unit time'})"
         layers.insert(1, Layer(profile[:, 0], profile[:, 1], style="points"))
         depth = max(-float(profile[:, 1].min()), 2.0)
-        chart = Chart("Profile over decay", layers, x_label, "log-likelihood − maximum", x_log=True)
+        chart = Chart(
+            f"Profile over {pace}", layers, x_label, "log-likelihood − maximum", x_log=True
+        )
         charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
     if isinstance(optimum, Matched):
         charts.append(matched_chart(optimum, fit.method, pair[0], fit.space.pooled.unit))
@@ -271,17 +342,31 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
         gaps = optimum.trace[-1] - optimum.trace
         climb = Layer(np.flatnonzero(gaps > 0).astype(float), gaps[gaps > 0])
         charts.append(Chart("EM's climb", [climb], "cycle", "log-likelihood to gain", y_log=True))
-    lags = np.linspace(0, 4 * float(model.kernel.time_scale(own)), 60)
+    lags = parts.lag_grid(model.kernel, [own], parts.uses_log_axes(model))
     return [
         *charts,
         _kernel_chart(
             fit, pair, lags, [Layer(lags, model.kernel.evaluate(own, lags), label="estimate")]
         ),
+        *parts.baseline_chart(model, fit.space.pooled.sequences[0]),
     ]
 
 
+def _path_chart(selection: Selection) -> Chart:
+    path, chosen = selection.path, [selection.chosen]
+    name, losses = (
+        ("held-out loss", -path["held_out"]) if "held_out" in path else ("BIC", path["bic"])
+    )
+    edges, losses = 1.0 * path["edges"], 1.0 + losses - losses.min()
+    layers = [
+        Layer(edges, losses),
+        Layer(edges[chosen], losses[chosen], TRUTH, "chosen", "points", width=4.0),
+    ]
+    return Chart("L1 path", layers, "edges", f"1 + {name} − least", y_log=True)
+
+
 def strongest_pair(matrix: Floats) -> Pair:
-    target, source = np.unravel_index(np.argmax(matrix), matrix.shape)
+    target, source = np.unravel_index(np.argmax(np.abs(matrix)), matrix.shape)
     return int(target), int(source)
 
 
@@ -306,11 +391,13 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
                 replace(trace, layers=[replace(a, label="") for a in trace.layers]),
                 histogram,
             ]
-        charts += [draws.kernel(), *draws.pairs()[-1:] * (len(names) == 1)]
+        charts += [*draws.parts(), *draws.pairs()[-1:] * (len(names) == 1)]
     elif isinstance(fit.result, Optimum):
         charts += optimum_charts(fit, fit.result, pair)
     if len(names) > 1:
         charts.append(HeatMap("Branching", matrix, names))
+        if isinstance(fit.result, Chains) and fit.space.has_switches:
+            charts.append(HeatMap("Edge probability", fit.edge_probability.to_numpy(), names))
     timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
     notes = [fit.verdict, *fit.warnings]
     return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit))

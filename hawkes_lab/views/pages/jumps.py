@@ -68,7 +68,7 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
         fit.specification.kernel.law,
     )
     own = np.flatnonzero(events.types == source)
-    rows, times = len(events.history or ()) + own, events.times[own]
+    rows, times = events.history_size + own, events.times[own]
     style = _style(law)
     if chains.draws:
         summary = chains.jump_summary(fit.space, 0.9)

@@ -10,12 +10,14 @@ from hawkes_lab.analysis.tree import BranchingTree, Lineage
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import counted
+from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.hawkes import Hawkes, only
+from hawkes_lab.model.step_baselines import PiecewiseBaseline
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 from hawkes_lab.simulation.unpacking import Runaway
-from hawkes_lab.views.pages import theory, timelines
+from hawkes_lab.views.pages import parts, theory, timelines
 from hawkes_lab.views.pages.jumps import drawn_panel
 from hawkes_lab.views.pages.trees import NO_PARENT, event_lines
 from hawkes_lab.views.shapes import (
@@ -35,6 +37,7 @@ from hawkes_lab.views.shapes import (
 
 _RUNAWAY_EVENTS, _STABLE_EVENTS = 50_000, 2_000_000
 _MOST_PROPOSALS = 3_000
+NO_TREE = "With a link function there is no family tree: an event may hold others back."
 _RASTER = Chart("Events", kind="raster")
 
 
@@ -42,8 +45,12 @@ def default_end(model: Hawkes) -> float:
     """A round window that holds some hundreds of events."""
     if not model.background.entries:
         return 100.0
-    rate = float(model.values["baseline"].sum()) / max(1 - model.spectral_radius, 0.1)
-    slowest = float(model.kernel.time_scale(model.kernel.values).max())
+    rate = float(model.background.cell_rates(model.values).mean(axis=1).sum()) / max(
+        1 - model.spectral_radius, 0.1
+    )
+    slowest = float(model.kernel.time_scales.max())
+    if isinstance(model.background, PiecewiseBaseline) and model.background.edges[-1] > 0:
+        return float(model.background.edges[-1])
     return float(f"{400 / rate if rate else 20 * slowest:.1g}")
 
 
@@ -110,26 +117,48 @@ def laid_under(model: Hawkes, events: Events, jumps: Any = None) -> Events:
     return only(model.meet_with_jumps(events, jumps, "the intensity"))
 
 
+def _mark_of(model: Hawkes) -> str | None:
+    """The mark that sizes the dots."""
+    law = model.marks
+    return law.mark if law and isinstance(law.mark, str) and not law.is_vector else None
+
+
+def _notes(model: Hawkes) -> list[str]:
+    if model.link is not None:
+        return [NO_TREE]
+    return [why_infinite(model)] if model.spectral_radius == np.inf else []
+
+
 def model_over_events(model: Hawkes, events: Events) -> Page:
     known = model.kernel.law and jumps_of(events)
-    tree = BranchingTree(model, events, jumps=known)
+    model = model.with_marks_of([events])
+    tree = None if model.link else BranchingTree(model, events, jumps=known)
 
     def panels(low: float, high: float) -> list[Chart]:
         return [
             _RASTER,
             timelines.intensity_panel(model, events, low, high),
             timelines.counts_panel(events, low, high, model),
-            Chart("Likeliest family tree", kind="tree"),
+            *[Chart("Likeliest family tree", kind="tree")] * (tree is not None),
         ]
 
-    dots = timelines.dots_of(events, tree.parents, tree.parent_probability)
+    dots = timelines.dots_of(
+        events,
+        *(() if tree is None else (tree.parents, tree.parent_probability)),
+        mark=_mark_of(model),
+    )
     charts = [
-        timelines.kernel_chart(model, events.unit),
+        parts.kernel_chart(model, events.unit),
+        *parts.baseline_chart(model, events),
         *theory.second_order(events, model),
     ]
     title = f"{headline(events)}. Log-likelihood {model.log_likelihood(events, jumps=known):,.2f}"
     return Page(
-        title, timelines.timeline_of(events, dots, panels), charts, table=_counts_table(events)
+        title,
+        timelines.timeline_of(events, dots, panels),
+        charts,
+        notes=_notes(model),
+        table=_counts_table(events),
     )
 
 
@@ -161,18 +190,22 @@ def path_page(
             if model.kernel.law is None
             else drawn_panel(path, low, high),
             timelines.with_layers(timelines.counts_panel(path, low, high), band),
-            tree,
+            *[tree] * path.has_tree,
         ]
 
-    timeline = timelines.timeline_of(path, timelines.dots_of(path, path.parents), panels)
-    charts = [timelines.kernel_chart(model, path.unit)]
+    timeline = timelines.timeline_of(
+        path,
+        timelines.dots_of(path, path.parents if path.has_tree else None, mark=_mark_of(model)),
+        panels,
+    )
+    charts = [parts.kernel_chart(model, path.unit), *parts.baseline_chart(model, path)]
     if past is not None:
         timeline = _with_past(timeline, path, past)
         charts += theory.tilt_cost(model, past)
     if details:
         charts += theory.second_order(path, model)
     title = f"{headline(path)}. {model._radius_name.capitalize()} {model.spectral_radius:.3g}"
-    return Page(title, timeline, charts, table=_counts_table(path))
+    return Page(title, timeline, charts, notes=_notes(model), table=_counts_table(path))
 
 
 def _thinning_panel(path: SimulatedEvents, record: Thinning, low: float, high: float) -> Chart:
@@ -254,7 +287,7 @@ def labelled(page: Page, label: str) -> Page:
 
 def hover_lines(events: Events, index: int) -> list[str]:
     """`index` counts a timeline's dots, among which a stationary path's past comes first."""
-    if not isinstance(events, SimulatedEvents):
+    if not isinstance(events, SimulatedEvents) or not events.has_tree:
         return event_lines(events, index)
     if events.past is not None and (index := index - events.past.times.size) < 0:
         return [f"Before the window, at {events.past.times[index]:.6g}"]

@@ -10,7 +10,8 @@ from hawkes_lab.model import tilting
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents
-from hawkes_lab.views.pages.timelines import by_type, counts_at, lag_label, pooled_if_many
+from hawkes_lab.views.pages.parts import lag_label
+from hawkes_lab.views.pages.timelines import by_type, counts_at, pooled_if_many
 from hawkes_lab.views.shapes import GREY, MOST_CURVES, TRUTH, Chart, Layer, steps, type_colour
 
 _EVENTS_IN_BAND = 400_000
@@ -18,7 +19,9 @@ _Z_90 = 1.6449
 
 
 def _has_moments(model: Hawkes) -> bool:
-    return model.kernel.law is None or model.kernel.law.is_independent
+    law = model.kernel.law
+    exact = model.kernel.has_exact_terms and model.impact is None and model.link is None
+    return exact and (law is None or law.is_independent)
 
 
 def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Layer], list[Layer]]:
@@ -42,7 +45,7 @@ def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Lay
     if (
         not _has_moments(model)
         or path.history is not None
-        or (path.start and not model.background.entries)
+        or (path.start and not model.background.is_flat)
     ):
         return [], band  # the closed forms are for a start at 0 with no history
     mean = theory.mean_count(model, elapsed, stationary=stationary)
@@ -52,7 +55,7 @@ def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Lay
         else theory.mean_intensity(model, elapsed)
     )
     band += by_type(at, mean, style="dashed", label="theory: mean")
-    if model.size <= MOST_CURVES and model.background.entries:
+    if model.size <= MOST_CURVES and model.background.is_flat:
         margin = _Z_90 * np.sqrt(theory.count_variance(model, elapsed, stationary=stationary))
         for edge in (np.maximum(mean - margin, 0.0), mean + margin):
             band += [Layer(at, y, GREY, "± 1.645 sd", "dashed", width=1.0) for y in edge.T]
@@ -67,12 +70,12 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
     stable = (
         model is not None
         and model.spectral_radius < 1
-        and bool(model.background.entries)
+        and model.background.is_flat
         and _has_moments(model)
     )
     reach = 10 * length / count
     if model is not None and stable and model.spectral_radius > 0:
-        scales = model.kernel.time_scale(model.kernel.values)
+        scales = model.kernel.time_scales
         reach = 3 * np.average(scales, weights=model.branching_matrix) / (1 - model.spectral_radius)
     reach = min(reach, length / 5)
     # A stretch of a long record shows as much, and keeps the view quick.

@@ -12,7 +12,6 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.model import intensity
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.shapes import (
-    MAIN,
     MOST_CURVES,
     Chart,
     Dots,
@@ -42,7 +41,7 @@ def pooled_if_many(columns: Floats) -> Floats:
     return columns.sum(axis=-1, keepdims=True) if columns.shape[-1] > MOST_CURVES else columns
 
 
-def _titled(title: str, events: Events) -> str:
+def titled(title: str, events: Events) -> str:
     return title + (", all types together" if len(events.type_names) > MOST_CURVES else "")
 
 
@@ -97,7 +96,7 @@ def intensity_along(
 
 def intensity_panel(model: Hawkes, events: Events, low: float, high: float) -> Chart:
     layers = by_type(*intensity_along(model, events, low, high), width=1.0)
-    return Chart(_titled("Intensity", events), layers, y_label=per_time(events))
+    return Chart(titled("Intensity", events), layers, y_label=per_time(events))
 
 
 def counts_at(events: Events, at: Floats) -> Floats:
@@ -117,7 +116,7 @@ def counts_panel(events: Events, low: float, high: float, model: Hawkes | None =
     if model is not None:
         expected = intensity.compensator(model, events, at)
         layers += by_type(at, expected, style="dashed", label="expected by the model")
-    return Chart(_titled("Count", events), layers, y_label="events")
+    return Chart(titled("Count", events), layers, y_label="events")
 
 
 def rate_panel(events: Events, low: float, high: float) -> Chart:
@@ -130,21 +129,25 @@ def rate_panel(events: Events, low: float, high: float) -> Chart:
     layers = [
         Layer(*steps(edges, y), type_colour(code), width=1.0) for code, y in enumerate(rates.T)
     ]
-    return Chart(_titled("Rate", events), layers, y_label=per_time(events))
+    return Chart(titled("Rate", events), layers, y_label=per_time(events))
 
 
 def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Chart:
     """Each event's own kernel, at its time, coloured by the type that it excites."""
     rows = np.arange(len(events))[visible(events, low, high)]
     stride = 1 + rows.size // _MOST_KERNELS
-    rows, values = rows[::stride], model.kernel.values
+    rows = rows[::stride]
+    impacts = (
+        1.0 if model.impact is None else model.impact.of(events)[events.history_size + rows, None]
+    )
+    shares = np.linspace(0, 1, 14 if model.kernel.has_terms else 40) ** 1.5
     layers = []
     for target in range(min(model.size, MOST_CURVES)):
-        own = {name: value[target][events.types[rows], None] for name, value in values.items()}
-        lags = model.kernel.time_scale(own) * 5 * np.linspace(0, 1, 14) ** 1.5
+        own = model.kernel.pick((np.full((rows.size, 1), target), events.types[rows, None]))
+        lags = model.kernel.shown_until(own) * 1.25 * shares
         starts, gap = events.times[rows, None], np.full((rows.size, 1), np.nan)
         x = np.hstack([starts, starts + lags, gap]).ravel()
-        y = np.hstack([np.zeros_like(gap), model.kernel.evaluate(own, lags), gap]).ravel()
+        y = np.hstack([np.zeros_like(gap), impacts * model.kernel.evaluate(own, lags), gap]).ravel()
         layers.append(Layer(x, y, type_colour(target), opacity=0.6, width=1.0))
     title = "Each event's kernel" + (f", showing 1 in {stride:,}" if stride > 1 else "")
     return Chart(title, layers, y_label=per_time(events))
@@ -152,28 +155,3 @@ def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Cha
 
 def with_layers(chart: Chart, layers: Sequence[Layer]) -> Chart:
     return replace(chart, layers=[*layers, *chart.layers])
-
-
-def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, int] | None = None) -> Chart:
-    """Kernels against lag: all of them for up to two types, and otherwise those of one target."""
-    size, names = model.size, model.type_names
-    targets = range(size) if size <= 2 else [pair[0] if pair else 0]
-    strongest = np.argsort(-model.branching_matrix, axis=1, kind="stable")[:, :4]
-    pairs = [(target, int(source)) for target in targets for source in np.sort(strongest[target])]
-    values = [{name: value[pair] for name, value in model.kernel.values.items()} for pair in pairs]
-    lags = np.linspace(0, 4 * max(float(model.kernel.time_scale(own)) for own in values), 80)
-    layers = [
-        Layer(
-            lags,
-            model.kernel.evaluate(own, lags),
-            type_colour(target if size <= 2 else source) if size > 1 else MAIN,
-            f"{names[source]} → {names[target]}" if size > 1 else "",
-            "line" if source == target else "dashed",
-        )
-        for (target, source), own in zip(pairs, values, strict=True)
-    ]
-    return Chart("Kernel", layers, lag_label(unit), "added intensity")
-
-
-def lag_label(unit: str | None) -> str:
-    return f"lag ({unit})" if unit else "lag"

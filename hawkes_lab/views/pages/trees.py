@@ -74,10 +74,11 @@ def network_of(model: Hawkes, names: tuple[object, ...]) -> Network:
     size, matrix = model.size, model.branching_matrix
     angles = np.pi - 2 * np.pi * np.arange(size) / size
     places, radius = np.stack([np.cos(angles), np.sin(angles)], axis=1), min(0.1, 1.5 / size)
+    widest = matrix[np.isfinite(matrix)].max(initial=0.0) or 1.0
     strongest = np.argsort(-matrix, axis=None, kind="stable")[:_MOST_ARROWS]
     arrows = []
     for target, source in zip(*np.unravel_index(strongest[::-1], matrix.shape), strict=True):
-        if (share := matrix[target, source] / (matrix.max() or 1.0)) > _FAINTEST:
+        if (share := min(matrix[target, source] / widest, 1.0)) > _FAINTEST:
             path = (
                 _loop(places[source], radius)
                 if target == source

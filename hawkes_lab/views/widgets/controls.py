@@ -10,6 +10,7 @@ import traitlets
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.model.parameters import Parameter
+from hawkes_lab.views.shapes import shortened
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
 
 _DECADES = 1.5  # on either side of the first value
@@ -41,8 +42,10 @@ def slider_for(name: str, values: Floats, logarithmic: bool, reach: float = 0.0)
     return slider
 
 
-def signed_reach(parameter: Parameter, length: float) -> float:
-    """A signed parameter is a logarithm, or one's change in a unit of time."""
+def signed_reach(parameter: Parameter, values: Floats, length: float) -> float:
+    """A signed shape is a logarithm, or one's change in a unit of time."""
+    if parameter.is_weight:
+        return 1.5 * float(np.abs(values).max() or 1.0) * parameter.is_signed
     return 3.0 * length**parameter.time_power if parameter.is_signed else 0.0
 
 
@@ -71,38 +74,57 @@ class ParameterControl(widgets.VBox):
         self.slider = slider_for(
             parameter.name,
             values,
-            not parameter.is_weight or parameter.time_power != 0,
-            signed_reach(parameter, length),
+            parameter.is_multiplicative or parameter.time_power != 0,
+            signed_reach(parameter, values, length),
         )
+        if not parameter.time_power and parameter.highest < np.inf:  # an exponent or a shape
+            self.slider.min = math.log10(
+                max(values.min() / 3, min(1.001 * parameter.above, values.min()))
+            )
+            self.slider.max = math.log10(values.max() * (3 if parameter.highest < 100 else 20))
         self.slider.observe(self._on_slide, "value")
         self.heat_map = self.together = None
         parts = [self.slider]
-        if values.size > 1:
+        if len(values) > 1:
             self.heat_map = HeatMapCanvas(parameter.name, names, editable=not parameter.is_signed)
             self.heat_map.observe(lambda change: self._show(), "cell")
             self.heat_map.observe(self._on_edit, "edit")
             self.together = widgets.Checkbox(
-                bool(np.ptp(values) == 0), description="slider sets all", indent=False
+                bool(np.all(values == values[(slice(1),) * len(parameter.type_dims)])),
+                description="slider sets all",
+                indent=False,
             )
             parts = [self.heat_map, self.slider, self.together]
+        self.part = None
+        if len(labels := parameter.own_labels) > 1:
+            options = [(shortened(label), k) for k, label in enumerate(labels)]
+            self.part = widgets.Dropdown(options=options, description=parameter.dims[-1])
+            self.part.observe(lambda change: self._show(), "value")
+            parts.insert(len(parts) // 2, self.part)
         super().__init__(parts)
         self.add_class("hl-control")
         self.set_trait("values", values.tolist())
 
     def _where(self, cell: Sequence[int]) -> tuple[Any, ...]:
-        dims, shared = self._parameter.dims, self._parameter.shared_over
+        dims, shared = self._parameter.type_dims, self._parameter.shared_over
         return tuple(
             slice(None) if dim in shared else k
             for dim, k in zip(dims, cell[-len(dims) :], strict=True)
         )
 
+    def _shown(self, values: Floats) -> Floats:
+        """A view of the part that is picked, by type."""
+        if not self._parameter.own_labels:
+            return values
+        return values[..., 0 if self.part is None else self.part.value]
+
     def _change(self, where: Any, value: float) -> None:
         values = np.array(self.values)
-        values[where] = value
+        self._shown(values)[where] = value
         self.values = values.tolist()
 
     def _picked(self) -> float:
-        values = np.array(self.values)
+        values = self._shown(np.array(self.values))
         cell = [0, 0] if self.heat_map is None else self.heat_map.cell
         return float(values[tuple(cell[-values.ndim :])])
 
@@ -115,7 +137,7 @@ class ParameterControl(widgets.VBox):
 
     def _on_edit(self, change: Any) -> None:
         *cell, value, _ = change.new
-        if value > 0 or self._parameter.is_weight:
+        if value > self._parameter.above or self._parameter.is_weight:
             self._change(self._where(cell), rounded(value))
             if self.together is not None:
                 self.together.value = False
@@ -123,7 +145,7 @@ class ParameterControl(widgets.VBox):
     @traitlets.observe("values")
     def _show(self, change: Any = None) -> None:
         if self.heat_map is not None:
-            values = np.array(self.values)
+            values = self._shown(np.array(self.values))
             self.heat_map.show(values[0] if self._parameter.always_shared else values)
         # Never answer a drag, which would tug at the handle.
         if rounded(self.slider.value) != (value := self._picked()):

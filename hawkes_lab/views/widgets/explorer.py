@@ -1,5 +1,7 @@
 """The explorer: a model's parameters as controls, over its simulation or over data."""
 
+import ast
+import re
 import secrets
 from typing import Any
 
@@ -10,7 +12,6 @@ import traitlets
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, whole_number
-from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.threads import root_seed
 from hawkes_lab.views import markup
@@ -28,6 +29,20 @@ from hawkes_lab.views.widgets.controls import (
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 _SEEDS = 100_000
+
+
+def with_own_tables(call: str, typed: str) -> str:
+    """The present `call`, with the user's own text for the function or table in it."""
+    if "<table" not in call:
+        return call
+    own = ast.parse(typed, mode="eval").body
+    if not isinstance(own, ast.Call):
+        return typed
+    now = ast.parse(re.sub(r"<table.*?>(?=, \w+=)", "...", call), mode="eval").body
+    assert isinstance(now, ast.Call)
+    numbers = [keyword for keyword in now.keywords if keyword.arg != "f"]
+    own.keywords = [k for k in own.keywords if k.arg not in {n.arg for n in numbers}] + numbers
+    return ast.unparse(own)
 
 
 class ModelView(View):
@@ -92,7 +107,7 @@ class ModelView(View):
         self._gauge.value = markup.gauge(
             self.model.spectral_radius, bool(law and not law.is_independent)
         )
-        self._label.value = markup.text(label, "warning")
+        self._label.value = markup.text(label, "warning") + markup.text(" ".join(page.notes))
         self.set_title(page.title)
         self._page = paths.labelled(page, label)
 
@@ -105,7 +120,7 @@ class Overlay(ModelView):
 
     def __init__(self, model: Hawkes, events: Events, jumps: Any = None) -> None:
         self.events = paths.laid_under(model, events, jumps)
-        length = self.events.end - self.events.anchor
+        length, model = self.events.end - self.events.anchor, model.with_marks_of([self.events])
         super().__init__(model, self.events.type_names, length or 1.0, [])
         self.canvas.describe = lambda index: trees.event_lines(self.events, index)
 
@@ -181,7 +196,7 @@ class Explorer(ModelView):
         """A cell that gives what is shown now."""
         model = self.model
         keywords = model.keywords()
-        if isinstance(model.kernel, Exponential):
+        if model.kernel.is_exponential:
             del keywords["kernel"]
             keywords = (
                 {"baseline": keywords["baseline"]} | model.kernel.keywords(collapse=True) | keywords
@@ -190,6 +205,8 @@ class Explorer(ModelView):
         keywords |= {"theory": "True"} if self.theory else {}
         opaque = ["history", "jumps", *([] if model.background.entries else ["baseline"])]
         keywords |= {name: self._sources[name] for name in opaque if name in self._sources}
+        for name in keywords.keys() & self._sources.keys() - set(opaque):
+            keywords[name] = with_own_tables(keywords[name], self._sources[name])
         return "\n".join(
             [self.magic_line, *(f"{name} = {text}" for name, text in keywords.items())]
         )

@@ -22,6 +22,7 @@ from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines
 from hawkes_lab.views.pages.jumps import posterior_timeline
+from hawkes_lab.views.pages.paths import NO_TREE
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.result_tabs import result_tabs
@@ -73,10 +74,12 @@ class ChainsPanel(widgets.Tab):
         self._tabs = {
             "Traces": (widgets.VBox([self._key, self._traces]), self._draw_traces),
             "Pairs": (self._pairs, lambda draws, final: self._pairs.update(draws.pairs())),
-            "Kernel": (self._kernel, lambda draws, final: self._kernel.update([draws.kernel()])),
+            "Kernel": (self._kernel, lambda draws, final: self._kernel.update(draws.parts())),
             "Tree": (self.tree, self._draw_tree),
             "Summary": (self._table, self._draw_table),
         }
+        if start.specification.link is not None:
+            self._tabs["Tree"] = widgets.HTML(markup.text(NO_TREE)), lambda draws, final: None
         if start.space.hides_jumps:
             self._jumps = TimelineCanvas(report)
             self._tabs["Jumps"] = self._jumps, self._draw_jumps

@@ -1,0 +1,60 @@
+"""Noticing a cycle in the rate, which a flat baseline would pass off as excitation.
+
+Excitation gives a smooth spectrum, and a cycle a line far above its neighbours.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+
+if TYPE_CHECKING:
+    from hawkes_lab.inference.result import Fit
+
+_MOST_BINS = 2**14
+_NEIGHBOURS = 32
+_FEWEST_CYCLES, _FEWEST_EVENTS = 4, 100
+
+
+def period_of(events: Events) -> float | None:
+    """The period of the strongest clear cycle, if there is one."""
+    length, tick = events.end - events.start, events.resolution
+    width = length / min(_MOST_BINS, 4 * len(events))
+    if tick:  # or bins would hold unequal numbers of ticks, in a cycle of their own
+        width = tick * math.ceil(width / tick)
+    edges = events.start - 0.5 * tick + width * np.arange(int(length / width) + 1)
+    counts = np.diff(np.searchsorted(events.times, edges))
+    if (blocks := counts.size // (2 * _NEIGHBOURS)) < 1:
+        return None
+    power = np.abs(np.fft.rfft(counts - counts.mean())[1 : 1 + blocks * _NEIGHBOURS]) ** 2
+    levels = np.median(power.reshape(blocks, -1), axis=1) / math.log(2)
+    # The spectrum may fall steeply, so each block is judged by the one before it too.
+    levels = np.maximum(levels, np.append(power[: _FEWEST_CYCLES - 1].mean(), levels[:-1]))
+    floor = np.maximum(np.repeat(levels, _NEIGHBOURS), len(events) * 0.1)
+    lines = np.flatnonzero(power > 2 * (math.log(power.size) + 7) * floor)
+    lines = lines[lines >= _FEWEST_CYCLES - 1]
+    return counts.size * width / (1 + lines[np.argmax(power[lines])]) if lines.size else None
+
+
+def doubts(fit: "Fit") -> Iterator[str]:
+    model, events = fit.model, max(fit.space.pooled.sequences, key=len)
+    if not model.background.is_flat or len(events) < _FEWEST_EVENTS or events.end <= events.start:
+        return
+    if not model.kernel.acts.any() or (period := period_of(events)) is None:
+        return
+    found, keyword = (
+        f"about {clock.describe_duration(float(f'{period:.3g}'), events.unit)}",
+        f"{period:.4g}",
+    )
+    for name in ("day", "week") if events.unit else ():
+        cycles = clock.NANOSECONDS[name] / clock.NANOSECONDS[str(events.unit)]
+        if abs(1 / period - 1 / cycles) * (events.end - events.start) < 1.5:
+            found, keyword = f"a {name}", repr(name)
+    yield (
+        f"The rate has a cycle of {found}, which a flat baseline passes off as excitation. Fit "
+        f"with baseline=PeriodicBaseline(period={keyword})."
+    )

@@ -1,0 +1,101 @@
+"""Which parts of a model go together. What does not is refused by name."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_lab.errors import InputError, one_of
+from hawkes_lab.model import links
+from hawkes_lab.model.impacts import Impact
+from hawkes_lab.model.kernel import Kernel
+from hawkes_lab.model.mark_laws import MarkLaw
+
+if TYPE_CHECKING:
+    from hawkes_lab.model.hawkes import Hawkes
+
+
+def require_parts(kernel: Any, impact: Any, marks: Any, link: Any, link_scale: Any) -> None:
+    for name, given, kind, example in (
+        ("kernel", kernel, Kernel, "Exponential(branching=0.5, decay=1.0)"),
+        ("impact", impact, Impact | None, "ExponentialImpact('mag', alpha=1.0, reference=3.0)"),
+        ("marks", marks, MarkLaw | None, "GutenbergRichter(b=1.0)"),
+    ):
+        if not isinstance(given, kind):
+            shown = f"the class {given.__name__}" if isinstance(given, type) else repr(given)
+            raise InputError(f"{name} is {shown}. Give one such as {example}.")
+    if link is not None:
+        one_of("link", link, links.CODES)
+    if link_scale is not None and link != "softplus":
+        raise InputError("link_scale is for link='softplus'. Add that, or leave it out.")
+
+
+def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None, MarkLaw | None]:
+    """An impact and a law of marks fill in each other's settings."""
+    if marks is None:
+        return impact, None
+    marks = marks.paired_with(impact)
+    if impact is None:
+        return None, marks
+    if impact.mark is None:
+        impact = impact._with_settings(mark=marks.mark)
+    if impact.mark != marks.mark:
+        raise InputError(
+            f"the impact is of {impact.mark!r}, but marks draws {marks.mark!r}. Name the same mark."
+        )
+    if marks.width > 1 and impact.entries:
+        raise InputError(f"{type(impact).__name__} is for one number. For vectors, use NormImpact.")
+    if impact.settings.get("reference", 0.0) is None:
+        impact = impact._with_settings(reference=marks.settings.get("cutoff"))
+    return impact, marks
+
+
+def _extras(model: "Hawkes") -> list[str]:
+    given = {"impact": model.impact, "marks": model.marks, "link": model.link}
+    return [f"{name}=" for name, part in given.items() if part is not None]
+
+
+def require_compatible(model: "Hawkes") -> None:
+    kernel, extras = model.kernel, _extras(model)
+    if model.link is None:
+        for parameter in kernel.weights:
+            parameter.require_in_range(kernel.entries[parameter.name], linked=False)
+    elif not kernel.has_terms:
+        raise InputError(
+            f"link= does not work with {kernel.name}. Use SumOfExponentials, whose components may "
+            "differ in sign."
+        )
+    elif not model.background.entries:
+        raise InputError("link= does not work with a baseline function. Use PiecewiseBaseline.")
+    elif model.marks is not None and model.marks.informs_tree:
+        raise InputError("link= leaves no parents for marks to depend on. Leave one of them out.")
+    if kernel.law is not None and extras:
+        raise InputError(f"{kernel.law.__name__} does not work with {extras[0]}. Leave one out.")
+    if model.initial is not None and (extras or not kernel.is_exponential):
+        raise InputError(
+            f"initial= does not work with {(extras or [kernel.name])[0]}. Give the earlier events "
+            "as history instead, with .window() or history=."
+        )
+
+
+def beyond_plain(model: "Hawkes") -> str:
+    """The first part that makes a model more than an exponential kernel on a flat baseline."""
+    kernel = [] if model.kernel.is_exponential else [model.kernel.name]
+    return [*kernel, *_extras(model), type(model.background).__name__][0]
+
+
+def require_plain(model: "Hawkes", purpose: str, remedy: str) -> None:
+    if not model.is_plain:
+        raise InputError(f"{purpose} does not work with {beyond_plain(model)}. {remedy}")
+
+
+def why_infinite(model: "Hawkes") -> str:
+    """A sentence, for a model whose branching is infinite."""
+    if np.isinf(model.kernel.branching).any():
+        name = model.kernel.parameters[-1].name
+        return (
+            f"With {name} at 1 or less, an event has no end of children, though few in any window."
+        )
+    return (
+        "With alpha at b · ln(10) or more, ever larger events outweigh their rarity: give "
+        "GutenbergRichter a maximum."
+    )

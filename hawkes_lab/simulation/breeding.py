@@ -1,0 +1,84 @@
+"""The tables that simulate any kernel, with marks or under a link."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core import marking
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.lags import Lags, masses_until
+from hawkes_lab.core.linked_thinning import Linking
+from hawkes_lab.core.links import NO_LINK
+from hawkes_lab.core.marked_cluster import Ancestors
+from hawkes_lab.core.marking import Marking
+from hawkes_lab.errors import InputError
+from hawkes_lab.model import links
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.rate_table import RateTable
+from hawkes_lab.simulation.plan import Plan
+
+
+class Inheritance(NamedTuple):
+    """The children that a history still owes. Arrays run over events, and then cells."""
+
+    ancestors: Ancestors
+    ages: Floats
+    spent: Floats  # of each kernel's mass
+    left: Floats  # and what of it falls inside the window
+    owed: Floats  # expected children, cumulative
+
+    @property
+    def expected(self) -> float:
+        return float(self.owed[-1]) if self.owed.size else 0.0
+
+
+class Breeding(NamedTuple):
+    lags: Lags
+    marking: Marking
+    linking: Linking
+    inheritance: Inheritance
+
+    @property
+    def width(self) -> int:
+        return int(self.inheritance.ancestors.marks.shape[1])
+
+
+def _marking(model: Hawkes) -> Marking:
+    impact, law = model.impact, model.marks
+    fields: dict[str, Any] = {
+        "law": marking.UNMARKED if law is None else law.code,
+        "table": np.empty((0, 0)),
+        "starts": np.empty(0, dtype=np.int64),
+        "maps": np.empty((0, 0, 0, 0)),
+        "impact": marking.NO_IMPACT if impact is None else impact.code,
+        "exponents": np.empty(0),
+        "reference": 0.0 if impact is None else impact.reference,
+    }
+    if impact is not None and impact.entries:
+        fields["exponents"] = impact.exponents(impact.values).copy()
+    if law is not None and law.code == marking.GAUSSIAN and fields["impact"] == marking.BY_POWER:
+        raise InputError("Gaussian marks can be negative, and then have no power. Use NormImpact.")
+    return Marking(**fields | ({} if law is None else law.tables()))
+
+
+def _inheritance(plan: Plan, lags: Lags, length: float, by_clusters: bool) -> Inheritance:
+    model, history, none = plan.model, plan.history, np.empty(0)
+    if history is None or not by_clusters:
+        nobody = Ancestors(
+            np.empty(0, np.int64), np.empty((0, model.marks.width if model.marks else 0))
+        )
+        return Inheritance(nobody, none, none, none, none)
+    types, ages = history.types.astype(np.int64), plan.start - history.times
+    marks = model.marks.padded_rows_of(history) if model.marks else np.empty((len(history), 0))
+    spent = masses_until(lags, types, ages)
+    left = np.maximum(masses_until(lags, types, ages + length) - spent, 0.0)
+    strengths = lags.strengths[types] * (model.impact.of(history)[:, None] if model.impact else 1.0)
+    owed = np.cumsum(np.where(strengths > 0, left, 0.0) * strengths)
+    return Inheritance(Ancestors(types, marks), ages, spent.ravel(), left.ravel(), owed)
+
+
+def make_breeding(plan: Plan, table: RateTable, length: float, by_clusters: bool) -> Breeding:
+    model, lags = plan.model, plan.model.kernel.lags()
+    link = NO_LINK if model.link is None else links.CODES[model.link]
+    linking = Linking(link, links.scales_of(model), table.rates.max(axis=0))
+    return Breeding(lags, _marking(model), linking, _inheritance(plan, lags, length, by_clusters))

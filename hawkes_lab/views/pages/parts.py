@@ -1,0 +1,109 @@
+"""Charts of a model's parts: its kernels against the lag, and its baseline."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernel import Kernel
+from hawkes_lab.model.step_baselines import PeriodicBaseline
+from hawkes_lab.views.pages.timelines import per_time, pooled_if_many, titled
+from hawkes_lab.views.shapes import (
+    MAIN,
+    Chart,
+    Layer,
+    envelope,
+    steps,
+    type_colour,
+)
+
+
+def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, int] | None = None) -> Chart:
+    """Kernels against lag: all of them for up to two types, and otherwise those of one target."""
+    size, names = model.size, model.type_names
+    targets = range(size) if size <= 2 else [pair[0] if pair else 0]
+    strongest = np.argsort(-np.abs(model.branching_matrix), axis=1, kind="stable")[:, :4]
+    pairs = [(target, int(source)) for target in targets for source in np.sort(strongest[target])]
+    values = [model.kernel.pick(pair) for pair in pairs]
+    on_logs = uses_log_axes(model)
+    lags = lag_grid(model.kernel, values, on_logs)
+    layers = [
+        Layer(
+            lags,
+            model.kernel.evaluate(own, lags),
+            type_colour(target if size <= 2 else source) if size > 1 else MAIN,
+            f"{names[source]} → {names[target]}" if size > 1 else "",
+            "line" if source == target else "dashed",
+        )
+        for (target, source), own in zip(pairs, values, strict=True)
+    ]
+    return lag_chart("Kernel", layers, unit, on_logs)
+
+
+def uses_log_axes(model: Hawkes) -> bool:
+    return model.kernel.spans_decades and model.link is None
+
+
+def lag_grid(kernel: Kernel, values: Sequence[Any], on_logs: bool) -> Floats:
+    """Lags that show the kernel at each of `values`."""
+    spans = np.array(
+        [
+            kernel.shown_on_logs(own) if on_logs else (0, np.median(kernel.shown_until(own)))
+            for own in values
+        ]
+    )
+    space = np.geomspace if on_logs else np.linspace
+    return space(spans[:, 0].min(), spans[:, 1].max(), 80 if kernel.has_terms else 300)
+
+
+def lag_chart(title: str, layers: Sequence[Layer], unit: str | None, on_logs: bool) -> Chart:
+    if on_logs:  # what has faded to nothing would stretch the axis
+        top = max(float(np.max(a.y if a.top is None else a.top, initial=0.0)) for a in layers)
+        if on_logs := top > 0:
+            floor = 1e-7 * top
+            layers = [
+                replace(a, y=np.where(a.y > floor, a.y, np.nan))
+                if a.top is None
+                else replace(a, y=np.maximum(a.y, floor), top=np.maximum(a.top, floor))
+                for a in layers
+            ]
+    return Chart(title, layers, lag_label(unit), "added intensity", on_logs, on_logs)
+
+
+def baseline_chart(model: Hawkes, events: Events) -> list[Chart]:
+    """For a baseline of steps: one cycle, or the whole window."""
+    if model.background.is_flat or not model.background.entries:
+        return []
+    edges, cells, label = baseline_steps(model, events)
+    rates = pooled_if_many(model.background.cell_rates(model.values).T[cells])
+    layers = [Layer(*envelope(*steps(edges, y)), type_colour(k)) for k, y in enumerate(rates.T)]
+    return [
+        Chart(
+            titled("Baseline", events),
+            layers,
+            label,
+            per_time(events),
+            y_range=(0, 1.08 * rates.max() or 1.0),
+        )
+    ]
+
+
+def baseline_steps(model: Hawkes, events: Events) -> tuple[Floats, Ints, str]:
+    """The edges and cells to draw, and the axis's label."""
+    background, unit = model.background.on(events), f" ({events.unit})" if events.unit else ""
+    if isinstance(background, PeriodicBaseline):
+        named = {"day": (24.0, "hour of the day"), "week": (7.0, "days since Monday began")}
+        length, label = named.get(
+            str(background.period), (background.period, f"time in the cycle{unit}")
+        )
+        return np.linspace(0, float(length), background.bins + 1), np.arange(background.bins), label
+    starts, cells = background.pieces(events.start, events.end)
+    return np.append(starts, events.end), cells, f"time{unit}"
+
+
+def lag_label(unit: str | None) -> str:
+    return f"lag ({unit})" if unit else "lag"
