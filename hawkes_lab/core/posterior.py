@@ -20,7 +20,7 @@ from hawkes_lab.core.vector_math import copy_into, dot, fill
 GAMMA, LOG_NORMAL, NORMAL, FLAT = range(4)
 
 # The compiled likelihood for each way of arranging events. numba picks by the data's type.
-_LIKELIHOODS = {
+_LIKELIHOODS: dict[type, Any] = {
     ExponentialData: log_likelihood,
     SmoothData: smooth_likelihood,
     LinkedData: linked_likelihood,

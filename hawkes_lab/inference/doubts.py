@@ -284,8 +284,8 @@ def _identification(fit: "Fit") -> Iterator[str]:
         drift = "a decay that drifts to 0" if power < 0 else "a time scale that long"
         yield (
             f"The kernel is about as slow as the window is long, so {listing(labels)} and the "
-            f"branching are unidentified: {drift} is fitting a trend. Fix {'the ' * (len(pace) > 1)}"
-            f"{pace}, or take a window with a steady rate."
+            f"branching are unidentified: {drift} is fitting a trend. Fix "
+            f"{'the ' * (len(pace) > 1)}{pace}, or take a window with a steady rate."
         )
 
 
@@ -304,9 +304,10 @@ def _chance_edges(fit: "Fit") -> Iterator[str]:
     weak = own & (table.lower > 0) & (table.estimate < _CLEAR_OF_CHANCE * table.std_error)
     if weak.any():
         yield (
-            f"Weak, and perhaps absent with an unidentified {kernel.pace}: {listing(table.index[weak])}. "
-            f"A search over {kernel.pace}s finds such excitation by chance, so the interval "
-            f"overstates the evidence. Fix the {kernel.pace}, or use method='mcmc'."
+            f"Weak, and perhaps absent with an unidentified {kernel.pace}: "
+            f"{listing(table.index[weak])}. A search over time scales finds such excitation by "
+            f"chance, so the interval overstates the evidence. Fix the {kernel.pace}, or "
+            "use method='mcmc'."
         )
 
 

@@ -63,7 +63,7 @@ def _log_normaliser(prior: Prior) -> float:
 
 def switches_of(space: Space, block: Block) -> Switches:
     """All on."""
-    numbers, log_odds = np.full(block.free.size, -1), []
+    numbers, log_odds = np.full(block.free.size, -1), list[float]()
     for k, free in enumerate(block.free):
         if isinstance(given := space.given_priors[free], SpikeAndSlab):
             numbers[k] = len(log_odds)

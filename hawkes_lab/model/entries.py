@@ -98,7 +98,7 @@ def tabulated_data(
     if curve is not None:
         parts = np.array([curve[1](target, sources, bounds) for target in targets])  # type: ignore[arg-type]
 
-    def summed(end: int, amounts: Floats | float) -> Floats:
+    def summed(end: int, amounts: Floats | float) -> np.ndarray:
         columns, weights = sources * widths.size + cells[end], _steady_impacts(frame) * amounts
         return np.bincount(columns, weights, types * widths.size).reshape(types, -1)
 

@@ -250,7 +250,7 @@ class Kernel(Component):
         values, best = self.pick(pair), np.searchsorted(times, at) - 1
         heights, rows = np.zeros(at.size), np.flatnonzero(best >= 0)
         earlier = np.full(times.size, -1) if weights is None else previous_greater(weights)
-        candidates = best[rows]
+        candidates: Ints = best[rows]
         while rows.size:
             terms = self.evaluate(values, at[rows] - times[candidates])
             terms = terms if weights is None else terms * weights[candidates]

@@ -177,7 +177,7 @@ class GutenbergRichter(MarkLaw):
 
     def log_density(self, model: Any, pooled: Pooled) -> float:
         samples = zip(self.magnitudes(pooled), self.values["b"], strict=True)
-        return sum(magnitude_density(*sample, b)[0] for sample, b in samples)
+        return sum(magnitude_density(*np.append(sample, b))[0] for sample, b in samples)
 
     def mean_impacts(self, impact: Impact, values: Mapping[str, Floats]) -> Floats:
         rate, width = values["b"] * math.log(10.0), self._width() + self.step

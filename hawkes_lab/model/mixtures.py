@@ -27,12 +27,11 @@ class MixtureKernel(Kernel):
     ) -> Floats:
         if not times.size or not at.size:
             return np.zeros((2, at.size))
-        terms = self.pair_terms(pair, max(at[-1] - times[0], 0.0))
+        jumps, decays = self.pair_terms(pair, max(at[-1] - times[0], 0.0))
         weights = np.ones(times.size) if weights is None else weights
+        # Writable copies: numba would compile a second time for read-only arrays.
         return sums_and_integrals(
-            *(np.require(part, requirements="WC") for part in (times, weights, *terms)),
-            float(start),
-            np.require(at, requirements="WC"),
+            times.copy(), weights.copy(), jumps, decays, float(start), at.copy()
         )
 
     def excitation(

@@ -42,9 +42,10 @@ def _require_terms(model: Hawkes, purpose: str, means_only: bool) -> None:
 def _system(model: Hawkes, reach: float = np.inf) -> _System:
     """Terms of one target that decay alike share a level."""
     jumps, decays = model.kernel.terms(reach)
-    jumps = jumps * model._with_impacts(model.kernel.acts * 1.0, model.values)[..., None]
-    if np.isinf(jumps).any() or np.isnan(jumps).any():
+    impacts = model._with_impacts(model.kernel.acts.astype(np.float64), model.values)
+    if np.isinf(impacts).any():
         raise InputError("the mean impact of these marks is infinite. Give their law a maximum.")
+    jumps = np.multiply(jumps, impacts[..., None])
     size, kept = model.size, np.nonzero(jumps)
     targets = np.concatenate([np.arange(size), kept[0]])
     rates = np.concatenate([model.kernel.initial_decay(), decays[kept]])

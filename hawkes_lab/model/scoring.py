@@ -68,7 +68,7 @@ def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: 
     needs_flat = model.initial is not None or model.kernel.law is not None
     if not model.background.entries or (needs_flat and not model.background.is_flat):
         if with_gradient:
-            model.background.constant("the gradient of this model")
+            model.background.constant("the gradient")
         return float(sum(intensity.total(model, sequence) for sequence in sequences))
     if (
         model.kernel.law is not None or model.marks is not None

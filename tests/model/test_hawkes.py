@@ -94,7 +94,7 @@ def test_a_bad_entry_is_named_at_construction(bad):
 )
 def test_a_bad_kernel_is_refused_with_its_cause(keywords, message):
     with pytest.raises(hl.InputError, match=message):
-        hl.Exponential(**keywords)
+        hl.Hawkes(kernel=hl.Exponential(**keywords))
 
 
 @pytest.mark.parametrize(

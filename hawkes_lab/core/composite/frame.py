@@ -136,4 +136,4 @@ def next_step(
         or (frame.sequences[event] == reached and frame.times[event] < time)
     ):
         time, reached, is_event = frame.times[event], frame.sequences[event], True
-    return is_event, time, np.int64(reached), (time - now if reached == sequence else BREAK)
+    return is_event, time, int(reached), (time - now if reached == sequence else BREAK)

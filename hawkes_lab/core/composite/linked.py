@@ -106,7 +106,7 @@ def step_integrals(
     integrals, count = np.zeros(walk.gaps.size), terms.shape[1]
     state, by_term, by_cell = np.zeros((9, count)), np.zeros((3, count)), np.zeros(rates.size)
     tables = link, scale, rates, starts, terms, impacts
-    _follow(walk, np.int64(0), walk.gaps.size, *tables, state, by_term, by_cell, integrals)
+    _follow(walk, starts[0], walk.gaps.size, *tables, state, by_term, by_cell, integrals)
     return integrals
 
 

@@ -7,8 +7,6 @@ the derivative of the intensity in that slot. `totals` gets the same for the int
 
 import math
 
-import numpy as np
-
 from hawkes_lab.core.compilation import Floats, helper, reduction
 from hawkes_lab.core.composite.frame import Frame, next_step
 from hawkes_lab.core.power_law import fade_terms, height_factor, mass_until
@@ -170,7 +168,7 @@ def gamma_pair(
     constant, reach = shape * math.log(rate) - math.lgamma(shape), gamma_reach(shape) / rate
     offset, oldest, newest = math.log(rate) + 1.0 - digamma(shape), first, first
     for row in range(first_row, frame.row_starts[target + 1]):
-        time, sequence = frame.row_times[row], np.int64(frame.row_sequences[row])
+        time, sequence = frame.row_times[row], int(frame.row_sequences[row])
         while next_step(frame, newest, last, row, time, sequence)[0]:
             newest += 1
         while oldest < newest and (

@@ -182,10 +182,10 @@ def evaluate(
             totals[column // merged] += units[column] * exposures[column]
         for k in range(last - first):
             for e in range(entries.starts[first + k], entries.starts[first + k + 1]):
-                column, impact = np.int64(entries.columns[e]), 1.0
+                place, impact = np.int64(entries.columns[e]), 1.0
                 if varies:
                     impact = impacts[0, entries.origins[e]]
-                design[column // merged, k] += entries.amounts[e] * impact * units[column]
+                design[place // merged, k] += entries.amounts[e] * impact * units[place]
     if gradient.size:
         for k in range(factors.size):
             rates[1, frame.row_cells[first + k]] += (factors[k] - 1.0) * intensity[k]

@@ -142,11 +142,8 @@ def model_over_events(model: Hawkes, events: Events) -> Page:
             *[Chart("Likeliest family tree", kind="tree")] * (tree is not None),
         ]
 
-    dots = timelines.dots_of(
-        events,
-        *(() if tree is None else (tree.parents, tree.parent_probability)),
-        mark=_mark_of(model),
-    )
+    parents, chances = (None, None) if tree is None else (tree.parents, tree.parent_probability)
+    dots = timelines.dots_of(events, parents, chances, _mark_of(model))
     charts = [
         parts.kernel_chart(model, events.unit),
         *parts.baseline_chart(model, events),
