@@ -101,7 +101,7 @@ def past_of(fit: Fit, sequence: int) -> tuple[Events, Past]:
     """A typical history of one of the fitted sequences, and how to draw others."""
     if isinstance(space := fit.space, CountsSpace):
         counts, model = space.binned[sequence], fit.model
-        memory = _TIME_SCALES_REMEMBERED * model.kernel.time_scale(model.kernel.values).max()
+        memory = _TIME_SCALES_REMEMBERED * model.kernel.time_scales.max()
         past = partial(_scattered, counts, counts.end - float(memory))
         return past(np.random.default_rng(0)), past
     events = fit._sequences[sequence]
