@@ -35,7 +35,7 @@ def _mean_intensity(paths: list[hl.SimulatedEvents]) -> np.ndarray:
     return means
 
 
-def mean_intensity() -> Iterator[Row]:
+def rows() -> Iterator[Row]:
     expected, rng = hl.theory.mean_intensity(MODEL, TIMES), np.random.default_rng(1)
     for method in ("cluster", "superposition", "thinning", "inversion"):
         asked = {"end": TIMES[-1], "method": method, "seed": rng, "threads": 1}

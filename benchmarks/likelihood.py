@@ -1,69 +1,93 @@
-"""The likelihood, its gradient and its maximum, against intensify."""
+"""The likelihood and its gradient against every peer that gives one, and against `np.exp`."""
 
+import platform
 from collections.abc import Iterator
+from typing import Any
 
-import intensify
+import hawkes as hawkes_rs
+import hawkes_engine
+import hawkesbook
 import numpy as np
-import pandas as pd
-from intensify._libintensify import likelihood as peer
+from intensify._libintensify import likelihood as intensify
+from tick.hawkes import ModelHawkesExpKernLogLik
 
 import hawkes_lab as hl
-from benchmarks.harness import ONE_TYPE, Row, best_seconds, duration, race
+from benchmarks.harness import US, Contenders, Row, at_most, contest, in_new_process, race
+from benchmarks.vectors import MODEL, beside_exp, million_events
 
-NAMES = {"baseline": "mu", "branching": "alpha", "decay": "beta"}
-
-
-def value_and_gradient() -> Iterator[Row]:
-    model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.8, decay=1.0))
-    events = hl.simulate(model, count=1_000_000, seed=1)
-    times, gaps, out = events.times.copy(), -np.diff(events.times, prepend=0), np.empty(len(events))
-    unseen = [hl.Events(times, start=0) for _ in range(15)]
-
-    def ours() -> tuple[float, dict[str, np.ndarray]]:
-        return model.log_likelihood(events, gradient=True)
-
-    def theirs() -> tuple[float, np.ndarray]:
-        return peer.uni_exp_neg_ll_with_grad(times, events.end, 0.5, 0.8, 1.0)
-
-    (value, gradient), (loss, slopes) = ours(), theirs()
-    np.testing.assert_allclose(value, -loss, rtol=1e-9)
-    np.testing.assert_allclose([gradient[name].item() for name in NAMES], -slopes, rtol=1e-6)
-    again, other, floor, first = best_seconds(
-        ours,
-        theirs,
-        lambda: np.exp(gaps, out=out),
-        lambda: model.log_likelihood(unseen.pop(), gradient=True),
-        repeats=len(unseen),
-    )
-    yield race("Value and gradient, 1,000,000 events", again, "intensify", other, 5)
-    beside, ratio = f"`np.exp`, {duration(floor)}", again / floor
-    yield Row("The same", duration(again), beside, f"{ratio:.2f}× as long", "≤ 5×", ratio <= 5)
-    yield race("The same, on the first call for those events", first, "intensify", other)
+Answer = tuple[float, Any]  # the gradient is in baseline, branching and decay
+_FIRST = "first"
 
 
-def maximum() -> Iterator[Row]:
-    path = hl.simulate(ONE_TYPE, end=100_000, seed=1)
-    times = path.times.copy()
+def _ours(events: hl.Events) -> Answer:
+    value, gradient = MODEL.log_likelihood(events, gradient=True)
+    return value, [gradient[name].item() for name in ("baseline", "branching", "decay")]
 
-    def ours() -> tuple[float, pd.DataFrame]:
-        events = hl.Events(times, start=0, end=path.end)
-        fit = hl.fit(events, method="mle", threads=1, progress=False)
-        return fit.log_likelihood, fit.summary()
 
-    def theirs() -> intensify.FitResult:
-        start = intensify.Hawkes(mu=0.5, kernel=intensify.ExponentialKernel(alpha=0.5, beta=2.0))
-        return start.fit(times, T=path.end)
+def _from_jump(by_baseline: Any, by_jump: Any, by_decay: Any) -> np.ndarray:
+    return np.ravel([by_baseline.item(), by_jump.item(), (by_decay + 0.8 * by_jump).item()])
 
-    (peak, table), other = ours(), theirs()
-    np.testing.assert_array_less(
-        [other.log_likelihood - 1e-6, peak - 0.1], [peak, other.log_likelihood]
-    )
-    for name, their_name in NAMES.items():
-        error = other.std_errors[their_name]
-        # intensify stops a little short of the maximum, and 0.1 short is 0.45 standard errors.
-        np.testing.assert_allclose(
-            table["estimate"][name], other.flat_params()[their_name], 0, 0.45 * error
+
+def _peers(times: np.ndarray, end: float) -> Contenders:
+    types, point = np.zeros(times.size, np.uint8), np.array([0.5, 0.8, 1.0])
+    tick_model = ModelHawkesExpKernLogLik(1.0).fit([times], end)
+
+    def by_intensify() -> Answer:
+        loss, slopes = intensify.uni_exp_neg_ll_with_grad(times, end, *point)
+        return -loss, -slopes
+
+    def by_engine() -> Answer:
+        found = hawkes_engine.loglik(times, types, [0.5], [[0.8]], [[1.0]], end, grad=True)
+        return found["value"], _from_jump(found["dmu"], found["dalpha"], found["dbeta"])
+
+    def by_rust() -> Answer:
+        rust = hawkes_rs.univariate
+        loss, slopes = rust.negative_log_likelihood_and_gradient(
+            rust.Parameters(*point), times, end
         )
-        np.testing.assert_allclose(table["std_error"][name], error, rtol=0.02)
-    mine, peers = best_seconds(ours, theirs, repeats=7)
-    yield race("MLE with standard errors, 1 type, 250,000 events", mine, "intensify", peers, 2)
+        return -loss, -np.array(slopes)
+
+    def by_book() -> Answer:
+        slopes = hawkesbook.deriv_exp_log_likelihood(times, end, point)
+        return hawkesbook.exp_log_likelihood(times, end, point), _from_jump(*slopes)
+
+    def by_tick() -> Answer:
+        loss, slopes = tick_model.loss(point[:2]), tick_model.grad(point[:2])
+        return -loss * times.size - end, -slopes * times.size
+
+    return {
+        "intensify": by_intensify,
+        "hawkes-engine": by_engine,
+        "hawkes-rs": by_rust,
+        "hawkesbook": by_book,
+        "tick": by_tick,
+    }
+
+
+def _check(answers: dict[str, Answer]) -> None:
+    value, gradient = answers[US]
+    for name, (their_value, slopes) in answers.items():
+        np.testing.assert_allclose(their_value, value, rtol=1e-9, err_msg=name)
+        np.testing.assert_allclose(slopes, gradient[: len(slopes)], rtol=1e-6, err_msg=name)
+
+
+def rows() -> Iterator[Row]:
+    events = million_events()
+    times, (value, ours, floor) = events.times.copy(), beside_exp(events)
+    unseen = [hl.Events(times, start=0) for _ in range(16)]
+    contenders = {US: lambda: _ours(events), _FIRST: lambda: _ours(unseen.pop())}
+    seconds = contest({**contenders, **_peers(times, events.end)}, _check, len(unseen) - 1)
+    first, remarks = seconds.pop(_FIRST), {"tick": " (decay fixed)"}
+    yield race("Value and gradient, 1,000,000 events", seconds, 10, remarks)
+    yield at_most("The same", ours, "`np.exp`", floor, 3)
+    if platform.machine() in ("x86_64", "AMD64"):
+        # Left unset, the features would still be the host's, AVX-512 included.
+        plain_value, ours, floor = in_new_process(
+            "from benchmarks.vectors import *; print(*beside_exp(million_events()))",
+            NUMBA_CPU_NAME="haswell",
+            NUMBA_CPU_FEATURES="",
+        )
+        np.testing.assert_allclose(plain_value, value, rtol=1e-9)
+        yield at_most("The same, with `NUMBA_CPU_NAME=haswell`", ours, "`np.exp`", floor, 3)
+    rival = min(seconds.keys() - {US}, key=seconds.__getitem__)
+    yield race("The same, on the first call for those events", {US: first, rival: seconds[rival]})

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import hawkes_lab as hl
-from benchmarks.harness import Row, best_seconds, race, require_agreement
+from benchmarks.harness import US, Row, best_seconds, race, require_agreement
 
 KERNEL = hl.Exponential(jump=[[1, 2], [2, 1]], decay=[[2, 8], [8, 2]])
 PATHS = 50_000
@@ -16,7 +16,7 @@ def _model() -> hl.Hawkes:
     return hl.Hawkes(baseline=1.0, kernel=KERNEL)
 
 
-def stationary_paths() -> Iterator[Row]:
+def rows() -> Iterator[Row]:
     rates = _model().stationary_rate
     error = np.sqrt(hl.theory.count_variance(_model(), 1, stationary=True)[0] / PATHS)
     bias = rates - np.diff(hl.theory.mean_count(_model(), np.arange(100)), axis=0)
@@ -32,5 +32,5 @@ def stationary_paths() -> Iterator[Row]:
         types = np.concatenate([path.types[path.times >= 0] for path in draw()])
         require_agreement(np.bincount(types) / PATHS, rates, error)
     ours, other = (seconds / PATHS for seconds in best_seconds(perfect, burnt_in, repeats=5))
-    row = race("A perfect stationary path", ours, f"a burn-in of {burn_in}", other)
+    row = race("A perfect stationary path", {US: ours, f"a burn-in of {burn_in},": other})
     yield row._replace(target="< 50 µs", met=ours < 50e-6)

@@ -1,12 +1,10 @@
 """Fits to hidden jumps: how soon they converge, and how a sweep's cost grows."""
 
-import time
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import hawkes_lab as hl
-from benchmarks.harness import Row, best_seconds, duration
+from benchmarks.harness import Row, at_most, best_seconds, converged
 
 LAWS = (
     hl.GammaJumps(shape=1.5, rate=1.25),
@@ -21,27 +19,17 @@ def _path(law: object, events: int) -> hl.SimulatedEvents:
 
 
 def _fit(path: hl.SimulatedEvents, **options: object) -> hl.Fit:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hl.HawkesWarning)
-        return hl.fit(path, jump=type(path.model.kernel.jump)(), seed=1, progress=False, **options)
+    return hl.fit(path, jump=type(path.model.kernel.jump)(), seed=1, progress=False, **options)
 
 
-def hidden_fits() -> Iterator[Row]:
+def _hidden_fits() -> Iterator[Row]:
     for law in LAWS:
         _fit(path := _path(law, 2_000), draws=1, warmup=0)
-        began = time.perf_counter()
-        table = _fit(path, threads=2).summary()
-        seconds, r_hat, ess = time.perf_counter() - began, table.r_hat.max(), table.ess_bulk.min()
-        yield Row(
-            f"Hidden `{type(law).__name__}`, 2,000 events, two threads",
-            duration(seconds),
-            result=f"R-hat {r_hat:.3f}, ESS {ess:,.0f}",
-            target="< 30 s, < 1.01, > 400",
-            met=seconds < 30 and r_hat < 1.01 and ess > 400,
-        )
+        work = f"Hidden `{type(law).__name__}`, 2,000 events"
+        yield converged(work, partial(_fit, path, threads=2), threads=2)
 
 
-def growth() -> Iterator[Row]:
+def _growth() -> Iterator[Row]:
     """The difference of two runs' times leaves out the start and the summary."""
     for law in LAWS:
         runs = [
@@ -51,15 +39,11 @@ def growth() -> Iterator[Row]:
         ]
         seconds = best_seconds(*runs, repeats=3)
         small, large = (seconds[1] - seconds[0]) / 5000, (seconds[3] - seconds[2]) / 500
-        work, beside = (
-            f"A sweep of `{type(law).__name__}`, 20,000 events",
-            f"2,000, {duration(small)}",
+        yield at_most(
+            f"A sweep of `{type(law).__name__}`, 20,000 events", large, "2,000,", small, 12
         )
-        yield Row(
-            work,
-            duration(large),
-            beside,
-            f"{large / small:.1f}× as long",
-            "≤ 12×",
-            large <= 12 * small,
-        )
+
+
+def rows() -> Iterator[Row]:
+    yield from _hidden_fits()
+    yield from _growth()

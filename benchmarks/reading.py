@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 import hawkes_lab as hl
-from benchmarks.harness import Row, best_seconds, duration
+from benchmarks.harness import Row, at_most, best_seconds
 
 
-def _write(path: Path, rows: int) -> None:
+def _write(path: Path, count: int) -> None:
     rng = np.random.default_rng(1)
-    stamps = np.datetime64("2024-01-01", "ms") + rng.integers(1, 5_000, rows).cumsum()
+    stamps = np.datetime64("2024-01-01", "ms") + rng.integers(1, 5_000, count).cumsum()
     columns = {
         "time": np.datetime_as_string(stamps, timezone="UTC"),
-        "side": rng.choice(["buy", "sell"], rows),
-        "size": rng.exponential(10, rows).round(2),
+        "side": rng.choice(["buy", "sell"], count),
+        "size": rng.exponential(10, count).round(2),
     }
     pd.DataFrame(columns).to_csv(path, index=False)
 
@@ -41,13 +41,11 @@ def _check_agreement(events: hl.Events, table: pd.DataFrame) -> None:
     np.testing.assert_allclose(events.marks["size"], table["size"])
 
 
-def iso_rows() -> Iterator[Row]:
+def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         _write(path := Path(folder) / "events.csv", 1_000_000)
         _check_agreement(_with_hawkes_lab(path), _with_pandas(path))
         ours, theirs = best_seconds(
             lambda: _with_hawkes_lab(path), lambda: _with_pandas(path), repeats=5
         )
-    beside, ratio = f"pandas, {duration(theirs)}", ours / theirs
-    work = "Reading 1,000,000 ISO-stamped rows"
-    yield Row(work, duration(ours), beside, f"{ratio:.2f}× as long", "≤ 2×", ratio <= 2)
+    yield at_most("Reading 1,000,000 ISO-stamped rows", ours, "pandas", theirs, 2)

@@ -1,29 +1,32 @@
-"""Run the benchmarks on one thread: `python -m benchmarks.run [module …]`.
+"""Run benchmarks, and rewrite their rows of docs/performance.md.
 
-A run of them all rewrites the table in docs/performance.md. The exit status is 1 if a target is
-missed.
+The exit status is 1 if a target is missed.
 """
 
+import argparse
 import importlib
 import os
-import platform
-import re
 import sys
-from importlib.metadata import version
-from pathlib import Path
+import time
+import warnings
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
-BENCHMARKS = {
-    "likelihood": ("value_and_gradient", "maximum"),
-    "posterior": ("effective_draws",),
-    "simulation": ("one_type", "fifty_types", "methods"),
-    "perfect": ("stationary_paths",),
-    "reading": ("iso_rows",),
-    "random_jumps": ("hidden_fits", "growth"),
-    "accuracy": ("mean_intensity",),
-}
-PACKAGES = ("numpy", "numba", "intensify", "hawkesbook", "hawkes-engine", "numpyro", "jax")
-HEADER = "| Work | Hawkes Lab | Beside | Result | Target |\n| --- | --- | --- | --- | --- |"
+from benchmarks import table
+
+# Each is a module whose `rows()` yields its part of the table.
+GROUPS = (
+    "simulation",
+    "likelihood",
+    "mle",
+    "posterior",
+    "threads",
+    "growth",
+    "size",
+    "waiting",
+    "perfect",
+    "reading",
+    "random_jumps",
+    "accuracy",
+)
 
 
 def _keep_to_one_thread() -> None:
@@ -34,43 +37,28 @@ def _keep_to_one_thread() -> None:
     os.environ["JAX_PLATFORMS"] = "cpu"
 
 
-def _setting() -> str:
-    details = Path("/proc/cpuinfo")
-    text = details.read_text() if details.exists() else ""
-    name = re.search(r"model name\s*: (.*)", text)
-    vectors = "AVX-512, " if "avx512f" in text else "AVX2, " if "avx2" in text else ""
-    return (
-        f"Hardware: {name[1] if name else platform.processor()} ({vectors}{os.cpu_count()} cores), "
-        f"{platform.system()} {platform.machine()}.\nVersions: Python {platform.python_version()}, "
-        f"{', '.join(f'{package} {version(package)}' for package in PACKAGES)}."
-    )
-
-
-def _write(table: str) -> None:
-    opening, closing = "<!-- measured -->", "<!-- /measured -->"
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(opening)
-    after = rest[rest.index(closing) :]
-    PAGE.write_text(f"{before}{opening}\n{table}\n\n{_setting()}\n{after}", encoding="utf-8")
-
-
-def main(chosen: list[str]) -> int:
-    if unknown := set(chosen) - set(BENCHMARKS):
-        sys.exit(f"There is no benchmark {min(unknown)!r}. Choose from {', '.join(BENCHMARKS)}.")
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default, all")
+    parser.add_argument("--print", action="store_true", help="leave the page as it is")
+    asked = parser.parse_args()
+    if unknown := set(asked.groups) - set(GROUPS):
+        parser.error(f"there is no group {min(unknown)!r}. Choose from {', '.join(GROUPS)}.")
     _keep_to_one_thread()
-    lines, missed = [HEADER], False
-    print(HEADER)
-    for name in chosen or BENCHMARKS:
-        module = importlib.import_module(f"benchmarks.{name}")
-        for function in BENCHMARKS[name]:
-            for *cells, met in getattr(module, function)():
-                verdict = "" if met is None else ", met" if met else ", **missed**"
-                lines.append(f"| {' | '.join(cells)}{verdict} |")
-                missed |= met is not None and not met
-                print(lines[-1], flush=True)
-    if not chosen:
-        _write("\n".join(lines))
+    warnings.simplefilter("ignore")  # answers are judged by the checks, not by their doubts
+    missed = False
+    print(table.HEADER)
+    for group in asked.groups or GROUPS:
+        began, lines = time.perf_counter(), []
+        for row in importlib.import_module(f"benchmarks.{group}").rows():
+            lines.append(table.line_of(group, row))
+            missed |= row.met is not None and not row.met
+            print(lines[-1], flush=True)
+        if not asked.print:
+            table.replace_rows(group, lines, GROUPS)
+        print(f"{group} took {time.perf_counter() - began:.0f} s", file=sys.stderr)
     return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

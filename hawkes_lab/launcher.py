@@ -2,18 +2,22 @@
 
 import os
 import shutil
+import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from hawkes_lab import assets
 from hawkes_lab.version import __version__
 
 DEFAULT_FOLDER = "hawkes-lab-tutorials"
-USAGE = f"""usage: hawkes-lab [FOLDER] [JupyterLab's flags]
+USAGE = f"""usage: hawkes-lab [FOLDER] [--no-warming] [JupyterLab's flags]
 
 Copy the tutorials to FOLDER (default: {DEFAULT_FOLDER}), keeping any that are there already,
 and start JupyterLab on the first one. FOLDER comes first; all that follows goes to JupyterLab,
-as in: hawkes-lab --port 9000. `jupyter lab --help` lists those flags."""
+as in: hawkes-lab --port 9000. `jupyter lab --help` lists those flags.
+
+Meanwhile the numerical core is compiled in the background, unless you give --no-warming."""
 
 
 def copy_tutorials(folder: Path) -> list[Path]:
@@ -39,6 +43,14 @@ def lab_command(first: str, flags: list[str]) -> list[str]:
     return [sys.executable, "-m", "jupyterlab", *ours, *flags]
 
 
+def start_warming() -> None:
+    """In a session of its own, so that a Ctrl-C that the user takes back does not end it."""
+    command = [sys.executable, "-m", "hawkes_lab.warming", str(os.getpid())]
+    quiet = subprocess.DEVNULL
+    with suppress(OSError):  # each loop is then compiled when it is first used
+        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+
+
 def main() -> None:
     flags = sys.argv[1:]
     if {"-h", "--help", "--version"} & set(flags):
@@ -54,10 +66,12 @@ def main() -> None:
     print(f"The tutorials are in {folder.resolve()}", flush=True)
     # As if the environment were active, so that terminals and `!pip` use it too.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    if "--no-warming" in flags:
+        flags.remove("--no-warming")
+    else:
+        start_warming()
     command = lab_command(tutorials[0].name, flags)
     if os.name == "nt":  # where exec would hand the console back at once
-        import subprocess
-
         sys.exit(subprocess.call(command, cwd=folder))
     os.chdir(folder)
     os.execv(command[0], command)

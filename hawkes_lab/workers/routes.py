@@ -5,7 +5,6 @@ the ticket says so, and only then is it sent the data. A worker that joins late,
 a dead one, is therefore no special case.
 """
 
-import asyncio
 import hashlib
 import pickle
 import sys
@@ -100,6 +99,8 @@ class Dask(Route):
         self._relays: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
 
     def submit(self, task: Task, item: Any, lacking: str | None = None) -> Future[Any]:
+        import asyncio
+
         if self._is_closed:
             raise BrokenExecutor("the Dask client is closed")
         place = {}

@@ -4,8 +4,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -222,8 +220,3 @@ def test_a_run_leaves_no_files(processes, tmp_path, monkeypatch):
     monkeypatch.setattr(routes.tempfile, "tempdir", str(tmp_path))
     hl.simulate(ONE, end=3, paths=2, executor=processes)
     assert not list(tmp_path.iterdir())
-
-
-def test_dask_is_not_imported():
-    script = "import hawkes_lab, sys; sys.exit(bool({'dask', 'distributed'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -1,0 +1,62 @@
+"""Fill the compiler's cache by using everything once on a few events, the quickstart first.
+
+`python -m hawkes_lab.warming` does so and ends. `hawkes-lab` adds its own process id, and then
+this gives way to other work, and ends when that process does.
+"""
+
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import hawkes_lab as hl
+from hawkes_lab.simulation.simulate import METHODS
+
+_BRIEFLY = {"chains": 1, "warmup": 2, "draws": 2, "seed": 1, "progress": False}
+
+
+def _model(**kernel: Any) -> hl.Hawkes:
+    return hl.Hawkes(baseline=1.0, kernel=hl.Exponential(**kernel))
+
+
+def _uses(model: hl.Hawkes, **asked: Any) -> Iterator[Callable[[], object]]:
+    """What nearly everyone does with a model."""
+    path = hl.simulate(model, end=30, seed=1)
+    yield lambda: hl.show(path).close()
+    yield lambda: hl.show(hl.fit(path, **_BRIEFLY, **asked).tree()).close()
+
+
+def steps() -> Iterator[Callable[[], object]]:
+    plain, law = _model(branching=0.5, decay=2.0), hl.GammaJumps(shape=2, rate=2)
+    yield from _uses(plain)
+    simulate = partial(hl.simulate, end=30, seed=1)
+    yield partial(simulate, plain, stationary=True)
+    for model in (plain, _model(jump=law, decay=2.0)):
+        yield from (partial(simulate, model, method=method) for method in METHODS)
+    for method in ("mle", "em", "gibbs"):
+        yield partial(hl.fit, simulate(plain), method=method, **_BRIEFLY)
+    yield from _uses(_model(jump=law, decay=2.0), jump=hl.GammaJumps())
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(0)  # the cache is written by renaming, so no file is left half done
+
+
+def main(arguments: list[str]) -> None:
+    if arguments:
+        if hasattr(os, "nice"):
+            os.nice(19)
+        threading.Thread(target=_end_with, args=[int(arguments[0])], daemon=True).start()
+    warnings.simplefilter("ignore", hl.HawkesWarning)
+    for step in steps():
+        step()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
