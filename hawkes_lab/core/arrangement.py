@@ -40,22 +40,18 @@ def arrivals(
 
     `matched`, if given, is filled with which events those are.
     """
-    row, found = 0, 0
-    for j in range(times.size):
-        while row < row_times.size and (
-            row_sequences[row] < sequences[j]
-            or (
-                row_sequences[row] == sequences[j]
-                and (row_times[row] <= times[j] if strictly else row_times[row] < times[j])
-            )
-        ):
-            row += 1
-        if row < row_times.size and row_sequences[row] == sequences[j]:
-            rows[found], lags[found] = first_row + row, row_times[row] - times[j]
-            if matched is not None:
-                matched[found] = j
-            found += 1
-    return found
+    row, j, found = np.uint64(0), np.uint64(0), np.uint64(0)
+    # Which comes next is a coin toss, so each step of the merge is written without a branch.
+    while row < np.uint64(row_times.size) and j < np.uint64(times.size):
+        lag, together = row_times[row] - times[j], row_sequences[row] == sequences[j]
+        later = (lag > 0.0) | ((lag == 0.0) & (not strictly))
+        rows[found], lags[found] = first_row + np.int64(row), lag
+        if matched is not None:
+            matched[found] = j
+        found += np.uint64(together & later)
+        done = np.uint64((together & later) | (row_sequences[row] > sequences[j]))
+        row, j = row + (np.uint64(1) - done), j + done
+    return int(np.int64(found))
 
 
 @in_place

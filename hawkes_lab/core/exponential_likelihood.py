@@ -8,6 +8,9 @@ where `carry` holds the target's own events, and the sum is over the *arrivals* 
 any other events for which it is the first row strictly later. Ties, history and breaks between
 sequences all live in those arrays, so the loop has no branch for them.
 
+Each block of rows is cut into `LANES` stretches, which are stored interleaved, so that one vector
+operation takes a step in all of them. Rows are therefore not in time order.
+
 An initial intensity is one more source, with a single event at each sequence's original start.
 Where events have their own jumps, all of them count as arrivals and as history, with weights.
 """
@@ -17,17 +20,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, reduction
+from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, reduction
+from hawkes_lab.core.lanes import LANES, fma, load, plus, spread, store, times
 from hawkes_lab.core.vector_math import (
     BLOCK,
     add_scaled,
+    copy_into,
     fade,
     fade_and_loss,
     fill,
-    fma,
+    logs_and_inverses,
+    set_scaled,
     sum_of_logs,
 )
 
+_WORK_ROWS = 6
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
 
 
@@ -37,7 +44,7 @@ class ExponentialData(NamedTuple):
     own_source: Ints  # (targets,)
     row_starts: Ints  # (targets + 1,)
     gaps: Floats
-    carry: Floats
+    carry: Floats  # empty if all are 1, as they are without ties
     arrival_starts: Ints  # (targets, sources + 1)
     arrival_rows: Ints
     arrival_lags: Floats
@@ -55,7 +62,7 @@ class ExponentialData(NamedTuple):
 
 @helper
 def first_not_below(values: Ints | Floats, low: int, high: int, limit: float) -> int:
-    """Bisect the ascending `values[low:high]`."""
+    """Bisect `values[low:high]`, in which all that are below `limit` come first."""
     while low < high:
         middle = (low + high) // 2
         if values[middle] < limit:
@@ -63,6 +70,32 @@ def first_not_below(values: Ints | Floats, low: int, high: int, limit: float) ->
         else:
             high = middle
     return low
+
+
+@helper
+def _place(row: int, rows: int) -> int:
+    """Where a row goes among a target's `rows`. The few that fill no stretch stay at the end."""
+    low = row - row % BLOCK
+    if low + BLOCK <= rows:  # with a constant length, the divisions are shifts
+        return low + row % (BLOCK // LANES) * LANES + row % BLOCK // (BLOCK // LANES)
+    length = (rows - low) // LANES
+    if row - low >= length * LANES:
+        return row
+    return low + (row - low) % length * LANES + (row - low) // length
+
+
+@in_place
+def interleave(gaps: Floats, carry: Floats, arrival_rows: Ints, first: int, work: Floats) -> None:
+    """Reorder one target's rows, which start at `first`, from time order to that of the lanes."""
+    for low in range(0, gaps.size, BLOCK):
+        for values in (gaps[low : low + BLOCK], carry[low : low + BLOCK]):
+            copy_into(work[: values.size], values)
+            length = values.size // LANES
+            for step in range(length):
+                for lane in range(LANES):
+                    values[np.uint64(step * LANES + lane)] = work[np.uint64(lane * length + step)]
+    for j in range(arrival_rows.size):
+        arrival_rows[j] = first + _place(arrival_rows[j] - first, gaps.size)
 
 
 @reduction
@@ -121,7 +154,9 @@ def _gather_arrivals(
     out: Floats,
     faded: Floats,
 ) -> None:
-    """Add lag^i · exp(−decay · lag) of each arrival to out[i, its row], for i ≤ order."""
+    """Set out[i, row] = Σ lag^i · exp(−decay · lag) over the row's arrivals, for i ≤ order."""
+    for power in range(order + 1):
+        fill(out[power], 0.0)
     for low in range(0, lags.size, BLOCK):
         some_lags, some_rows = lags[low : low + BLOCK], rows[low : low + BLOCK]
         fade(some_lags, decay, faded)
@@ -129,83 +164,126 @@ def _gather_arrivals(
             faded[j] *= weight
         for j in range(some_lags.size):
             row = np.uint64(some_rows[j] - first_row)  # unsigned: no test for negative indices
-            out[0, row] += faded[j]
+            term, lag = faded[j], some_lags[j]
+            out[0, row] += term
             if order > 0:
-                out[1, row] += faded[j] * some_lags[j]
+                out[1, row] += term * lag
             if order > 1:
-                out[2, row] += faded[j] * some_lags[j] * some_lags[j]
+                out[2, row] += term * lag * lag
 
 
 @helper
-def _recur(gaps: Floats, faded: Floats, order: int, state: Floats, out: Floats) -> None:
-    """Turn what enters at each row into running sums, in place."""
-    level, slope, bend = state[0], state[1], state[2]
+def _sweep(
+    gaps: Floats,
+    faded: Floats,
+    carry: Floats,
+    usual: float,
+    arrived: bool,
+    order: int,
+    ends: Floats,
+    out: Floats,
+    writes: bool,
+) -> None:
+    """Run every stretch from the three sums in `ends`, and leave there its last sums and span."""
+    level, slope, bend = load(ends[0], 0), load(ends[1], 0), load(ends[2], 0)
     levels, slopes, bends = out[0], out[1], out[2]
-    if order == 0:
-        # Two rows a step halve the chain of dependent multiply-adds, which sets the pace.
-        for pair in range(gaps.size // 2):
-            k = 2 * pair
-            entering = faded[k + 1] * levels[k] + levels[k + 1]
-            levels[k] += faded[k] * level
-            level = (faded[k] * faded[k + 1]) * level + entering
-            levels[k + 1] = level
-        if gaps.size % 2:
-            level = faded[gaps.size - 1] * level + levels[gaps.size - 1]
-            levels[gaps.size - 1] = level
-    elif order == 1:
-        for k in range(gaps.size):
-            slope = fma(faded[k], slope, faded[k] * gaps[k] * level + slopes[k])
-            level = faded[k] * level + levels[k]
-            levels[k], slopes[k] = level, slope
-    else:
-        for k in range(gaps.size):
-            aged = faded[k] * gaps[k]
-            bend = fma(faded[k], bend, aged * (2.0 * slope + gaps[k] * level) + bends[k])
-            slope = fma(faded[k], slope, aged * level + slopes[k])
-            level = faded[k] * level + levels[k]
-            levels[k], slopes[k], bends[k] = level, slope, bend
-    state[0], state[1], state[2] = level, slope, bend
+    span = zero = spread(0.0)
+    for k in range(0, gaps.size - LANES + 1, LANES):
+        factors, steps = load(faded, k), load(gaps, k)
+        own = load(carry, k) if carry.size else spread(usual)
+        if order > 0:
+            aged, held = times(factors, steps), plus(level, own)
+            if order > 1:
+                older = fma(steps, held, plus(slope, slope))
+                bend = fma(factors, bend, fma(aged, older, load(bends, k) if arrived else zero))
+                if writes:
+                    store(bends, k, bend)
+            slope = fma(factors, slope, fma(aged, held, load(slopes, k) if arrived else zero))
+            if writes:
+                store(slopes, k, slope)
+        level = fma(factors, level, fma(factors, own, load(levels, k) if arrived else zero))
+        if writes:
+            store(levels, k, level)
+        span = plus(span, steps)
+    for row, sums in enumerate((level, slope, bend, span)):
+        store(ends[row], 0, sums)
 
 
 @helper
-def block_sums(
-    data: ExponentialData,
-    target: int,
-    source: int,
-    low: int,
-    high: int,
+def _age(state: Floats, span: float, factor: float) -> None:
+    """Carry the three sums over `span`, where they fade by `factor`."""
+    level, slope, aged = state[0], state[1], factor * span
+    state[0], state[1] = factor * level, factor * slope + aged * level
+    state[2] = factor * state[2] + aged * (2.0 * slope + span * level)
+
+
+@helper
+def _recur(
+    gaps: Floats,
+    carry: Floats,
+    usual: float,
     decay: float,
+    arrived: bool,
     order: int,
     state: Floats,
     out: Floats,
-    faded: Floats,
+    work: Floats,
 ) -> None:
-    """Set out[i] = Σ lag^i · exp(−decay · lag) at rows low…high, for i ≤ order.
+    """Turn the arrivals in `out`, if any `arrived`, into running sums.
 
-    `state` carries the three sums from one block to the next.
+    An empty `carry` is `usual` at every row.
+    A first sweep finds what each stretch adds, and so where the next one starts.
     """
-    gaps, carry = data.gaps[low:high], data.carry[low:high]
-    first, last = data.arrival_starts[target, source], data.arrival_starts[target, source + 1]
-    first = first_not_below(data.arrival_rows, first, last, float(low))
-    last = first_not_below(data.arrival_rows, first, last, float(high))
-    for power in range(order + 1):
-        entering, fewer_lags = out[power], out[max(power - 1, 0)]
-        if source != data.own_source[target]:
-            fill(entering, 0.0)
-        elif power == 0:
+    faded, ends, factors = work[0], work[2:], work[1]
+    for power in range(3):
+        store(ends[power], 0, spread(0.0))
+    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, False)
+    fade(ends[3, :LANES], decay, factors)
+    for lane in range(LANES):
+        added = ends[0, lane], ends[1, lane], ends[2, lane]
+        ends[0, lane], ends[1, lane], ends[2, lane] = state[0], state[1], state[2]
+        _age(state, ends[3, lane], factors[lane])
+        state[0], state[1], state[2] = state[0] + added[0], state[1] + added[1], state[2] + added[2]
+    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, True)
+    for k in range(gaps.size - gaps.size % LANES, gaps.size):
+        state[0] += carry[k] if carry.size else usual
+        _age(state, gaps[k], faded[k])
+        for power in range(order + 1):
+            state[power] += out[power, k] if arrived else 0.0
+            out[power, k] = state[power]
+
+
+@helper
+def _block_sums(
+    data: ExponentialData,
+    target: int,
+    low: int,
+    high: int,
+    decays: Floats,
+    order: int,
+    states: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """Set out[source, i] = Σ lag^i · exp(−decay · lag) at rows low…high, for i ≤ order.
+
+    `states` carries each source's three sums from one block to the next.
+    """
+    gaps, faded = data.gaps[low:high], work[0]
+    for source in range(decays.size):
+        decay, sums = decays[source], out[source]
+        if source == 0 or decay != decays[source - 1]:
             fade(gaps, decay, faded)
-            for k in range(gaps.size):
-                entering[k] = faded[k] * carry[k]
-        else:
-            for k in range(gaps.size):
-                entering[k] = fewer_lags[k] * gaps[k]
-    if first < last or source != data.own_source[target]:
-        rows, lags = data.arrival_rows[first:last], data.arrival_lags[first:last]
-        _gather_arrivals(
-            rows, lags, data.arrival_weights[first:last], low, decay, order, out, faded
-        )
-        fade(gaps, decay, faded)
-    _recur(gaps, faded, order, state, out)
+        first, last = data.arrival_starts[target, source], data.arrival_starts[target, source + 1]
+        first = first_not_below(data.arrival_rows, first, last, float(low))
+        last = first_not_below(data.arrival_rows, first, last, float(high))
+        if first < last:
+            rows, lags = data.arrival_rows[first:last], data.arrival_lags[first:last]
+            weights = data.arrival_weights[first:last]
+            _gather_arrivals(rows, lags, weights, low, decay, order, sums, work[1])
+        own = source == data.own_source[target]
+        carry = data.carry[low : high if own else low]
+        _recur(gaps, carry, 1.0 * own, decay, first < last, order, states[source], sums, work)
 
 
 @compiled
@@ -224,15 +302,6 @@ def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floa
 
 
 @reduction
-def _invert(values: Floats) -> float:
-    total = 0.0
-    for k in range(values.size):
-        values[k] = 1.0 / values[k]
-        total += values[k]
-    return total
-
-
-@reduction
 def _two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, float]:
     with_first, with_second = 0.0, 0.0
     for k in range(weights.size):
@@ -248,7 +317,7 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
     order = 1 if gradient.size else 0
     shape = jumps_and_decays(data, target, values)
     jumps, decays = shape[0], shape[1]
-    sums, work = np.empty((sources, 3, BLOCK)), np.empty((2, BLOCK))
+    sums, work = np.empty((sources, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
     states, slopes = np.zeros((sources, 3)), np.zeros((2, sources))
     total, by_baseline = -values[0] * data.duration, -data.duration
     for source in range(sources):
@@ -258,17 +327,18 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
 
     for low in range(data.row_starts[target], data.row_starts[target + 1], BLOCK):
         high = min(low + BLOCK, data.row_starts[target + 1])
-        intensity = work[1, : high - low]
+        _block_sums(data, target, low, high, decays, order, states, sums, work)
+        intensity, inverses = work[0, : high - low], work[1, : high - low]
         fill(intensity, values[0])
         for source in range(sources):
-            decay, state, out = decays[source], states[source], sums[source]
-            block_sums(data, target, source, low, high, decay, order, state, out, work[0])
-            add_scaled(intensity, jumps[source], out[0])
-        total += sum_of_logs(intensity)
-        if order:
-            by_baseline += _invert(intensity)
+            add_scaled(intensity, jumps[source], sums[source, 0])
+        if not order:
+            total += sum_of_logs(intensity)
+        else:
+            logs, inverted = logs_and_inverses(intensity, inverses)
+            total, by_baseline = total + logs, by_baseline + inverted
             for source in range(sources):
-                level, slope = _two_dots(intensity, sums[source, 0], sums[source, 1])
+                level, slope = _two_dots(inverses, sums[source, 0], sums[source, 1])
                 slopes[0, source] += level
                 slopes[1, source] -= slope
 
@@ -289,23 +359,29 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
 
 @compiled
 def features(
-    data: ExponentialData, target: int, decays: Floats, scales: Floats, out: Floats, totals: Floats
+    data: ExponentialData,
+    target: int,
+    decays: Floats,
+    scales: Floats,
+    skipped: int,
+    states: Floats,
+    out: Floats,
+    totals: Floats,
 ) -> None:
-    """Set out[i, source] = scale · Σ lag^i · exp(−decay · lag) at every row of the target.
+    """Set out[i, source] = scale · Σ lag^i · exp(−decay · lag) at the target's next rows.
 
-    totals[i, source] is scale times the i-th derivative of the source's `exposure`.
+    `states` holds the sums after the rows that are `skipped`, which are whole blocks. If none are,
+    totals[i, source] is set to scale times the i-th derivative of the source's `exposure`.
     """
-    order, first = out.shape[0] - 1, data.row_starts[target]
-    sums, work, states = np.empty((3, BLOCK)), np.empty((2, BLOCK)), np.zeros((decays.size, 3))
-    for source in range(decays.size):
-        decay, scale, state = decays[source], scales[source], states[source]
-        exposures = exposure(data, target, source, decay, work)
+    order, first = out.shape[0] - 1, data.row_starts[target] + skipped
+    sums, work = np.empty((decays.size, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
+    for source in range(0 if skipped else decays.size):
+        exposures = exposure(data, target, source, decays[source], work)
         for power in range(order + 1):
-            totals[power, source] = scale * exposures[power]
-        for low in range(first, data.row_starts[target + 1], BLOCK):
-            high = min(low + BLOCK, data.row_starts[target + 1])
-            block_sums(data, target, source, low, high, decay, order, state, sums, work[0])
+            totals[power, source] = scales[source] * exposures[power]
+    for low in range(0, out.shape[2], BLOCK):
+        high = min(low + BLOCK, out.shape[2])
+        _block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
+        for source in range(decays.size):
             for power in range(order + 1):
-                row, block = out[power, source, low - first : high - first], sums[power]
-                for k in range(row.size):
-                    row[k] = scale * block[k]
+                set_scaled(out[power, source, low:high], scales[source], sums[source, power])

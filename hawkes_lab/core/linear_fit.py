@@ -8,53 +8,15 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, compiled, helper
-from hawkes_lab.core.vector_math import (
-    BLOCK,
-    add_scaled,
-    add_up,
-    copy_into,
-    dot,
-    fill,
-    sum_of_logs,
-)
+from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, compiled, helper, spliced
+from hawkes_lab.core.log_terms import log_terms as log_terms
+from hawkes_lab.core.vector_math import add_scaled, copy_into, dot, set_scaled
 
 _MOST_STEPS = 200
 _FEW_WEIGHTS = 16
+_RUN, _SAMPLE_EVERY = 8, 128  # the sample is so many events, a cache line, out of so many
+_SAMPLED_A_WEIGHT = 100
 _RIDGE = 1e-11  # relative to the diagonal; keeps collinear features solvable
-
-
-@compiled
-def log_terms(features: Floats, weights: Floats, score: Floats, gram: Floats) -> float:
-    """Return Σ log λ. Set score = Σ x/λ, and gram = Σ x xᵀ/λ² for the first `len(gram)` rows."""
-    count, size = features.shape
-    shares, work = np.empty((count, BLOCK)), np.empty((1, BLOCK))
-    fill(score, 0.0)
-    for i in range(len(gram)):
-        fill(gram[i], 0.0)
-    total = 0.0
-    for low in range(0, size, BLOCK):
-        width = min(BLOCK, size - low)
-        intensity = work[0, :width]
-        fill(intensity, 0.0)
-        for i in range(count):
-            if weights[i] != 0.0:
-                add_scaled(intensity, weights[i], features[i, low : low + width])
-        total += sum_of_logs(intensity)
-        for k in range(width):
-            intensity[k] = 1.0 / intensity[k]
-        for i in range(count):
-            share, feature = shares[i, :width], features[i, low : low + width]
-            for k in range(width):
-                share[k] = feature[k] * intensity[k]
-            score[i] += add_up(share)
-            if i < len(gram):
-                for j in range(i + 1):
-                    gram[i, j] += dot(share, shares[j])
-    for i in range(len(gram)):
-        for j in range(i):
-            gram[j, i] = gram[i, j]
-    return total
 
 
 @helper
@@ -132,8 +94,8 @@ def _bend(gram: Floats, step: Floats) -> float:
     return total
 
 
-@compiled
-def maximise(
+@spliced
+def _climb(
     features: Floats,
     totals: Floats,
     weights: Floats,
@@ -142,11 +104,6 @@ def maximise(
     rival: float,
     stop: Flag,
 ) -> float:
-    """Move the `free` weights to the maximum, in place, and return the log-likelihood there.
-
-    It ends when the gain still to come is under `tolerance`, or under 2% of the distance up to
-    `rival`: a search needs few digits of the points that it will discard.
-    """
     count = weights.size
     gram, factor = np.empty((count, count)), np.empty((count + 2, count))
     work, indices = np.empty((3, count)), np.empty((2, count), dtype=np.int64)
@@ -177,6 +134,44 @@ def maximise(
                 return value
         copy_into(weights, trial)
         value = reached
+    return value
+
+
+@compiled
+def maximise(
+    features: Floats,
+    totals: Floats,
+    weights: Floats,
+    free: Bools,
+    tolerance: float,
+    rival: float,
+    stop: Flag,
+) -> float:
+    """Move the `free` weights to the maximum, in place, and return the log-likelihood there.
+
+    It ends when the gain still to come is under `tolerance`, or under 2% of the distance up to
+    `rival`: a search needs few digits of the points that it will discard. With many events, the
+    first steps are taken on a sample of them. That changes only where the exact ones start.
+    """
+    count, size = features.shape
+    runs = size // _SAMPLE_EVERY if size * _RUN >= _SAMPLE_EVERY * _SAMPLED_A_WEIGHT * count else 0
+    sample, work = np.empty((count, runs * _RUN)), np.empty((2, count))
+    start, sample_totals = work[0], work[1]
+    for i in range(count):
+        for k in range(runs * _RUN):
+            sample[i, k] = features[i, np.uint64(k // _RUN * _SAMPLE_EVERY + k % _RUN)]
+    copy_into(start, weights)
+    set_scaled(sample_totals, runs * _RUN / max(size, 1), totals)
+    stages = (
+        (sample, sample_totals, 2.0 * count + 2.0, -np.inf),  # a smaller gain may be chance
+        (features, totals, tolerance, rival),
+    )
+    value = 0.0
+    for stage in range(0 if runs else 1, 2):
+        for i in range(count):  # the sample may lack the events that keep a weight off 0
+            weights[i] += 0.003 * (start[i] - weights[i])
+        rows, costs, enough, bar = stages[stage]
+        value = _climb(rows, costs, weights, free, enough, bar, stop)
     return value
 
 

@@ -4,14 +4,14 @@ A call to the C library is scalar, and costs more than everything else in the li
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
+from numba import types
 
 from hawkes_lab.core.compilation import Floats, helper, inlined, reduction
+from hawkes_lab.core.lanes import fma as fma
+from hawkes_lab.core.lanes import intrinsic
 
 BLOCK = 512  # events handled at once, so that every intermediate array stays in the L1 cache
 
@@ -25,37 +25,18 @@ _MANTISSA = (1 << 52) - 1
 _ONE = 1023 << 52
 
 
-def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """The result is called with numbers, not with the definition's typing context and types."""
-    return extending.intrinsic(definition)
-
-
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
-@_intrinsic
+@intrinsic
 def _bits_of(context: Any, value: Any) -> Any:
     return types.int64(types.float64), _reinterpret
 
 
-@_intrinsic
+@intrinsic
 def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
-
-
-@_intrinsic
-def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c, fused just so. Left to itself, LLVM may fuse a recurrence's other product."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = arguments[0].type
-        kind = ir.FunctionType(double, [double] * 3)
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), arguments
-        )
-
-    return types.float64(types.float64, types.float64, types.float64), generate
 
 
 @inlined
@@ -92,22 +73,48 @@ def fade_and_loss(lags: Floats, decay: float, left: Floats, lost: Floats) -> Non
         lost[k] = (1.0 - scale) - scale * excess
 
 
-@reduction
-def sum_of_logs(values: Floats) -> float:
-    """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
-    mantissas, exponents, unusual = 1.0, 0, 0
-    for k in range(values.size):
-        bits = _bits_of(values[k])
-        exponent = bits >> 52
-        mantissas *= _float_of((bits & _MANTISSA) | _ONE)
-        exponents += exponent
-        unusual |= (exponent - 1) | (2046 - exponent)
+@inlined
+def split_float(value: float) -> tuple[float, int, int]:
+    """The mantissa, the biased exponent, and a number that is negative for an unusual value."""
+    bits = _bits_of(value)
+    exponent = np.int64(np.uint64(bits) >> np.uint64(52))  # AVX2 has no signed shift
+    return (
+        _float_of((bits & _MANTISSA) | _ONE),
+        int(exponent),
+        int((exponent - 1) | (2046 - exponent)),
+    )
+
+
+@helper
+def finish_logs(values: Floats, mantissas: float, exponents: int, unusual: int) -> float:
     if unusual >= 0:
         return math.log(mantissas) + (exponents - 1023 * values.size) * math.log(2.0)
     total = 0.0  # a zero, negative, subnormal, infinite or NaN value
     for value in values:
         total += np.log(value) if not value < 0.0 else -np.inf
     return total
+
+
+@reduction
+def sum_of_logs(values: Floats) -> float:
+    """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
+    mantissas, exponents, unusual = 1.0, 0, 0
+    for k in range(values.size):
+        mantissa, exponent, oddity = split_float(values[k])
+        mantissas, exponents, unusual = mantissas * mantissa, exponents + exponent, unusual | oddity
+    return finish_logs(values, mantissas, exponents, unusual)
+
+
+@reduction
+def logs_and_inverses(values: Floats, inverses: Floats) -> tuple[float, float]:
+    """Return Σ log(values) and Σ 1/values, and fill `inverses`. One pass hides the divisions."""
+    mantissas, exponents, unusual, total = 1.0, 0, 0, 0.0
+    for k in range(values.size):
+        mantissa, exponent, oddity = split_float(values[k])
+        mantissas, exponents, unusual = mantissas * mantissa, exponents + exponent, unusual | oddity
+        inverses[k] = inverse = 1.0 / values[k]
+        total += inverse
+    return finish_logs(values, mantissas, exponents, unusual), total
 
 
 @reduction
@@ -130,6 +137,12 @@ def add_up(values: Floats) -> float:
 def add_scaled(total: Floats, weight: float, values: Floats) -> None:
     for k in range(total.size):
         total[k] += weight * values[k]
+
+
+@helper
+def set_scaled(out: Floats, weight: float, values: Floats) -> None:
+    for k in range(out.size):
+        out[k] = weight * values[k]
 
 
 @helper

@@ -43,8 +43,9 @@ def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:
         guesses += [step / NANOSECONDS[unit] for step in clock_steps]
     # Of guesses that agree to five digits, the later and rounder one is tried first.
     guesses.sort(key=lambda step: float(f"{step:.5g}"))
+    longest = 1.001 * np.median(gaps)
     for step in reversed(guesses):
-        if 1e3 * noise < step <= 1.001 * np.median(gaps):
+        if 1e3 * noise < step <= longest:
             multiples = np.round(gaps / step)
             slack = np.minimum(noise * (1 + multiples), 1e-3 * step)
             if (

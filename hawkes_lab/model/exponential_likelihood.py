@@ -1,20 +1,31 @@
 """The exponential kernel's likelihood for some targets, with its design and its Hessian."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from hawkes_lab.core import arrangement, exponential_likelihood, linear_fit
+from hawkes_lab.core import arrangement, exponential_likelihood
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.exponential_likelihood import ExponentialData
+from hawkes_lab.core.log_terms import log_terms
+from hawkes_lab.core.vector_math import BLOCK
 from hawkes_lab.data.pooled import Pooled, Stream
 from hawkes_lab.model.kernel import Design
 
 _NO_GRADIENT = np.empty(0)
+_ROWS_A_LOT = 32 * BLOCK  # the Hessian's features would be several times the size of the events
 
 
 def _starts(sizes: Sequence[int] | Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def _interleaved(data: ExponentialData) -> ExponentialData:
+    for (low, high), starts in zip(pairwise(data.row_starts), data.arrival_starts, strict=True):
+        rows = data.gaps[low:high], data.carry[low:high], data.arrival_rows[starts[0] : starts[-1]]
+        exponential_likelihood.interleave(*rows, low, np.empty(BLOCK))
+    return data
 
 
 def arrange(
@@ -52,11 +63,11 @@ def arrange(
                 rows[first:filled], lags[first:filled] = rows[order], lags[order]
             arrival_starts[k, source + 1] = filled
 
-    return ExponentialData(
+    data = ExponentialData(
         own_source=np.array(targets, dtype=np.int64),
         row_starts=row_starts,
         gaps=gaps,
-        carry=carry,
+        carry=np.empty(0) if gaps.all() else carry,
         arrival_starts=arrival_starts,
         arrival_rows=rows[:filled],
         arrival_lags=lags[:filled],
@@ -71,6 +82,7 @@ def arrange(
         types=types,
         by_branching=by_branching,
     )
+    return _interleaved(data)
 
 
 def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> ExponentialData:
@@ -98,7 +110,7 @@ def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> E
     bounds = _starts([part[0].size for part in parts])
     rows, lags, arriving = map(np.concatenate, zip(*parts, strict=True))
     ages, spans = map(np.concatenate, zip(*reach, strict=True))
-    return ExponentialData(
+    data = ExponentialData(
         own_source=np.array(targets, dtype=np.int64),
         row_starts=row_starts,
         gaps=gaps,
@@ -119,6 +131,7 @@ def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> E
         types=types,
         by_branching=False,
     )
+    return _interleaved(data)
 
 
 class ExponentialLikelihood:
@@ -137,22 +150,23 @@ class ExponentialLikelihood:
 
     def features(self, target: int, decays: Floats, scales: Floats, order: int) -> Design:
         """A row of ones, then each source's sums for each power of the lag up to `order`."""
-        size = int(self.data.row_starts[target + 1] - self.data.row_starts[target])
-        shape = (order + 1, decays.size)
-        features, totals = (
-            np.empty((1 + shape[0] * shape[1], size)),
-            np.empty(1 + shape[0] * shape[1]),
-        )
-        features[0], totals[0] = 1.0, self.data.duration
-        exponential_likelihood.features(
-            self.data,
-            target,
-            decays,
-            scales,
-            features[1:].reshape(*shape, size),
-            totals[1:].reshape(shape),
-        )
-        return Design(features, totals)
+        return next(self._lots(target, decays, scales, order, None))
+
+    def _lots(
+        self, target: int, decays: Floats, scales: Floats, order: int, most: int | None
+    ) -> Iterator[Design]:
+        """The same for `most` rows at a time. Each lot has the totals of all."""
+        rows = int(self.data.row_starts[target + 1] - self.data.row_starts[target])
+        shape, states = (order + 1, decays.size), np.zeros((decays.size, 3))
+        totals = np.full(1 + shape[0] * shape[1], self.data.duration)
+        for skipped in range(0, max(rows, 1), most) if most else [0]:
+            features = np.empty((totals.size, size := min(most or rows, rows - skipped)))
+            features[0] = 1.0
+            out = features[1:].reshape(*shape, size), totals[1:].reshape(shape)
+            exponential_likelihood.features(
+                self.data, target, decays, scales, skipped, states, *out
+            )
+            yield Design(features, totals)
 
     def design(self, target: int, slots: Floats) -> Design:
         decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)[1]
@@ -168,11 +182,13 @@ class ExponentialLikelihood:
     def curvature(self, target: int, slots: Floats) -> tuple[Floats, Floats]:
         jumps, decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)
         sources = decays.size
-        features, totals = self.features(target, decays, np.ones(sources), order=2)
         weights = np.concatenate([slots[:1], jumps, np.zeros(2 * sources)])
         size = 1 + 2 * sources
-        score, gram = np.empty(weights.size), np.empty((size, size))
-        linear_fit.log_terms(features, weights, score, gram)
+        score, gram = np.zeros(weights.size), np.zeros((size, size))
+        part = np.empty_like(score), np.empty_like(gram)
+        for lot in self._lots(target, decays, np.ones(sources), 2, _ROWS_A_LOT):
+            log_terms(lot.features, weights, *part)
+            score, gram, totals = score + part[0], gram + part[1], lot.totals
 
         # First in [baseline, jumps, decays]. Each derivative in decay turns lag^i into −lag^(i+1).
         at_jump, at_decay = np.arange(1, 1 + sources), np.arange(1 + sources, size)
