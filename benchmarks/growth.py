@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import hawkes_lab as hl
-from benchmarks.harness import ONE_TYPE, QUIETLY, Row, best_seconds, duration, timed
+from benchmarks.harness import ONE_TYPE, QUIETLY, Pending, Row, best_seconds, duration, timed
 
 SIZES = (100_000, 1_000_000, 10_000_000)
 _MOST = 12
@@ -34,6 +34,14 @@ class Case:
     def tree(self) -> hl.BranchingTree:
         return self.fit.tree()
 
+    @cached_property
+    def check(self) -> hl.GoodnessOfFit:
+        return hl.check(ONE_TYPE, self.events(), seed=1)
+
+    @cached_property
+    def forecast(self) -> hl.Forecast:
+        return hl.forecast(ONE_TYPE, self.events(), 10, seed=1, threads=1)
+
 
 def _show(*subject: Any) -> None:
     hl.show(*subject).close()
@@ -47,11 +55,14 @@ WORK: dict[str, Callable[[Case], Callable[[], Any]]] = {
     ),
     "MLE": lambda case: partial(hl.fit, case.events(), method="mle", **QUIETLY),
     "Tree": lambda case: partial(lambda fit: fit.tree().parents, case.fit),
+    "Check": lambda case: partial(hl.check, ONE_TYPE, case.events(), seed=1),
     "View of events": lambda case: partial(_show, case.events()),
     "View of a simulation": lambda case: partial(_show, case.path),
     "View of a model over events": lambda case: partial(_show, ONE_TYPE, case.events()),
     "View of a fit": lambda case: partial(_show, case.fit),
     "View of a tree": lambda case: partial(_show, case.tree),
+    "View of a check": lambda case: partial(_show, case.check),
+    "View of a forecast": lambda case: partial(_show, case.forecast),
 }
 
 
@@ -76,7 +87,12 @@ def _step(case: Case) -> tuple[float, int]:
     return (seconds - best_seconds(partial(more, 1), repeats=0)[0]) / steps, peak
 
 
-def _row(work: str, costs: list[tuple[float, int]]) -> Row:
+def _cost(prepare: Callable[[Case], Callable[[], Any]], case: Case) -> tuple[float, int]:
+    return _measure(partial(prepare, case))[1:]
+
+
+def _row(work: str, cost: Callable[[Case], tuple[float, int]], cases: list[Case]) -> Row:
+    costs = list(map(cost, cases))[1:]  # the first case is there to compile
     ratios = [[b / a for a, b in pairwise(column)] for column in zip(*costs, strict=True)]
     time, memory = (", ".join(f"{ratio:.1f}×" for ratio in column) for column in ratios)
     shown = [f"{duration(seconds)}, {peak / 1e6:,.1f} MB" for seconds, peak in costs]
@@ -90,10 +106,8 @@ def _row(work: str, costs: list[tuple[float, int]]) -> Row:
     )
 
 
-def rows() -> Iterator[Row]:
-    small, cases = Case(1_000), list(map(Case, SIZES))
+def rows() -> Iterator[Pending]:
+    cases = list(map(Case, (1_000, *SIZES)))
     for work, prepare in WORK.items():
-        prepare(small)()
-        yield _row(work, [_measure(partial(prepare, case))[1:] for case in cases])
-    _step(small)
-    yield _row("A sampler's step", list(map(_step, cases)))
+        yield partial(_row, work, partial(_cost, prepare), cases)
+    yield partial(_row, "A sampler's step", _step, cases)

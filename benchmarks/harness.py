@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,6 +33,10 @@ class Row(NamedTuple):
     target: str = ""
     met: bool | None = None
     threads: int = 1
+
+
+# A row yet to be measured, whose first argument names the work. If it fails, the others go on.
+Pending = partial[Row]
 
 
 def timed(
@@ -103,11 +108,16 @@ def at_most(work: str, ours: float, other: str, theirs: float, target: float) ->
     return Row(work, duration(ours), beside, result, f"≤ {target:g}×", ratio <= target)
 
 
-def converged(work: str, fit: Callable[[], hl.Fit], threads: int) -> Row:
+def within_a_minute(work: str, seconds: float) -> Row:
+    return Row(work, duration(seconds), target="< 60 s", met=seconds < 60)
+
+
+def converged(work: str, fit: Callable[[], hl.Fit], threads: int, seconds_allowed: int = 30) -> Row:
     table, seconds = timed(lambda: fit().summary(), time.perf_counter)
     r_hat, ess = table.r_hat.max(), table.ess_bulk.min()
-    result, met = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}", seconds < 30 and r_hat < 1.01 and ess > 400
-    return Row(work, duration(seconds), "", result, "< 30 s, < 1.01, > 400", met, threads)
+    result, target = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}", f"< {seconds_allowed} s, < 1.01, > 400"
+    met = seconds < seconds_allowed and r_hat < 1.01 and ess > 400
+    return Row(work, duration(seconds), "", result, target, met, threads)
 
 
 def require_agreement(found: ArrayLike, expected: ArrayLike, error: ArrayLike) -> None:

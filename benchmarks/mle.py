@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from tick.hawkes import ModelHawkesExpKernLogLik
 
 import hawkes_lab as hl
-from benchmarks.harness import FIVE_TYPES, ONE_TYPE, US, Contenders, Row, by_type
+from benchmarks.harness import FIVE_TYPES, ONE_TYPE, US, Contenders, Pending, by_type
 from benchmarks.maxima import our_fit, race_to_the_top
 
 
@@ -87,9 +87,9 @@ def _by_tick(arrays: list[np.ndarray], end: float) -> hl.Hawkes:
     return _model(found[:5], branching=found[5:].reshape(5, 5), decay=2.0)
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Pending]:
     path = hl.simulate(ONE_TYPE, end=100_000, seed=1)
-    yield race_to_the_top("1 type, 250,000 events", path, _one_type(path), 5)
+    yield partial(race_to_the_top, "1 type, 250,000 events", path, _one_type(path), 5)
 
     path = hl.simulate(FIVE_TYPES, end=10_000, seed=1)
     arrays = by_type(path)
@@ -98,11 +98,13 @@ def rows() -> Iterator[Row]:
         "hawkes-engine": partial(_by_engine, path),
         "intensify": partial(_by_intensify, arrays, path.end, fit_decay=True),
     }
-    yield race_to_the_top("5 types, 100,000 events, a decay per pair", path, free, 5)
+    yield partial(race_to_the_top, "5 types, 100,000 events, a decay per pair", path, free, 5)
     fixed = {
         US: our_fit(path, decay=2.0),
         "hawkes-engine": partial(_by_engine, path, np.full((5, 5), 2.0)),
         "intensify": partial(_by_intensify, arrays, path.end, fit_decay=False),
         "tick": partial(_by_tick, arrays, path.end),
     }
-    yield race_to_the_top("The same, with the decay fixed", path, fixed, 2, must_reach=False)
+    yield partial(
+        race_to_the_top, "The same, with the decay fixed", path, fixed, 2, must_reach=False
+    )

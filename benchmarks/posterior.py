@@ -23,6 +23,7 @@ from benchmarks.harness import (
     ONE_TYPE,
     QUIETLY,
     US,
+    Pending,
     Row,
     contest,
     converged,
@@ -105,7 +106,7 @@ def _our_sampler(events: hl.Events, warmup: int = WARMUP, draws: int = DRAWS) ->
     return np.stack([fit.posterior[name].to_numpy().reshape(CHAINS, draws) for name in NAMES])
 
 
-def _effective_draws() -> Row:
+def _effective_draws(work: str) -> Row:
     events, least = hl.simulate(ONE_TYPE, count=10_000, seed=1), {}
 
     def check(draws: dict[str, np.ndarray]) -> None:
@@ -128,11 +129,11 @@ def _effective_draws() -> Row:
     rates = {name: least[name] / seconds[name] for name in samplers}
     ours, ratio = f"{rates[US]:,.0f}", rates.pop(US) / rates["NumPyro"]
     beside = "; ".join(f"{name} {rate:,.0f}" for name, rate in rates.items())
-    work, result = "Least bulk ESS a second, 10,000 events", f"{ratio:.1f}× as many as NumPyro"
+    result = f"{ratio:.1f}× as many as NumPyro"
     return Row(work, ours, beside, result, "≥ 20×", ratio >= 20)
 
 
-def rows() -> Iterator[Row]:
-    yield _effective_draws()
+def rows() -> Iterator[Pending]:
+    yield partial(_effective_draws, "Least bulk ESS a second, 10,000 events")
     fit = partial(hl.fit, hl.simulate(FIVE_TYPES, end=10_000, seed=1), **QUIETLY)
-    yield converged("5 types, 55 parameters, 100,000 events", fit, threads=1)
+    yield partial(converged, "5 types, 55 parameters, 100,000 events", fit, threads=1)

@@ -1,6 +1,6 @@
 """Run benchmarks, and rewrite their rows of docs/performance.md.
 
-The exit status is 1 if a target is missed.
+The exit status is 1 if a target is missed or a row fails.
 """
 
 import argparse
@@ -8,15 +8,23 @@ import importlib
 import os
 import sys
 import time
+import traceback
 import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from benchmarks import table
 
-# Each is a module whose `rows()` yields its part of the table.
+if TYPE_CHECKING:
+    from benchmarks.harness import Row
+
+# Each is a module whose `rows()` yields its part of the table, as `Row` or `Pending`.
 GROUPS = (
     "simulation",
     "likelihood",
     "mle",
+    "power_law",
+    "etas",
     "posterior",
     "threads",
     "growth",
@@ -37,6 +45,24 @@ def _keep_to_one_thread() -> None:
     os.environ["JAX_PLATFORMS"] = "cpu"
 
 
+def _rows_of(group: str) -> Iterator["Row"]:
+    """A failure becomes a row with no time in it."""
+    from benchmarks.harness import Row
+
+    def failed(work: str, error: Exception) -> Row:
+        traceback.print_exception(error)
+        return Row(work, "", result=f"**failed**: {type(error).__name__}", target="runs", met=False)
+
+    try:
+        for row in importlib.import_module(f"benchmarks.{group}").rows():
+            try:
+                yield row if isinstance(row, Row) else row()
+            except Exception as error:
+                yield failed(row.args[0], error)
+    except Exception as error:
+        yield failed("The rest of this group", error)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default, all")
@@ -50,7 +76,7 @@ def main() -> int:
     print(table.HEADER)
     for group in asked.groups or GROUPS:
         began, lines = time.perf_counter(), []
-        for row in importlib.import_module(f"benchmarks.{group}").rows():
+        for row in _rows_of(group):
             lines.append(table.line_of(group, row))
             missed |= row.met is not None and not row.met
             print(lines[-1], flush=True)
