@@ -17,6 +17,7 @@ from hawkes_lab.inference.specifying import specify
 from hawkes_lab.magics import cell, keywords
 from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.mark_laws import MarkLaw
 from hawkes_lab.views.pages.paths import with_stop
 
 
@@ -150,7 +151,7 @@ class HawkesMagics(Magics):
             data = cell.evaluate(parsed.expression, scope, 1)
             body = cell.read_body(source, scope, keywords.BY_MAGIC["hawkes_fit"])
             with body.blamed():
-                events = _events(data, body.take(keywords.READING))
+                events = _events(data, body)
                 defaults = {
                     name: getattr(self, name)
                     for name in self.trait_names(config=True)
@@ -201,7 +202,10 @@ def _model(given: Any, model_keywords: dict[str, Any]) -> Hawkes:
     return given.with_entries(model_keywords)
 
 
-def _events(data: Any, reading: dict[str, Any]) -> Any:
+def _events(data: Any, body: cell.Body) -> Any:
+    """`marks` names columns to read, unless it is their law."""
+    is_law = isinstance(body.values.get("marks"), MarkLaw)
+    reading = body.take([name for name in keywords.READING if name != "marks" or not is_law])
     items = data if isinstance(data, list | tuple) else [data]
     if any(isinstance(item, Events | Counts) for item in items):
         if reading:
@@ -212,6 +216,9 @@ def _events(data: Any, reading: dict[str, Any]) -> Any:
         return data
     if isinstance(data, list | tuple):  # nested lists are ambiguous, and Events says so
         return Events(data, **reading)
+    used = [getattr(body.values.get(part), "mark", None) for part in ("impact", "marks")]
+    if columns := sorted({name for name in used if isinstance(name, str)}):
+        reading.setdefault("marks", columns)
     return read_events(data, **reading)
 
 

@@ -118,3 +118,12 @@ def test_keywords_and_priors_complete(shell, text, expected):
 def test_a_question_mark_gives_help(shell, capsys):
     run(shell, "%%hawkes_fit?")
     assert "--background" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("data", ["quakes", "quakes.to_frame()[['time', 'mag']]"])
+def test_marks_may_be_a_law_and_its_column_is_then_read(shell, data):
+    shell.user_ns["quakes"] = quakes = hl.datasets.load("ridgecrest").above("mag", 4)
+    body = "marks = GutenbergRichter('mag')\nbranching = 0\nmethod = 'mle'"
+    fit = run(shell, f"%%hawkes_fit {data} -o fit\n{body}")["fit"]
+    assert isinstance(fit.model.marks, hl.GutenbergRichter)
+    assert fit.events.marks["mag"].tolist() == quakes.marks["mag"].tolist()
