@@ -27,6 +27,7 @@ _RIVAL_MARGIN = 8.0
 _MOST_PEAKS = 4
 _MOST_ROUNDS = 8
 _SINGLE_SWAPS = 3
+_VAST = 1e140  # a weight or a feature whose square, in the Hessian, would soon overflow
 
 
 class Stopped(Exception):
@@ -193,7 +194,7 @@ class Search:
                     return point
                 shapes = self.lines.from_line(here + step)
                 trial = self.solve(point, shapes, _EXACT)
-                if trial.log_likelihood > point.log_likelihood:
+                if trial.log_likelihood > point.log_likelihood and _is_in_range(trial):
                     break
                 radius = 0.25 * min(radius, float(np.linalg.norm(step)))
             point, radius = trial, min(2.0 * radius, 1.5)
@@ -245,6 +246,12 @@ class Search:
                 ]
             swaps += [max(moves)] if moves else []
         return sorted(swaps, reverse=True)
+
+
+def _is_in_range(point: Point) -> bool:
+    """A steep exponent or a large power can drive a weight toward the ends of the floats."""
+    sizes = np.abs(point.values[point.values != 0])
+    return bool(np.all((sizes > 1 / _VAST) & (sizes < _VAST)))
 
 
 def _per(counts: Floats, totals: Floats) -> Floats:
