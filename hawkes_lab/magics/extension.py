@@ -85,13 +85,20 @@ class HawkesMagics(Magics):
         parsed, scope = cell.parse_line(line), cell.scope_over(self.shell.user_ns)
         with self._plainly_warning():
             given = cell.evaluate(parsed.expression, scope, 1) if parsed.expression else None
-            body = cell.read_body(source, scope, keywords.BY_MAGIC["hawkes_simulate"])
+            known = keywords.BY_MAGIC["hawkes_simulate"]
+            own = (
+                [name for name in given.entries if name not in known]
+                if isinstance(given, Hawkes)
+                else []
+            )
+            body = cell.read_body(source, scope, [*known, *own])
             with body.blamed():
-                model = _model(body.values.pop("model", given), body.take(keywords.MODEL))
+                model = _model(body.values.pop("model", given), body.take([*keywords.MODEL, *own]))
                 options = {"seed": self.seed, **body.values}
                 options |= {} if self.threads is None else {"threads": self.threads, **options}
                 if self._live:
-                    self._explore(model, options, body.sources, parsed.output)
+                    sources = body.sources | ({"model": parsed.expression} if given else {})
+                    self._explore(model, options, sources, parsed.output)
                 else:
                     options.pop("theory", None)
                     self._bind(parsed.output, drawn := simulate(model, **with_stop(model, options)))
@@ -104,7 +111,7 @@ class HawkesMagics(Magics):
 
         with _compilation_notice():
             view = Explorer(model, options, sources)
-        view.magic_line += f" -o {output}" if output else ""
+        view.output = output
         view.observe(lambda change: self._bind(output, change.new), "events")
         self._bind(output, view.events)
         display(view)

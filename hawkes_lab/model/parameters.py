@@ -165,7 +165,8 @@ def entries_source(entries: np.ndarray, collapse: bool = True) -> str:
     """Python source for the entries: one value if they are all alike."""
     if entries.size == 1 or (collapse and np.all(entries == entries.flat[0])):
         return repr(entries.ravel()[:1].tolist()[0])
-    return repr(entries.tolist())
+    # With one type, a flat list is already one value for each bin or component.
+    return repr((entries.ravel() if entries.size == entries.shape[-1] else entries).tolist())
 
 
 class Component(Frozen):

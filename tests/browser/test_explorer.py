@@ -156,3 +156,15 @@ def test_an_error_in_a_callback_shows_under_the_widget_and_then_clears(lab):
 def test_a_simulator_shows_its_workings(lab, extra, title):
     cell = explore(lab, TWO_TYPES + extra)
     expect(cell.locator(".hl-timeline")).to_have_attribute("data-titles", re.compile(title))
+
+
+def test_etas_has_a_slider_for_each_number_and_a_cell_that_repeats_it(lab):
+    body = "baseline = 0.5\nkernel = Omori(K=0.02, c=0.01, p=1.2)\nend = 100\nseed = 1\n"
+    marks = "impact = ExponentialImpact('mag', alpha=1, reference=3)\nmarks = GutenbergRichter(b=1)"
+    cell = explore(lab, f"%%hawkes_simulate -o sim\n{body}{marks}")
+    type_value(cell, "alpha", "1.25")
+    lab.drag(handle(cell, "p"), 10)
+    lab.until("sim.model.impact.alpha[0] == 1.25 and sim.model.kernel.p[0, 0] > 1.25")
+    cell.get_by_text("Show as cell").click()
+    lab.run(cell.locator(".hl-cell").inner_text().replace("-o sim", "-o again"))
+    assert lab.python("again == sim")

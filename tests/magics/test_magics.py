@@ -8,6 +8,9 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 import hawkes_lab as hl
+from hawkes_lab.views.cells import simulation_cell
+from tests.analysis.examples import mle
+from tests.model import parts
 
 MODEL = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
 BODY = "baseline = 0.5\nbranching = 0.5\ndecay = 2.0\nend = 1000\nseed = 1\n"
@@ -127,3 +130,29 @@ def test_marks_may_be_a_law_and_its_column_is_then_read(shell, data):
     fit = run(shell, f"%%hawkes_fit {data} -o fit\n{body}")["fit"]
     assert isinstance(fit.model.marks, hl.GutenbergRichter)
     assert fit.events.marks["mag"].tolist() == quakes.marks["mag"].tolist()
+
+
+def resampling_model():
+    events = hl.simulate(parts.model_of("omori", "flat", "exponential"), end=100, seed=1)
+    return mle(events, kernel=hl.Omori(), impact=hl.ExponentialImpact("mag")).model
+
+
+@pytest.mark.parametrize(
+    ("make", "sources"),
+    [
+        (lambda: parts.model_of("sum", "piecewise", "power"), {}),
+        (lambda: parts.model_of("power", "periodic", "exponential", 2), {}),
+        (lambda: parts.inhibited("softplus"), {}),
+        (lambda: parts.model_of("custom", "covariates"), {}),
+        (lambda: parts.model_of("custom"), {"kernel": "given.kernel"}),
+        (resampling_model, {}),
+    ],
+)
+def test_a_model_written_as_a_cell_simulates_the_same_after_its_numbers_change(
+    shell, make, sources
+):
+    given = shell.user_ns["given"] = make()
+    moved = given.with_entries({name: 1.01 * value for name, value in given.values.items()})
+    cell = simulation_cell(moved, {"end": 20, "seed": 1}, {"model": "given", **sources}, "sim")
+    expected = hl.simulate(moved, end=20, seed=1)
+    assert run(shell, cell)["sim"].times.tolist() == expected.times.tolist()

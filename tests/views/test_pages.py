@@ -16,6 +16,7 @@ from hawkes_lab.views.pages import fits, timelines
 from hawkes_lab.views.pages.choice import page_of
 from hawkes_lab.views.shapes import envelope
 from hawkes_lab.views.widgets.chart import round_ticks
+from tests.model import parts
 
 NAMES = ["$a_$", "<img src=x>"]
 KERNEL = hl.Exponential(branching=[[0.4, 0.1], [0.3, 0.2]], decay=2.0)
@@ -46,6 +47,11 @@ def random_jumps(law, **options):
     )
 
 
+def fitted(model, keep=(), **options):
+    return quiet_fit(hl.simulate(model, end=100, seed=1), **parts.left_out(model, keep), **options)
+
+
+ETAS, CUSTOM = parts.model_of("omori", "flat", "exponential"), parts.model_of("custom", "periodic")
 GAMMA = hl.GammaJumps(shape=2, rate=4)
 LANGEVIN = hl.LangevinJumps(start=0.5, mean=[-1, -0.5], reversion=0.1, volatility=0.1)
 BRIEFLY = {"draws": 30, "warmup": 30}
@@ -85,6 +91,16 @@ SUBJECTS = {
     "mle, fixed decay": lambda: (quiet_fit(path(), method="mle", decay=2),),
     "many types": lambda: (many_types(),),
     "many types, fitted": lambda: (quiet_fit(many_types(), method="mle", decay=1),),
+    "sum of exponentials": lambda: (
+        hl.simulate(parts.model_of("sum", "piecewise"), end=50, seed=1),
+    ),
+    "gamma kernel": lambda: (parts.model_of("gamma", "covariates", "power", 2),),
+    "custom over data": lambda: (CUSTOM, hl.simulate(CUSTOM, end=50, seed=1)),
+    "etas, mcmc": lambda: (fitted(ETAS, chains=1, **BRIEFLY),),
+    "etas tree": lambda: (hl.BranchingTree(ETAS, hl.simulate(ETAS, end=50, seed=1)),),
+    "link, mle": lambda: (fitted(parts.inhibited("relu"), ["decay"], method="mle"),),
+    "l1 path": lambda: (quiet_fit(path(), method="mle", decay=2, penalty="bic"),),
+    "spike and slab": lambda: (quiet_fit(path(), branching=hl.SpikeAndSlab(), decay=2, **BRIEFLY),),
 }
 
 
@@ -117,6 +133,25 @@ def test_the_intensity_panel_is_the_models_intensity_with_sharp_jumps():
     np.testing.assert_allclose(np.c_[first.y, second.y], MODEL.intensity(events, first.x))
     at = np.searchsorted(first.x, events.times)
     np.testing.assert_allclose(first.y[at + 1] - first.y[at], KERNEL.jump[0, events.types])
+
+
+def test_thinned_kernels_keep_the_main_shock():
+    marks = np.where(np.arange(1000) == 501, 4.0, 1.0)
+    events = hl.Events(np.arange(1000.0), marks={"mag": marks})
+    (layer,) = timelines.kernels_panel(ETAS, events, 0, 1000).layers
+    assert layer.x[np.nanargmax(layer.y)] == 501
+
+
+def test_a_coefficients_slider_follows_the_size_of_its_covariate():
+    view = hl.show(parts.model_of("exponential", "covariates"), end=20, seed=1)
+    control, model = view.controls["coefficients"], view.model
+    assert control.slider.max - 0.4 == pytest.approx(3 / 21, rel=1e-3)
+    control.part.value = 1
+    assert (control.slider.min, control.slider.value, control.slider.max) == (-2.5, 0.5, 3.5)
+    control.part.value = 0
+    assert control.slider.value == 0.4
+    assert view.model is model
+    view.close()
 
 
 def test_counts_match_a_direct_count():

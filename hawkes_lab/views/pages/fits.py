@@ -143,6 +143,9 @@ class Draws:
         median = np.median(children_of(self._kept), axis=(0, 1))
         return HeatMap("Branching", median, self.fit.specification.type_names)
 
+    def edge_shares(self) -> Floats:
+        return np.mean(children_of(self._kept) != 0, axis=(0, 1))
+
     def convergence(self) -> dict[str, Floats]:
         """R-hat and ESS of the rows, from every draw of those that are sampled directly."""
         free = [k for row in self.rows if (k := self.fit.space.free_index(row)) >= 0]

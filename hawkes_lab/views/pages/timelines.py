@@ -136,10 +136,12 @@ def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Cha
     """Each event's own kernel, at its time, coloured by the type that it excites."""
     rows = np.arange(len(events))[visible(events, low, high)]
     stride = 1 + rows.size // _MOST_KERNELS
-    rows = rows[::stride]
-    impacts = (
-        1.0 if model.impact is None else model.impact.of(events)[events.history_size + rows, None]
-    )
+    impacts = np.ones(rows.size)
+    if model.impact is not None:
+        impacts = model.impact.of(events)[events.history_size + rows]
+    # The strongest of each run, or a main shock could go unseen.
+    kept = np.lexsort((-impacts, np.arange(rows.size) // stride))[::stride]
+    rows, impacts = rows[kept], impacts[kept, None]
     shares = np.linspace(0, 1, 14 if model.kernel.has_terms else 40) ** 1.5
     layers = []
     for target in range(min(model.size, MOST_CURVES)):
@@ -149,7 +151,8 @@ def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Cha
         x = np.hstack([starts, starts + lags, gap]).ravel()
         y = np.hstack([np.zeros_like(gap), impacts * model.kernel.evaluate(own, lags), gap]).ravel()
         layers.append(Layer(x, y, type_colour(target), opacity=0.6, width=1.0))
-    title = "Each event's kernel" + (f", showing 1 in {stride:,}" if stride > 1 else "")
+    which = "1" if model.impact is None else "the strongest"
+    title = "Each event's kernel" + (f", showing {which} in {stride:,}" if stride > 1 else "")
     return Chart(title, layers, y_label=per_time(events))
 
 

@@ -9,6 +9,8 @@ import numpy as np
 import traitlets
 
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.mark_laws import ObservedMarks
 from hawkes_lab.model.parameters import Parameter
 from hawkes_lab.views.shapes import shortened
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
@@ -42,11 +44,25 @@ def slider_for(name: str, values: Floats, logarithmic: bool, reach: float = 0.0)
     return slider
 
 
-def signed_reach(parameter: Parameter, values: Floats, length: float) -> float:
-    """A signed shape is a logarithm, or one's change in a unit of time."""
+def signed_reaches(model: Hawkes, parameter: Parameter, length: float) -> Floats:
+    """How far a slider goes to either side, for each part. It is 0 if there is no sign.
+
+    A signed shape is a logarithm, or one's change in a unit of time, of a covariate or of a mark.
+    """
+    values, parts = model.values[parameter.name], np.ones(len(parameter.own_labels) or 1)
+    if not parameter.is_signed:
+        return 0.0 * parts
     if parameter.is_weight:
-        return 1.5 * float(np.abs(values).max() or 1.0) * parameter.is_signed
-    return 3.0 * length**parameter.time_power if parameter.is_signed else 0.0
+        return 1.5 * float(np.abs(values).max() or 1.0) * parts
+    if parameter in model.background.parameters:
+        sizes = np.abs(model.background.covariates).max(axis=0)
+        return 3.0 / np.where(sizes > 0, sizes, 1.0)
+    if model.impact and parameter in model.impact.parameters:
+        if isinstance(model.marks, ObservedMarks):
+            sizes = np.abs(model.impact.sizes(model.marks.settings["table"]))
+            return 6.0 / (sizes.max() or 1.0) * parts
+        return 2.0 * parts
+    return 3.0 * length**parameter.time_power * parts
 
 
 def set_slider(slider: Any, value: float) -> None:
@@ -68,14 +84,14 @@ class ParameterControl(widgets.VBox):
     values = traitlets.Any()
 
     def __init__(
-        self, parameter: Parameter, values: Floats, names: Sequence[Any], length: float
+        self, parameter: Parameter, values: Floats, names: Sequence[Any], reaches: Floats
     ) -> None:
-        self._parameter, self._quiet = parameter, False
+        self._parameter, self._reaches, self._quiet = parameter, reaches, False
         self.slider = slider_for(
             parameter.name,
             values,
             parameter.is_multiplicative or parameter.time_power != 0,
-            signed_reach(parameter, values, length),
+            float(reaches[0]),
         )
         if not parameter.time_power and parameter.highest < np.inf:  # an exponent or a shape
             self.slider.min = math.log10(
@@ -99,11 +115,25 @@ class ParameterControl(widgets.VBox):
         if len(labels := parameter.own_labels) > 1:
             options = [(shortened(label), k) for k, label in enumerate(labels)]
             self.part = widgets.Dropdown(options=options, description=parameter.dims[-1])
-            self.part.observe(lambda change: self._show(), "value")
+            self.part.observe(self._on_part, "value")
             parts.insert(len(parts) // 2, self.part)
         super().__init__(parts)
         self.add_class("hl-control")
         self.set_trait("values", values.tolist())
+        if self.part is not None:
+            self._on_part(None)
+
+    def _on_part(self, change: Any) -> None:
+        """Each covariate has a scale of its own, and so a range of its own."""
+        if self.part is not None and (reach := self._reaches[self.part.value]):
+            shown, self._quiet = self._shown(np.array(self.values)), True
+            try:
+                with self.slider.hold_sync():
+                    set_slider(self.slider, self._picked())
+                    self.slider.min, self.slider.max = shown.min() - reach, shown.max() + reach
+            finally:
+                self._quiet = False
+        self._show()
 
     def _where(self, cell: Sequence[int]) -> tuple[Any, ...]:
         dims, shared = self._parameter.type_dims, self._parameter.shared_over

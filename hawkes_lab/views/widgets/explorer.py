@@ -1,7 +1,5 @@
 """The explorer: a model's parameters as controls, over its simulation or over data."""
 
-import ast
-import re
 import secrets
 from typing import Any
 
@@ -15,6 +13,7 @@ from hawkes_lab.errors import InputError, whole_number
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.threads import root_seed
 from hawkes_lab.views import markup
+from hawkes_lab.views.cells import simulation_cell
 from hawkes_lab.views.pages import paths, trees
 from hawkes_lab.views.shapes import Chart, Page
 from hawkes_lab.views.widgets.base import View, box, button, guarded
@@ -24,25 +23,12 @@ from hawkes_lab.views.widgets.controls import (
     is_echo,
     rounded,
     set_slider,
+    signed_reaches,
     slider_for,
 )
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 _SEEDS = 100_000
-
-
-def with_own_tables(call: str, typed: str) -> str:
-    """The present `call`, with the user's own text for the function or table in it."""
-    if "<table" not in call:
-        return call
-    own = ast.parse(typed, mode="eval").body
-    if not isinstance(own, ast.Call):
-        return typed
-    now = ast.parse(re.sub(r"<table.*?>(?=, \w+=)", "...", call), mode="eval").body
-    assert isinstance(now, ast.Call)
-    numbers = [keyword for keyword in now.keywords if keyword.arg != "f"]
-    own.keywords = [k for k in own.keywords if k.arg not in {n.arg for n in numbers}] + numbers
-    return ast.unparse(own)
 
 
 class ModelView(View):
@@ -58,7 +44,9 @@ class ModelView(View):
         self._gauge, self._label = widgets.HTML(), widgets.HTML()
         self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid(height=170)
         self.controls = {
-            p.name: ParameterControl(p, model.values[p.name], names, length)
+            p.name: ParameterControl(
+                p, model.values[p.name], names, signed_reaches(model, p, length)
+            )
             for p in model.parameters
         }
         self.set_trait("model", model)
@@ -154,7 +142,7 @@ class Explorer(ModelView):
         for name, value in state.items():
             self.set_trait(name, value)
         self._options, self._sources = options, sources or {}
-        self.magic_line = "%%hawkes_simulate"
+        self.output: str | None = None  # the variable that a magic keeps the events in
         self._cell = widgets.HTML()
         self._extent_name = "end" if self.end is not None else "count"
         self._extent = slider_for(
@@ -194,22 +182,8 @@ class Explorer(ModelView):
 
     def as_cell(self) -> str:
         """A cell that gives what is shown now."""
-        model = self.model
-        keywords = model.keywords()
-        if model.kernel.is_exponential:
-            del keywords["kernel"]
-            keywords = (
-                {"baseline": keywords["baseline"]} | model.kernel.keywords(collapse=True) | keywords
-            )
-        keywords |= {name: repr(value) for name, value in self._keywords().items()}
-        keywords |= {"theory": "True"} if self.theory else {}
-        opaque = ["history", "jumps", *([] if model.background.entries else ["baseline"])]
-        keywords |= {name: self._sources[name] for name in opaque if name in self._sources}
-        for name in keywords.keys() & self._sources.keys() - set(opaque):
-            keywords[name] = with_own_tables(keywords[name], self._sources[name])
-        return "\n".join(
-            [self.magic_line, *(f"{name} = {text}" for name, text in keywords.items())]
-        )
+        options = self._keywords() | ({"theory": True} if self.theory else {})
+        return simulation_cell(self.model, options, self._sources, self.output)
 
     def _path(self) -> Any:
         return self.events[0] if isinstance(self.events, list) else self.events

@@ -25,6 +25,7 @@ from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.paths import NO_TREE
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
+from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
 from hawkes_lab.views.widgets.result_tabs import result_tabs
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
@@ -80,6 +81,9 @@ class ChainsPanel(widgets.Tab):
         }
         if start.specification.link is not None:
             self._tabs["Tree"] = widgets.HTML(markup.text(NO_TREE)), lambda draws, final: None
+        if start.space.has_switches:
+            self._edges = HeatMapCanvas("Edge probability", start.specification.type_names)
+            self._tabs["Edges"] = self._edges, self._draw_edges
         if start.space.hides_jumps:
             self._jumps = TimelineCanvas(report)
             self._tabs["Jumps"] = self._jumps, self._draw_jumps
@@ -123,6 +127,13 @@ class ChainsPanel(widgets.Tab):
 
     def _draw_jumps(self, draws: fits.Draws, final: bool) -> None:
         self._jumps.show(posterior_timeline(draws.fit, draws.pair))
+
+    def _draw_edges(self, draws: fits.Draws, final: bool) -> None:
+        self._edges.show(
+            draws.fit.edge_probability.to_numpy()
+            if final and draws.chains.draws
+            else draws.edge_shares()
+        )
 
     def _draw_traces(self, draws: fits.Draws, final: bool) -> None:
         charts = []
