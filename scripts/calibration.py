@@ -20,6 +20,16 @@ TWO = hl.Hawkes(
     baseline=[0.5, 0.3], kernel=hl.Exponential(branching=[[0.4, 0.1], [0.3, 0.2]], decay=2.0)
 )
 POISSON = hl.Hawkes(baseline=1.0, kernel=hl.Exponential(branching=0, decay=1))
+POWER_LAW = hl.Hawkes(baseline=0.3, kernel=hl.PowerLaw(branching=0.7, scale=0.01, exponent=1.3))
+ETAS = hl.Hawkes(
+    baseline=0.5,
+    kernel=hl.Omori(K=0.025, c=0.01, p=1.3),
+    impact=hl.ExponentialImpact("mag", alpha=1.0, reference=3.0),
+    marks=hl.GutenbergRichter(b=1.0, maximum=7.0),
+)
+DAILY = hl.PeriodicBaseline(period=24, rates=1 + 0.8 * np.sin(2 * np.pi * np.arange(24) / 24))
+INHIBITED = hl.Hawkes(baseline=DAILY, kernel=hl.Exponential(branching=-0.3, decay=2), link="relu")
+AS_ETAS = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag")}
 
 
 def report(checks):
@@ -30,9 +40,26 @@ def report(checks):
 
 
 def size():
-    """The true model on 1,000 paths of about 1,000 events a type."""
-    for model in (ONE, TWO):
-        report([hl.check(model, path) for path in hl.simulate(model, end=1000, paths=1000, seed=1)])
+    """The true model on 1,000 paths of 1,000 time units."""
+    for name, model in {"one": ONE, "two": TWO, "ETAS": ETAS, "inhibited": INHIBITED}.items():
+        paths = hl.simulate(model, end=1000, paths=1000, seed=1)
+        print(f"{name}: {np.mean([len(path) for path in paths]):,.0f} events a path")
+        report([hl.check(model, path) for path in paths])
+
+
+def power():
+    """A wrong model fitted to 200 paths each, and judged by the lenient p-values."""
+    cases = {
+        "Poisson on Hawkes": (ONE, {"branching": 0}),
+        "exponential on power law": (POWER_LAW, {}),
+        "flat on a daily cycle": (POISSON.rebuilt(baseline=DAILY), {}),
+    }
+    for name, (truth, wrong) in cases.items():
+        for end in (1000, 5000):
+            paths = hl.simulate(truth, end=end, paths=200, seed=6)
+            passed = [hl.fit(path, method="mle", **wrong).check().passed for path in paths]
+            events = np.mean([len(path) for path in paths])
+            print(f"{name}, {events:,.0f} events: the verdict rejects {1 - np.mean(passed):.3f}")
 
 
 def bootstrap():
@@ -52,14 +79,37 @@ def excitation():
 
 
 def coverage():
-    """400 fits to about 300 events each, and the 50 time units that followed."""
-    held, expected = [], []
-    for k, path in enumerate(hl.simulate(ONE, end=350, paths=400, seed=4)):
-        fit = hl.fit(path.window(0, 300), method="mle")
-        test = fit.backtest(path.window(300, 350), 50, paths=320, seed=k)
-        held.append(test.coverage)
-        expected.append(test.expected_coverage.mean())
-    print(f"90% intervals held {np.mean(held):.3f}; whole counts make it {np.mean(expected):.3f}")
+    """400 fits to 300 time units each, and the 50 that followed."""
+    law = hl.GutenbergRichter(cutoff=3.0, maximum=7.0)
+    for name, model, options in (("one", ONE, {}), ("ETAS", ETAS, {**AS_ETAS, "marks": law})):
+        tests = []
+        for k, path in enumerate(hl.simulate(model, end=350, paths=400, seed=4)):
+            fit = hl.fit(path.window(0, 300), method="mle", **options)
+            tests.append(fit.backtest(path.window(300, 350), 50, paths=320, seed=k))
+        means = pd.concat(tests)[["covered", "expected_coverage", "quantile"]].mean()
+        print(name, means.round(3).to_dict())
+
+
+def mean():
+    """20,000 paths over 3 time units from just after a burst, against the closed form."""
+    history = hl.Events([9.5, 9.7, 9.8, 9.9], start=0, end=10)
+    restarted = ONE.with_entries({"initial": ONE.intensity(history, [10.0])[0]})
+    counts = hl.forecast(ONE, history, 3, paths=20_000, seed=1).counts
+    exact = hl.theory.mean_count(restarted, [3]).item()
+    print(f"{counts.mean():.3f} ± {stats.sem(counts).item():.3f}; theory gives {exact:.3f}")
+
+
+def catalogue():
+    """The Japanese catalogue, fitted before 2000 and scored after."""
+    quakes = hl.datasets.load("japan")
+    early, later = quakes.window(None, "2000-01-01"), quakes.window("2000-01-01", None)
+    models = {"ETAS": AS_ETAS, "exponential": {}, "Poisson": {"branching": 0}}
+    fits = {name: hl.fit(early, method="mle", **options) for name, options in models.items()}
+    for held_out in (later, later.window(None, "2011-03-01")):
+        print(hl.compare(fits, held_out=held_out))
+    for name, fit in fits.items():
+        test = fit.backtest(later, "60D", seed=1)
+        print(name, test.attrs["caption"], test.verdict, f"Skill {test.skill:.3f}", sep="\n")
 
 
 def binned():
@@ -74,7 +124,10 @@ def binned():
         print(method, pd.DataFrame(columns, ["baseline", "branching", "decay"]).round(4), sep="\n")
 
 
-STUDIES = {study.__name__: study for study in (size, bootstrap, excitation, coverage, binned)}
+STUDIES = {
+    study.__name__: study
+    for study in (size, power, bootstrap, excitation, coverage, mean, catalogue, binned)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hl.HawkesWarning)

@@ -7,7 +7,9 @@ import numpy as np
 
 from hawkes_lab.analysis import poisson_tests
 from hawkes_lab.data import clock
+from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
+from hawkes_lab.model.step_baselines import PeriodicBaseline, PiecewiseBaseline
 
 if TYPE_CHECKING:
     from hawkes_lab.analysis.goodness import GoodnessOfFit
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
 _FEW_EVENTS = 50
 _MANY_TIES = 0.01
 _FEWEST_CYCLES = 4  # a slower swing is as well called a drift
-_LONGER_MEMORY = "a kernel with a longer memory (PowerLaw, SumOfExponentials)"
 
 _GROUPS = {
     ("count", "end point"): (
@@ -24,17 +25,17 @@ _GROUPS = {
     ),
     ("Kolmogorov-Smirnov", "Anderson-Darling", "Lewis"): (
         "The rescaled gaps are not exponential",
-        f"Try {_LONGER_MEMORY}, an impact of marks, or a baseline that varies.",
+        "Try {kernel}{impact}, or {baseline}.",
     ),
     ("successive pairs", "Ljung-Box"): (
         "Successive gaps depend on each other",
-        f"Try {_LONGER_MEMORY}, or a baseline that varies.",
+        "Try {kernel}, or {baseline}.",
     ),
     ("conditional uniformity", "Brownian band", "arcsine", "trend"): (
         "The rate drifts away from the model's",
-        "Try PiecewiseBaseline, a shorter window, or rolling_fit to see what changes.",
+        "Try {pieces}, a shorter window, or rolling_fit to see what changes.",
     ),
-    ("cycle",): ("The rate has a cycle that the model lacks", "Try PeriodicBaseline."),
+    ("cycle",): ("The rate has a cycle that the model lacks", "Try {cycle}."),
     (
         *("fine dispersion", "medium dispersion", "coarse dispersion"),
         *("autocorrelation", "empty bins", "busiest bin"),
@@ -56,9 +57,27 @@ def findings(check: "GoodnessOfFit") -> Iterator[str]:
             code = names.index(failed.index[np.argmin(failed.p_value)][1])
             finding, remedy = _in_detail(check, tests[0], code) or (finding, remedy)
         where = f"; type {quoted(types)}" if len(names) > 1 else ""
-        yield f"{finding} ({listing(which)}{where}). {remedy}"
+        yield f"{finding} ({listing(which)}{where}). {remedy.format(**_untried(check))}"
     if check.processes:
         yield from _caveats(check)
+
+
+def _untried(check: "GoodnessOfFit") -> dict[str, str]:
+    """The parts of the remedies, none of which the model has already."""
+    model, baseline = check.model, check.model.background
+    kernel = "a kernel with a longer memory (PowerLaw, SumOfExponentials)"
+    if model.kernel.spans_decades:
+        kernel = f"SumOfExponentials with {'more' if model.kernel.has_components else 'several'} "
+        kernel += "components"
+    has_marks = any(column.dtype.kind == "f" for column in check.sequences[0].marks.values())
+    in_pieces, in_cycles = (isinstance(baseline, k) for k in (PiecewiseBaseline, PeriodicBaseline))
+    return {
+        "kernel": kernel,
+        "impact": ", an impact of marks" if has_marks and model.impact is None else "",
+        "baseline": "a baseline that varies" + ("" if baseline.is_flat else " more freely"),
+        "pieces": "more edges in PiecewiseBaseline" if in_pieces else "PiecewiseBaseline",
+        "cycle": "more bins in PeriodicBaseline" if in_cycles else "PeriodicBaseline",
+    }
 
 
 def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] | None:
@@ -82,15 +101,14 @@ def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] 
         cycles = 1 + int(np.argmax(powers))
         nearby = np.median(powers[max(cycles - 25, 0) : cycles + 25]) / np.log(2)
         if powers.max() < nearby * np.log(100 * powers.size):  # a broad hump, and not a line
-            return "Events come in bursts that the model misses", f"Try {_LONGER_MEMORY}."
+            return "Events come in bursts that the model misses", "Try {kernel}."
         period = process.duration / cycles
         length = clock.describe_duration(period, check.sequences[0].unit)
         if cycles < _FEWEST_CYCLES:
-            return f"The rate swings slowly, over about {length}", "Try PiecewiseBaseline."
-        return (
-            f"The rate has a cycle of about {length}",
-            f"Try PeriodicBaseline with a period near {period:.4g}.",
-        )
+            return f"The rate swings slowly, over about {length}", "Try {pieces}."
+        named = calendar_period(period, process.duration, check.sequences[0].unit)
+        wanted = f"period={named[0]!r}" if named else f"a period near {period:.4g}"
+        return f"The rate has a cycle of about {length}", f"Try {{cycle}}, with {wanted}."
     return None
 
 

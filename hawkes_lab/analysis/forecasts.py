@@ -28,7 +28,9 @@ from hawkes_lab.errors import (
     whole_number,
 )
 from hawkes_lab.model import intensity
+from hawkes_lab.model.cutoffs import above_cutoff
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
+from hawkes_lab.model.step_baselines import CovariateBaseline
 from hawkes_lab.threads import Seed, root_seed
 
 STEPS = 40
@@ -61,6 +63,7 @@ class Forecast:
     outcomes: Outcomes
     max_events: int
     basis: str  # what uncertainty it allows for
+    doubts: tuple[str, ...] = ()
 
     @property
     def type_names(self) -> Sequence[Any]:
@@ -124,13 +127,14 @@ class Forecast:
                 f"no {mark} above {seen:g} was observed, and none was drawn. Marks that are "
                 "resampled cannot exceed that: for a chance beyond it, fit with a law in marks=."
             )
-        return float(np.mean(column >= threshold))
+        return float(np.mean(column >= threshold - 1e-7 * abs(threshold)))  # marks are rounded
 
     @property
     def warnings(self) -> tuple[str, ...]:
         if not self.exploded.any():
-            return ()
+            return self.doubts
         return (
+            *self.doubts,
             f"{self.exploded.sum():,} of {counted(self.exploded.size, 'path')} exploded, reaching "
             f"max_events={self.max_events:,}. They stay in .counts, cut short, so the mean is "
             "unbounded: go by the median and the interval, shorten the horizon, or raise "
@@ -262,7 +266,21 @@ def met_history(model: Hawkes, events: Any, jumps: Any) -> Events:
     """In the model's terms. A simulation brings its own random jumps."""
     if jumps is None and model.kernel.law is not None:
         jumps = jumps_of(events)
-    return only(model.meet_with_jumps(events, jumps, "a forecast"))
+    met = model.meet_with_jumps(events, jumps, "a forecast")
+    return only(above_cutoff(model, met, "the forecast"))
+
+
+def doubts(model: Hawkes, history: Events, horizon: float) -> tuple[str, ...]:
+    if not isinstance(baseline := model.background.on(history), CovariateBaseline):
+        return ()
+    times = baseline.settings["times"].numbers(*baseline.clock)
+    if history.end + horizon <= times[-1] + np.diff(times).max(initial=0.0) * (1 + 1e-9):
+        return ()
+    last = clock.describe_time(times[-1], history.origin, history.unit)
+    return (
+        f"The covariates end at {last}, and the forecast holds them at their last values. Give "
+        "CovariateBaseline rows for the horizon too.",
+    )
 
 
 def announced(result: Forecast) -> Forecast:
@@ -291,4 +309,5 @@ def forecast(
     length, paths, most = checked_request(model, history, horizon, paths, max_events)
     past, workers = partial(as_observed, history), Workers(threads, executor)
     outcomes = draw_outcomes([model], past, length, paths, most, root_seed(seed), workers)
-    return announced(Forecast(history, length, outcomes, most, "The model is taken as known."))
+    basis, own = "The model is taken as known.", doubts(model, history, length)
+    return announced(Forecast(history, length, outcomes, most, basis, own))

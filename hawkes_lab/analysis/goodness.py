@@ -18,6 +18,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, reject_keywords, whole_number
+from hawkes_lab.model.cutoffs import above_cutoff
 from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.threads import Seed, root_seed
 
@@ -194,7 +195,8 @@ def check(
         data = [part.in_order_of(names) for part in data]
     elif model.kernel.law is None or jumps is not None:
         basis = "The p-values are for a model that was not fitted to these events."
-        return by_residuals(model, model.meet_with_jumps(events, jumps, "the check"), basis)
+        met = model.meet_with_jumps(events, jumps, "the check")
+        return by_residuals(model, above_cutoff(model, met, "the check"), basis)
     return by_simulation(
         model,
         [model] * replicates,

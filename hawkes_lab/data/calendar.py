@@ -16,6 +16,19 @@ _MOST_PIECES = 10_000_000
 _MONDAY = pd.Timestamp("2001-01-01")
 
 
+def calendar_period(period: float, span: float, unit: str | None) -> tuple[str, int] | None:
+    """The day or week that a cycle seen over `span` goes into a few times, and how many.
+
+    A daily pattern that is no sine wave may be strongest at 12 or 8 hours.
+    """
+    for name, most in (("day", 4), ("week", 3)) if unit else ():
+        length = clock.NANOSECONDS[name] / clock.NANOSECONDS[str(unit)]
+        times = round(length / period)
+        if 1 <= times <= most and abs(1 / period - times / length) * span < 1.5 < span / length:
+            return name, times
+    return None
+
+
 class Instants(Frozen):
     """Rising times that were given as numbers, or as dates with or without a zone."""
 

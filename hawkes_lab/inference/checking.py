@@ -53,6 +53,7 @@ def check_fit(fit: Fit, replicates: Any, seed: int, workers: Workers) -> Goodnes
     results = repeat(partial(_refitted_p_values, fit), replicates, seed, workers)
     reference, runaways = zip(*results, strict=True)
     basis = f"The p-values are from a bootstrap of {replicates:,} simulations, each refitted."
+    basis += " The edges are not chosen again." if fit.settings.penalty is not None else ""
     return goodness.by_residuals(
         model,
         sequences,

@@ -19,6 +19,7 @@ from hawkes_lab.model.hawkes import Hawkes
 
 _CLEAR_AIC = 4.0
 _CLEAR_ERRORS = 2.0
+_ROUNDING = 1e-7  # of a gain per event, such as a Poisson fit's over itself
 
 
 class Comparison(Report):
@@ -49,9 +50,13 @@ def compare(fits: Mapping[Any, Fit], *, held_out: Any = None, **unknown: Any) ->
         table["gain_per_event"] = gain / max(first.space.pooled.counts.sum(), 1)
         table = table.sort_values("aic", kind="stable")
     else:
-        later = unseen(first, held_out)
+        later = held_out
+        for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
+            later = unseen(fit, later)
         table = _with_held_out(table, fits, later).sort_values("delta_held_out", kind="stable")
         caption += f"; {counted(sum(map(len, later)), 'event')} held out"
+    gains = table.filter(like="gain_per_event")
+    table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)
     notes = [_verdict(table), *_doubts(fits, table)]
     return Comparison.of(table, caption, notes)
 
@@ -118,9 +123,6 @@ def _error_of_sum(batches: Floats) -> Floats:
 def _with_held_out(
     table: pd.DataFrame, fits: Mapping[Any, Fit], later: Sequence[Events]
 ) -> pd.DataFrame:
-    for fit in fits.values():
-        if fit.model.kernel.law is not None:  # which needs the held-out events' jumps
-            later = unseen(fit, later)
     batches = np.array([_in_batches(fit.model, later) for fit in fits.values()])
     gains = batches - _in_batches(poisson_like(next(iter(fits.values()))), later)
     events = sum(map(len, later)) or np.nan

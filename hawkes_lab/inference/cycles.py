@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hawkes_lab.data import clock
+from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.data.events import Events
 
 if TYPE_CHECKING:
@@ -50,10 +51,8 @@ def doubts(fit: "Fit") -> Iterator[str]:
         f"about {clock.describe_duration(float(f'{period:.3g}'), events.unit)}",
         f"{period:.4g}",
     )
-    for name in ("day", "week") if events.unit else ():
-        cycles = clock.NANOSECONDS[name] / clock.NANOSECONDS[str(events.unit)]
-        if abs(1 / period - 1 / cycles) * (events.end - events.start) < 1.5:
-            found, keyword = f"a {name}", repr(name)
+    if named := calendar_period(period, events.end - events.start, events.unit):
+        found, keyword = f"a {named[0]}" if named[1] == 1 else found, repr(named[0])
     yield (
         f"The rate has a cycle of {found}, which a flat baseline passes off as excitation. Fit "
         f"with baseline=PeriodicBaseline(period={keyword})."

@@ -18,6 +18,7 @@ from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import maximise_block
 from hawkes_lab.inference.observed import law_optima
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.ridges import Ridge
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model import scoring
 from hawkes_lab.model.hawkes import Hawkes
@@ -53,7 +54,8 @@ def plausible_models(
                 fit.__dict__["_roots"] = next(results)
     # In opposite pairs, so that few draws still centre on the estimate.
     normals = rng.standard_normal((-(-count // 2), fit.space.size))
-    models = [_gaussian_draw(fit, z) for z in np.vstack([normals, -normals])[:count]]
+    ridge = Ridge(fit.space, fit.space.position_of(fit.model.values))
+    models = [_gaussian_draw(fit, ridge, z) for z in np.vstack([normals, -normals])[:count]]
     return models, f"{count:,} draws from the estimates' Gaussian errors"
 
 
@@ -71,19 +73,19 @@ def _covariance_roots(space: Space, stop: Flag) -> list[tuple[Ints, Floats]]:
     return roots
 
 
-def _gaussian_draw(fit: Fit, normals: Floats) -> Hawkes:
+def _gaussian_draw(fit: Fit, ridge: Ridge, normals: Floats) -> Hawkes:
     """Where the likelihood is far from Gaussian, a draw that it rules out is pulled inward."""
     step = np.zeros(fit.space.size)
     for free, root in fit.__dict__["_roots"]:
         step[free] = root @ normals[free]
     floor = fit.log_likelihood - normals @ normals - 3.0
-    for model in _shrinking(fit, step):
+    for model in _shrinking(fit, ridge, ridge.in_counts(step)):
         if np.isnan(floor) or scoring.log_likelihood(model, fit._sequences, False) > floor:
             return model
     return fit.model
 
 
-def _shrinking(fit: Fit, step: Floats) -> Iterator[Hawkes]:
+def _shrinking(fit: Fit, ridge: Ridge, step: Floats) -> Iterator[Hawkes]:
     centre = fit.space.position_of(fit.model.values)
     lows = np.array([owner.low for owner in fit.space.owners])
     # On the log scale a ridge along which a product is constant stays straight.
@@ -91,8 +93,9 @@ def _shrinking(fit: Fit, step: Floats) -> Iterator[Hawkes]:
     above = np.where(logged, centre - lows, 1.0)
     for share in 0.5 ** np.arange(_HALVINGS):
         grown = centre + above * np.expm1(np.clip(share * step / above, -3.0, 3.0))
+        position = np.where(logged, grown, np.maximum(centre + share * step, lows))
         try:
-            yield _model_at(fit, np.where(logged, grown, np.maximum(centre + share * step, lows)))
+            yield _model_at(fit, ridge.in_weights(position))
         except InputError:  # outside what the model allows
             continue
 

@@ -61,6 +61,7 @@ def excitation_test(
     events: Events | list[Events],
     *,
     replicates: int = REPLICATES,
+    mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
     executor: Any = None,
@@ -72,7 +73,7 @@ def excitation_test(
     baseline and no kernel, so a `PeriodicBaseline` keeps a cycle from passing for excitation.
     """
     replicates, root = whole_number("replicates", replicates, 19), root_seed(seed)
-    specification, sequences = specification_for(excitation_test, events, model)
+    specification, sequences = specification_for(excitation_test, events, model, mask)
     require_likelihood(specification, "excitation_test")
     space = Space(specification, sequences)
     if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):

@@ -28,8 +28,9 @@ from hawkes_lab.inference.methods import METHODS
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.selection import checked_penalty
-from hawkes_lab.inference.specifying import above_cutoff, settled_on, specify
+from hawkes_lab.inference.specifying import settled_on, specify
 from hawkes_lab.inference.storage import writable_path
+from hawkes_lab.model.cutoffs import above_cutoff
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.jump_laws import GammaJumps
@@ -198,17 +199,22 @@ def _work(fit: Fit) -> float:
 
 
 def specification_for(
-    caller: Any, events: Any, keywords: dict[str, Any]
+    caller: Any, events: Any, keywords: dict[str, Any], mask: Any = None
 ) -> tuple[Hawkes, list[Events]]:
     """For a function that takes a model as `fit` does: the model, and the events in its terms."""
     known = [*keywords_of(caller), *keywords_of(Hawkes), *keywords_of(Exponential)]
+    if "penalty" in keywords:
+        raise InputError(
+            f"{caller.__name__}() takes no penalty. Choose the edges with fit(), and give them as "
+            "mask=fit.model.branching_matrix != 0."
+        )
     for name in keywords.keys() - set(known):
         advice = unknown_keyword(name, known)
         raise InputError(f"{caller.__name__}() has no keyword {name!r}. {advice}")
     if as_counts(events):
         raise InputError(f"{caller.__name__}() needs event times, not Counts. Use fit() on those.")
     sequences = above_cutoff(asked := specify(keywords), as_sequences(events))
-    specification = settled_on(asked, sequences, None)
+    specification = settled_on(asked, sequences, mask)
     return specification, specification.meet(sequences)
 
 

@@ -10,8 +10,9 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import InputError, warn
-from hawkes_lab.inference.forecasting import require_same_unit
+from hawkes_lab.inference.forecasting import require_learned_baseline, require_same_unit
 from hawkes_lab.inference.result import Fit
+from hawkes_lab.model.cutoffs import above_cutoff
 
 
 def unseen(fit: Fit, held_out: Any) -> list[Events]:
@@ -23,7 +24,7 @@ def unseen(fit: Fit, held_out: Any) -> list[Events]:
             f"held_out is a {type(held_out).__name__}. Give the later events, as in "
             "events.window(cut, None), and fit to events.window(None, cut)."
         )
-    given = as_sequences(held_out)
+    given = above_cutoff(fit.model, as_sequences(held_out), "held_out")
     known = None if fit.model.kernel.law is None else [jumps_of(events) for events in given]
     if known is not None and (fit.space.hides_jumps or any(part is None for part in known)):
         raise InputError(
@@ -38,6 +39,7 @@ def unseen(fit: Fit, held_out: Any) -> list[Events]:
     _require_unseen(later, fitted)
     if not sum(events.end - events.start for events in later):
         raise InputError("the window of held_out has no length. Give it start= and end=.")
+    require_learned_baseline(fit, [(events, events.start, events.end) for events in later])
     return later
 
 

@@ -40,6 +40,7 @@ def rolling_fit(
     method: str = "mle",
     level: float = 0.95,
     warm: bool = True,
+    mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
     executor: Any = None,
@@ -54,7 +55,7 @@ def rolling_fit(
     With `warm`, maximum likelihood climbs from the window before, and searches globally only in
     every eighth window and where the climb ends somewhere doubtful.
     """
-    specification, sequences = specification_for(rolling_fit, events, model)
+    specification, sequences = specification_for(rolling_fit, events, model, mask)
     if one_of("method", method, METHODS) == "mle":
         require_likelihood(specification, "rolling_fit")
     space, level, root = Space(specification, sequences), interval_level(level), root_seed(seed)
@@ -68,7 +69,7 @@ def rolling_fit(
     spans = _spans(float(space.pooled.starts.min()), float(space.pooled.ends.max()), width, step)
     fitter = partial(_by_likelihood, specification, warm)
     if method != "mle":
-        fitter = partial(_by_method, {**model, "method": method}, root)
+        fitter = partial(_by_method, {**model, "method": method, "mask": mask}, root)
     work = partial(_fit_run, fitter, [s._plain() for s in sequences], spans, level)
     runs = [range(first, min(first + _RUN, len(spans))) for first in range(0, len(spans), _RUN)]
     with running(work, runs, threads, executor) as results:

@@ -9,7 +9,7 @@ from hawkes_lab.core.compilation import Bools
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled, shared_names
-from hawkes_lab.errors import InputError, counted, keywords_of, quoted, warn
+from hawkes_lab.errors import InputError, keywords_of, quoted
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.priors import SpikeAndSlab
@@ -29,18 +29,6 @@ def specify(keywords: dict[str, Any]) -> Hawkes:
             f"{quoted(shorthand)} and kernel are both given. Put it inside the kernel."
         )
     return Hawkes(**keywords)
-
-
-def above_cutoff(model: Hawkes, sequences: list[Events]) -> list[Events]:
-    if model.marks is None:
-        return sequences
-    kept = [model.marks.above_cutoff(events) for events in sequences]
-    if dropped := sum(map(len, sequences)) - sum(map(len, kept)):
-        warn(
-            f"the fit leaves out {counted(dropped, 'event')} with {model.marks.mark!r} under the "
-            f"cutoff of {model.marks.settings['cutoff']:g}, and keeps {sum(map(len, kept)):,}."
-        )
-    return kept
 
 
 def _allowed(mask: Any, names: labels.Names) -> Bools:

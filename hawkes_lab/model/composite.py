@@ -124,6 +124,10 @@ class CompositeLikelihood:
         return 1.0 / longest, 1.0 / min(gap[gap > 0].min(initial=longest) for gap in gaps)
 
 
+def time_in_cells(model: "Hawkes", pooled: Pooled) -> Floats:
+    return _cells(model, pooled, [0])[1]
+
+
 def expected_immigrants(model: "Hawkes", pooled: Pooled) -> float:
     rates = model.background.cell_rates(model.values)
-    return float(rates.sum(axis=0) @ _cells(model, pooled, [0])[1])
+    return float(rates.sum(axis=0) @ time_in_cells(model, pooled))
