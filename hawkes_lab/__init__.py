@@ -26,10 +26,13 @@ from hawkes_lab.inference.storage import load
 from hawkes_lab.model.custom_kernel import CustomKernel
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.gamma_kernel import GammaKernel
+from hawkes_lab.model.gaussian_marks import GaussianMarks
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.model.impacts import ExponentialImpact, NormImpact, PowerImpact
 from hawkes_lab.model.jump_laws import GammaJumps, GBMJumps, LangevinJumps
 from hawkes_lab.model.mark_laws import GutenbergRichter
+from hawkes_lab.model.nonparametric import Nonparametric
 from hawkes_lab.model.power_law import Omori, PowerLaw
 from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, SpikeAndSlab, Uniform
 from hawkes_lab.model.step_baselines import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
@@ -58,15 +61,18 @@ __all__ = [
     "Gamma",
     "GammaJumps",
     "GammaKernel",
+    "GaussianMarks",
     "GoodnessOfFit",
     "GutenbergRichter",
     "HalfNormal",
     "Hawkes",
     "HawkesWarning",
     "Heston",
+    "Histogram",
     "InputError",
     "LangevinJumps",
     "LogNormal",
+    "Nonparametric",
     "NormImpact",
     "Normal",
     "Omori",

@@ -12,6 +12,7 @@ from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, whole_number
 from hawkes_lab.model.ancestry import Ancestry
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
+from hawkes_lab.model.marked_ancestry import MarkedAncestry, ancestry_of
 from hawkes_lab.threads import Seed, root_seed, stream
 
 
@@ -60,7 +61,7 @@ class BranchingTree(Frozen):
         require_model(model)
         events = only(model.meet_with_jumps(events, jumps, "the tree"))
         model = model.with_marks_of([events])
-        self._set(model=model, events=events, **Ancestry(model, events).likeliest()._asdict())
+        self._set(model=model, events=events, **ancestry_of(model, events).likeliest()._asdict())
 
     def __len__(self) -> int:
         return len(self.events)
@@ -70,8 +71,8 @@ class BranchingTree(Frozen):
         return f"<BranchingTree: {counted(len(self), 'event')} in {cascades}>"
 
     @cached_property
-    def _ancestry(self) -> Ancestry:
-        return Ancestry(self.model, self.events)
+    def _ancestry(self) -> Ancestry | MarkedAncestry:
+        return ancestry_of(self.model, self.events)
 
     @cached_property
     def lineage(self) -> Lineage:

@@ -12,12 +12,12 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock, labels, ties
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.mark_columns import flat_columns, is_flat, mark_columns
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import (
     InputError,
     counted,
     finite_number,
-    listing,
     one_of,
     positive_number,
     quoted,
@@ -30,7 +30,8 @@ from hawkes_lab.threads import Seed, root_seed, stream
 class Events(Frozen, Saveable):
     """Event times, in any order, as numbers or timestamps.
 
-    `types` holds one label per event, and `marks` maps names to columns. Timestamps count in
+    `types` holds one label per event, and `marks` maps names to columns of numbers, text or
+    vectors, whose length may differ by type. Timestamps count in
     `unit` (seconds by default) from `origin`, the timestamp of the start.
 
     Left out, `start` is 0 when the times are numbers and the first lies within 20 mean gaps of
@@ -66,7 +67,7 @@ class Events(Frozen, Saveable):
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
-        columns = mark_columns(marks, axis.times.size)
+        columns = mark_columns(marks, codes)
         order = time_order(axis.times, codes)
         self._set(
             times=axis.times[order],
@@ -99,7 +100,7 @@ class Events(Frozen, Saveable):
             if set(type_names) != set(arrays):
                 raise InputError(f"type_names must list the mapping's keys: {quoted(arrays)}.")
             arrays = [arrays[name] for name in type_names]
-        if not hasattr(arrays, "__len__") or not len(arrays) or not all(map(_is_flat, arrays)):
+        if not hasattr(arrays, "__len__") or not len(arrays) or not all(map(is_flat, arrays)):
             raise InputError("from_arrays takes one flat array per type, as in [[1, 2], [1.5]].")
         names = labels.checked_names(
             range(len(arrays)) if type_names is None else type_names, "type_names"
@@ -169,7 +170,9 @@ class Events(Frozen, Saveable):
         if self.origin is not None and self.unit is not None:
             columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
         columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
-        return with_columns(pd.DataFrame(self._marks, index=range(len(self))), columns, first=True)
+        return with_columns(
+            pd.DataFrame(flat_columns(self._marks), index=range(len(self))), columns, first=True
+        )
 
     def window(self, start: Any = None, end: Any = None) -> Self:
         """The events in that span, with the earlier ones as history.
@@ -290,43 +293,3 @@ def with_columns(frame: pd.DataFrame, columns: dict[str, Any], first: bool = Fal
     frame = frame.rename(columns={name: f"{name}_mark" for name in columns})
     ours = pd.DataFrame(columns, index=frame.index)
     return pd.concat([ours, frame] if first else [frame, ours], axis=1)
-
-
-def _is_flat(values: Any) -> bool:
-    try:
-        return np.ndim(values) == 1
-    except ValueError:  # rows of unequal length
-        return False
-
-
-def mark_columns(marks: Any, count: int) -> dict[str, np.ndarray]:
-    if marks is None:
-        return {}
-    if not hasattr(marks, "items") or isinstance(marks, pd.Series):
-        raise InputError("marks must map names to columns, as in marks={'mag': magnitudes}.")
-    columns = {}
-    for name, values in marks.items():
-        if not _is_flat(values) or len(values) != count:
-            found = f"has {counted(len(values), 'value')}" if _is_flat(values) else "is not flat"
-            raise InputError(
-                f"mark {name!r} {found}. Give one value for each of {counted(count, 'event')}."
-            )
-        column = np.array(values)
-        if column.dtype.kind == "U" and not isinstance(values, np.ndarray):
-            column = np.array(values, dtype=object)  # or a NaN among text would become "nan"
-        absent = pd.isna(column)
-        if column.dtype.kind == "O" and not absent.any():
-            column = np.array(column.tolist())
-        if column.dtype.kind == "f":
-            absent = ~np.isfinite(column)
-        if isinstance(values, np.ma.MaskedArray):
-            absent |= np.ma.getmaskarray(values)
-        if absent.any():
-            raise InputError(
-                f"mark {name!r} is missing, NaN or infinite for {counted(absent.sum(), 'event')} "
-                f"(positions {listing(np.flatnonzero(absent))}, from 0). Fill it in, remove those "
-                "events, or leave the mark out."
-            )
-        numeric = column.dtype.kind in "biuf"
-        columns[str(name)] = column.astype(np.float64 if numeric else str)
-    return columns

@@ -56,6 +56,13 @@ def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:
     return 0.0
 
 
+def _combined(column: np.ndarray, runs: Ints, rule: str) -> np.ndarray:
+    if column.ndim == 1:
+        return np.asarray(pd.Series(column).groupby(runs).agg(rule), column.dtype)
+    parts = np.column_stack([_combined(part, runs, rule) for part in column.T])
+    return np.where(np.isnan(column[np.diff(runs, prepend=0) > 0]), np.nan, parts)
+
+
 def merge(
     times: Floats, types: Ints, marks: Mapping[str, np.ndarray], rules: Mapping[str, str]
 ) -> tuple[Ints, dict[str, np.ndarray]]:
@@ -70,9 +77,6 @@ def merge(
     runs = np.cumsum(opens)
     columns, rules = {"count": np.ones(times.size), **marks}, {"count": "sum", **rules}
     merged = {
-        name: np.asarray(
-            pd.Series(column).groupby(runs).agg(rules.get(name, "first")), column.dtype
-        )
-        for name, column in columns.items()
+        name: _combined(column, runs, rules.get(name, "first")) for name, column in columns.items()
     }
     return np.flatnonzero(opens), merged

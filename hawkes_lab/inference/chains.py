@@ -9,6 +9,25 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.inference.diagnostics import convergence
 from hawkes_lab.inference.space import Space
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.nonparametric import Nonparametric
+
+
+def draws_table(
+    draws: Floats, level: float, diagnostics: dict[str, Floats] | None = None
+) -> dict[str, Floats]:
+    """A summary's columns, for draws of shape (chain, draw, row)."""
+    pooled = draws.reshape(-1, draws.shape[-1])
+    shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
+    with np.errstate(invalid="ignore", over="ignore"):  # a branching may be infinite
+        lower, median, upper = np.quantile(np.clip(pooled, -1e300, 1e300), shares, axis=0)
+        lower, median, upper = (
+            np.where(abs(q) > 1e280, q * np.inf, q) for q in (lower, median, upper)
+        )
+        spread = pooled.std(axis=0, ddof=1) if len(pooled) > 1 else np.full(len(median), np.nan)
+    spread[np.isinf(pooled).any(axis=0)] = np.inf
+    columns = {"estimate": median, "std_error": spread, "lower": lower, "upper": upper}
+    return columns | (diagnostics or convergence(draws))
 
 
 class Chains(Frozen):
@@ -51,21 +70,32 @@ class Chains(Frozen):
         values = {**medians, **specification.kernel.from_summary(medians)}
         return space.values(space.position_of(values))
 
+    def model(self, space: Space) -> Hawkes:
+        """The point estimate."""
+        specification, kernel = space.specification, space.specification.kernel
+        model = specification.with_entries(self.estimate(space))
+        if isinstance(kernel, Nonparametric):
+            return model.rebuilt(kernel=kernel.median_of(self.quantities(space)))
+        return model
+
+    def model_at(self, space: Space, chain: int, iteration: int) -> Hawkes:
+        return space.specification.with_entries(space.values(self.positions[chain, iteration]))
+
+    def models(self, space: Space, count: int) -> list[Hawkes]:
+        """Draws evenly spaced along all the chains."""
+        picks = (np.arange(count) + 0.5) * len(self.positions) * self.draws / count
+        places = (divmod(int(pick), self.draws) for pick in picks)
+        return [self.model_at(space, chain, self.warmup + draw) for chain, draw in places]
+
+    def extras(self, space: Space) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """Draws of what is not among the positions, each with its dimensions."""
+        return {}
+
     def table(self, space: Space, level: float) -> dict[str, Floats]:
         draws = space.columns(self.quantities(space))
         if "_convergence" not in self.__dict__:
             self._set(_convergence=convergence(draws))
-        pooled = draws.reshape(-1, draws.shape[-1])
-        shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
-        with np.errstate(invalid="ignore", over="ignore"):  # a branching may be infinite
-            lower, median, upper = np.quantile(np.clip(pooled, -1e300, 1e300), shares, axis=0)
-            lower, median, upper = (
-                np.where(abs(q) > 1e280, q * np.inf, q) for q in (lower, median, upper)
-            )
-            spread = pooled.std(axis=0, ddof=1) if len(pooled) > 1 else np.full(len(median), np.nan)
-        spread[np.isinf(pooled).any(axis=0)] = np.inf
-        columns = {"estimate": median, "std_error": spread, "lower": lower, "upper": upper}
-        return columns | self.__dict__["_convergence"]
+        return draws_table(draws, level, self.__dict__["_convergence"])
 
     def statistics(self, iterations: slice) -> dict[str, np.ndarray]:
         """ArviZ's `sample_stats`, gathered over the blocks."""

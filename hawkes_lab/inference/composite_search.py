@@ -179,5 +179,9 @@ def _scaled(information: Floats, slope: Floats, moving: np.ndarray) -> tuple[Flo
 
 def search_for(space: Space, block: Block, stop: Flag) -> Search:
     model = space.specification
+    if getattr(model.kernel, "smoothing", None) is not None:
+        from hawkes_lab.inference.step_search import StepSearch
+
+        return StepSearch(space, block, stop)
     kind = Search if model.is_plain else CompositeSearch if model.link is None else LinkedSearch
     return kind(space, block, stop)

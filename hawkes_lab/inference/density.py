@@ -14,6 +14,7 @@ from hawkes_lab.inference.coordinates import coordinates_for, unconstrain
 from hawkes_lab.inference.priors import scalings_of, switches_of
 from hawkes_lab.inference.search import Search, Stopped
 from hawkes_lab.inference.space import Block, Space
+from hawkes_lab.model.nonparametric import Nonparametric
 
 _RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
 _WIDEST = 2.0  # standard deviation of an unconstrained parameter that the first metric may assume
@@ -62,6 +63,8 @@ def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordin
 
 def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mode]]:
     """The block's posterior, and the modes that hold a real share of it, heaviest first."""
+    if isinstance(space.specification.kernel, Nonparametric):
+        return _explore_process(space, block, space.specification.kernel, stop)
     search = search_for(space, block, stop)
     found = search.run()
     starts = [search.off_zero(point) for point in [found.common, *found.peaks]]
@@ -90,6 +93,50 @@ def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mod
     return posterior, [mode._replace(switch_states=states) for mode in kept]
 
 
+def _explore_process(
+    space: Space, block: Block, kernel: Nonparametric, stop: Flag
+) -> tuple[Posterior, list[Mode]]:
+    """A sign of f is a mode too, so the climb starts from the pilot's positive root."""
+    likelihood, children = space.likelihood(block), kernel.settings["children"].sum(axis=-1)
+    values = space.values(np.array([prior.typical for prior in space.priors]))
+    values["amplitudes"] = kernel.guessed_amplitudes(values["roughness"])
+    start = space.position_of(values)[block.free]
+    for target, slots in enumerate(block.slots(start)):
+        totals = np.maximum(likelihood.design(target, slots).totals, 1e-300)
+        index, own = (
+            block.filled_by[target, likelihood.weight_slots],
+            children[block.targets[target]],
+        )
+        immigrants = max(space.pooled.counts[block.targets[target]] - own.sum(), 1.0)
+        weights = np.full(totals.size, immigrants / totals[: -own.size].sum())
+        weights[-own.size :] = np.minimum((own + 1.0) / totals[-own.size :], 1e3)
+        start[index[index >= 0]] = weights[index >= 0]
+    widths = np.array([space.priors[free].arguments[1] or 1.0 for free in block.free])
+    coordinates = coordinates_for(space.supports[block.free], widths, [], np.zeros(start.size))
+    posterior = block_posterior(space, block, likelihood.data, coordinates)
+    return posterior, [nearest_mode(posterior, unconstrain(coordinates, start, 0.02), stop)]
+
+
+def nearest_mode(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
+    """For many parameters, whose Hessian is too dear to take at every step."""
+    from scipy.optimize import minimize
+
+    def loss(at: Floats) -> tuple[float, Floats]:
+        if stop[0]:
+            raise Stopped
+        gradient = np.empty(at.size)
+        density = log_posterior(posterior, at, gradient)
+        return (-density, -gradient) if density > -np.inf else (1e300, np.zeros(at.size))
+
+    found = minimize(loss, position, jac=True, method="L-BFGS-B", options={"maxiter": 300})
+    if (mode := _climb(posterior, found.x, stop, steps=2)).log_mass == -np.inf:
+        raise InputError(
+            "some event has no possible cause within the support. Give a longer one, or let the "
+            "baseline be estimated."
+        )
+    return mode._replace(switch_states=_idle_laws(posterior, mode))
+
+
 def _idle_laws(posterior: Posterior, mode: Mode) -> Floats:
     """Switches that are on, each with the Gamma law that matches its weight at the mode."""
     switched = posterior.switches.numbers >= 0
@@ -99,7 +146,7 @@ def _idle_laws(posterior: Posterior, mode: Mode) -> Floats:
     )
 
 
-def _climb(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
+def _climb(posterior: Posterior, position: Floats, stop: Flag, steps: int = 100) -> Mode:
     """Newton's method, on a Hessian from differences of the gradient."""
 
     def evaluate(at: Floats) -> tuple[float, Floats]:
@@ -111,7 +158,7 @@ def _climb(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
     density, gradient = evaluate(position)
     if density == -np.inf:
         return Mode(position, np.eye(position.size), density)
-    for _ in range(100):
+    for _ in range(steps):
         nudged = np.array([evaluate(position + 1e-6 * axis)[1] for axis in np.eye(position.size)])
         hessian = np.nan_to_num((nudged - gradient) / 1e-6, posinf=0.0, neginf=0.0)
         precisions, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))

@@ -11,7 +11,7 @@ from hawkes_lab.data import clock, ties
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
-from hawkes_lab.inference import cycles, diagnostics
+from hawkes_lab.inference import cycles, diagnostics, learned
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
@@ -61,6 +61,7 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
     yield from _identification(fit)
     if isinstance(fit.result, Optimum):
         yield from _chance_edges(fit)
+    yield from learned.doubts(fit)
     yield from cycles.doubts(fit)
     yield from _rounding(fit)
     yield from _silence(fit)
@@ -75,15 +76,21 @@ def _scarcity(space: Space) -> Iterator[str]:
             f"There are no events of type {quoted(empty)} in the window, so the effects of an "
             "empty type cannot be learned."
         )
+    # A Gaussian process's terms lean on its prior, however few the events.
+    counts_as_one = np.array([owner.name != "amplitudes" for owner in space.owners])
     scarce = [
         names[target]
         for block in space.blocks
         for target in block.targets
-        if 0 < counts[target] < _EVENTS_A_PARAMETER * block.free.size / len(block.targets)
+        if 0
+        < counts[target]
+        < _EVENTS_A_PARAMETER * counts_as_one[block.free].sum() / len(block.targets)
     ]
     if scarce:
         which = "" if len(names) == 1 else f" of type {quoted(scarce)}"
-        sizes = f"{counted(counts.sum(), 'event')}, {counted(space.size, 'free parameter')}"
+        sizes = (
+            f"{counted(counts.sum(), 'event')}, {counted(counts_as_one.sum(), 'free parameter')}"
+        )
         yield (
             f"There are too few events{which} for what is estimated ({sizes}), so the estimates "
             "are rough. Fix or share some parameters, or give informative priors."
@@ -227,7 +234,8 @@ def _stability(fit: "Fit") -> Iterator[str]:
 
 def _bounds(fit: "Fit") -> Iterator[str]:
     space, labels = fit.space, np.array([row.label for row in fit.space.free_rows.values()])
-    free = np.array(list(space.free_rows))
+    if not (free := np.array(list(space.free_rows))).size:
+        return
     if isinstance(fit.result, Optimum):
         at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
         if fit.model.kernel.spans_decades and (at_bound & ~space.is_weight[free]).any():

@@ -34,10 +34,7 @@ def _model_at(fit: Fit, position: Floats) -> Hawkes:
 
 def posterior_models(fit: Fit, count: int) -> list[Hawkes]:
     """Draws evenly spaced along all the chains."""
-    chains = fit._with_draws("this")
-    positions = chains.positions[:, chains.warmup :].reshape(-1, fit.space.size)
-    picks = ((np.arange(count) + 0.5) * len(positions) / count).astype(int)
-    return [_model_at(fit, positions[pick]) for pick in picks]
+    return fit._with_draws("this").models(fit.space, count)
 
 
 def plausible_models(

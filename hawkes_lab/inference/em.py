@@ -17,7 +17,9 @@ from hawkes_lab.inference.mle import BlockOptimum, Optimum, describe_optimum
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
 from hawkes_lab.inference.search import Search, Stopped
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.step_search import StepSearch, summed_traces
 from hawkes_lab.model.exponential_likelihood import ExponentialLikelihood
+from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.site import Site
 
@@ -166,9 +168,17 @@ class _Climber:
         return values
 
 
+def _climb_steps(space: Space, search: StepSearch) -> tuple[BlockOptimum, list[float]]:
+    best = (found := search.run()).common
+    optimum = describe_optimum(space, search, found, best.values, best.log_likelihood)
+    return optimum, summed_traces(search.traces)
+
+
 def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[float]]:
     """EM finds only the nearest peak, so the global search says which to climb."""
     space = site.shared
+    if isinstance(space.specification.kernel, Histogram):
+        return _climb_steps(space, StepSearch(space, space.blocks[number], site.stop))
     search = Search(space, space.blocks[number], site.stop)
     found, climber = search.run(), _Climber(search)
     values, trace = climber.climb(climber.even_start(found.common.values[search.shapes]))
@@ -180,7 +190,7 @@ def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[flo
 class ExpectationMaximisationRun(MaximumLikelihoodRun):
     def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         climbs = list(pool.map(_climb_block, range(len(self._space.blocks))))
-        longest = max(len(trace) for _, trace in climbs)
-        total = sum(np.pad(trace, (0, longest - len(trace)), mode="edge") for _, trace in climbs)
         optimum = Optimum.assemble(self._space, [optimum for optimum, _ in climbs])
-        self._result = optimum._replace(trace=total)
+        self._result = optimum._replace(
+            trace=np.array(summed_traces([trace for _, trace in climbs]))
+        )

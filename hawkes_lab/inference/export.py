@@ -38,7 +38,8 @@ def _by_draw(arrays: dict[str, Any], space: Space) -> "xr.Dataset":
 
 
 def draws_dataset(space: Space, chains: Chains) -> "xr.Dataset":
-    return _by_draw(chains.quantities(space), space)
+    extras = {k: (("chain", "draw", *dims), v) for k, (dims, v) in chains.extras(space).items()}
+    return _by_draw(chains.quantities(space), space).assign(_dataset(extras, space))
 
 
 def _in_windows(space: Space) -> np.ndarray:

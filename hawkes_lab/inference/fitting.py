@@ -19,7 +19,7 @@ from hawkes_lab.errors import (
     warn,
     whole_number,
 )
-from hawkes_lab.inference import doubts
+from hawkes_lab.inference import doubts, learned
 from hawkes_lab.inference.binned.result import CountsFit
 from hawkes_lab.inference.binned.run import BINNED_METHODS
 from hawkes_lab.inference.checkpoints import Checkpoint
@@ -188,6 +188,8 @@ def _begin(
             f"sampling {start.space.size:,} parameters on these events will take minutes or more. "
             "method='mle' is far quicker, and so is fixing the decay or share_decay='target'."
         )
+    if start.settings.samples and start.result is None and (delay := learned.slowness(start.space)):
+        warn(delay)
     handle.resume()
     return handle
 

@@ -81,9 +81,13 @@ class MarkovChainRun(Rounds):
             self._sweeper.lend_to(pool.site)
         super().step(settings, pool, stop)
 
+    def _explore(self, settings: Settings, pool: Pool[Space]) -> Any:
+        """Each block's coordinates and modes."""
+        return pool.map(explored, range(len(self._blocks)))
+
     def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
         found, self._explored = [], 0
-        for pair in pool.map(explored, range(len(self._blocks))):
+        for pair in self._explore(settings, pool):
             found.append(pair)
             self._explored += 1
         self._coordinates, modes = [pair[0] for pair in found], [pair[1] for pair in found]

@@ -4,12 +4,16 @@ from hawkes_lab.errors import InputError
 from hawkes_lab.inference.binned.run import BINNED_METHODS, MatchingRun
 from hawkes_lab.inference.em import ExpectationMaximisationRun
 from hawkes_lab.inference.gibbs.run import GibbsRun
+from hawkes_lab.inference.marked.run import MarkedRun, require_fittable_marks
 from hawkes_lab.inference.mcmc import MarkovChainRun
 from hawkes_lab.inference.observed import ObservedJumpsRun, require_usable_jumps
 from hawkes_lab.inference.runs import MaximumLikelihoodRun, RunFactory, Settings
 from hawkes_lab.inference.selection import SelectionRun
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.step_search import require_weights_alone
 from hawkes_lab.model.combinations import require_plain
+from hawkes_lab.model.nonparametric import Nonparametric
+from hawkes_lab.model.step_kernel import StepKernel
 
 METHODS: dict[str, RunFactory] = {
     "mcmc": MarkovChainRun,
@@ -20,8 +24,28 @@ METHODS: dict[str, RunFactory] = {
 }
 
 
+def _for_learned_kernel(method: str, space: Space) -> RunFactory:
+    model = space.specification
+    if isinstance(model.kernel, Nonparametric) and method != "mcmc":
+        raise InputError(
+            "Nonparametric is a prior over shapes, and has no maximum. Use method='mcmc', or "
+            "kernel=Histogram(smoothing='held_out')."
+        )
+    if getattr(model.kernel, "smoothing", None) is not None:
+        if method == "mcmc":
+            raise InputError("smoothing is for method='mle' or 'em'. For MCMC, use Nonparametric.")
+        require_weights_alone(space, "smoothing")
+    if method == "em":
+        require_weights_alone(space, "method='em'")
+    return MarkedRun if model.marks is not None and model.marks.informs_tree else METHODS[method]
+
+
 def run_for(settings: Settings, space: Space) -> RunFactory:
     method, model = settings.method, space.specification
+    if model.marks is not None and model.marks.informs_tree:
+        require_fittable_marks(space, method)
+    if isinstance(model.kernel, StepKernel) and method not in ("gibbs", *BINNED_METHODS):
+        return _for_learned_kernel(method, space)
     if settings.penalty is not None:
         return SelectionRun
     if method in ("gibbs", "em") or model.kernel.law is not None or model.initial is not None:

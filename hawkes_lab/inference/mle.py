@@ -23,6 +23,7 @@ class BlockOptimum(NamedTuple):
     at_bound: Bools
     profile: Floats  # rows of (a value for all shapes, log-likelihood less the maximum)
     shortfall: float  # the log-likelihood that a Newton step would still gain
+    spared: float = 0.0
 
 
 def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
@@ -48,7 +49,7 @@ def describe_optimum(
     inside = ~at_bound & (information > 0)
     root, flat = covariance_root(-hessian, inside)
     unidentified = flat | (~inside & ~(is_weight & at_bound))
-    shortfall = 0.5 * float(np.sum((gradient @ root) ** 2))
+    shortfall, spared = 0.5 * float(np.sum((gradient @ root) ** 2)), search.spared(values, root)
 
     for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
         for slot, row in search.likelihood.weight_of.items():
@@ -64,7 +65,7 @@ def describe_optimum(
             0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
         )
     profile = np.stack([found.grid, found.profile - log_likelihood], axis=1)
-    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall)
+    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall, spared)
 
 
 def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
@@ -89,6 +90,7 @@ class Optimum(Frozen):
     profiles: dict[str, Floats]  # by block
     shortfall: float
     trace: Floats | None = None  # for EM: the log-likelihood, cycle by cycle
+    spared: float = 0.0  # parameters that a penalty takes from the count
 
     @classmethod
     def assemble(cls, space: Space, optima: list[BlockOptimum]) -> "Optimum":
@@ -115,6 +117,7 @@ class Optimum(Frozen):
             at_bound=at_bound,
             profiles=profiles,
             shortfall=max(optimum.shortfall for optimum in optima),
+            spared=sum(optimum.spared for optimum in optima),
         )
 
     @property

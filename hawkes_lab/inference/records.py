@@ -19,6 +19,7 @@ from hawkes_lab.inference.binned.result import CountsFit
 from hawkes_lab.inference.binned.run import Matched
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
+from hawkes_lab.inference.marked.result import MarkedChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
 from hawkes_lab.inference.runs import Settings
@@ -29,9 +30,12 @@ from hawkes_lab.model.curves import Curves
 from hawkes_lab.model.custom_kernel import CustomKernel
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.gamma_kernel import GammaKernel
+from hawkes_lab.model.gaussian_marks import GaussianMarks, Regression
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.model.impacts import ExponentialImpact, NormImpact, PowerImpact
 from hawkes_lab.model.mark_laws import GutenbergRichter, ObservedMarks
+from hawkes_lab.model.nonparametric import Nonparametric
 from hawkes_lab.model.power_law import Omori, PowerLaw
 from hawkes_lab.model.random_exponential import RandomExponential
 from hawkes_lab.model.rate_table import RateTable
@@ -50,6 +54,7 @@ KINDS: dict[str, Any] = {
         *(PiecewiseBaseline, PeriodicBaseline, CovariateBaseline, Instants),
         *(ExponentialImpact, PowerImpact, NormImpact, GutenbergRichter, ObservedMarks),
         *(priors.SpikeAndSlab, Selection),
+        *(Histogram, Nonparametric, GaussianMarks, Regression, MarkedChains),
         *(Fit, Settings, Chains, GibbsChains, Optimum),
         *(Counts, CountsFit, Matched),
     )

@@ -15,6 +15,7 @@ from hawkes_lab.inference.runs import Settings
 from hawkes_lab.inference.search import Found, Point
 from hawkes_lab.inference.space import Block, Space
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.nonparametric import Nonparametric
 
 _SETTINGS = Settings("mle", seed=0, chains=1, draws=1, warmup=0, target_accept=0.9)
 _EXACT = 1e-11
@@ -22,6 +23,10 @@ _LONGEST_CLIMB = np.log(10.0)  # a shape that moves further has left the peak th
 
 
 def require_likelihood(specification: Hawkes, purpose: str) -> None:
+    if isinstance(specification.kernel, Nonparametric):
+        raise InputError(f"{purpose} maximises the likelihood. Use Histogram for Nonparametric.")
+    if specification.marks is not None and specification.marks.informs_tree:
+        raise InputError(f"{purpose} uses times and impacts, not GaussianMarks. Leave marks out.")
     if (law := specification.kernel.law) is not None:
         raise InputError(
             f"{purpose} maximises the likelihood, which {law.__name__} makes depend on each "

@@ -18,9 +18,10 @@ from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, interval_level, reject_keywords
-from hawkes_lab.inference import doubts, export, reports
+from hawkes_lab.inference import doubts, export, learned, reports
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
+from hawkes_lab.inference.marked.result import MarkedChains
 from hawkes_lab.inference.runs import Result, Settings
 from hawkes_lab.inference.selection import Selection
 from hawkes_lab.inference.space import Space
@@ -98,7 +99,9 @@ class Fit(Frozen, Saveable):
     @cached_property
     def model(self) -> Hawkes:
         """The point estimate: the maximum, or for MCMC the medians, with `jump` derived."""
-        return self.space.specification.with_entries(self._estimated().estimate(self.space))
+        if isinstance(result := self._estimated(), Chains):
+            return result.model(self.space)
+        return self.space.specification.with_entries(result.estimate(self.space))
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -114,14 +117,18 @@ class Fit(Frozen, Saveable):
             raise InputError("only EM climbs step by step. Fit with method='em'.")
         return np.asarray(trace)
 
+    @cached_property
+    def _charged_size(self) -> float:
+        return learned.effective_size(self)
+
     @property
     def aic(self) -> float:
-        return 2 * self.space.timing_size - 2 * self.log_likelihood
+        return 2 * self._charged_size - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
         events = max(int(self.space.pooled.counts.sum()), 1)
-        return self.space.timing_size * math.log(events) - 2 * self.log_likelihood
+        return self._charged_size * math.log(events) - 2 * self.log_likelihood
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -224,6 +231,19 @@ class Fit(Frozen, Saveable):
         chains = self._with_draws("jump_summary")
         assert isinstance(chains, GibbsChains)
         return export.jumps_dataset(self.space, chains.jump_summary(self.space, level), level)
+
+    def kernel_bands(self, level: float = 0.95) -> "xr.Dataset":
+        """For a learned kernel: its `estimate`, `lower` and `upper`, by lag, target and source."""
+        return learned.bands_dataset(self, interval_level(level))
+
+    def mark_summary(self, level: float = 0.95) -> Summary:
+        """As `summary`, for the parameters of `GaussianMarks`."""
+        if not isinstance(result := self._estimated(), MarkedChains):
+            raise InputError("this fit learned no law of vector marks. Add marks=GaussianMarks().")
+        labels, columns = result.mark_table(self.space, interval_level(level))
+        table = Summary(columns, index=labels)
+        table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
+        return table
 
     @property
     def edge_probability(self) -> pd.DataFrame:

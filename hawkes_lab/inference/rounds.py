@@ -73,8 +73,8 @@ class Rounds:
         milestones = (end for end in warmup.milestones(settings.warmup) if end > first)
         span = slice(first, min(first + self._round, total, *milestones))
         if self._positions.shape[1] < total:
-            self._positions = _extended(self._positions, total)
-            self._reports = _extended(self._reports, total)
+            self._positions = extended_to(self._positions, total)
+            self._reports = extended_to(self._reports, total)
         began = time.perf_counter()
         legs = [self._leg(task, held, span, settings) for task, held in enumerate(states)]
         outcomes = enumerate(pool.map(_run_leg, legs))
@@ -114,7 +114,7 @@ def unpack(kind: Any, packed: dict[str, np.ndarray]) -> list[Any]:
     return [kind(*parts) for parts in zip(*fields, strict=True)]
 
 
-def _extended(array: Floats, iterations: int) -> Floats:
+def extended_to(array: Floats, iterations: int) -> Floats:
     longer = np.empty((len(array), iterations, *array.shape[2:]))
     longer[:, : array.shape[1]] = array
     return longer

@@ -102,6 +102,10 @@ class Search:
             peaks = peaks if improved is peaks[0] else [improved, *peaks]
         return Found(peaks, common, self.grid, profile)
 
+    def spared(self, values: Floats, root: Floats) -> float:
+        """How many parameters a penalty takes from the count, given the covariance's `root`."""
+        return 0.0
+
     def _require_possible(self, point: Point) -> None:
         if not point.log_likelihood > -np.inf:
             raise InputError(

@@ -22,11 +22,11 @@ from hawkes_lab.inference.search import Stopped
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernel import Design
+from hawkes_lab.model.step_kernel import StepKernel
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.site import Site
 
 RULES = ("bic", "held_out")
-TRAINING_SHARE = 0.8
 _PENALTIES = 40
 _FEW_PACES = 4  # for a target; more are held at one common time scale
 
@@ -38,6 +38,8 @@ def checked_penalty(penalty: Any, method: str, model: Hawkes) -> str | float | N
         raise InputError(
             "penalty is for method='mle'. For MCMC, give the prior branching=SpikeAndSlab()."
         )
+    if isinstance(model.kernel, StepKernel):
+        raise InputError("penalty chooses edges, not shapes. Use Histogram(smoothing='held_out').")
     if model.link is not None or model.kernel.law is not None:
         raise InputError("penalty does not work with link= or random jumps. Give mask= instead.")
     if isinstance(penalty, str):
@@ -110,20 +112,10 @@ def _walk(
     return _Path(*(np.array(column) for column in zip(*steps[::-1], strict=True)))
 
 
-def _halves(space: Space) -> tuple[Space, Space]:
-    sequences = [s for s in space.pooled.sequences if s.end > s.start]
-    cuts = [s.start + TRAINING_SHARE * (s.end - s.start) for s in sequences]
-    parts = [(s.window(None, cut), s.window(cut)) for s, cut in zip(sequences, cuts, strict=True)]
-    first, second = (Space(space.specification, list(half)) for half in zip(*parts, strict=True))
-    return first, second
-
-
 def _block_paths(
     penalties: Floats, holding_out: bool, site: Site[Space], number: int
 ) -> list[_Path]:
-    space, later = (
-        site.kept("halves", lambda: _halves(site.shared)) if holding_out else (site.shared, None)
-    )
+    space, later = site.kept("halves", site.shared.halves) if holding_out else (site.shared, None)
     block, size = space.blocks[number], space.specification.size
     search = search_for(space, block, site.stop)
     values = (

@@ -24,6 +24,8 @@ from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
 from hawkes_lab.model.random_exponential import RandomExponential
 from hawkes_lab.model.scoring import founding_types, join_slots, likelihood_of, split_slots
 
+TRAINING_SHARE = 0.8
+
 
 class Block(NamedTuple):
     """Targets that must be fitted together."""
@@ -203,6 +205,14 @@ class Space:
             blocks.append(Block(group, free, local, fixed[group]))
         return blocks
 
+    def halves(self) -> tuple["Space", "Space"]:
+        """The same fit on the earlier part of each sequence, and on the rest, which is held out."""
+        sequences = [s for s in self.pooled.sequences if s.end > s.start]
+        cuts = [s.start + TRAINING_SHARE * (s.end - s.start) for s in sequences]
+        parts = [(s.window(None, c), s.window(c)) for s, c in zip(sequences, cuts, strict=True)]
+        first, second = (Space(self.specification, half) for half in zip(*parts, strict=True))
+        return first, second
+
     def likelihood(self, block: Block) -> Likelihood:
         return likelihood_of(self.specification, self.pooled, block.targets)
 
@@ -244,6 +254,8 @@ class Space:
             own = self.layout_of(name, varies.ndim)[1]
             if name == "branching" and name not in parameters and self.specification.impact:
                 continue  # it holds at the reference mark alone, and would be taken for the ratio
+            if name in parameters and not parameters[name].is_listed:
+                continue
             if name not in parameters:
                 places = [tuple(where) for where in np.argwhere(varies).tolist()]
                 rows += [Row(entry_label(name, where, names, own), name, where) for where in places]

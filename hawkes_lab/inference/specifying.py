@@ -10,6 +10,7 @@ from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled, shared_names
 from hawkes_lab.errors import InputError, keywords_of, quoted
+from hawkes_lab.inference.pilot import laid_out
 from hawkes_lab.model.exponential import Exponential
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.priors import SpikeAndSlab
@@ -84,4 +85,4 @@ def _settled(model: Hawkes, pooled: Pooled) -> Hawkes:
         impact=model.impact and model.impact.for_fit(pooled),
         link_scale=scale,
     )
-    return model.with_marks_of(pooled.sequences)
+    return model.rebuilt(kernel=laid_out(model, pooled)).with_marks_of(pooled.sequences)

@@ -50,6 +50,13 @@ def milestones(warmup: int) -> list[int]:
     return [*(int(share * warmup) for share in _WINDOW_ENDS), warmup]
 
 
+def taken_up(posterior: Posterior, state: ChainState) -> tuple[Posterior, ChainState]:
+    """A copy of the state to overwrite, and the posterior with that copy's switches."""
+    copy = ChainState(*(np.array(part, order="C") for part in state))
+    states = copy.tuning[chain.TUNING_SIZE :].reshape(-1, 3)
+    return posterior._replace(switches=posterior.switches._replace(states=states)), copy
+
+
 def advance(
     posterior: Posterior,
     state: ChainState,
@@ -59,9 +66,8 @@ def advance(
     stop: Flag,
 ) -> tuple[ChainState, Floats, Floats]:
     """Return the state after `count` more iterations, their draws and their reports."""
-    position, centre, scale, tuning = (np.array(part, order="C") for part in state[:4])
-    rng, states = generator_from(state.random), tuning[chain.TUNING_SIZE :].reshape(-1, 3)
-    posterior = posterior._replace(switches=posterior.switches._replace(states=states))
+    posterior, (position, centre, scale, tuning, _) = taken_up(posterior, state)
+    rng = generator_from(state.random)
     for _ in range(60 if first == 0 else 0):  # under a rectifier, a wide start may be impossible
         if log_posterior(posterior, position, position[:0]) > -np.inf:
             break

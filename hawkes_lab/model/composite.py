@@ -115,6 +115,14 @@ class CompositeLikelihood:
             features[cells, np.arange(cells.size)], totals[:rates] = 1.0, frame.cell_lengths
         return Design(features, totals)
 
+    def totals(self, target: int, slots: Floats) -> Floats:
+        """Those of `design` for a kernel of steps, without its dense features."""
+        frame, gradient, endless = self.frame, np.empty(slots.size), slots.copy()
+        # Against such a baseline no event gains from any weight, and only the exposure is left.
+        endless[: self._rates] = 1e30 * (1 + frame.row_times.size) / self._pooled.duration
+        self._evaluate(target, endless, gradient, _NO_DESIGN, _NO_VALUES)
+        return np.maximum(-gradient[self.weight_slots], 0.0)
+
     def curvature(self, target: int, slots: Floats) -> tuple[Floats, Floats]:
         raise NotImplementedError("the search takes differences of the gradient")
 

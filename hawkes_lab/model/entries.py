@@ -1,7 +1,9 @@
 """Listing the pairs of events within a kernel's support, for the tabulated likelihood."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,20 +36,42 @@ class _Pair:
         return count_before(*self._arrays, float(lag))
 
 
-def _merged(pair: _Pair, edges: Floats, impacts: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+class _Listed(NamedTuple):
+    rows: Ints
+    cells: Ints
+    amounts: Floats
+    origins: Ints
+    bases: Ints
+
+
+def _merged(pair: _Pair, edges: Floats, impacts: Floats, varies: bool) -> Iterator[_Listed]:
     """One entry for all of a row's events in a cell, so that the cost is linear however many."""
-    summed = np.append(0.0, np.cumsum(impacts[pair.events]))
+    summed, first = (
+        np.append(0.0, np.cumsum(impacts[pair.events])),
+        impacts.size + pair.events.start,
+    )
     for cell, (newer, older) in enumerate(pairwise(map(pair.before, edges))):
         rows = np.flatnonzero(newer > older)
-        yield rows, np.full(rows.size, cell), summed[newer[rows]] - summed[older[rows]]
+        newer, older = newer[rows], older[rows]
+        amounts = np.ones(rows.size) if varies else summed[newer] - summed[older]
+        yield _Listed(rows, np.full(rows.size, cell), amounts, first + newer, first + older)
+
+
+def _one_by_one(
+    pair: _Pair, edges: Floats, impacts: Floats, shape: Callable[[Floats], Floats] | None
+) -> _Listed:
+    rows, events = spread(pair.oldest, pair.newest)
+    lags, events = pair.at[rows] - pair.times[events], events + pair.events.start
+    amounts = impacts[events] * (1.0 if shape is None else shape(lags))
+    return _Listed(rows, np.searchsorted(edges, lags) - 1, amounts, events, 0 * rows + impacts.size)
 
 
 def _entries(
     frame: Frame, targets: Sequence[int], edges: Floats, shape: Shape | None, merging: bool
 ) -> Entries:
     types, cells, varies = frame.source_starts.size - 1, edges.size - 1, frame.impact_slot >= 0
-    impacts = _steady_impacts(frame)
-    merging = merging and not varies and shape is None
+    impacts, traced = _steady_impacts(frame), slice(None if varies or not merging else 0)
+    merging = merging and shape is None
     pairs = [_Pair(frame, k, s, edges[-1]) for k in range(len(targets)) for s in range(types)]
     size = sum(min(p.count, cells * p.at.size) if merging else p.count for p in pairs)
     remedy = "Give a shorter support, or fit a shorter window."
@@ -55,26 +79,31 @@ def _entries(
     parts = []
     for pair in pairs:
         if merging and pair.count > 0.5 * cells * pair.at.size:
-            found = [(*part, np.empty(0, dtype=int)) for part in _merged(pair, edges, impacts)]
+            found = _merged(pair, edges, impacts, varies)
         else:
-            rows, events = spread(pair.oldest, pair.newest)
-            lags, events = pair.at[rows] - pair.times[events], events + pair.events.start
-            heights = 1.0 if shape is None else shape(targets[pair.target], pair.source, lags)
-            places = np.searchsorted(edges, lags) - 1
-            found = [(rows, places, impacts[events] * heights, events[:0] if merging else events)]
+            own = shape and partial(shape, targets[pair.target], pair.source)
+            found = iter([_one_by_one(pair, edges, impacts, own)])
         parts += [
             (
-                (rows + pair.first_row).astype(np.int32),
-                (places + pair.source * cells).astype(np.uint32),
-                amounts,
-                origins.astype(np.uint32),
+                (part.rows + pair.first_row).astype(np.int32),
+                (part.cells + pair.source * cells).astype(np.uint32),
+                part.amounts,
+                part.origins[traced].astype(np.uint32),
+                part.bases[traced].astype(np.uint32),
             )
-            for rows, places, amounts, origins in found
+            for part in found
         ]
-    rows, columns, amounts, origins = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(rows, kind="stable")
-    starts = np.append(0, np.cumsum(np.bincount(rows, minlength=frame.row_times.size)))
-    return Entries(starts, columns[order], amounts[order], origins if merging else origins[order])
+    rows, *fields = map(np.concatenate, zip(*parts, strict=True))
+    counts, firsts = np.bincount(rows, minlength=frame.row_times.size), frame.row_starts[:-1]
+    orders = [np.argsort(own, kind="stable") for own in np.split(counts, firsts[1:])]
+    ranked = np.concatenate([first + order for first, order in zip(firsts, orders, strict=True)])
+    ends = np.cumsum(np.append(0, counts))
+    order = np.argsort(rows, kind="stable")[spread(ends[ranked], ends[ranked + 1])[1]]
+    return Entries(
+        np.cumsum(np.append(0, counts[ranked])).astype(np.uint64),
+        np.concatenate(orders).astype(np.uint32),
+        *(field[order] if field.size else field for field in fields),
+    )
 
 
 def _steady_impacts(frame: Frame) -> Floats:

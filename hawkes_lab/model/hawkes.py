@@ -209,7 +209,7 @@ class Hawkes(Frozen, Saveable):
                 "with an impact, the branching depends on how the marks are drawn. Add marks=, "
                 "such as GutenbergRichter(b=1). A fit's .model resamples the observed ones."
             )
-        means = self.marks.mean_impacts(self.impact, values)[..., None, :]
+        means = self.marks.mean_impacts(self.impact, {**values, "branching": matrix})[..., None, :]
         with np.errstate(invalid="ignore", over="ignore"):
             return np.where((matrix == 0) | (means == 0), 0.0, matrix * means)
 

@@ -50,6 +50,7 @@ class Parameter:
     own_labels: tuple[Any, ...] = ()  # along a last dimension that is not one of types
     above: float = 0.0  # a shape's lower limit
     highest: float = np.inf  # the most that a fit tries
+    is_listed: bool = True  # in a summary; a curve's many entries are not
 
     @property
     def low(self) -> float:

@@ -128,7 +128,7 @@ class PowerLaw(MixtureKernel):
         return scale * np.expm1(np.minimum(1.0 / exponent, 50.0))
 
     def _require_computable(self) -> None:
-        if (steepest := self.values[self.parameters[2].name].max()) > _STEEPEST:
+        if (steepest := self.exponent.max()) > _STEEPEST:
             raise InputError(f"at an exponent of {steepest:g} this is an Exponential. Use that.")
 
     def pair_terms(self, pair: Pair, reach: float) -> tuple[Floats, Floats]:

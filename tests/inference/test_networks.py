@@ -59,7 +59,7 @@ def test_a_network_is_exported_with_edges_from_source_to_target():
 
 @pytest.mark.parametrize("slab", [hl.Gamma(1.5, 4.0), hl.HalfNormal(0.3), hl.LogNormal(-2, 0.7)])
 def test_an_edge_s_probability_meets_the_integral_over_a_grid(slab):
-    events, prior = path(ONE.with_entries({"branching": 0.12}), 250, 3), hl.Gamma(2, 4)
+    events, prior = path(ONE.with_entries({"branching": 0.12}), 250, 1), hl.Gamma(2, 4)
     result = fit(
         events,
         baseline=prior,

@@ -21,7 +21,7 @@ def stamps(zone, count=3_000):
 def test_a_day_and_a_week_follow_the_clock_on_the_wall(zone, unit):
     dates = stamps(zone)
     events = hl.Events(dates, unit=unit)
-    for period, count, expected in (("day", 24, dates.hour), ("week", 7, dates.dayofweek)):
+    for period, count, expected in (("day", 24, dates.hour), ("week", 7, dates.day_of_week)):
         baseline = hl.PeriodicBaseline(period=period, rates=np.arange(count))
         found = hl.Hawkes(baseline=baseline, kernel=NONE).intensity(events, events.times)
         np.testing.assert_array_equal(found[:, 0], expected)

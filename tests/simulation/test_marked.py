@@ -13,6 +13,7 @@ from tests.simulation import checks
 
 ETAS = model_of("omori", "flat", "exponential")
 LINKED = linked_models()
+MILDLY_INHIBITED = LINKED["omori-relu"].with_entries({"K": -0.02})
 
 
 def assert_rescales(model, path):
@@ -45,7 +46,7 @@ def test_and_by_the_other_methods(model, method):
 
 @pytest.mark.parametrize(
     "model",
-    [ETAS, model_of("gamma", "periodic", "power", 2), model_of("custom"), LINKED["omori-relu"]],
+    [ETAS, model_of("gamma", "periodic", "power", 2), model_of("custom"), MILDLY_INHIBITED],
     ids=["etas", "gamma", "custom", "relu"],
 )
 def test_a_history_is_continued_with_its_marks(model):
@@ -57,6 +58,7 @@ def test_a_history_is_continued_with_its_marks(model):
     nothing = hl.Events([], start=3, end=4, type_names=model.type_names)
     quiet = nothing._replace(history=history, _marks={"mag": np.empty(0)})
     owed = sum(naive_parts.compensator(model, quiet, kind, 3.3) for kind in range(model.size))
+    assert owed > 0.05
     checks.assert_mean(checks.first_times(paths) > 0.3, np.exp(-owed))
 
 

@@ -24,10 +24,16 @@ from hawkes_lab.core.vector_math import copy_into, dot, fill
 
 
 class Entries(NamedTuple):
-    starts: Ints  # (rows + 1,)
+    """A target's rows come in order of their number of entries, which a processor can predict."""
+
+    starts: Ints  # (rows + 1,), unsigned
+    rows: Ints  # which of its target's rows each of those is, unsigned
     columns: Ints  # unsigned
     amounts: Floats  # with the impacts, unless those depend on a slot
-    origins: Ints  # each entry's source event, unsigned; empty if entries are merged
+    # Unsigned; both empty where a steady impact lets entries merge. A varying one is that at the
+    # origin less that at the base, among the events' impacts and then their running sums from 0.
+    origins: Ints
+    bases: Ints
 
 
 class Reach(NamedTuple):
@@ -67,25 +73,38 @@ def _varying_exposures(data: TabulatedData, target: int, impacts: Floats, out: F
 
 
 @helper
+def _append_sums(rows: Floats) -> None:
+    count = rows.shape[1] // 2
+    for row in rows:
+        row[count] = 0.0
+        for j in range(count):
+            row[count + j + 1] = row[count + j] + row[j]
+
+
+@helper
 def _gather(entries: Entries, first: int, heights: Floats, impacts: Floats, out: Floats) -> None:
-    starts, columns, amounts, origins = entries
+    starts, rows = entries.starts[first:], entries.rows[first:]
+    columns, amounts, origins, bases = entries[2:]
     for k in range(out.size):
-        total = 0.0
-        for e in range(np.uint64(starts[first + k]), np.uint64(starts[first + k + 1])):
-            amount = amounts[e] * impacts[origins[e]] if impacts.size else amounts[e]
-            total += amount * heights[columns[e]]
-        out[k] += total
+        total, e, last = 0.0, starts[k], starts[k + 1]
+        while e < last:
+            amount = impacts[origins[e]] - impacts[bases[e]] if impacts.size else 1.0
+            total += amount * amounts[e] * heights[columns[e]]
+            e += np.uint64(1)
+        out[rows[k]] += total
 
 
 @helper
 def _scatter(entries: Entries, first: int, inverse: Floats, impacts: Floats, out: Floats) -> None:
-    starts, columns, amounts, origins = entries
+    starts, rows = entries.starts[first:], entries.rows[first:]
+    columns, amounts, origins, bases = entries[2:]
     fill(out, 0.0)
     for k in range(inverse.size):
-        share = inverse[k]
-        for e in range(np.uint64(starts[first + k]), np.uint64(starts[first + k + 1])):
-            amount = amounts[e] * impacts[origins[e]] if impacts.size else amounts[e]
-            out[columns[e]] += amount * share
+        share, e, last = inverse[rows[k]], starts[k], starts[k + 1]
+        while e < last:
+            amount = impacts[origins[e]] - impacts[bases[e]] if impacts.size else 1.0
+            out[columns[e]] += amount * amounts[e] * share
+            e += np.uint64(1)
 
 
 @helper
@@ -159,7 +178,7 @@ def evaluate(
     frame, entries, cells = data.frame, data.entries, data.widths.size
     first, last = frame.row_starts[target], frame.row_starts[target + 1]
     varies, is_process = frame.impact_slot >= 0, len(data.basis) > 0
-    impacts = np.empty((2, frame.times.size if varies else 0))
+    impacts = np.empty((2, 2 * frame.times.size + 1 if varies else 0))
     rates, intensity = np.empty((2, frame.cell_lengths.size)), np.empty(last - first)
     work = np.empty((6, data.exposures.shape[1]))
     units, heights, slopes, exposures = work[0], work[1], work[3], work[4]
@@ -167,6 +186,7 @@ def evaluate(
     copy_into(exposures, data.exposures[target])
     if varies:
         fill_impacts(frame, values, impacts[0], impacts[1])
+        _append_sums(impacts)
         _varying_exposures(data, target, impacts[0], exposures)
     fill_heights(data, target, values, units, heights, work[2])
     cell_rates(frame, values, rates[0])
@@ -180,12 +200,14 @@ def evaluate(
         merged = cells if is_process else 1
         for column in range(units.size):
             totals[column // merged] += units[column] * exposures[column]
-        for k in range(last - first):
-            for e in range(entries.starts[first + k], entries.starts[first + k + 1]):
+        for k in range(first, last):
+            for e in range(entries.starts[k], entries.starts[k + 1]):
                 place, impact = np.int64(entries.columns[e]), 1.0
                 if varies:
-                    impact = impacts[0, entries.origins[e]]
-                design[place // merged, k] += entries.amounts[e] * impact * units[place]
+                    impact = impacts[0, entries.origins[e]] - impacts[0, entries.bases[e]]
+                design[place // merged, entries.rows[k]] += (
+                    entries.amounts[e] * impact * units[place]
+                )
     if gradient.size:
         for k in range(factors.size):
             rates[1, frame.row_cells[first + k]] += (factors[k] - 1.0) * intensity[k]

@@ -18,8 +18,9 @@ from hawkes_lab.inference.space import Row, Space
 from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes, children_of
 from hawkes_lab.model.kernel import Pair
+from hawkes_lab.model.step_kernel import StepKernel
 from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
-from hawkes_lab.views.pages import parts
+from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.reports import matched_chart
 from hawkes_lab.views.shapes import (
@@ -274,11 +275,13 @@ class Draws:
         return [Chart(title, layers, label, f"per {events.unit or 'unit time'}")]
 
     def parts(self) -> list[Chart]:
+        if isinstance(self.fit.specification.kernel, StepKernel):
+            curves, reference = kernels.of_draws(self.fit, self._some), reference_of(self.fit)
+            return [*kernels.grid(self.fit, self.pair, curves, reference), *self.baseline()]
         return [self.kernel(), *self.baseline()]
 
     def latest_model(self) -> Hawkes:
-        values = self.fit.space.values(self.chains.positions[0, -1])
-        return self.fit.specification.with_entries(values)
+        return self.chains.model_at(self.fit.space, 0, -1)
 
 
 def _bands(x: Floats, curves: Floats) -> list[Layer]:
@@ -288,6 +291,12 @@ def _bands(x: Floats, curves: Floats) -> list[Layer]:
         Layer(x, bands[1], MAIN, "50%", "band", bands[3], 0.4),
         Layer(x, bands[2], MAIN, "median"),
     ]
+
+
+def reference_of(fit: Fit) -> kernels.Reference:
+    if (truth := true_model(fit)) is not None and _means_the_same(truth, fit.specification, "jump"):
+        return truth, "truth"
+    return kernels.parametric_rival(fit)
 
 
 def _kernel_chart(fit: Fit, pair: Pair, lags: Floats, layers: list[Layer]) -> Chart:
@@ -307,6 +316,10 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     own, pace = model.kernel.pick(pair), str(model.kernel.pace)
     block = next(k for k, block in enumerate(fit.space.blocks) if pair[0] in block.targets)
     profile = optimum.profiles[str(block)]
+    if isinstance(model.kernel, StepKernel):
+        charts = kernels.grid(fit, pair, kernels.of_estimate(fit), reference_of(fit))
+        charts += [kernels.smoothing_chart(profile)] if len(profile) else []
+        return [*charts, *parts.baseline_chart(model, fit.space.pooled.sequences[0])]
     if isinstance(optimum, Selection):
         charts.append(_path_chart(optimum))
     elif len(profile) and not model.kernel.has_components:
@@ -394,7 +407,9 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
                 replace(trace, layers=[replace(a, label="") for a in trace.layers]),
                 histogram,
             ]
-        charts += [*draws.parts(), *draws.pairs()[-1:] * (len(names) == 1)]
+        own = [*draws.parts(), *draws.pairs()[-1:] * (len(names) == 1)]
+        is_learned = isinstance(fit.specification.kernel, StepKernel)
+        charts = [*own, *charts] if is_learned else [*charts, *own]
     elif isinstance(fit.result, Optimum):
         charts += optimum_charts(fit, fit.result, pair)
     if len(names) > 1:

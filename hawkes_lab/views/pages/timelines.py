@@ -46,7 +46,11 @@ def titled(title: str, events: Events) -> str:
 
 
 def numeric_marks(events: Events) -> list[str]:
-    return [name for name, column in events.marks.items() if column.dtype.kind == "f"]
+    return [
+        name
+        for name, column in events.marks.items()
+        if column.dtype.kind == "f" and column.ndim == 1
+    ]
 
 
 def dots_of(

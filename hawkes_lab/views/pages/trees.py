@@ -53,11 +53,10 @@ def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -
     kind = f" ({events.type_names[events.types[index]]})" if len(events.type_names) > 1 else ""
     lines = [f"Event {index}{kind} at {when(index)}"]
     for name, column in events.marks.items():
-        lines.append(
-            f"{name}: {column[index]:.6g}"
-            if column.dtype.kind == "f"
-            else f"{name}: {column[index]}"
-        )
+        parts = np.atleast_1d(column[index])
+        if column.dtype.kind == "f":
+            parts = np.array([f"{part:.6g}" for part in parts[~np.isnan(parts)]])
+        lines.append(f"{name}: {', '.join(parts)}")
     if tree is not None:
         lines.append("Likeliest parents:")
         for parent, probability in tree.likeliest_parents(index, 3).items():

@@ -16,8 +16,9 @@ from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.gibbs.result import GibbsChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.result import Fit
-from hawkes_lab.model.ancestry import Ancestry
 from hawkes_lab.model.kernel import Pair
+from hawkes_lab.model.marked_ancestry import ancestry_of
+from hawkes_lab.model.step_kernel import StepKernel
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines
@@ -90,6 +91,9 @@ class ChainsPanel(widgets.Tab):
         self.results = result_tabs(report)
         tabs = {name: widget for name, (widget, _) in self._tabs.items()} | self.results
         super().__init__(list(tabs.values()), titles=list(tabs))
+        if isinstance(start.specification.kernel, StepKernel):
+            self.selected_index = self.titles.index("Kernel")
+            self._kernel.add_class(f"hl-grid-{start.specification.size}")
         self.health = ""
         self._judged: dict[str, tuple[float, float]] = {}
         self._judge_after = 0.0
@@ -160,7 +164,7 @@ class ChainsPanel(widgets.Tab):
         if len(events) < draws.fit.space.pooled.counts.sum():
             title += f" (the first {len(events):,} events)"
         rng = stream(draws.fit.settings.seed, draws.chains.iterations)
-        dots = timelines.dots_of(events, Ancestry(draws.latest_model(), events).draw(rng))
+        dots = timelines.dots_of(events, ancestry_of(draws.latest_model(), events).draw(rng))
         self.tree.show(
             timelines.timeline_of(events, dots, lambda low, high: [Chart(title, kind="tree")])
         )

@@ -1,0 +1,122 @@
+"""What is particular to fits of a learned kernel: its bands, its size and its doubts."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data import clock
+from hawkes_lab.errors import InputError
+from hawkes_lab.inference import diagnostics, pilot
+from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.mle import Optimum
+from hawkes_lab.inference.space import Space
+from hawkes_lab.model import scoring
+from hawkes_lab.model.kernel import Pair
+from hawkes_lab.model.nonparametric import Nonparametric
+from hawkes_lab.model.step_kernel import StepKernel
+
+if TYPE_CHECKING:
+    from hawkes_lab.inference.result import Fit
+
+_NOTABLE = 0.015  # of a type's events
+_CURVE_R_HAT = 1.05  # the worst of many lags, so looser than for one parameter
+_JUDGED_LAGS, _SCORED_DRAWS = 8, 200
+_SLOW_GRADIENT = 1.5e6  # entries; each thousand draws a chain then takes minutes
+
+
+def bands(fit: "Fit", pair: Pair, level: float) -> Floats:
+    """The lower end, the estimate and the upper end of one pair's height in each cell."""
+    result = fit._estimated()
+    if isinstance(result, Chains):
+        shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
+        return np.quantile(_drawn_heights(fit.space, result, pair), shares, axis=(0, 1))
+    assert isinstance(result, Optimum)
+    heights = fit.model.values["heights"][pair]
+    margin = NormalDist().inv_cdf(0.5 + level / 2) * result.errors["heights"][pair]
+    margin = np.nan_to_num(margin, nan=np.inf)
+    return np.array([np.maximum(heights - margin, 0.0), heights, heights + margin])
+
+
+def _drawn_heights(space: Space, chains: Chains, pair: Pair) -> Floats:
+    own = space.specification.kernel.pick(pair, chains.quantities(space))
+    return own["heights"][..., own["target"], own["source"], :]
+
+
+def bands_dataset(fit: "Fit", level: float) -> Any:
+    import xarray as xr
+
+    kernel, names = fit.specification.kernel, list(fit.specification.type_names)
+    if not isinstance(kernel, StepKernel):
+        raise InputError(
+            f"{kernel.name} has a formula, whose intervals are in .summary(). For bands lag by "
+            "lag, fit with kernel=Nonparametric() or Histogram()."
+        )
+    table = np.array(
+        [[bands(fit, (t, s), level) for s in range(len(names))] for t in range(len(names))]
+    )
+    columns = zip(("lower", "estimate", "upper"), table.transpose(2, 3, 0, 1), strict=True)
+    starts, ends = kernel.edges[:-1], kernel.edges[1:]
+    lags = {"lag": 0.5 * (starts + ends), "lag_from": ("lag", starts), "lag_to": ("lag", ends)}
+    return xr.Dataset(
+        {name: (("lag", "target", "source"), column) for name, column in columns},
+        {"target": names, "source": names, **lags},
+        {"level": level},
+    )
+
+
+def effective_size(fit: "Fit") -> float:
+    """The parameters that AIC and BIC charge for: fewer than there are, where a prior or a penalty
+    ties them. For a Gaussian process it is Spiegelhalter's count, from the spread of the draws.
+    """
+    space, result = fit.space, fit.result
+    if not isinstance(result, Chains) or not isinstance(fit.specification.kernel, Nonparametric):
+        return space.timing_size - getattr(result, "spared", 0.0)
+    models = result.models(space, _SCORED_DRAWS)
+    scores = [scoring.log_likelihood(model, space.pooled.sequences, False) for model in models]
+    return max(2 * (fit.log_likelihood - float(np.mean(scores))), 1.0)
+
+
+def slowness(space: Space) -> str:
+    """A warning, if sampling will be slow."""
+    model = space.specification
+    if not isinstance(kernel := model.kernel, StepKernel):
+        return ""
+    times = (events.times for events in space.pooled.sequences)
+    pairs = sum(np.sum(np.arange(t.size) - np.searchsorted(t, t - kernel.edges[-1])) for t in times)
+    if model.marks is None or not model.marks.informs_tree:
+        pairs = min(pairs, 0.7 * space.pooled.counts.sum() * model.size * kernel.edges.size)
+    if pairs <= _SLOW_GRADIENT:
+        return ""
+    return (
+        f"sampling with a support of {kernel.support:g} on these events will take many minutes. "
+        "A shorter support is quicker, and Histogram with method='em' far quicker."
+    )
+
+
+def doubts(fit: "Fit") -> Iterator[str]:
+    if not isinstance(kernel := fit.specification.kernel, StepKernel):
+        return
+    support = float(kernel.edges[-1])
+    known = fit.specification._replace(impact=fit.model.impact)
+    if (missed := pilot.share_beyond(known, kernel.edges, fit.space.pooled)) > _NOTABLE:
+        reach = clock.describe_duration(support, fit.space.pooled.unit)
+        remedy = "" if kernel.spans_decades else ", on a log scale if the tail is long"
+        yield (
+            f"The support of {reach} cuts the kernel off: longer lags would account for at least "
+            f"{missed:.0%} of a type's events. Give a longer support{remedy}. A drifting rate "
+            "looks the same."
+        )
+    if isinstance(fit.result, Chains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
+        cells = np.unique(np.linspace(0, kernel.edges.size - 2, _JUDGED_LAGS).astype(int))
+        pairs = np.argwhere(fit.model.kernel.acts).tolist()
+        curves = [_drawn_heights(fit.space, fit.result, (t, s))[..., cells] for t, s in pairs]
+        if curves:
+            r_hat = np.nan_to_num(diagnostics.convergence(np.dstack(curves))["r_hat"]).max()
+            if r_hat > _CURVE_R_HAT:
+                yield (
+                    f"The chains disagree on the kernel's shape: R-hat is {r_hat:.2f} at some lag. "
+                    "Draw more with .draw_more()."
+                )

@@ -1,0 +1,1 @@
+"""Fits in which marks follow their parent's."""
