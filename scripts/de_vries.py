@@ -2,7 +2,8 @@
 
 The L2 distance is to the kernel of a mark of length 1, over lags from 0 to 10. Every method knows
 that a mark's length scales its excitation; only the Gaussian process uses the marks' law. As
-printed, the power-law experiment explodes, so its kernels are scaled by a quarter.
+printed, the power-law experiment explodes. Here its kernels are scaled by 0.3, and the slope of
+type 2's marks on type 1's is 1 in place of 2, under which marks grow without bound.
 """
 
 import sys
@@ -20,7 +21,7 @@ _LAGS = (np.arange(10_000) + 0.5) * 1e-3
 _KERNELS = {
     "exponential": hl.Exponential(jump=[[1, 1], [0, 1]], decay=[[5, 2], [1, 8]]),
     "power law": hl.PowerLaw(
-        jump=0.25, scale=[[0.5, 0.5], [0.5, 0.125]], exponent=[[2, 3], [1.5, 2]]
+        jump=0.3, scale=[[0.5, 0.5], [0.5, 0.125]], exponent=[[2, 3], [1.5, 2]]
     ),
 }
 _RIVALS = {
@@ -31,7 +32,7 @@ _RIVALS = {
 
 
 def thesis_model(experiment: str) -> hl.Hawkes:
-    slope = [[0.8, 0.5], [2.0 * (experiment == "power law"), 0.3]]
+    slope = [[0.8, 0.5], [1.0 * (experiment == "power law"), 0.3]]
     marks = hl.GaussianMarks(mean=[[1, 2, 3], [0, 0]], covariance=[1, 2], slope=slope)
     kernel = _KERNELS[experiment]
     return hl.Hawkes(baseline=BASELINES, kernel=kernel, impact=hl.NormImpact(), marks=marks)

@@ -17,6 +17,7 @@ from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.mark_columns import flat_columns
 from hawkes_lab.errors import (
     InputError,
     counted,
@@ -247,10 +248,10 @@ def _joined(paths: Sequence[Events]) -> Events:
 
 def _largest(marks: Mapping[str, np.ndarray], owners: Ints, paths: int) -> dict[str, Floats]:
     largest = {}
-    for name, column in marks.items():
+    for name, column in flat_columns(marks).items():
         if column.dtype.kind == "f":
             largest[name] = np.full(paths, -np.inf)
-            np.maximum.at(largest[name], owners, column)
+            np.fmax.at(largest[name], owners, column)
     return largest
 
 

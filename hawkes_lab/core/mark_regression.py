@@ -14,9 +14,12 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats, compiled, helper
 from hawkes_lab.core.composite.frame import cell_rates
 from hawkes_lab.core.composite.tabulated import TabulatedData, fill_heights
+from hawkes_lab.core.coordinates import constrain
+from hawkes_lab.core.posterior import Posterior
 from hawkes_lab.core.vector_math import dot, fill
 
 _FREEDOM = 2.0  # which makes the noise's correlations uniform a priori
+_SWEEPS = 4  # parents and laws hold each other in place, and a sweep is cheap beside NUTS
 _LEAST_SCATTER = 1e-10  # marks that repeat exactly must not shrink the noise to nothing
 
 
@@ -90,7 +93,7 @@ def weigh(data: TabulatedData, marks: Marks, law: Floats) -> None:
             _whiten(roots[group], marks.children[k], whites[group])
         top = own = _log_density(whites[groups - 1], centres[len(centres) - 1], offsets[groups - 1])
         for e in range(first, last):
-            group = np.int64(columns[e]) // data.widths.size
+            group = int(np.int64(columns[e])) // data.widths.size
             amounts[e] = _log_density(whites[group], centres[origins[e]], offsets[group])
             top = max(top, amounts[e])
         data.immigrant_factors[k] = math.exp(max(own - top, -30.0))
@@ -150,22 +153,23 @@ def _draw_coefficients(
         law[i // width, i % width] = vector[i]
 
 
-@compiled
-def redraw(
-    data: TabulatedData, marks: Marks, slots: Floats, law: Floats, rng: np.random.Generator
+@helper
+def _tally(
+    data: TabulatedData,
+    marks: Marks,
+    rates: Floats,
+    heights: Floats,
+    rng: np.random.Generator,
+    joined: Floats,
+    moments: Floats,
 ) -> None:
-    """Draw every parent under the present amounts, and then `law` in place given the parents."""
-    (rows, width), groups, inputs = marks.children.shape, len(law), marks.parents.shape[1]
+    """Draw every parent, and sum each group's moments."""
+    groups, inputs, width = len(moments), marks.parents.shape[1], marks.children.shape[1]
     starts, order, columns, amounts, origins = data.entries[:5]
-    shapes, rates = np.empty((3, data.exposures.shape[1])), np.empty(data.frame.cell_lengths.size)
-    moments, joined = np.empty((groups, inputs + width, inputs + width)), np.empty(inputs + width)
-    work, heights = np.empty((inputs * width + 1, inputs * width)), shapes[1]
-    fill_heights(data, 0, slots, shapes[0], heights, shapes[2])
-    cell_rates(data.frame, slots, rates)
     for group in range(groups):
         for p in range(joined.size):
             fill(moments[group, p], 0.0)
-    for place in range(rows):
+    for place in range(len(marks.children)):
         k, first, last = order[place], starts[place], starts[place + 1]
         total = rates[data.frame.row_cells[k]] * data.immigrant_factors[k]
         for e in range(first, last):
@@ -174,7 +178,10 @@ def redraw(
         for e in range(first, last):
             left -= amounts[e] * heights[columns[e]]
             if left < 0.0:
-                group, parent = np.int64(columns[e]) // data.widths.size, np.int64(origins[e])
+                group, parent = (
+                    int(np.int64(columns[e])) // data.widths.size,
+                    int(np.int64(origins[e])),
+                )
                 break
         for p in range(inputs):
             joined[p] = marks.parents[parent, p] if parent >= 0 else 1.0 * (p == inputs - 1)
@@ -183,6 +190,27 @@ def redraw(
         for p in range(joined.size):
             for q in range(joined.size):
                 moments[group, p, q] += joined[p] * joined[q]
-    for group in range(groups):
-        _draw_coefficients(moments[group], law[group], inputs, rng, work)
-        _draw_precision(moments[group], law[group], inputs, rng, work)
+
+
+@compiled
+def redraw(
+    posterior: Posterior, position: Floats, marks: Marks, law: Floats, rng: np.random.Generator
+) -> None:
+    """Draw the parents and `law` in turn, in place. The amounts follow `law` before and after."""
+    data, index = posterior.data, posterior.filled_by[0]
+    values, slots = np.empty(position.size), np.empty(index.size)
+    constrain(posterior.coordinates, position, values)
+    for slot in range(slots.size):
+        slots[slot] = values[index[slot]] if index[slot] >= 0 else posterior.fixed[0, slot]
+    width, groups, inputs = marks.children.shape[1], len(law), marks.parents.shape[1]
+    shapes, rates = np.empty((3, data.exposures.shape[1])), np.empty(data.frame.cell_lengths.size)
+    moments, joined = np.empty((groups, inputs + width, inputs + width)), np.empty(inputs + width)
+    work, heights = np.empty((inputs * width + 1, inputs * width)), shapes[1]
+    fill_heights(data, 0, slots, shapes[0], heights, shapes[2])
+    cell_rates(data.frame, slots, rates)
+    for _ in range(_SWEEPS):
+        _tally(data, marks, rates, heights, rng, joined, moments)
+        for group in range(groups):
+            _draw_coefficients(moments[group], law[group], inputs, rng, work)
+            _draw_precision(moments[group], law[group], inputs, rng, work)
+        weigh(data, marks, law)

@@ -67,7 +67,7 @@ class Events(Frozen, Saveable):
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
-        columns = mark_columns(marks, codes)
+        columns = mark_columns(marks, axis.times.size, codes)
         order = time_order(axis.times, codes)
         self._set(
             times=axis.times[order],

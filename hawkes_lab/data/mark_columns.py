@@ -18,6 +18,7 @@ def _holds_vectors(values: Any) -> bool:
 
 
 def _vectors(name: str, values: Any, types: Ints) -> Floats:
+    rows: Floats
     try:
         if getattr(values, "ndim", 1) == 2:
             rows = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
@@ -57,21 +58,21 @@ def is_flat(values: Any) -> bool:
         return False
 
 
-def mark_columns(marks: Any, types: Ints) -> dict[str, np.ndarray]:
-    count = types.size
+def mark_columns(marks: Any, count: int, types: Ints | None = None) -> dict[str, np.ndarray]:
+    """Vectors are allowed if the events' `types` are given."""
     if marks is None:
         return {}
     if not hasattr(marks, "items") or isinstance(marks, pd.Series):
         raise InputError("marks must map names to columns, as in marks={'mag': magnitudes}.")
     columns = {}
     for name, values in marks.items():
-        if _holds_vectors(values) and len(values) == count:
+        if types is not None and _holds_vectors(values) and len(values) == count:
             columns[str(name)] = _vectors(name, values, types)
             continue
         if not is_flat(values) or len(values) != count:
             found = (
                 f"has {counted(len(values), 'value')}"
-                if is_flat(values) or _holds_vectors(values)
+                if is_flat(values) or (types is not None and _holds_vectors(values))
                 else "is not flat"
             )
             raise InputError(

@@ -134,7 +134,10 @@ def nearest_mode(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
             "some event has no possible cause within the support. Give a longer one, or let the "
             "baseline be estimated."
         )
-    return mode._replace(switch_states=_idle_laws(posterior, mode))
+    # An idle edge's shape wanders over its prior, so it can come back only as a weak one.
+    on, shapes, rates = _idle_laws(posterior, mode).T
+    means = np.minimum(shapes, 1.5 * np.sqrt(shapes)) / rates
+    return mode._replace(switch_states=np.column_stack([on, 0.7 * on, 0.7 / means]))
 
 
 def _idle_laws(posterior: Posterior, mode: Mode) -> Floats:

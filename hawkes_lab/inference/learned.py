@@ -11,6 +11,7 @@ from hawkes_lab.data import clock
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference import diagnostics, pilot
 from hawkes_lab.inference.chains import Chains
+from hawkes_lab.inference.marked.result import MarkedChains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model import scoring
@@ -120,3 +121,10 @@ def doubts(fit: "Fit") -> Iterator[str]:
                     f"The chains disagree on the kernel's shape: R-hat is {r_hat:.2f} at some lag. "
                     "Draw more with .draw_more()."
                 )
+    if isinstance(fit.result, MarkedChains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
+        r_hats = fit.mark_summary().r_hat
+        if r_hats.max() > _CURVE_R_HAT:
+            yield (
+                f"The chains disagree on the marks' law: R-hat is {r_hats.max():.2f} for "
+                f"{r_hats.idxmax()}. Draw more with .draw_more()."
+            )

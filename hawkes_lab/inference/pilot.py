@@ -73,7 +73,7 @@ def _worthwhile(model: Hawkes, pooled: Pooled, edges: Floats) -> _Look:
             weights, trace = climber.climb(weights, 0.0, _ROUGH)
             scores[kept] += trace[-1]
             children[kept, target] = _children(climber, weights)
-    scores -= (1.5 + 0.5 * model.kernel.acts.sum()) * np.arange(bins + 1)
+    scores -= (1.2 + 0.3 * model.kernel.acts.sum()) * np.arange(bins + 1)
     kept = int(np.argmax(scores)) if scores.max() > -np.inf else bins
     return _Look(edges[: kept + 1], children[kept, ..., :kept])
 
@@ -108,7 +108,7 @@ def _reach(model: Hawkes, pooled: Pooled, support: float | None) -> tuple[float,
         longest = min(longest, _NEIGHBOURS_WITH_MARKS * gap)
     look = _worthwhile(model, pooled, _doubling(pooled, longest))
     if not look.children.any():
-        support = support or min(5 * gap, longest)
+        support = support or float(f"{min(12 * gap, longest):.2g}")
         return support, 1e-3 * support, "linear"
     reached, quarter = float(look.edges[-1]), _early_lag(look, 0.25)
     if support is None:
@@ -116,8 +116,8 @@ def _reach(model: Hawkes, pooled: Pooled, support: float | None) -> tuple[float,
             finer = _worthwhile(model, pooled, spaced_edges(min(2 * reached, longest), _EVEN_BINS))
             reached = float(finer.edges[-1]) or reached
         # With few children, much of a kernel's tail is too faint to stand out.
-        margin = min(1.3 + 15 / math.sqrt(look.children.sum()), 3.0)
-        support = float(f"{min(margin * reached, longest):.2g}")
+        margin = 1.2 + 30 / math.sqrt(children := look.children.sum()) + 1_000 / children
+        support = float(f"{min(margin * reached, max(3 * reached, 12 * gap), longest):.2g}")
     shortest = min(max(_early_lag(look, 0.05), _tick(pooled)[0]), support / 10)
     return support, shortest, "log" if support > _DECADES_APART * quarter else "linear"
 

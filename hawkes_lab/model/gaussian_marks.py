@@ -81,7 +81,7 @@ def _parsed(mean: Any, given: dict[str, Any]) -> tuple[Ints, Regression]:
         for source in range(size):
             for name, table in zip(("slope", "intercept", "noise"), law, strict=True):
                 block = _block(name, given[name], (kind, source), widths)
-                table[(kind, source, *map(slice, block.shape))] = block
+                table[kind, source][tuple(map(slice, block.shape))] = block
     return np.array(widths), law
 
 
@@ -150,7 +150,7 @@ class GaussianMarks(MarkLaw):
     def _by_pair(self, table: Floats, of_parent: bool = False) -> list[list[Floats]]:
         def cut(kind: int, source: int) -> Floats:
             ends = self.widths[[kind, source if of_parent else kind]]
-            return table[(kind, source, *map(slice, ends[: table.ndim - 2]))].copy()
+            return table[kind, source][tuple(map(slice, ends[: table.ndim - 2]))].copy()
 
         return [[cut(kind, source) for source in range(self.size)] for kind in range(self.size)]
 

@@ -75,7 +75,7 @@ class Histogram(StepKernel):
         self._take_entries({"heights": heights}, smoothing=smoothing, **settings)
 
     @cached_property
-    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+    def parameters(self) -> tuple[Parameter, ...]:
         heights = Parameter("heights", BY_PAIR, self._prior, is_listed=False)
         return (heights.along("lag_bin", range(self.settings["bins"])),)
 

@@ -12,7 +12,8 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import calendar, clock
 from hawkes_lab.data.calendar import Instants
-from hawkes_lab.data.events import Events, mark_columns
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.mark_columns import mark_columns
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
 from hawkes_lab.model.baselines import BASELINE, Baseline

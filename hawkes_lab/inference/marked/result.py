@@ -62,5 +62,5 @@ class MarkedChains(Chains):
                 if not repeated and (types == 1 or present[where[:2]]):
                     parts = ", ".join(map(str, where[types:]))
                     labels.append(f"{entry_label(name, where[:types], model.type_names)}[{parts}]")
-                    columns.append(draws[(..., *where)])
+                    columns.append(np.moveaxis(draws, (0, 1), (-2, -1))[where])
         return labels, draws_table(np.stack(columns, axis=-1), level)

@@ -18,7 +18,6 @@ from hawkes_lab.core.posterior import Posterior
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference import warmup
 from hawkes_lab.inference.chains import Chains
-from hawkes_lab.inference.coordinates import constrain
 from hawkes_lab.inference.density import Mode, block_posterior, explore, nearest_mode
 from hawkes_lab.inference.marked.result import MarkedChains
 from hawkes_lab.inference.marked.scales import MarkScales
@@ -34,7 +33,7 @@ from hawkes_lab.threads import generator_from, stream, words_of
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.site import Site
 
-_SETTLING_ROUNDS, _SETTLING_SWEEPS = 2, 40
+_SETTLING_ROUNDS, _SETTLING_SWEEPS = 2, 15
 
 
 def require_fittable_marks(space: Space, method: str) -> None:
@@ -60,14 +59,14 @@ class _Target:
         self, site: Site[Space], target: int, coordinates: Coordinates, law: Floats
     ) -> None:
         space = site.shared
-        self._block, self._coordinates, self.law = space.blocks[target], coordinates, law.copy()
+        self.law = law.copy()
 
         def arranged() -> tuple[Posterior, Marks, bool]:
             kernel, scales = space.specification.kernel, MarkScales(space)
             assert isinstance(kernel, StepKernel)
             frame = frame_of(space.specification, space.pooled, [target])
             data = kernel.arranged(frame, 0.0, [target], merging=False)
-            posterior = block_posterior(space, self._block, data, coordinates)
+            posterior = block_posterior(space, space.blocks[target], data, coordinates)
             return posterior, scales.marks_of(target), scales.marks.is_known
 
         shared, self._marks, self._is_known = site.kept(("marked", target), arranged)
@@ -82,9 +81,7 @@ class _Target:
 
     def redraw(self, position: Floats, rng: np.random.Generator) -> None:
         if not self._is_known:
-            slots = self._block.slots(constrain(self._coordinates, position))[0]
-            mark_regression.redraw(self._data, self._marks, slots, self.law, rng)
-            mark_regression.weigh(self._data, self._marks, self.law)
+            mark_regression.redraw(self.posterior, position, self._marks, self.law, rng)
 
 
 def _explored(seed: int, site: Site[Space], target: int) -> tuple[Coordinates, list[Mode], Floats]:
