@@ -146,7 +146,10 @@ def test_timestamps_that_a_float_cannot_tell_apart_are_pointed_out():
         ([1, 2], {"marks": {"mag": [3, np.nan]}}, "'mag' is missing"),
         ([1, 2], {"marks": {"mag": pd.Series([3, np.inf], dtype=object)}}, "'mag' is missing"),
         ([1, 2], {"marks": {"mag": ["big", np.nan]}}, "'mag' is missing"),
-        ([1, 2], {"marks": {"mag": [[1], [2, 3]]}}, "one value for each of 2"),
+        ([1, 2], {"marks": {"mag": [[1], [2, 3]]}}, "vectors one length"),
+        ([1, 2], {"marks": {"x": [[1, np.nan], [2, 3]]}}, "short, NaN or infinite for 1 event"),
+        ([1, 2], {"marks": {"x": [[1, 2]]}}, "one value for each of 2"),
+        ([1, 2], {"marks": {"x": [["a"], ["b"]]}}, "vector of numbers"),
     ],
 )
 def test_bad_input_is_refused_with_cause_and_remedy(times, keywords, message):

@@ -75,16 +75,20 @@ def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Cha
             y = other.evaluate(other.pick((target, source)), x)
             layers.append(Layer(x, y, TRUTH, reference[1], "dashed"))
         title = f"{names[source]} → {names[target]}" if model.size > 1 else "Kernel"
-        chart = parts.lag_chart(title + note, layers, fit.space.pooled.unit, on_logs)
-        charts.append(chart if on_logs else _in_proportion(chart))
-    return charts
+        charts.append(parts.lag_chart(title + note, layers, fit.space.pooled.unit, on_logs))
+    highest = max(_top(chart, MAIN) for chart in charts)
+    return charts if on_logs else [_in_proportion(chart, highest) for chart in charts]
 
 
-def _in_proportion(chart: Chart) -> Chart:
-    """A parametric fit may have a spike, which must not flatten the learned curve."""
-    tops = [float(np.nanmax(a.y if a.top is None else a.top, initial=0.0)) for a in chart.layers]
-    own = max(top for top, layer in zip(tops, chart.layers, strict=True) if layer.colour == MAIN)
-    ceiling = 1.05 * min(max(tops), 2 * own) if own else max(tops) or 1.0
+def _top(chart: Chart, colour: str) -> float:
+    curves = (a.y if a.top is None else a.top for a in chart.layers if a.colour == colour)
+    return max((float(np.nanmax(curve, initial=0.0)) for curve in curves), default=0.0)
+
+
+def _in_proportion(chart: Chart, highest: float) -> Chart:
+    """An absent pair must look flat, and a parametric fit's spike must not flatten the rest."""
+    own = max(_top(chart, MAIN), 0.1 * highest) or 1.0
+    ceiling = 1.05 * float(np.clip(_top(chart, TRUTH), own, 3 * own))
     layers = [replace(a, y=np.where(a.y > ceiling, np.nan, a.y)) for a in chart.layers]
     return replace(chart, layers=layers, y_range=(0.0, ceiling))
 
