@@ -280,5 +280,5 @@ class GaussianMarks(MarkLaw):
             shares = (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
             parents = np.concatenate([np.searchsorted(row, shares * row[-1]) for row in reached])
             sources, marks = kinds[parents], marks[parents]
-            weights = np.repeat(reached[:, -1], _PARTICLES)
+            weights = np.repeat(reached[:, -1] / _PARTICLES, _PARTICLES)
         return summed / counted
