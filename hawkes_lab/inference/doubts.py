@@ -76,8 +76,9 @@ def _scarcity(space: Space) -> Iterator[str]:
             f"There are no events of type {quoted(empty)} in the window, so the effects of an "
             "empty type cannot be learned."
         )
-    # A Gaussian process's terms lean on its prior, however few the events.
-    counts_as_one = np.array([owner.name != "amplitudes" for owner in space.owners])
+    kernel = space.specification.kernel  # a smoothed curve leans on its neighbours, not on events
+    is_smoothed = "amplitudes" in kernel.entries or kernel.settings.get("smoothing") is not None
+    counts_as_one = np.array([owner.is_listed or not is_smoothed for owner in space.owners])
     scarce = [
         names[target]
         for block in space.blocks

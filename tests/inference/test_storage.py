@@ -262,3 +262,16 @@ def test_a_maximum_likelihood_fit_in_format_1_still_loads():
     result = hl.load(FORMAT_1 / "format_1_mle.nc")
     assert result.events == C
     np.testing.assert_allclose(result.summary(), mle(C).summary(), rtol=1e-5)
+
+
+def test_an_etas_fit_in_format_1_still_loads():
+    result = hl.load(FORMAT_1 / "format_1_etas.nc")
+    assert result.log_likelihood == pytest.approx(-68.5877538)
+    assert result.etas().estimate["b"] == pytest.approx(1.096649)
+
+
+def test_a_fit_of_learned_kernels_and_vector_marks_in_format_1_still_loads():
+    result = hl.load(FORMAT_1 / "format_1_vector_marks.nc")
+    assert result.events.marks["x"].shape == (29, 3)
+    np.testing.assert_allclose(result.model.kernel(0.1)[0, 0], [0.05683825, 0.43240479], rtol=1e-6)
+    np.testing.assert_allclose(result.model.marks.mean[0], [1.426418, 1.959675, 2.66102], rtol=1e-6)

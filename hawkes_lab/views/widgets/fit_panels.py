@@ -103,7 +103,8 @@ class ChainsPanel(widgets.Tab):
         if not isinstance(fit.result, Chains) or fit.result.iterations < 2:
             return None
         draws = fits.Draws(fit, fit.result, pair)
-        if not self._traces.children:  # ahead of what needs SciPy and ArviZ, which load slowly
+        # Ahead of what needs SciPy and ArviZ, which load slowly.
+        if not self._traces.children and not self.selected_index:
             self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
         self._judge(draws, final)
         if (title := self.titles[self.selected_index or 0]) in self._tabs:
