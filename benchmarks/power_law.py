@@ -6,14 +6,14 @@ from functools import partial
 import hawkesbook
 import intensify
 import numpy as np
-from HawkesPyLib.inference import ApproxPowerlawHawkesProcessInference
+from HawkesPyLib.inference import uvhp_powlaw_mle
 
 import hawkes_lab as hl
 from benchmarks.harness import US, Pending, Row, contest, race
 from benchmarks.maxima import our_fit, race_to_the_top
 
 MODEL = hl.Hawkes(baseline=0.5, kernel=hl.Omori(K=0.1107, c=0.1, p=1.5))
-_RATIO, _TERMS = 5.0, 8  # HawkesPyLib's time scales then span the window
+_RATIO, _TERMS = 5.0, 5  # of HawkesPyLib's time scales; more terms would make it slower
 
 
 def _exact(work: str) -> Row:
@@ -38,20 +38,24 @@ def _exact(work: str) -> Row:
 
 
 def _approximate(work: str) -> Row:
-    """Its kernel is another family, so it is held only to nearly the same likelihood."""
+    """Its kernel is another family. Ours must score its answer as it does, and find a better."""
     path, remarks = hl.simulate(MODEL, count=20_000, seed=1), {}
 
-    def by_pylib() -> float:
-        peer = ApproxPowerlawHawkesProcessInference("powlaw", _RATIO, _TERMS)
-        start = np.array([0.5, 0.6, 0.6, 0.15])
-        peer.estimate(path.times.copy(), path.end, custom_param_vec0=True, param_vec0=start)
-        return float(peer.logL)
+    def by_pylib() -> tuple:
+        """Its class discards the answer whenever the last line search fails, as it often does."""
+        start = np.array([0.5, 0.5, 0.5, 0.1])
+        return uvhp_powlaw_mle(path.times.copy(), path.end, _RATIO, _TERMS, start)
 
     def check(answers: dict) -> None:
-        short = answers[US].log_likelihood(path) - answers["HawkesPyLib"]
-        if not abs(short) < 5:
-            raise AssertionError(f"HawkesPyLib ends {short} under our maximum")
-        remarks["HawkesPyLib"] = f" ({abs(short):.2f} {'short' if short > 0 else 'higher'})"
+        (baseline, branching, tail, shortest), loss, _ = answers["HawkesPyLib"]
+        scales = shortest * _RATIO ** np.arange(_TERMS)[::-1]
+        shares = scales**-tail / np.sum(scales**-tail)
+        kernel = hl.SumOfExponentials(branching=branching * shares, decay=1 / scales)
+        theirs = hl.Hawkes(baseline=baseline, kernel=kernel).log_likelihood(path)
+        np.testing.assert_allclose(theirs, -loss, rtol=1e-8)
+        if (short := answers[US].log_likelihood(path) - theirs) < 0:
+            raise AssertionError(f"HawkesPyLib ends {-short} above our maximum")
+        remarks["HawkesPyLib"] = f" ({short:.2f} short)"
 
     contenders = {US: our_fit(path, kernel=hl.PowerLaw()), "HawkesPyLib": by_pylib}
     return race(work, contest(contenders, check), 5, remarks)

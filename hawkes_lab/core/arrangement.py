@@ -5,6 +5,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats, Ints, in_place
 
 BREAK = 1e150  # the gap before a sequence's first row: any decay wipes the sums across it
+_AHEAD = np.uint64(6)
 
 
 @in_place
@@ -40,18 +41,31 @@ def arrivals(
 
     `matched`, if given, is filled with which events those are.
     """
-    row, j, found = np.uint64(0), np.uint64(0), np.uint64(0)
-    # Which comes next is a coin toss, so each step of the merge is written without a branch.
-    while row < np.uint64(row_times.size) and j < np.uint64(times.size):
-        lag, together = row_times[row] - times[j], row_sequences[row] == sequences[j]
-        later = (lag > 0.0) | ((lag == 0.0) & (not strictly))
-        rows[found], lags[found] = first_row + np.int64(row), lag
-        if matched is not None:
-            matched[found] = j
-        found += np.uint64(together & later)
-        done = np.uint64((together & later) | (row_sequences[row] > sequences[j]))
-        row, j = row + (np.uint64(1) - done), j + done
-    return int(np.int64(found))
+    row, found, size = np.uint64(0), 0, np.uint64(row_times.size)  # unsigned: no test for < 0
+    for j in range(times.size):
+        time, sequence = times[j], sequences[j]
+        # Which comes next is a coin toss, so a few rows are counted at once, without a branch.
+        while row + _AHEAD < size and row_sequences[row] == row_sequences[row + _AHEAD] == sequence:
+            passed = np.uint64(0)
+            for ahead in range(_AHEAD):
+                passed += np.uint64(row_times[row + ahead] < time)
+            row += passed
+            if passed < _AHEAD:
+                break
+        while row < size and (
+            row_sequences[row] < sequence
+            or (
+                row_sequences[row] == sequence
+                and (row_times[row] <= time if strictly else row_times[row] < time)
+            )
+        ):
+            row += np.uint64(1)
+        if row < size and row_sequences[row] == sequence:
+            rows[found], lags[found] = first_row + np.int64(row), row_times[row] - time
+            if matched is not None:
+                matched[found] = j
+            found += 1
+    return found
 
 
 @in_place

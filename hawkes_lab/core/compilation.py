@@ -1,6 +1,7 @@
 """How loops are compiled and cached, and how the user learns that the compiler is at work."""
 
 import functools
+import gc
 import hashlib
 import re
 import sys
@@ -88,15 +89,21 @@ def spliced(function: Function) -> Function:
 
 
 class _Watcher(event.Listener):
-    """Counts our functions that are being compiled. Loading from the cache fires no event."""
+    """Counts our functions that are being compiled. Loading from the cache fires no event.
+
+    The garbage collector rests meanwhile, or it would take a tenth of the time.
+    """
 
     def __init__(self) -> None:
         self.depth = 0
-        self.printed = False
+        self.printed = self.was_collecting = False
         self.listeners: list[Callable[[], None]] = []
 
     def on_start(self, happening: Any) -> None:
         if self._is_ours(happening):
+            if not self.depth:
+                self.was_collecting = gc.isenabled()
+                gc.disable()
             self.depth += 1
             if threading.current_thread() is threading.main_thread():
                 announce_compilation()
@@ -104,6 +111,8 @@ class _Watcher(event.Listener):
     def on_end(self, happening: Any) -> None:
         if self._is_ours(happening):
             self.depth -= 1
+            if not self.depth and self.was_collecting:
+                gc.enable()
 
     @staticmethod
     def _is_ours(happening: Any) -> bool:

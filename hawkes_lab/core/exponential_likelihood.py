@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, reduction
+from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, inlined, reduction
 from hawkes_lab.core.lanes import LANES, fma, load, plus, spread, store, times
 from hawkes_lab.core.vector_math import (
     BLOCK,
@@ -30,7 +30,7 @@ from hawkes_lab.core.vector_math import (
     fade_and_loss,
     fill,
     logs_and_inverses,
-    set_scaled,
+    set_affine,
     sum_of_logs,
 )
 
@@ -162,14 +162,53 @@ def _gather_arrivals(
         fade(some_lags, decay, faded)
         for j, weight in enumerate(weights[low : low + BLOCK]):
             faded[j] *= weight
-        for j in range(some_lags.size):
-            row = np.uint64(some_rows[j] - first_row)  # unsigned: no test for negative indices
-            term, lag = faded[j], some_lags[j]
-            out[0, row] += term
-            if order > 0:
-                out[1, row] += term * lag
-            if order > 1:
-                out[2, row] += term * lag * lag
+        for power in range(order + 1):
+            for j in range(some_lags.size if power else 0):
+                faded[j] *= some_lags[j]
+            sums = out[power]
+            for j in range(some_lags.size):
+                sums[np.uint64(some_rows[j] - first_row)] += faded[j]  # unsigned: no test for < 0
+
+
+@inlined
+def _sweep_of_order(
+    gaps: Floats,
+    faded: Floats,
+    carry: Floats,
+    usual: float,
+    arrived: bool,
+    order: np.int64,
+    ends: Floats,
+    out: Floats,
+    writes: bool,
+) -> None:
+    """Run every stretch from the three sums in `ends`.
+
+    It either `writes` the sums to `out`, or leaves the last ones and the span in `ends`.
+    """
+    level, slope, bend = load(ends[0], 0), load(ends[1], 0), load(ends[2], 0)
+    levels, slopes, bends = out[0], out[1], out[2]
+    span = spread(0.0)
+    for k in range(0, gaps.size - LANES + 1, LANES):
+        factors, steps = load(faded, k), load(gaps, k)
+        entering = times(factors, load(carry, k) if carry.size else spread(usual))
+        aged = times(steps, fma(factors, level, entering))
+        if order > 1:
+            older = times(steps, fma(factors, plus(slope, slope), aged))
+            bend = fma(factors, bend, plus(older, load(bends, k)) if arrived else older)
+            if writes:
+                store(bends, k, bend)
+        if order > 0:
+            slope = fma(factors, slope, plus(aged, load(slopes, k)) if arrived else aged)
+            if writes:
+                store(slopes, k, slope)
+        level = fma(factors, level, plus(entering, load(levels, k)) if arrived else entering)
+        if writes:
+            store(levels, k, level)
+        span = plus(span, steps)
+    if not writes:
+        for row, sums in enumerate((level, slope, bend, span)):
+            store(ends[row], 0, sums)
 
 
 @helper
@@ -184,37 +223,26 @@ def _sweep(
     out: Floats,
     writes: bool,
 ) -> None:
-    """Run every stretch from the three sums in `ends`, and leave there its last sums and span."""
-    level, slope, bend = load(ends[0], 0), load(ends[1], 0), load(ends[2], 0)
-    levels, slopes, bends = out[0], out[1], out[2]
-    span = zero = spread(0.0)
-    for k in range(0, gaps.size - LANES + 1, LANES):
-        factors, steps = load(faded, k), load(gaps, k)
-        own = load(carry, k) if carry.size else spread(usual)
-        if order > 0:
-            aged, held = times(factors, steps), plus(level, own)
-            if order > 1:
-                older = fma(steps, held, plus(slope, slope))
-                bend = fma(factors, bend, fma(aged, older, load(bends, k) if arrived else zero))
-                if writes:
-                    store(bends, k, bend)
-            slope = fma(factors, slope, fma(aged, held, load(slopes, k) if arrived else zero))
-            if writes:
-                store(slopes, k, slope)
-        level = fma(factors, level, fma(factors, own, load(levels, k) if arrived else zero))
-        if writes:
-            store(levels, k, level)
-        span = plus(span, steps)
-    for row, sums in enumerate((level, slope, bend, span)):
-        store(ends[row], 0, sums)
+    """A loop for each order: one that may need all three sums has too few registers.
+
+    The casts keep numba from compiling a copy for each literal. LLVM still folds them.
+    """
+    if order == 0:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(0), ends, out, writes)
+    elif order == 1:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(1), ends, out, writes)
+    else:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(2), ends, out, writes)
 
 
-@helper
-def _age(state: Floats, span: float, factor: float) -> None:
-    """Carry the three sums over `span`, where they fade by `factor`."""
-    level, slope, aged = state[0], state[1], factor * span
-    state[0], state[1] = factor * level, factor * slope + aged * level
-    state[2] = factor * state[2] + aged * (2.0 * slope + span * level)
+@inlined
+def _aged(
+    level: float, slope: float, bend: float, span: float, factor: float
+) -> tuple[float, float, float]:
+    """The three sums after `span`, over which they fade by `factor`."""
+    aged = factor * span
+    bend = factor * bend + aged * (2.0 * slope + span * level)
+    return factor * level, factor * slope + aged * level, bend
 
 
 @helper
@@ -239,15 +267,17 @@ def _recur(
         store(ends[power], 0, spread(0.0))
     _sweep(gaps, faded, carry, usual, arrived, order, ends, out, False)
     fade(ends[3, :LANES], decay, factors)
+    level, slope, bend = state[0], state[1], state[2]
     for lane in range(LANES):
         added = ends[0, lane], ends[1, lane], ends[2, lane]
-        ends[0, lane], ends[1, lane], ends[2, lane] = state[0], state[1], state[2]
-        _age(state, ends[3, lane], factors[lane])
-        state[0], state[1], state[2] = state[0] + added[0], state[1] + added[1], state[2] + added[2]
+        ends[0, lane], ends[1, lane], ends[2, lane] = level, slope, bend
+        level, slope, bend = _aged(level, slope, bend, ends[3, lane], factors[lane])
+        level, slope, bend = level + added[0], slope + added[1], bend + added[2]
+    state[0], state[1], state[2] = level, slope, bend
     _sweep(gaps, faded, carry, usual, arrived, order, ends, out, True)
     for k in range(gaps.size - gaps.size % LANES, gaps.size):
-        state[0] += carry[k] if carry.size else usual
-        _age(state, gaps[k], faded[k])
+        level = state[0] + (carry[k] if carry.size else usual)
+        state[0], state[1], state[2] = _aged(level, state[1], state[2], gaps[k], faded[k])
         for power in range(order + 1):
             state[power] += out[power, k] if arrived else 0.0
             out[power, k] = state[power]
@@ -329,8 +359,8 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
         high = min(low + BLOCK, data.row_starts[target + 1])
         _block_sums(data, target, low, high, decays, order, states, sums, work)
         intensity, inverses = work[0, : high - low], work[1, : high - low]
-        fill(intensity, values[0])
-        for source in range(sources):
+        set_affine(intensity, values[0], jumps[0], sums[0, 0])
+        for source in range(1, sources):
             add_scaled(intensity, jumps[source], sums[source, 0])
         if not order:
             total += sum_of_logs(intensity)
@@ -384,4 +414,4 @@ def features(
         _block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
         for source in range(decays.size):
             for power in range(order + 1):
-                set_scaled(out[power, source, low:high], scales[source], sums[source, power])
+                set_affine(out[power, source, low:high], 0.0, scales[source], sums[source, power])

@@ -10,7 +10,8 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, compiled, helper, spliced
 from hawkes_lab.core.log_terms import log_terms as log_terms
-from hawkes_lab.core.vector_math import add_scaled, copy_into, dot, set_scaled
+from hawkes_lab.core.log_terms import wanted_terms
+from hawkes_lab.core.vector_math import add_scaled, copy_into, dot, fill, set_affine
 
 _MOST_STEPS = 200
 _FEW_WEIGHTS = 16
@@ -104,35 +105,57 @@ def _climb(
     rival: float,
     stop: Flag,
 ) -> float:
-    count = weights.size
+    """With many weights the gram costs most. It is then formed only for those that can move, and
+    not at all where the last one shows that the top is reached.
+    """
+    count, many = weights.size, weights.size > _FEW_WEIGHTS
     gram, factor = np.empty((count, count)), np.empty((count + 2, count))
-    work, indices = np.empty((3, count)), np.empty((2, count), dtype=np.int64)
-    slope, step, trial = work[0], work[1], work[2]
-    value = log_terms(features, weights, slope, gram) - dot(weights, totals)
+    work, indices = np.empty((4, count)), np.empty((2, count), dtype=np.int64)
+    slope, step, trial, spare = work[0], work[1], work[2], work[3]
+    masks = np.empty((2, count), dtype=np.bool_)
+    known, at_trials = masks[0], masks[1]
+    for i in range(count):
+        known[i], at_trials[i] = True, not many
+    value = wanted_terms(features, weights, known, slope, gram) - dot(weights, totals)
+    add_scaled(slope, -1.0, totals)
+    stale = foreseen = False
     for _ in range(_MOST_STEPS):
         if stop[0] or not value > -np.inf:
             break
-        add_scaled(slope, -1.0, totals)
-        enough, hasty = max(tolerance, 0.02 * (rival - value)), count > _FEW_WEIGHTS
+        for i in range(count if stale else 0):
+            foreseen &= known[i] or not (free[i] and slope[i] > 0.0)
+        if stale and not foreseen:
+            for i in range(count):
+                known[i], stale = free[i] and (weights[i] > 0.0 or slope[i] > 0.0), False
+                fill(gram[i], 0.0)
+            wanted_terms(features, weights, known, spare, gram)
+        enough, hasty = max(tolerance, 0.02 * (rival - value)), many
         while True:  # only a careful step may end the search
             _newton_step(gram, slope, weights, free, step, factor, indices, hasty)
             promise = dot(slope, step)
-            if not hasty or promise - 0.5 * _bend(gram, step) > max(enough, 0.25 * promise):
+            gain = promise - 0.5 * _bend(gram, step)
+            if not hasty or gain > max(enough, 0.25 * promise):
                 break
             hasty = False
-        if not promise > enough:
+        if not promise > (0.5 * enough if stale else enough):
             break
+        if stale:
+            foreseen = False
+            continue
         length = 1.0
         while True:
             for i in range(count):
                 trial[i] = max(weights[i] + length * step[i], 0.0)
-            reached = log_terms(features, trial, slope, gram) - dot(trial, totals)
+            reached = wanted_terms(features, trial, at_trials, slope, gram) - dot(trial, totals)
             if reached >= value + 0.05 * length * promise - 1e-14 * abs(value):
                 break
             length = 0.9 if length == 1.0 else 0.4 * length
             if length < 1e-9:
                 return value
         copy_into(weights, trial)
+        add_scaled(slope, -1.0, totals)
+        # If the quadratic foretold the gain, the gram has changed little.
+        stale, foreseen = many, length == 1.0 and abs(reached - value - gain) < 0.2 * gain + 1e-9
         value = reached
     return value
 
@@ -161,7 +184,7 @@ def maximise(
         for k in range(runs * _RUN):
             sample[i, k] = features[i, np.uint64(k // _RUN * _SAMPLE_EVERY + k % _RUN)]
     copy_into(start, weights)
-    set_scaled(sample_totals, runs * _RUN / max(size, 1), totals)
+    set_affine(sample_totals, 0.0, runs * _RUN / max(size, 1), totals)
     stages = (
         (sample, sample_totals, 2.0 * count + 2.0, -np.inf),  # a smaller gain may be chance
         (features, totals, tolerance, rival),

@@ -7,12 +7,33 @@ almost no unpredictable branch.
 
 import numpy as np
 
-from hawkes_lab.core.cluster import pick
-from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
+from hawkes_lab.core.compilation import Flag, Floats, Ints, helper, in_place
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
 MOST_CHILDREN = 40  # columns of `brood_shares`; ample for the small means that come here
 _USUAL_CHILDREN = 4
+
+
+@helper
+def _fill_guides(shares: Floats, guides: Ints) -> None:
+    """For each of some equal parts of [0, 1), the first column that a draw in it can pick.
+
+    Bisection would take a mispredicted branch or a wait for memory at every level (Chen and Asau
+    1974). The parts are a power of 2 in number, so that their edges are exact.
+    """
+    parts = guides.shape[1]
+    for row in range(len(shares)):
+        own = guides[row]
+        for part in range(parts):
+            own[part] = 0
+        for column in range(shares.shape[1] - 1):
+            edge = np.ceil(shares[row, column] * parts)
+            if edge < parts:
+                own[int(edge)] = column + 1
+        reached = own[0]
+        for part in range(parts):
+            reached = max(reached, own[part])
+            own[part] = reached
 
 
 @in_place
@@ -21,6 +42,7 @@ def grow_memoryless(
     decay: float,
     type_shares: Floats,
     brood_shares: Floats,
+    guides: Ints,
     extent: Extent,
     rng: np.random.Generator,
     stop: Flag,
@@ -31,11 +53,12 @@ def grow_memoryless(
 
     Both tables are cumulative, by parent's type: of a child's type (immigrants in the last row),
     and of the number of children. `waiting` is room for the parents of pending children, one
-    entry a child; entry 0 stands for the immigrants.
+    entry a child; entry 0 stands for the immigrants. `guides` is room for `_fill_guides`.
     """
     times, types, parents, starts = out
     size, immigrant_weight, mean_lag = len(brood_shares), immigration_rate / decay, 1.0 / decay
     filled, now = 0, 0.0
+    _fill_guides(type_shares, guides)
     for path in range(starts.size - 1):
         first, pending, now = filled, 0, 0.0
         while filled - first < extent.events:
@@ -56,8 +79,11 @@ def grow_memoryless(
             pending -= min(place, 1)
             kind = 0
             if size > 1:
-                row = types[first + parent] if place else size
-                kind = pick(type_shares, row, rng.random())
+                row = np.uint64(types[np.uint64(first + max(parent, 0))] if place else size)
+                uniform = rng.random()
+                kind = guides[row, np.uint64(np.int64(uniform * guides.shape[1]))]
+                while type_shares[row, np.uint64(kind)] <= uniform and kind < size - 1:
+                    kind += 1
             times[filled], types[filled], parents[filled] = now, kind, parent
             uniform, children = rng.random(), 0
             for k in range(_USUAL_CHILDREN):

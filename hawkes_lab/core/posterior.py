@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
+from numba import typeof
 
 from hawkes_lab.core.compilation import Floats, Ints, compiled, helper
 from hawkes_lab.core.composite.linked import LinkedData
@@ -15,6 +15,7 @@ from hawkes_lab.core.composite.tabulated import TabulatedData
 from hawkes_lab.core.composite.tabulated import log_likelihood as tabulated_likelihood
 from hawkes_lab.core.coordinates import Coordinates, constrain, pull_back
 from hawkes_lab.core.exponential_likelihood import ExponentialData, log_likelihood
+from hawkes_lab.core.lanes import intrinsic
 from hawkes_lab.core.vector_math import copy_into, dot, fill
 
 GAMMA, LOG_NORMAL, NORMAL, FLAT = range(4)
@@ -60,14 +61,16 @@ class Posterior(NamedTuple):
     switches: Switches
 
 
-def _target_log_likelihood(data: Any, target: int, values: Floats, gradient: Floats) -> float:
-    return _LIKELIHOODS[type(data)](data, target, values, gradient)
+@intrinsic
+def _target_log_likelihood(typing: Any, data: Any, target: Any, values: Any, gradient: Any) -> Any:
+    """Call the data's likelihood directly. An overload would be one more layer to compile."""
+    function = typeof(_LIKELIHOODS[data.instance_class])
+    signature = typing.resolve_function_type(function, (data, target, values, gradient), {})
 
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.get_function(function, signature)(builder, arguments)
 
-@overload(_target_log_likelihood, strict=False, inline="always")
-def _by_type_of_data(data: Any, target: Any, values: Any, gradient: Any) -> Any:
-    likelihood = _LIKELIHOODS[data.instance_class]
-    return lambda data, target, values, gradient: likelihood(data, target, values, gradient)
+    return signature.replace(pysig=None), generate
 
 
 @helper

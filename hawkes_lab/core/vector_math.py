@@ -15,12 +15,24 @@ from hawkes_lab.core.lanes import intrinsic
 
 BLOCK = 512  # events handled at once, so that every intermediate array stays in the L1 cache
 
-_UNDERFLOW = -708.0
+_UNDERFLOW, _VANISHED = -708.0, -709.0  # the latter rounds to an exponent whose bits are all 0
 _LOG2_E = 1.0 / math.log(2.0)
 _LN2_HIGH = 0.6931471803691238  # 32 bits, so that its multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves a biased exponent in the lowest bits
-_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13))
+# (exp(r) − 1 − r)/r² for |r| ≤ ½ log 2: Taylor's series, economised by Chebyshev polynomials.
+_SERIES = (
+    0.5000000000000001,
+    0.1666666666666667,
+    0.04166666666662413,
+    0.008333333333326136,
+    0.001388888891721154,
+    0.00019841269874817515,
+    2.4801521299750923e-05,
+    2.75572554044176e-06,
+    2.7620086491464514e-07,
+    2.5105215165649368e-08,
+)
 _MANTISSA = (1 << 52) - 1
 _ONE = 1023 << 52
 
@@ -39,26 +51,39 @@ def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
+@intrinsic
+def keep_apart(context: Any) -> Any:
+    """Keep the calling function out of its callers.
+
+    A vectorised loop is long, and LLVM would optimise it again at every place that it is called.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+
+    return types.void(), generate
+
+
 @inlined
 def exp_parts(x: float) -> tuple[float, float]:
     """Return (s, p) with exp(x) = s · (1 + p) for x ≤ 0. `s` is a power of 2, or 0 on underflow."""
-    clamped = _UNDERFLOW if x < _UNDERFLOW else x
+    clamped = _VANISHED if x < _UNDERFLOW else x
     rounded = clamped * _LOG2_E + _ROUNDER
     power = rounded - _ROUNDER
     r = clamped - power * _LN2_HIGH - power * _LN2_LOW
-    c, r2 = _TAYLOR, r * r
+    c, r2 = _SERIES, r * r
     r4 = r2 * r2
     # Estrin's scheme: shorter dependency chains than Horner's.
-    low = (c[2] + c[3] * r) + (c[4] + c[5] * r) * r2
-    middle = (c[6] + c[7] * r) + (c[8] + c[9] * r) * r2
-    high = (c[10] + c[11] * r) + c[12] * r2
-    scale = _float_of(_bits_of(rounded) << 52)
-    return (0.0 if x < _UNDERFLOW else scale), r + r2 * (low + r4 * (middle + r4 * high))
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
+    series = low + r4 * (middle + r4 * (c[8] + c[9] * r))
+    return _float_of(_bits_of(rounded) << 52), r + r2 * series
 
 
 @helper
 def fade(lags: Floats, decay: float, out: Floats) -> None:
     """Set out[k] = exp(−decay · lags[k])."""
+    keep_apart()
     for k in range(lags.size):
         scale, excess = exp_parts(-decay * lags[k])
         out[k] = scale + scale * excess
@@ -67,6 +92,7 @@ def fade(lags: Floats, decay: float, out: Floats) -> None:
 @helper
 def fade_and_loss(lags: Floats, decay: float, left: Floats, lost: Floats) -> None:
     """Set left = exp(−decay · lags) and lost = 1 − left, the latter without cancellation."""
+    keep_apart()
     for k in range(lags.size):
         scale, excess = exp_parts(-decay * lags[k])
         left[k] = scale + scale * excess
@@ -98,6 +124,7 @@ def finish_logs(values: Floats, mantissas: float, exponents: int, unusual: int) 
 @reduction
 def sum_of_logs(values: Floats) -> float:
     """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
+    keep_apart()
     mantissas, exponents, unusual = 1.0, 0, 0
     for k in range(values.size):
         mantissa, exponent, oddity = split_float(values[k])
@@ -119,6 +146,7 @@ def logs_and_inverses(values: Floats, inverses: Floats) -> tuple[float, float]:
 
 @reduction
 def dot(left: Floats, right: Floats) -> float:
+    keep_apart()
     total = 0.0
     for k in range(left.size):
         total += left[k] * right[k]
@@ -127,6 +155,7 @@ def dot(left: Floats, right: Floats) -> float:
 
 @reduction
 def add_up(values: Floats) -> float:
+    keep_apart()
     total = 0.0
     for k in range(values.size):
         total += values[k]
@@ -135,24 +164,28 @@ def add_up(values: Floats) -> float:
 
 @helper
 def add_scaled(total: Floats, weight: float, values: Floats) -> None:
+    keep_apart()
     for k in range(total.size):
         total[k] += weight * values[k]
 
 
 @helper
-def set_scaled(out: Floats, weight: float, values: Floats) -> None:
+def set_affine(out: Floats, constant: float, weight: float, values: Floats) -> None:
+    keep_apart()
     for k in range(out.size):
-        out[k] = weight * values[k]
+        out[k] = constant + weight * values[k]
 
 
 @helper
 def copy_into(out: Floats, values: Floats) -> None:
     """`out[:] = values`, which numba takes seconds to compile."""
+    keep_apart()
     for k in range(out.size):
         out[k] = values[k]
 
 
 @helper
 def fill(out: Floats, value: float) -> None:
+    keep_apart()
     for k in range(out.size):
         out[k] = value

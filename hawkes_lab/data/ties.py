@@ -10,7 +10,7 @@ from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.errors import InputError, one_of
 
 _SAMPLE = 5_000
-_ON_THE_GRID = 0.95  # not all: a change of daylight saving shifts a gap off a grid of days
+_OFF_THE_GRID = 0.05  # not none: a change of daylight saving shifts a gap off a grid of days
 
 
 def count_tied(times: Floats) -> int:
@@ -44,15 +44,17 @@ def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:
     # Of guesses that agree to five digits, the later and rounder one is tried first.
     guesses.sort(key=lambda step: float(f"{step:.5g}"))
     longest = 1.001 * np.median(gaps)
+
+    def misses(some: Floats, step: float) -> int:
+        multiples = np.round(some / step)
+        slack = np.minimum(noise * (1 + multiples), 1e-3 * step)
+        return int(np.count_nonzero((np.abs(some - multiples * step) > slack) | (multiples <= 0)))
+
+    allowed = _OFF_THE_GRID * gaps.size
+    first = gaps[: int(2 * allowed) + 1]  # enough to rule out most guesses
     for step in reversed(guesses):
-        if 1e3 * noise < step <= longest:
-            multiples = np.round(gaps / step)
-            slack = np.minimum(noise * (1 + multiples), 1e-3 * step)
-            if (
-                np.mean((np.abs(gaps - multiples * step) <= slack) & (multiples > 0))
-                >= _ON_THE_GRID
-            ):
-                return step
+        if 1e3 * noise < step <= longest and all(misses(g, step) <= allowed for g in (first, gaps)):
+            return step
     return 0.0
 
 

@@ -15,6 +15,7 @@ from hawkes_lab.inference import cycles, diagnostics, learned
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model import intensity
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.mark_laws import GutenbergRichter
@@ -58,9 +59,9 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
         )
     yield from _stability(fit)
     yield from _bounds(fit)
-    yield from _identification(fit)
+    yield from _identification(fit, table := fit.summary())
     if isinstance(fit.result, Optimum):
-        yield from _chance_edges(fit)
+        yield from _chance_edges(fit, table)
     yield from learned.doubts(fit)
     yield from cycles.doubts(fit)
     yield from _rounding(fit)
@@ -255,8 +256,8 @@ def _bounds(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _identification(fit: "Fit") -> Iterator[str]:
-    space, table, model = fit.space, fit.summary(), fit.model
+def _identification(fit: "Fit", table: Summary) -> Iterator[str]:
+    space, model = fit.space, fit.model
     free = np.array([space.free_index(row) for row in space.rows])
     law = model.kernel.law
     of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
@@ -298,19 +299,19 @@ def _identification(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _chance_edges(fit: "Fit") -> Iterator[str]:
+def _chance_edges(fit: "Fit", table: Summary) -> Iterator[str]:
     """A search over time scales finds the best of many chance patterns, which an interval from
     the curvature at one peak does not allow for (Davies's problem).
     """
-    space, table = fit.space, fit.summary()
-    kernel = fit.model.kernel
+    space, kernel = fit.space, fit.model.kernel
     if kernel.pace is None or not kernel.weights:
         return
     index, strength = space.index[kernel.pace], kernel.weights[0]
     searched = (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
     own = np.array([row.name == strength.name and searched[row.where] for row in space.rows])
     own &= strength.name == "branching" or kernel.is_exponential  # a height is vague in any case
-    weak = own & (table.lower > 0) & (table.estimate < _CLEAR_OF_CHANCE * table.std_error)
+    lower, estimate, error = (table[name].to_numpy() for name in ("lower", "estimate", "std_error"))
+    weak = own & (lower > 0) & (estimate < _CLEAR_OF_CHANCE * error)
     if weak.any():
         yield (
             f"Weak, and perhaps absent with an unidentified {kernel.pace}: "

@@ -60,6 +60,7 @@ class Search:
         self.bounds = math.log(_BEYOND_SLOWEST * slowest), math.log(_BEYOND_FASTEST * fastest)
         self.lines = Shapes(space, block, self.bounds)
         self.shapes = self.lines.index
+        self._designs: dict[int, Design] = {}
         # Anchored at the window's length, so that the grid follows the unit of time.
         steps = np.arange(-1, math.log(fastest / slowest) / _GRID_STEP + 0.75)
         self.grid = slowest * np.exp(_GRID_STEP * steps)
@@ -69,6 +70,13 @@ class Search:
 
     def first_values(self) -> Floats:
         return np.ones(self.block.free.size)
+
+    def _design(self, target: int, slots: Floats) -> Design:
+        """With no shape to search over, it never changes, and is kept."""
+        design = self._designs.get(target) or self.likelihood.design(target, slots)
+        if not self.shapes.size and len(self.block.targets) == 1:
+            self._designs[target] = design
+        return design
 
     def run(self, one_scale: bool = False) -> Found:
         """With `one_scale`, all pairs keep the time scale that suits them best together."""
@@ -122,7 +130,7 @@ class Search:
         values[self.shapes] = shapes
         single = len(self.block.targets) == 1
         for target, slots in enumerate(self.block.slots(values)):
-            design = self.likelihood.design(target, slots)
+            design = self._design(target, slots)
             index = self.weight_index[target]
             free, weights = index >= 0, slots[self.likelihood.weight_slots]
             shares = near.counts[target]
@@ -146,7 +154,7 @@ class Search:
         """The point's values, with each weight raised until it accounts for half an event."""
         values = point.values.copy()
         for target, slots in enumerate(self.block.slots(values)):
-            index, totals = self.weight_index[target], self.likelihood.design(target, slots).totals
+            index, totals = self.weight_index[target], self._design(target, slots).totals
             least = np.where(totals > 0, _per(np.full(len(totals), 0.5), totals), 0.1)[index >= 0]
             own = values[index[index >= 0]]
             values[index[index >= 0]] = np.where(own < 0, own, np.maximum(own, least))
@@ -158,8 +166,14 @@ class Search:
         # Fixed slots have the index −1, and land in an extra last entry.
         gradient, hessian = np.zeros(size + 1), np.zeros((size + 1, size + 1))
         for target, slots in enumerate(self.block.slots(values)):
-            index = self.block.filled_by[target]
-            slope, bend = self.likelihood.curvature(target, slots)
+            if self.shapes.size:
+                index = self.block.filled_by[target]
+                slope, bend = self.likelihood.curvature(target, slots)
+            else:
+                index, (features, totals) = self.weight_index[target], self._design(target, slots)
+                slope, bend = np.empty(index.size), np.empty((index.size, index.size))
+                linear_fit.log_terms(features, slots[self.likelihood.weight_slots], slope, bend)
+                slope, bend = slope - totals, -bend
             np.add.at(gradient, index, slope)
             np.add.at(hessian, np.ix_(index, index), bend)
         return gradient[:size], hessian[:size, :size]

@@ -86,7 +86,9 @@ def _without_heap(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> B
 
     def attempt(out: Paths) -> Batch:
         waiting = np.empty(2 * out.times.size + 100 * MOST_CHILDREN, dtype=np.int64)
-        return Batch(*grow_memoryless(*tables, recipe.extent, streams(0), stop, out, waiting), out)
+        guides = np.empty((len(summed), 2 << recipe.size.bit_length()), dtype=np.int16)
+        drawn = grow_memoryless(*tables, guides, recipe.extent, streams(0), stop, out, waiting)
+        return Batch(*drawn, out)
 
     return fill(attempt, recipe, paths)
 

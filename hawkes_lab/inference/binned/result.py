@@ -24,7 +24,11 @@ class CountsFit(Fit):
 
     def _later_doubts(self) -> list[str]:
         """Those that need no event times."""
-        found = doubts._stability(self), doubts._bounds(self), doubts._identification(self)
+        found = (
+            doubts._stability(self),
+            doubts._bounds(self),
+            doubts._identification(self, self.summary()),
+        )
         return [doubt for group in found for doubt in group]
 
     def tree(self) -> Any:
