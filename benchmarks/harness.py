@@ -113,7 +113,8 @@ def within_a_minute(work: str, seconds: float) -> Row:
 
 
 def converged(work: str, fit: Callable[[], hl.Fit], threads: int, seconds_allowed: int = 30) -> Row:
-    table, seconds = timed(lambda: fit().summary(), time.perf_counter)
+    clock = time.process_time if threads == 1 else time.perf_counter
+    table, seconds = timed(lambda: fit().summary(), clock)
     r_hat, ess = table.r_hat.max(), table.ess_bulk.min()
     result, target = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}", f"< {seconds_allowed} s, < 1.01, > 400"
     met = seconds < seconds_allowed and r_hat < 1.01 and ess > 400

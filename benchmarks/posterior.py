@@ -136,4 +136,6 @@ def _effective_draws(work: str) -> Row:
 def rows() -> Iterator[Pending]:
     yield partial(_effective_draws, "Least bulk ESS a second, 10,000 events")
     fit = partial(hl.fit, hl.simulate(FIVE_TYPES, end=10_000, seed=1), **QUIETLY)
-    yield partial(converged, "5 types, 55 parameters, 100,000 events", fit, threads=1)
+    yield partial(converged, "5 types, 55 parameters, 100,000 events, by default", fit, threads=1)
+    shorter = partial(fit, warmup=200, draws=400)
+    yield partial(converged, "The same, with `warmup=200, draws=400`", shorter, threads=1)

@@ -27,7 +27,11 @@ def _uses(model: hl.Hawkes, **asked: Any) -> Iterator[Callable[[], object]]:
     """What nearly everyone does with a model."""
     path = hl.simulate(model, end=30, seed=1)
     yield lambda: hl.show(path).close()
-    yield lambda: hl.show(hl.fit(path, **_BRIEFLY, **asked).tree()).close()
+    fit = hl.fit(path, **_BRIEFLY, **asked)
+    if model.link is None:
+        yield lambda: hl.show(fit.tree()).close()
+    yield partial(hl.check, model, path, seed=1)
+    yield partial(hl.forecast, model, path, 1, paths=2, seed=1)
 
 
 def steps() -> Iterator[Callable[[], object]]:
@@ -39,7 +43,11 @@ def steps() -> Iterator[Callable[[], object]]:
         yield from (partial(simulate, model, method=method) for method in METHODS)
     for method in ("mle", "em", "gibbs"):
         yield partial(hl.fit, simulate(plain), method=method, **_BRIEFLY)
+    power_law = hl.PowerLaw(branching=0.5, scale=0.1, exponent=2.0)
+    yield from _uses(hl.Hawkes(baseline=1.0, kernel=power_law), kernel=hl.PowerLaw())
     yield from _uses(_model(jump=law, decay=2.0), jump=hl.GammaJumps())
+    inhibited = hl.Hawkes(baseline=1.0, kernel=hl.Exponential(jump=-0.5, decay=2.0), link="relu")
+    yield from _uses(inhibited, link="relu")
 
 
 def _end_with(parent: int) -> None:

@@ -18,6 +18,7 @@ from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.shapes import Shapes
 from hawkes_lab.inference.space import Block, Space
+from hawkes_lab.model.exponential_likelihood import ExponentialLikelihood
 from hawkes_lab.model.kernel import Design
 
 _GRID_STEP = math.log(3.0)  # a peak of the profile is about a factor of 10 wide
@@ -60,7 +61,7 @@ class Search:
         self.bounds = math.log(_BEYOND_SLOWEST * slowest), math.log(_BEYOND_FASTEST * fastest)
         self.lines = Shapes(space, block, self.bounds)
         self.shapes = self.lines.index
-        self._designs: dict[int, Design] = {}
+        self._latest: Design | None = None
         # Anchored at the window's length, so that the grid follows the unit of time.
         steps = np.arange(-1, math.log(fastest / slowest) / _GRID_STEP + 0.75)
         self.grid = slowest * np.exp(_GRID_STEP * steps)
@@ -72,11 +73,12 @@ class Search:
         return np.ones(self.block.free.size)
 
     def _design(self, target: int, slots: Floats) -> Design:
-        """With no shape to search over, it never changes, and is kept."""
-        design = self._designs.get(target) or self.likelihood.design(target, slots)
-        if not self.shapes.size and len(self.block.targets) == 1:
-            self._designs[target] = design
-        return design
+        """It holds only until the next call. With no shape to search over, it never changes."""
+        if not isinstance(self.likelihood, ExponentialLikelihood):
+            return self.likelihood.design(target, slots)
+        if self._latest is None or self.shapes.size or len(self.block.targets) > 1:
+            self._latest = self.likelihood.design(target, slots, self._latest)
+        return self._latest
 
     def run(self, one_scale: bool = False) -> Found:
         """With `one_scale`, all pairs keep the time scale that suits them best together."""
@@ -247,7 +249,7 @@ class Search:
         for k, value in enumerate(self.grid):
             values = point.values.copy()
             values[paces] = value**power
-            candidates: Design = self.likelihood.design(0, self.block.slots(values)[0])
+            candidates = self._design(0, self.block.slots(values)[0])
             free, rival = self.weight_index[0] >= 0, point.log_likelihood
             linear_fit.swap_scores(*design, weights, free, *candidates, rival, self.stop, scores[k])
         swaps = []

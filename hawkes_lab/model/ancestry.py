@@ -99,12 +99,14 @@ class Ancestry:
                 times, jumps = self._times[pair[1]], self._weights(pair)
                 total += kernel.excitation(pair, times, target.times, jumps)
                 strongest, height = kernel.strongest(pair, times, target.times, jumps)
-                parents = np.where(height > best, self._rows[pair[1]][strongest], parents)
-                best = np.maximum(best, height)
+                np.copyto(parents, self._rows[pair[1]][strongest], where=height > best)
+                np.maximum(best, height, out=best)
+                del strongest, height
             self._require_possible(target, total)
             result.parents[target.rows] = parents
-            result.parent_probability[target.rows] = np.minimum(best / total, 1.0)
-            result.immigrant_probability[target.rows] = target.immigrant / total
+            best /= total  # in place, since new memory costs more than the arithmetic
+            result.parent_probability[target.rows] = np.minimum(best, 1.0, out=best)
+            result.immigrant_probability[target.rows] = np.divide(target.immigrant, total, best)
         return result
 
     def draw(self, rng: np.random.Generator) -> Ints:

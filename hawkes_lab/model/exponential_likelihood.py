@@ -153,29 +153,41 @@ class ExponentialLikelihood:
         return next(self._lots(target, decays, scales, order, None))
 
     def _lots(
-        self, target: int, decays: Floats, scales: Floats, order: int, most: int | None
+        self,
+        target: int,
+        decays: Floats,
+        scales: Floats,
+        order: int,
+        most: int | None,
+        features: Floats | None = None,
     ) -> Iterator[Design]:
-        """The same for `most` rows at a time. Each lot has the totals of all."""
+        """The same for `most` rows at a time. Each lot has the totals of all, and overwrites the
+        `features` before it if they have its shape.
+        """
         rows = int(self.data.row_starts[target + 1] - self.data.row_starts[target])
         shape, states = (order + 1, decays.size), np.zeros((decays.size, 3))
         totals = np.full(1 + shape[0] * shape[1], self.data.duration)
         for skipped in range(0, max(rows, 1), most) if most else [0]:
-            features = np.empty((totals.size, size := min(most or rows, rows - skipped)))
-            features[0] = 1.0
+            size = min(most or rows, rows - skipped)
+            if features is None or features.shape != (totals.size, size):
+                features = np.empty((totals.size, size))
+                features[0] = 1.0
             out = features[1:].reshape(*shape, size), totals[1:].reshape(shape)
             exponential_likelihood.features(
                 self.data, target, decays, scales, skipped, states, *out
             )
             yield Design(features, totals)
 
-    def design(self, target: int, slots: Floats) -> Design:
+    def design(self, target: int, slots: Floats, spent: Design | None = None) -> Design:
+        """A `spent` design is overwritten, as new memory costs more than the sums that fill it."""
         decays = exponential_likelihood.jumps_and_decays(self.data, target, slots)[1]
         scales = np.ones(decays.size)
         if self.data.by_branching:
             scales[: self._types] = decays[: self._types]
-        design = self.features(target, decays, scales, order=0)
+        room = None if spent is None else spent.features
+        design = next(self._lots(target, decays, scales, 0, None, room))
         if self._initial:  # the baseline takes over as the initial intensity fades
-            design.features[0] -= design.features[-1]
+            np.subtract(1.0, design.features[-1], out=design.features[0])
             design.totals[0] -= design.totals[-1]
         return design
 

@@ -18,6 +18,7 @@ from hawkes_lab.model.jump_laws import JumpLaw
 from hawkes_lab.model.parameters import Component, Parameter, Scales, entries_source
 
 Pair = tuple[int, int]  # (target, source)
+_TIMES_A_LOT = 2**15  # so that the arrays in between stay in the cache
 
 
 class Terms(NamedTuple):
@@ -243,21 +244,28 @@ class Kernel(Component):
     def strongest(
         self, pair: Pair, times: Floats, at: Floats, weights: Floats | None = None
     ) -> tuple[Ints, Floats]:
-        """For each t, the j with t_j < t and the greatest term of `excitation`, and that term.
+        """For each t of the ascending `at`, the t_j < t with the greatest term, and that term.
 
         This is for kernels that never rise, where only a weightier event can beat a later one.
         """
-        values, best = self.pick(pair), np.searchsorted(times, at) - 1
-        heights, rows = np.zeros(at.size), np.flatnonzero(best >= 0)
-        earlier = np.full(times.size, -1) if weights is None else previous_greater(weights)
-        candidates: Ints = best[rows]
-        while rows.size:
-            terms = self.evaluate(values, at[rows] - times[candidates])
-            terms = terms if weights is None else terms * weights[candidates]
-            wins = terms > heights[rows]
-            best[rows[wins]], heights[rows[wins]] = candidates[wins], terms[wins]
-            candidates = earlier[candidates]
-            rows, candidates = rows[candidates >= 0], candidates[candidates >= 0]
+        values, best, heights = self.pick(pair), np.empty(at.size, np.int64), np.zeros(at.size)
+        earlier = None if weights is None else previous_greater(weights)
+        for low in range(0, at.size, _TIMES_A_LOT):
+            lot = slice(low, low + _TIMES_A_LOT)
+            first, last = np.searchsorted(times, at[lot][[0, -1]])
+            best[lot] = first + np.searchsorted(times[first:last], at[lot]) - 1
+            rows = low + np.flatnonzero(best[lot] >= 0)
+            candidates: Ints = best[rows]
+            while rows.size:
+                terms = self.evaluate(values, at[rows] - times[candidates])
+                if weights is None or earlier is None:
+                    heights[rows] = np.maximum(terms, 0.0)
+                    break
+                terms = terms * weights[candidates]
+                wins = terms > heights[rows]
+                best[rows[wins]], heights[rows[wins]] = candidates[wins], terms[wins]
+                candidates = earlier[candidates]
+                rows, candidates = rows[candidates >= 0], candidates[candidates >= 0]
         return best, heights
 
     def draw_parents(
