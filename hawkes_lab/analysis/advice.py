@@ -9,6 +9,7 @@ from hawkes_lab.analysis import poisson_tests
 from hawkes_lab.data import clock
 from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
+from hawkes_lab.model.gamma_kernel import GammaKernel
 from hawkes_lab.model.step_baselines import PeriodicBaseline, PiecewiseBaseline
 
 if TYPE_CHECKING:
@@ -71,7 +72,13 @@ def _untried(check: "GoodnessOfFit") -> dict[str, str]:
         kernel += "components"
     has_marks = any(column.dtype.kind == "f" for column in check.sequences[0].marks.values())
     in_pieces, in_cycles = (isinstance(baseline, k) for k in (PiecewiseBaseline, PeriodicBaseline))
+    regular = {
+        "a kernel that rises first (GammaKernel)": isinstance(model.kernel, GammaKernel),
+        "inhibition (link=)": model.link is not None,
+        "a sharper kernel (PowerLaw)": model.kernel.spans_decades,
+    }
     return {
+        "regular": ", or ".join(remedy for remedy, has in regular.items() if not has),
         "kernel": kernel,
         "impact": ", an impact of marks" if has_marks and model.impact is None else "",
         "baseline": "a baseline that varies" + ("" if baseline.is_flat else " more freely"),
@@ -93,8 +100,7 @@ def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] 
         if not _is_bunched(process.gaps):
             return (
                 "Very short gaps are rarer than the model expects",
-                "Look for a dead time or missed events; try a kernel that rises first "
-                "(GammaKernel), inhibition (link=), or a sharper kernel (PowerLaw).",
+                "Look for a dead time or missed events; try {regular}.",
             )
     if test == "cycle":
         powers = poisson_tests.cycle_powers(process)
