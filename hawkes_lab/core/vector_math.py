@@ -59,6 +59,7 @@ def keep_apart(context: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")  # inherited from an inlined caller
         builder.function.attributes.add("noinline")
 
     return types.void(), generate

@@ -4,7 +4,15 @@ import numba
 import numpy as np
 import pytest
 
-from hawkes_lab.core.vector_math import BLOCK, add_up, dot, fade, fade_and_loss, sum_of_logs
+from hawkes_lab.core.vector_math import (
+    BLOCK,
+    add_up,
+    dot,
+    fade,
+    fade_and_loss,
+    keep_apart,
+    sum_of_logs,
+)
 
 LAGS = np.concatenate([[0.0], np.geomspace(1e-300, 708, 20_000), np.linspace(0, 708, 200_001)])
 
@@ -63,3 +71,12 @@ def test_one_unusual_value_shows_in_the_sum_of_logs(odd, expected, position):
 def test_reordered_sums_match_numpy():
     values = np.random.default_rng(0).random(501)
     np.testing.assert_allclose(sums(values)[1:], [values.sum(), values @ values], rtol=1e-14)
+
+
+def test_a_loop_that_is_kept_apart_can_be_first_compiled_from_an_inlined_caller():
+    @numba.njit
+    def apart(x):
+        keep_apart()
+        return x + 1
+
+    assert numba.njit(forceinline=True)(lambda x: apart(x))(1) == 2
