@@ -3,6 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import hawkes_lab as hl
+from hawkes_lab.views.pages.reports import rolling_page
 from tests.analysis.examples import ONE, TWO, mle, quietly
 
 NAMES = ["$a_$", "<img src=x>"]
@@ -88,3 +89,11 @@ def test_the_monitor_forecasts_again_when_the_horizon_changes(fit):
     assert "above 0" in view.error
     view.close()
     assert tab.view.comm is None
+
+
+def test_an_infinite_branching_ratio_is_named_and_keeps_its_interval(events):
+    table = quietly(hl.rolling_fit, events, width=100, decay=2)
+    table.loc[150, ["spectral_radius", "spectral_radius_upper"]] = np.inf
+    chart = rolling_page(table).timeline.panels(0, 300)[0]
+    assert "infinite" in chart.title
+    assert chart.layers[0].top[1] == chart.y_range[1] < np.inf

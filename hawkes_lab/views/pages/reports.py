@@ -31,6 +31,7 @@ from hawkes_lab.views.shapes import (
 )
 
 _MOST_PANELS = 4
+_MOST_TRACKED = 6  # as many as ETAS needs
 
 
 def bare_timeline(
@@ -83,8 +84,8 @@ def _tracked(table: RollingFit, label: str) -> Chart:
     estimate, lower, upper = (
         table[label + end].to_numpy(float) for end in ("", "_lower", "_upper")
     )
-    known = np.isfinite(estimate)
-    ceiling = 2 * np.quantile(np.abs(estimate[known]), 0.9) if known.any() else 1.0
+    known, finite = ~np.isnan(estimate), np.isfinite(estimate)
+    ceiling = 2 * np.quantile(np.abs(estimate[finite]), 0.9) if finite.any() else 1.0
     ceiling = max(ceiling, 1.05) if label == "spectral_radius" else ceiling or 1.0
     lower, upper = (np.clip(side[known], -ceiling, ceiling) for side in (lower, upper))
     shown, doubtful = np.minimum(estimate, ceiling), known & (table["doubts"] != "").to_numpy()
@@ -101,13 +102,16 @@ def _tracked(table: RollingFit, label: str) -> Chart:
         return Chart(shortened(label, 44), layers)
     ends = np.array([table["start"].min(), table["end"].max()])
     layers.append(Layer(ends, np.ones(2), GREY, "critical", "dashed"))
-    return Chart("Branching ratio", layers, y_range=(0, upper.max(initial=1.05)), tall=True)
+    title = "Branching ratio" + " (drawn at the top where infinite)" * bool(
+        np.isinf(estimate).any()
+    )
+    return Chart(title, layers, y_range=(0, upper.max(initial=1.05)), tall=True)
 
 
 def rolling_page(table: RollingFit) -> Page:
     labels = [label for label in table.attrs["labels"] if label not in ("branching", "jump")]
-    timeline = _over_windows(table, [_tracked(table, label) for label in labels[:_MOST_PANELS]])
-    shown = table[["events", *labels[:_MOST_PANELS]]]
+    timeline = _over_windows(table, [_tracked(table, label) for label in labels[:_MOST_TRACKED]])
+    shown = table[["events", *labels[:_MOST_TRACKED]]]
     return Page(table.attrs["caption"], timeline, notes=table.attrs["notes"], table=shown)
 
 
