@@ -43,10 +43,10 @@ def _vectors(name: str, values: Any, types: Ints) -> Floats:
 
 
 def flat_columns(marks: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """With the parts of a vector `x` as `x[0]`, `x[1]` and so on."""
+    """With the parts of a vector `x` as `x_0`, `x_1` and so on."""
     columns = {}
     for name, column in marks.items():
-        parts = {f"{name}[{k}]": part for k, part in enumerate(column.T)} if column.ndim > 1 else {}
+        parts = {f"{name}_{k}": part for k, part in enumerate(column.T)} if column.ndim > 1 else {}
         columns.update(parts or {name: column})
     return columns
 

@@ -14,6 +14,7 @@ from hawkes_lab.inference.coordinates import coordinates_for, unconstrain
 from hawkes_lab.inference.priors import scalings_of, switches_of
 from hawkes_lab.inference.search import Search, Stopped
 from hawkes_lab.inference.space import Block, Space
+from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.model.nonparametric import Nonparametric
 
 _RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
@@ -32,6 +33,9 @@ def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordina
     families = np.array([prior.family for prior in priors], dtype=np.int64)
     arguments = np.array([prior.arguments for prior in priors])
     index, fixed = np.array(block.filled_by, order="C"), np.array(block.fixed, order="C")
+    if isinstance(kernel := space.specification.kernel, Histogram):
+        tied = (kernel.edges.size - 2.0) * kernel.tied_bins[block.targets]
+        data = data._replace(tied=tied, typical_size=space.scales.size_mean)
     extras = scalings_of(space, block), switches_of(space, block)
     return Posterior(data, fixed, index, families, arguments, coordinates, *extras)
 

@@ -205,7 +205,7 @@ def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
 
 
 def _stability(fit: "Fit") -> Iterator[str]:
-    radius, name, law = fit.model.spectral_radius, "spectral radius", fit.model.kernel.law
+    radius, name, law = learned.spectral_radius(fit), "spectral radius", fit.model.kernel.law
     if law is not None and not law.is_independent:  # judged by where the paths actually were
         known = [jumps for events in fit._sequences if (jumps := jumps_of(events)) is not None]
         jumps = np.concatenate(known)[:, 0]

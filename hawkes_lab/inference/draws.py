@@ -22,6 +22,7 @@ from hawkes_lab.inference.ridges import Ridge
 from hawkes_lab.inference.space import Space
 from hawkes_lab.model import scoring
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.threads import running
 
 _HALVINGS = 8
@@ -91,10 +92,20 @@ def _shrinking(fit: Fit, ridge: Ridge, step: Floats) -> Iterator[Hawkes]:
     for share in 0.5 ** np.arange(_HALVINGS):
         grown = centre + above * np.expm1(np.clip(share * step / above, -3.0, 3.0))
         position = np.where(logged, grown, np.maximum(centre + share * step, lows))
+        if isinstance(kernel := fit.specification.kernel, Histogram):
+            index = fit.space.index["heights"]
+            moved = np.where(index >= 0, (centre + share * step)[index], 0.0)
+            position[index[index >= 0]] = _cut_at_zero(moved, np.diff(kernel.edges))[index >= 0]
         try:
             yield _model_at(fit, ridge.in_weights(position))
         except InputError:  # outside what the model allows
             continue
+
+
+def _cut_at_zero(heights: Floats, widths: Floats) -> Floats:
+    """With each pair's area kept, or the many bins near 0 would add up to more excitation."""
+    cut = np.maximum(heights, 0.0)
+    return cut * (np.maximum(heights @ widths, 0.0) / (cut @ widths + 1e-300))[..., None]
 
 
 def past_of(fit: Fit, sequence: int) -> tuple[Events, Past]:

@@ -22,7 +22,10 @@ from hawkes_lab.model.step_kernel import StepKernel
 if TYPE_CHECKING:
     from hawkes_lab.inference.result import Fit
 
-_NOTABLE = 0.015  # of a type's events
+_NOTABLE, _NOISY = 0.015, 0.1  # of a type's events
+_CLEAR = 2.5  # standard errors
+_LOST_AREA = 0.1
+_REPEATED = 0.1
 _CURVE_R_HAT = 1.05  # the worst of many lags, so looser than for one parameter
 _JUDGED_LAGS, _SCORED_DRAWS = 8, 200
 _SLOW_GRADIENT = 1.5e6  # entries; each thousand draws a chain then takes minutes
@@ -97,34 +100,94 @@ def slowness(space: Space) -> str:
     )
 
 
+def spectral_radius(fit: "Fit") -> float:
+    """The posterior's median. The median curve has less area, wherever its bands are skewed."""
+    if isinstance(fit.result, Chains) and isinstance(fit.specification.kernel, StepKernel):
+        return float(np.median(fit.result.quantities(fit.space)["spectral_radius"]))
+    return fit.model.spectral_radius
+
+
 def doubts(fit: "Fit") -> Iterator[str]:
     if not isinstance(kernel := fit.specification.kernel, StepKernel):
         return
-    support = float(kernel.edges[-1])
-    known = fit.specification._replace(impact=fit.model.impact)
-    if (missed := pilot.share_beyond(known, kernel.edges, fit.space.pooled)) > _NOTABLE:
-        reach = clock.describe_duration(support, fit.space.pooled.unit)
+    yield from _support(fit, kernel)
+    yield from _rounding(fit, kernel)
+    if isinstance(fit.result, Optimum):
+        yield from _noisy_bins(fit, fit.result, kernel)
+    elif isinstance(fit.result, Chains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
+        yield from _disagreement(fit, fit.result, kernel)
+        if spectral_radius(fit) - fit.model.spectral_radius > _LOST_AREA:
+            yield (
+                "The kernel's shape is so uncertain that .model, the median curve, has a spectral "
+                f"radius of only {fit.model.spectral_radius:.2f}. Go by .summary() and "
+                ".forecast(), which use all the draws."
+            )
+
+
+def _support(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
+    pooled, known = fit.space.pooled, fit.specification._replace(impact=fit.model.impact)
+    reach = clock.describe_duration(kernel.support, pooled.unit)
+    if kernel.support > 1.1 * pooled.longest_reach:
+        yield (
+            f"The support of {reach} is longer than any lag in the data, so part of the branching "
+            "is a guess. Shorten it."
+        )
+    elif (missed := pilot.share_beyond(known, kernel.edges, pooled)) > _NOTABLE:
         remedy = "" if kernel.spans_decades else ", on a log scale if the tail is long"
         yield (
             f"The support of {reach} cuts the kernel off: longer lags would account for at least "
             f"{missed:.0%} of a type's events. Give a longer support{remedy}. A drifting rate "
             "looks the same."
         )
-    if isinstance(fit.result, Chains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
-        cells = np.unique(np.linspace(0, kernel.edges.size - 2, _JUDGED_LAGS).astype(int))
-        pairs = np.argwhere(fit.model.kernel.acts).tolist()
-        curves = [_drawn_heights(fit.space, fit.result, (t, s))[..., cells] for t, s in pairs]
-        if curves:
-            r_hat = np.nan_to_num(diagnostics.convergence(np.dstack(curves))["r_hat"]).max()
-            if r_hat > _CURVE_R_HAT:
-                yield (
-                    f"The chains disagree on the kernel's shape: R-hat is {r_hat:.2f} at some lag. "
-                    "Draw more with .draw_more()."
-                )
-    if isinstance(fit.result, MarkedChains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
-        r_hats = fit.mark_summary().r_hat
-        if r_hats.max() > _CURVE_R_HAT:
+
+
+def _rounding(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
+    pooled, law, own = fit.space.pooled, fit.specification.marks, fit.model.kernel
+    widths = np.diff(kernel.edges)[kernel.cells_of(own.time_scales[own.acts])]
+    if (step := pilot.tick_of(pooled)[0]) > 1.01 * widths.min(initial=np.inf):
+        yield (
+            f"The clock's step of {clock.describe_duration(step, pooled.unit)} is wider than the "
+            "kernel's cells, so lags pile up in a few of them, and the curve and the branching are "
+            "wrong. Fit events.jitter(), or a Histogram with bins of whole steps."
+        )
+    if law is not None and law.informs_tree:
+        marks = np.concatenate([law.padded_rows_of(events) for events in pooled.sequences])
+        if (repeated := 1 - len(np.unique(marks, axis=0)) / max(len(marks), 1)) > _REPEATED:
             yield (
-                f"The chains disagree on the marks' law: R-hat is {r_hats.max():.2f} for "
-                f"{r_hats.idxmax()}. Draw more with .draw_more()."
+                f"{repeated:.0%} of the marks repeat an earlier one exactly, which GaussianMarks "
+                "takes for kinship. If they are rounded, add noise as wide as the rounding."
             )
+
+
+def _noisy_bins(fit: "Fit", optimum: Optimum, kernel: StepKernel) -> Iterator[str]:
+    heights, counts = fit.model.values["heights"], fit.space.pooled.counts
+    masses, faint = heights * np.diff(kernel.edges), heights < _CLEAR * optimum.errors["heights"]
+    children = fit.model.branching_matrix * counts
+    noisy = children * (masses * faint).sum(axis=-1) / np.maximum(masses.sum(axis=-1), 1e-300)
+    shares = noisy.sum(axis=1) / np.maximum(counts, 1)
+    if np.any((shares > _NOISY) & (noisy.sum(axis=1) > children.sum(axis=1) / 3)):
+        yield (
+            f"Bins that do not stand out from noise account for {shares.max():.0%} of a type's "
+            "events. Heights cannot be negative, so noise inflates the branching. Use fewer bins, "
+            "a shorter support, or Nonparametric."
+        )
+
+
+def _disagreement(fit: "Fit", chains: Chains, kernel: StepKernel) -> Iterator[str]:
+    cells = np.unique(np.linspace(0, kernel.edges.size - 2, _JUDGED_LAGS).astype(int))
+    pairs = np.argwhere(fit.model.kernel.acts).tolist()
+    if curves := [_drawn_heights(fit.space, chains, (t, s))[..., cells] for t, s in pairs]:
+        r_hat = np.nan_to_num(diagnostics.convergence(np.dstack(curves))["r_hat"]).max()
+        if r_hat > _CURVE_R_HAT:
+            yield (
+                f"The chains disagree on the kernel's shape: R-hat is {r_hat:.2f} at some lag. "
+                "Draw more with .draw_more()."
+            )
+    if (
+        isinstance(chains, MarkedChains)
+        and (r_hats := fit.mark_summary().r_hat).max() > _CURVE_R_HAT
+    ):
+        yield (
+            f"The chains disagree on the marks' law: R-hat is {r_hats.max():.2f} for "
+            f"{r_hats.idxmax()}. Draw more with .draw_more()."
+        )

@@ -28,8 +28,8 @@ def _for_learned_kernel(method: str, space: Space) -> RunFactory:
     model = space.specification
     if isinstance(model.kernel, Nonparametric) and method != "mcmc":
         raise InputError(
-            "Nonparametric is a prior over shapes, and has no maximum. Use method='mcmc', or "
-            "kernel=Histogram(smoothing='held_out')."
+            f"method={method!r} does not work with Nonparametric, a prior over shapes that has no "
+            "maximum. Use method='mcmc', or kernel=Histogram(smoothing='held_out') by 'em'."
         )
     if getattr(model.kernel, "smoothing", None) is not None:
         if method == "mcmc":
@@ -44,7 +44,8 @@ def run_for(settings: Settings, space: Space) -> RunFactory:
     method, model = settings.method, space.specification
     if model.marks is not None and model.marks.informs_tree:
         require_fittable_marks(space, method)
-    if isinstance(model.kernel, StepKernel) and method not in ("gibbs", *BINNED_METHODS):
+    is_learned = isinstance(model.kernel, StepKernel) and method not in BINNED_METHODS
+    if is_learned and (method != "gibbs" or isinstance(model.kernel, Nonparametric)):
         return _for_learned_kernel(method, space)
     if settings.penalty is not None:
         return SelectionRun

@@ -152,12 +152,13 @@ def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str,
     centre = space.quantities(position)
     variances = {name: np.zeros_like(value) for name, value in centre.items()}
     matrix = space.specification.excites_by(centre)
+    curved = (position != 0) & [owner.is_listed for owner in space.owners]  # heights only add up
     by_entry, radius_variance = radius_gradient(matrix), 0.0
     for column in range(max(len(root) for root in roots)):
         direction = np.zeros(space.size)
         for block, root in zip(space.blocks, roots, strict=True):
             direction[block.free] = root[:, column] if column < len(root) else 0.0
-        relative = np.abs(direction[position != 0] / position[position != 0]).max(initial=1.0)
+        relative = np.abs(direction[curved] / position[curved]).max(initial=1.0)
         moved = space.quantities(position + direction * (_NUDGE / relative))
         slopes = {name: (moved[name] - centre[name]) * (relative / _NUDGE) for name in centre}
         for name in centre:

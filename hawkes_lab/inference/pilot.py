@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, new_flag
-from hawkes_lab.data import ties
+from hawkes_lab.data import clock, ties
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.inference.steps import StepClimber
 from hawkes_lab.model.composite import CompositeLikelihood
@@ -78,7 +78,7 @@ def _worthwhile(model: Hawkes, pooled: Pooled, edges: Floats) -> _Look:
     return _Look(edges[: kept + 1], children[kept, ..., :kept])
 
 
-def _tick(pooled: Pooled) -> tuple[float, float]:
+def tick_of(pooled: Pooled) -> tuple[float, float]:
     """The clock's resolution, and a gap that few are shorter than."""
     gaps = ties.sample_gaps([events.times for events in pooled.sequences])
     step = ties.resolution(gaps, float(np.abs([pooled.starts, pooled.ends]).max()), pooled.unit)
@@ -86,7 +86,7 @@ def _tick(pooled: Pooled) -> tuple[float, float]:
 
 
 def _doubling(pooled: Pooled, longest: float) -> Floats:
-    shortest = min(1.5 * _tick(pooled)[1], longest / 4)
+    shortest = min(1.5 * tick_of(pooled)[1], longest / 4)
     count = min(math.ceil(math.log2(longest / shortest)), _MOST_DOUBLINGS)
     return np.append(0.0, np.geomspace(shortest, longest, count + 1))
 
@@ -118,7 +118,7 @@ def _reach(model: Hawkes, pooled: Pooled, support: float | None) -> tuple[float,
         # With few children, much of a kernel's tail is too faint to stand out.
         margin = 1.2 + 30 / math.sqrt(children := look.children.sum()) + 1_000 / children
         support = float(f"{min(margin * reached, max(3 * reached, 12 * gap), longest):.2g}")
-    shortest = min(max(_early_lag(look, 0.05), _tick(pooled)[0]), support / 10)
+    shortest = min(max(_early_lag(look, 0.05), tick_of(pooled)[0]), support / 10)
     return support, shortest, "log" if support > _DECADES_APART * quarter else "linear"
 
 
@@ -127,17 +127,24 @@ def _coarsened(edges: Floats, bins: int) -> Ints:
 
 
 def share_beyond(model: Hawkes, edges: Floats, pooled: Pooled) -> float:
-    """The greatest share of a type's events that lags just past the edges clearly account for."""
+    """The greatest share of a type's events that lags past the edges clearly account for."""
     if 2.5 * edges[-1] > pooled.longest_reach:
         return 0.0
-    further = np.append(edges[_coarsened(edges, 10)], np.array([1.3, 2.0]) * edges[-1])
+    # A support that is far too short leaves few events just past it, so look on to some gaps.
+    gap = pooled.duration / (pooled.counts.sum() + 1)
+    growth = min(4 * gap, pooled.longest_reach / 2.5) / edges[-1]
+    factors = [1.3, *np.geomspace(2.0, max(growth, 2.0), 1 + int(math.log(max(growth, 1.0), 4)))]
+    further, added = (
+        np.append(edges[_coarsened(edges, 10)], edges[-1] * np.array(factors)),
+        len(factors),
+    )
     shares = [0.0]
     for target, climber in enumerate(_climbers(model, _first_events(model, pooled), further)):
         weights, wide = climber.climb(climber.even_start(), 0.0, _ROUGH)
-        share = _children(climber, weights)[:, -2:].sum() / max(climber.events, 1)
-        climber.by_source(weights)[:, -2:] = 0.0
-        sources = model.kernel.acts[target].sum()
-        chance = 3.0 + 0.5 * sources + 2.5 * math.sqrt(sources)  # log-likelihood; about 1 in 1,000
+        share = _children(climber, weights)[:, -added:].sum() / max(climber.events, 1)
+        climber.by_source(weights)[:, -added:] = 0.0
+        bins = added * model.kernel.acts[target].sum()
+        chance = 3.0 + 0.25 * bins + 1.8 * math.sqrt(bins)  # log-likelihood; about 1 in 1,000
         if wide[-1] - climber.climb(weights, 0.0, _ROUGH).trace[-1] > chance:
             shares.append(share)
     return max(shares)
@@ -159,9 +166,10 @@ def laid_out(model: Hawkes, pooled: Pooled) -> Any:
         return kernel
     some, count = _first_events(model, pooled), pooled.counts.sum()
     if kernel.settings["edges"] is None:
-        support, shortest, basis = _reach(model, some, kernel.support)
+        given = kernel.support and clock.to_duration(kernel.support, pooled.unit, "support")
+        support, shortest, basis = _reach(model, some, given)
         if isinstance(kernel, Histogram):
-            return kernel.spanning(support, shortest)
+            return kernel.spanning(support, shortest, basis)
         kernel = kernel.spanning(support, shortest, basis, 32 if count >= _MANY_EVENTS else 16)
     if isinstance(kernel, Histogram):
         return kernel

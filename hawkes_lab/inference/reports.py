@@ -30,9 +30,10 @@ def _by_pair(space: Space, matrix: Floats) -> pd.DataFrame:
 
 def edge_probability(space: Space, chains: Chains) -> pd.DataFrame:
     if not space.has_switches:
+        is_histogram = "heights" in space.index
+        remedy = "kernel=Nonparametric()" if is_histogram else "branching=SpikeAndSlab()"
         raise InputError(
-            "every edge of this fit is surely present or absent a priori. Fit with "
-            "branching=SpikeAndSlab()."
+            f"every edge of this fit is surely present or absent a priori. Fit with {remedy}."
         )
     branching = chains.quantities(space)["branching"]
     present = branching.reshape(*branching.shape[:4], -1).any(axis=-1)

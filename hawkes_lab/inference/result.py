@@ -154,10 +154,9 @@ class Fit(Frozen, Saveable):
         if not self.has_estimate:
             return self._unfinished()
         counts = self.space.pooled.counts.sum()
-        found = f"The {self.model._radius_name} is {self.model.spectral_radius:.2f}".replace(
-            "is inf", "is infinite"
-        )
-        if counts and self.model.link is None:
+        radius = learned.spectral_radius(self)
+        found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
+        if counts and self.model.link is None and self.model.kernel.acts.any():
             share = np.clip(1 - expected_immigrants(self.model, self.space.pooled) / counts, 0, 1)
             found += f", and about {share:.0%} of events were triggered by earlier ones"
         if self.warnings:

@@ -15,7 +15,7 @@ from hawkes_lab.model.composite import CompositeLikelihood
 
 _MOST_CYCLES = 2_000
 _TINY = 1e-150
-_FADED = 1e-3  # events that a kernel accounts for
+_FADED = 1e-3  # events that a weight accounts for
 
 
 class Climb(NamedTuple):
@@ -131,7 +131,8 @@ class StepClimber:
         return Climb(weights, trace)
 
     def without_faded(self, weights: Floats) -> Floats:
-        """EM only ever approaches 0, so set to 0 the smoothed kernels that are all but gone."""
-        weights, counts = weights.copy(), self.by_source(weights * self.totals).sum(axis=1)
-        self.by_source(weights)[self._smoothed & (counts < _FADED)] = 0.0
-        return weights
+        """EM only ever approaches 0, so set to 0 what is all but gone: if smoothed, as a whole."""
+        counts = weights * self.totals
+        smoothed = self.by_source(counts)[self._smoothed]
+        self.by_source(counts)[self._smoothed] = smoothed.sum(axis=1, keepdims=True)
+        return np.where(self.free & (counts < _FADED), 0.0, weights)

@@ -144,4 +144,6 @@ def tabulated_data(
         basis=np.empty((0, widths.size)),
         information=np.empty((len(targets), types)),
         immigrant_factors=np.empty(0),
+        tied=np.empty((len(targets), 0)),
+        typical_size=0.0,
     )

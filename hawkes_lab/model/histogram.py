@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
 from hawkes_lab.model.exponential import mean_branching
 from hawkes_lab.model.parameters import (
@@ -18,14 +18,14 @@ from hawkes_lab.model.parameters import (
     is_free,
 )
 from hawkes_lab.model.priors import Gamma, Prior
-from hawkes_lab.model.step_kernel import StepKernel, spaced_edges
+from hawkes_lab.model.step_kernel import StepKernel, checked_support, spaced_edges
 
 _BINS, _MOST_BINS = 20, 2_000
 _SHORTEST = 1e-3  # of the support, where log spacing has no data to go by
 _MOST_SHOWN = 200
 
 
-def _checked_edges(bins: Any, support: float | None) -> Floats:
+def _checked_edges(bins: Any, support: Any) -> Floats:
     edges = as_entries("bins", bins)
     valid = edges.dtype != object and edges.ndim == 1 and edges.size > 1 and edges[0] == 0
     if not (valid and np.all(np.diff(edges) > 0) and np.isfinite(edges[-1])):
@@ -39,22 +39,23 @@ class Histogram(StepKernel):
     """`heights[target, source, k]` between the kth and the next edge, and 0 after `support`.
 
     `bins` is their number (20), or their edges. `spacing="log"` suits kernels that span decades
-    of lag. A fit takes a left-out support from the data. For maximum likelihood, `smoothing` is
-    the weight of Lewis and Mohler's penalty on the slope of √kernel, or "held_out" to choose it.
+    of lag. With no support, a fit takes that and the spacing from the data. For maximum
+    likelihood, `smoothing` is the weight of Lewis and Mohler's penalty on the slope of √kernel, or
+    "held_out" to choose it.
     """
 
     def __init__(
         self,
         *,
-        support: float | None = None,
+        support: Any = None,
         bins: Any = None,
         heights: Any = None,
-        spacing: str = "linear",
+        spacing: str | None = None,
         smoothing: str | float | None = None,
         **unknown: Any,
     ) -> None:
         reject_keywords(Histogram, unknown)
-        support = None if support is None else positive_number("support", support)
+        support = checked_support(support)
         given, edges = as_entries("heights", heights), None
         if bins is None:
             bins = given.shape[-1] if given.ndim else _BINS
@@ -62,11 +63,13 @@ class Histogram(StepKernel):
             bins = (edges := _checked_edges(bins, support)).size - 1
         if whole_number("bins", bins) > _MOST_BINS:
             raise InputError(f"bins is {bins:,}. Give up to {_MOST_BINS:,}, or use Nonparametric.")
-        is_log, is_known = one_of("spacing", spacing, ["linear", "log"]) == "log", ~is_free(given)
-        if edges is None and support is not None and (not is_log or is_known.all()):
+        if spacing is not None or support is not None:
+            spacing = one_of("spacing", spacing or "linear", ["linear", "log"])
+        is_log, is_known = spacing == "log", ~is_free(given)
+        if edges is None and isinstance(support, float) and (not is_log or is_known.all()):
             edges = spaced_edges(support, int(bins), _SHORTEST * support if is_log else None)
         if edges is None and is_known.all():
-            raise InputError("give support=, the lag at which the last bin ends.")
+            raise InputError("give support=, the lag at which the last bin ends, as a number.")
         if isinstance(smoothing, str):
             one_of("smoothing", smoothing, ["held_out"])
         elif smoothing is not None:
@@ -80,9 +83,16 @@ class Histogram(StepKernel):
         return (heights.along("lag_bin", range(self.settings["bins"])),)
 
     def _prior(self, scales: Scales, where: tuple[int, ...]) -> Prior:
-        """Each bin holds an equal share of the usual branching."""
-        widths = np.diff(self.edges)
-        return Gamma(1.0, widths.size * widths[where[2]] / mean_branching(scales, where[:2]))
+        """Where all of a pair's bins have it, the sampler ties them: see `tied_bins`."""
+        share = 1.0 if self.tied_bins[where[:2]] else 1.0 / self.settings["bins"]
+        return Gamma(1.0, np.diff(self.edges)[where[2]] / (share * mean_branching(scales, where)))
+
+    @cached_property
+    def tied_bins(self) -> Bools:
+        """The pairs whose area has the usual prior of a branching, and is shared out at random.
+        Independent heights would add up to a branching that is sure to be large.
+        """
+        return np.equal(self.heights, None).all(axis=-1)  # type: ignore[call-overload]
 
     @property
     def heights(self) -> np.ndarray:
@@ -92,9 +102,9 @@ class Histogram(StepKernel):
     def smoothing(self) -> str | float | None:
         return self.settings["smoothing"]
 
-    def spanning(self, support: float, shortest: float) -> Self:
+    def spanning(self, support: float, shortest: float, spacing: str) -> Self:
         """With its bins laid out."""
-        is_log = self.settings["spacing"] == "log"
+        is_log = (self.settings["spacing"] or spacing) == "log"
         edges = spaced_edges(support, self.settings["bins"], shortest if is_log else None)
         return self._with_settings(edges=edges)
 
@@ -104,8 +114,8 @@ class Histogram(StepKernel):
         keywords["bins"] = repr(bins)
         if edges is not None and not np.array_equal(edges, spaced_edges(edges[-1], bins)):
             keywords = {"bins": repr(edges.tolist())}
-        elif edges is None and self.settings["spacing"] == "log":
-            keywords["spacing"] = "'log'"
+        elif edges is None and self.settings["spacing"]:
+            keywords["spacing"] = repr(self.settings["spacing"])
         alike = self.size == 1 and np.any(self.heights != self.heights.flat[0])
         keywords["heights"] = entries_source(
             self.heights[0, 0] if alike else self.heights, collapse

@@ -10,12 +10,12 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.composite.frame import Frame
 from hawkes_lab.core.composite.tabulated import TabulatedData
-from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
+from hawkes_lab.errors import InputError, one_of, reject_keywords, whole_number
 from hawkes_lab.model.exponential import BRANCHING
 from hawkes_lab.model.histogram import Histogram
 from hawkes_lab.model.parameters import BY_PAIR, Parameter, entries_source
 from hawkes_lab.model.priors import LogNormal, Normal, SpikeAndSlab
-from hawkes_lab.model.step_kernel import StepKernel, spaced_edges
+from hawkes_lab.model.step_kernel import StepKernel, checked_support, spaced_edges
 
 _ROUGHNESS = Parameter(
     "roughness", BY_PAIR, lambda *_: LogNormal(math.log(1.5), 0.75), 0, is_weight=False
@@ -47,7 +47,7 @@ class Nonparametric(StepKernel):
     def __init__(
         self,
         *,
-        support: float | None = None,
+        support: Any = None,
         basis: str | int | None = None,
         terms: int | None = None,
         branching: Any = None,
@@ -70,7 +70,7 @@ class Nonparametric(StepKernel):
                 "roughness": roughness,
                 "amplitudes": None,
             },
-            support=None if support is None else positive_number("support", support),
+            support=checked_support(support),
             basis=None if basis is None else one_of("basis", basis, _CELLS_A_TERM),
             terms=None if terms is None else int(terms),
             edges=None,

@@ -4,16 +4,19 @@ Where events have many neighbours within the support, sums go cell by cell in pl
 so their cost stays linear in the events.
 """
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.composite.frame import Frame
 from hawkes_lab.core.composite.tabulated import TabulatedData
 from hawkes_lab.core.neighbours import count_before, previous_greater
+from hawkes_lab.data import clock
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.entries import tabulated_data
 from hawkes_lab.model.kernel import Pair
@@ -21,6 +24,16 @@ from hawkes_lab.model.local import LocalKernel
 
 _PAIRS_A_CELL = 0.25  # by row; with more, going cell by cell is quicker
 _UNEVEN = 20.0  # the ratio of the widest cell to the narrowest from which log axes read better
+
+
+def checked_support(support: Any) -> float | str | None:
+    """A span such as "30D" stays text until a fit knows the events' unit."""
+    if isinstance(support, datetime.timedelta | np.timedelta64):
+        support = str(pd.Timedelta(support))
+    if support is None:
+        return None
+    length = clock.to_duration(support, "day", "support")
+    return support if isinstance(support, str) else length
 
 
 def spaced_edges(support: float, cells: int, shortest: float | None = None) -> Floats:
@@ -53,7 +66,7 @@ class StepKernel(LocalKernel):
         return edges
 
     @property
-    def support(self) -> float | None:
+    def support(self) -> Any:
         """The lag after which it is 0, or None while that is left to the data."""
         known = self.settings["edges"] is not None
         return float(self.edges[-1]) if known else self.settings["support"]
@@ -63,16 +76,16 @@ class StepKernel(LocalKernel):
         widths = np.diff(self.edges)
         return bool(widths[-1] > _UNEVEN * widths[0])
 
-    def _cells(self, lags: Floats) -> Ints:
+    def cells_of(self, lags: Floats) -> Ints:
         return np.clip(np.searchsorted(self.edges, lags) - 1, 0, self.edges.size - 2)
 
     def evaluate(self, values: Mapping[str, Any], lags: Floats) -> Floats:
-        where = ..., values["target"], values["source"], self._cells(lags)
+        where = ..., values["target"], values["source"], self.cells_of(lags)
         return values["heights"][where] * (lags <= self.edges[-1])
 
     def mass(self, values: Mapping[str, Any], lags: Floats) -> Floats:
         lags, masses = np.minimum(lags, self.edges[-1]), values["heights"] * np.diff(self.edges)
-        where = ..., values["target"], values["source"], (cells := self._cells(lags))
+        where = ..., values["target"], values["source"], (cells := self.cells_of(lags))
         before = np.cumsum(masses, axis=-1) - masses
         return before[where] + values["heights"][where] * (lags - self.edges[cells])
 

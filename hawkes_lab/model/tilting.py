@@ -63,6 +63,7 @@ def _setting(model: Hawkes) -> tuple[Floats, _Lifting]:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _tilted(baseline: Floats, lifting: _Lifting, tilt: float) -> Tilted | None:
     """None if the tilt is so large that the expectation is infinite."""
     if tilt >= lifting.limit:
@@ -79,7 +80,7 @@ def _tilted(baseline: Floats, lifting: _Lifting, tilt: float) -> Tilted | None:
             step, sizes = np.linalg.solve(identity - branching.T, right).T
         except np.linalg.LinAlgError:
             return None
-        if sizes.min() <= 0 or step.max() > 100:  # the tilted clusters would not die out
+        if not (sizes.min() > 0 and step.max() <= 100):  # the tilted clusters would not die out
             return None
         if np.abs(step).max() <= 1e-14 * sizes.max():
             proposals = baseline * np.exp(psi) / tilt

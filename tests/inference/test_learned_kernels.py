@@ -219,3 +219,36 @@ def test_too_few_events_give_wide_bands_and_a_warning(events):
 def test_what_cannot_be_fitted_is_refused(options, words):
     with pytest.raises(hl.InputError, match=words):
         fit(path(MARKED, 5), **options)
+
+
+def test_a_histogram_s_forecast_centres_on_its_estimate():
+    result = mle(path(ONE, 600), kernel=hl.Histogram(support=4, bins=40))
+    drawn = result.forecast(100, paths=600, seed=1).summary()["mean"].iloc[-1]
+    expected = 100 * result.model.stationary_rate.sum()
+    assert drawn == pytest.approx(expected, rel=0.12)  # uncertain rates add a little
+
+
+def test_a_histogram_s_prior_allows_no_excitation_and_its_noise_is_pointed_out():
+    events = path(ONE.with_entries({"branching": 0.0}), 1000)
+    kernel = hl.Histogram(support=12)
+    assert fit(events, kernel=kernel, **QUICK).summary().lower["branching"] < 0.02
+    assert said(mle(events, kernel=hl.Histogram(support=24)), "noise inflates")
+
+
+def test_a_smoothed_fit_whose_baseline_fades_keeps_its_errors():
+    events = hl.datasets.load("conflict")
+    result = mle(events, kernel=hl.Histogram(support="3600D", smoothing=1.0))
+    assert not said(result, "not converged")
+    assert result.summary().std_error.filter(like="branching").min() > 1e-3
+
+
+def test_a_support_far_off_and_rounded_data_are_pointed_out():
+    events = path(ONE, 600)
+    assert said(mle(events, kernel=hl.Histogram(support=1e-4, bins=2)), "cuts the kernel off")
+    assert said(mle(events, kernel=hl.Histogram(support=1e4, bins=2)), "longer than any lag")
+    rounded = hl.Events(np.floor(events.times), start=0, end=600)
+    assert said(mle(rounded, kernel=hl.Histogram(support=4)), "wider than the kernel's cells")
+    marks = {"x": np.random.default_rng(1).integers(0, 3, (40, 2))}
+    repeated, brief = hl.Events(events.times[:40], marks=marks), {"warmup": 5, "draws": 5}
+    result = fit(repeated, kernel=hl.Nonparametric(), marks=hl.GaussianMarks(), **brief)
+    assert said(result, "takes for kinship")

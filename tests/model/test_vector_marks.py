@@ -35,7 +35,7 @@ def law_of(kind, source, parent):
 def test_vectors_of_different_lengths_survive_every_operation(tmp_path):
     events = hl.Events([2, 1, 2, 3], list("abab"), marks={"x": [[1, 2], [5], [3, 4], [6]]})
     assert [list(row) for row in vectors(events)] == [[5], [1, 2], [3, 4], [6]]
-    assert list(events.to_frame()["x[0]"]) == [5, 1, 3, 6]
+    assert list(events.to_frame()["x_0"]) == [5, 1, 3, 6]
     merged = events.merge_ties({"x": "sum"})
     assert [list(row) for row in vectors(merged)] == [[5], [4, 6], [6]]
     events.window(1.5).save(tmp_path / "events.nc")

@@ -20,7 +20,7 @@ from hawkes_lab.core.composite.frame import (
     score_rows,
     start_intensity,
 )
-from hawkes_lab.core.vector_math import copy_into, dot, fill
+from hawkes_lab.core.vector_math import add_scaled, copy_into, dot, fill
 
 
 class Entries(NamedTuple):
@@ -52,6 +52,8 @@ class TabulatedData(NamedTuple):
     basis: Floats  # (terms, cells); no terms if the heights are weights
     information: Floats  # (targets, types)
     immigrant_factors: Floats  # by row, of the baseline; empty if all are 1
+    tied: Floats  # (targets, types): see `_tie_heights`; empty if none are
+    typical_size: float
 
 
 @helper
@@ -165,6 +167,26 @@ def _through_shapes(
     return total
 
 
+@helper
+def _tie_heights(data: TabulatedData, target: int, values: Floats, gradient: Floats) -> float:
+    """A prior's factor area^−tied, at the typical mark. With tied = cells − 1 it turns independent
+    exponential masses into an exponential area with even odds on all ways to share it out.
+    """
+    total, frame, cells = 0.0, data.frame, data.widths.size
+    for source in range(data.tied.shape[1]):
+        power, first = data.tied[target, source], frame.kernel_slot + source * cells
+        if power > 0.0:
+            area = dot(data.widths, values[first:])
+            total -= power * np.log(area)
+            if gradient.size:
+                add_scaled(gradient[first : first + cells], -power / area, data.widths)
+            if frame.impact_slot >= 0:
+                total -= power * data.typical_size * values[frame.impact_slot + source]
+                if gradient.size:
+                    gradient[frame.impact_slot + source] -= power * data.typical_size
+    return total
+
+
 @compiled
 def evaluate(
     data: TabulatedData,
@@ -225,6 +247,7 @@ def evaluate(
             copy_into(gradient[frame.kernel_slot : frame.kernel_slot + units.size], slopes)
     if is_process:
         total += _through_shapes(data, target, values, work, gradient)
+    total += _tie_heights(data, target, values, gradient)
     return total + score_magnitudes(frame, target, values, gradient)
 
 
