@@ -79,6 +79,14 @@ def test_a_cluster_gives_the_local_paths(client):
     assert hl.simulate(TWO, executor=client, **asked)[::50] == hl.simulate(TWO, **asked)[::50]
 
 
+def test_a_cluster_gives_the_local_replicates_and_windows(client):
+    events = path(ONE, 200)
+    check = partial(fit(events, method="mle", decay=2).check, replicates=39, seed=1)
+    assert check(executor=client).tests.equals(check().tests)
+    rolling = partial(hl.rolling_fit, events, width=40, step=16, seed=1)
+    assert rolling(executor=client).equals(rolling())
+
+
 def test_any_executor_draws_more_as_threads_would(processes, client):
     earlier = fit(path(TWO, 60), **SHORT)
     with ThreadPoolExecutor(2) as threads:
