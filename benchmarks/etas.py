@@ -80,16 +80,25 @@ def _public(events: hl.Events, point: np.ndarray) -> tuple[float, np.ndarray]:
     return value, np.array([slopes[name].item() for name in TRUTH])
 
 
-def _climb(likelihood: Likelihood, errors: np.ndarray) -> tuple[float, np.ndarray]:
-    """SciPy's L-BFGS-B from the truth, in units of standard errors, so that it needs few steps."""
+def _whitening(likelihood: Likelihood, peak: np.ndarray) -> np.ndarray:
+    """A root of the covariance. In its units the climb takes few steps, which spares minutes."""
+    nudges = np.diag(1e-5 * peak)
+    bends = np.array(
+        [likelihood(peak - nudge)[1] - likelihood(peak + nudge)[1] for nudge in nudges]
+    )
+    return np.linalg.cholesky(np.linalg.inv(bends / (2e-5 * peak[:, None])))
+
+
+def _climb(likelihood: Likelihood, root: np.ndarray) -> tuple[float, np.ndarray]:
+    """SciPy's L-BFGS-B, from the truth."""
 
     def loss(scores: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slopes = likelihood(truth + errors * scores)
-        return -value, -errors * slopes
+        value, slopes = likelihood(truth + root @ scores)
+        return -value, -slopes @ root
 
     truth = np.array([*TRUTH.values()])
     found = minimize(loss, 0 * truth, jac=True, method="L-BFGS-B", options={"gtol": 0.02})
-    return -found.fun, truth + errors * found.x
+    return -found.fun, truth + root @ found.x
 
 
 def _against_the_double_loop(work: str) -> Row:
@@ -98,7 +107,8 @@ def _against_the_double_loop(work: str) -> Row:
     _double_loop(data[0][:9], data[1][:9], events.end, np.array([*TRUTH.values()]))
     best = _fit(events, method="mle")
     table = best.summary().loc[list(TRUTH)]
-    errors = table.std_error.to_numpy()
+    errors, ours = table.std_error.to_numpy(), partial(_public, events)
+    root = _whitening(ours, table.estimate.to_numpy())
 
     def check(answers: dict[str, tuple[float, np.ndarray]]) -> None:
         for name, (value, point) in answers.items():
@@ -106,8 +116,8 @@ def _against_the_double_loop(work: str) -> Row:
             np.testing.assert_allclose((point - table.estimate) / errors, 0, 0, 0.15, err_msg=name)
 
     contenders = {
-        US: partial(_climb, partial(_public, events), errors),
-        _DOUBLE_LOOP: partial(_climb, partial(_double_loop, *data, events.end), errors),
+        US: partial(_climb, ours, root),
+        _DOUBLE_LOOP: partial(_climb, partial(_double_loop, *data, events.end), root),
     }
     return race(work, contest(contenders, check), 200)
 

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -47,7 +48,8 @@ def _show(*subject: Any) -> None:
     hl.show(*subject).close()
 
 
-# Each gives the call to measure, with whatever comes before it already done.
+# Each gives the call to measure, with whatever comes before it already done. A subject keeps
+# what its view derives from it, so each view is of a copy.
 WORK: dict[str, Callable[[Case], Callable[[], Any]]] = {
     "Simulation": lambda case: partial(hl.simulate, ONE_TYPE, count=case.size, seed=1, threads=1),
     "Likelihood and gradient": lambda case: partial(
@@ -57,12 +59,12 @@ WORK: dict[str, Callable[[Case], Callable[[], Any]]] = {
     "Tree": lambda case: partial(lambda fit: fit.tree().parents, case.fit),
     "Check": lambda case: partial(hl.check, ONE_TYPE, case.events(), seed=1),
     "View of events": lambda case: partial(_show, case.events()),
-    "View of a simulation": lambda case: partial(_show, case.path),
+    "View of a simulation": lambda case: partial(_show, copy(case.path)),
     "View of a model over events": lambda case: partial(_show, ONE_TYPE, case.events()),
-    "View of a fit": lambda case: partial(_show, case.fit),
-    "View of a tree": lambda case: partial(_show, case.tree),
-    "View of a check": lambda case: partial(_show, case.check),
-    "View of a forecast": lambda case: partial(_show, case.forecast),
+    "View of a fit": lambda case: partial(_show, copy(case.fit)),
+    "View of a tree": lambda case: partial(_show, copy(case.tree)),
+    "View of a check": lambda case: partial(_show, copy(case.check)),
+    "View of a forecast": lambda case: partial(_show, copy(case.forecast)),
 }
 
 
