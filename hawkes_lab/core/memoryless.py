@@ -2,7 +2,7 @@
 
 Such lags have no memory, so children yet to be born need no birth times and no heap: each is due
 at the same rate, and the next is a uniform pick among them. The loop has no `exp`, no `log`, and
-almost no unpredictable branch.
+almost no unpredictable branch. Indices are unsigned, which spares numba's test for negative ones.
 """
 
 import numpy as np
@@ -66,7 +66,7 @@ def grow_memoryless(
             now += rng.standard_exponential() * mean_lag / weight
             if now > extent.end:
                 break
-            starts[path + 1] = filled
+            starts[np.uint64(path + 1)] = filled
             if filled - first == extent.most:
                 return RUNAWAY, now
             if stop[0] or filled == times.size or pending + MOST_CHILDREN >= waiting.size:
@@ -74,8 +74,8 @@ def grow_memoryless(
             waiting[0] = -1
             place = int(max(rng.random() * weight - immigrant_weight + 1.0, 0.0))
             place = min(place, pending)
-            parent = waiting[place]
-            waiting[place] = waiting[pending]
+            parent = waiting[np.uint64(place)]
+            waiting[np.uint64(place)] = waiting[np.uint64(pending)]
             pending -= min(place, 1)
             kind = 0
             if size > 1:
@@ -84,12 +84,13 @@ def grow_memoryless(
                 kind = guides[row, np.uint64(np.int64(uniform * guides.shape[1]))]
                 while type_shares[row, np.uint64(kind)] <= uniform and kind < size - 1:
                     kind += 1
-            times[filled], types[filled], parents[filled] = now, kind, parent
+            slot, brood = np.uint64(filled), brood_shares[np.uint64(kind)]
+            times[slot], types[slot], parents[slot] = now, kind, parent
             uniform, children = rng.random(), 0
             for k in range(_USUAL_CHILDREN):
-                waiting[pending + 1 + k] = filled - first
-                children += uniform >= brood_shares[kind, k]
-            while children >= _USUAL_CHILDREN and uniform >= brood_shares[kind, children]:
+                waiting[np.uint64(pending + 1 + k)] = filled - first
+                children += uniform >= brood[k]
+            while children >= _USUAL_CHILDREN and uniform >= brood[children]:
                 children += 1
                 waiting[pending + children] = filled - first
             pending, filled = pending + children, filled + 1
