@@ -12,8 +12,10 @@ from matplotlib import pyplot
 
 import hawkes_lab as hl
 from hawkes_lab.views import figures, markup
-from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.pages.choice import page_of
+from hawkes_lab.views.pages.draws import Draws
+from hawkes_lab.views.pages.truth import table_with_truth
 from hawkes_lab.views.shapes import envelope
 from hawkes_lab.views.widgets.chart import round_ticks
 from tests.model import parts
@@ -176,7 +178,7 @@ def test_thinning_a_curve_keeps_its_extremes():
 
 def test_a_histogram_is_a_density_with_the_prior_and_the_truth():
     fit = quiet_fit(path(), baseline=hl.Gamma(2, 4), decay=2)
-    posterior, prior, truth = fits.Draws(fit, fit.result, (1, 0)).histograms()[0].layers
+    posterior, prior, truth = Draws(fit, fit.result, (1, 0)).histograms()[0].layers
     assert np.trapezoid(posterior.top, posterior.x) == pytest.approx(1, abs=0.003)
     np.testing.assert_allclose(prior.y, 16 * prior.x * np.exp(-4 * prior.x))
     assert truth.x.tolist() == [0.3, 0.3]
@@ -185,7 +187,7 @@ def test_a_histogram_is_a_density_with_the_prior_and_the_truth():
 def test_a_shared_decay_has_no_truth_if_the_true_ones_differ():
     kernel = hl.Exponential(branching=0.3, decay=[[1, 1], [2, 5]])
     events = hl.simulate(hl.Hawkes(baseline=1, kernel=kernel), end=100, seed=1)
-    truth = fits.table_with_truth(quiet_fit(events, method="mle", share_decay="target"))["truth"]
+    truth = table_with_truth(quiet_fit(events, method="mle", share_decay="target"))["truth"]
     np.testing.assert_equal(truth[["decay[0, :]", "decay[1, :]"]].to_numpy(), [1, np.nan])
 
 

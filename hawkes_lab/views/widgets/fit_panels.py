@@ -22,8 +22,10 @@ from hawkes_lab.model.step_kernel import StepKernel
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.paths import NO_TREE
+from hawkes_lab.views.pages.truth import table_with_truth
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
@@ -58,7 +60,7 @@ class OptimumPanel(widgets.Tab):
         scores = (
             f"Log-likelihood {fit.log_likelihood:,.2f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}."
         )
-        self._table.value = markup.table(fits.table_with_truth(fit)) + markup.text(
+        self._table.value = markup.table(table_with_truth(fit)) + markup.text(
             f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%."
         )
         self._charts.update(fits.optimum_charts(fit, fit.result, pair))
@@ -102,7 +104,7 @@ class ChainsPanel(widgets.Tab):
         """Redraw, and return the branching matrix if one is known."""
         if not isinstance(fit.result, Chains) or fit.result.iterations < 2:
             return None
-        draws = fits.Draws(fit, fit.result, pair)
+        draws = Draws(fit, fit.result, pair)
         # Ahead of what needs SciPy and ArviZ, which load slowly.
         if not self._traces.children and not self.selected_index:
             self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
@@ -111,7 +113,7 @@ class ChainsPanel(widgets.Tab):
             self._tabs[title][1](draws, final)
         return draws.branching().matrix
 
-    def _judge(self, draws: fits.Draws, final: bool) -> None:
+    def _judge(self, draws: Draws, final: bool) -> None:
         if not draws.chains.draws:
             return
         began, labels = time.monotonic(), [row.label for row in draws.rows]
@@ -130,17 +132,17 @@ class ChainsPanel(widgets.Tab):
             parts.append(f"divergences {draws.chains.divergences:,}")
         self.health = ", ".join(parts)
 
-    def _draw_jumps(self, draws: fits.Draws, final: bool) -> None:
+    def _draw_jumps(self, draws: Draws, final: bool) -> None:
         self._jumps.show(posterior_timeline(draws.fit, draws.pair))
 
-    def _draw_edges(self, draws: fits.Draws, final: bool) -> None:
+    def _draw_edges(self, draws: Draws, final: bool) -> None:
         self._edges.show(
             draws.fit.edge_probability.to_numpy()
             if final and draws.chains.draws
             else draws.edge_shares()
         )
 
-    def _draw_traces(self, draws: fits.Draws, final: bool) -> None:
+    def _draw_traces(self, draws: Draws, final: bool) -> None:
         charts = []
         for row, trace, histogram in zip(
             draws.rows, draws.traces(), draws.histograms(), strict=True
@@ -155,7 +157,7 @@ class ChainsPanel(widgets.Tab):
         named = {key.label: key for key in [*(charts[1].legend if charts else []), *keys]}
         self._key.value = markup.legend(list(named.values()))
 
-    def _draw_tree(self, draws: fits.Draws, final: bool) -> None:
+    def _draw_tree(self, draws: Draws, final: bool) -> None:
         events = draws.fit.space.pooled.sequences[0]
         if draws.fit.space.hides_jumps and isinstance(draws.chains, GibbsChains):
             events = draws.fit._carrying(draws.chains.latest_jumps(draws.fit.space))[0]
@@ -170,12 +172,11 @@ class ChainsPanel(widgets.Tab):
             timelines.timeline_of(events, dots, lambda low, high: [Chart(title, kind="tree")])
         )
 
-    def _draw_table(self, draws: fits.Draws, final: bool) -> None:
+    def _draw_table(self, draws: Draws, final: bool) -> None:
         ready = final and draws.fit.has_estimate
         waiting = markup.text("The table appears once sampling pauses or ends.")
         self._table.value = (
-            markup.table(fits.table_with_truth(draws.fit))
-            + markup.text("Medians, with 95% intervals.")
+            markup.table(table_with_truth(draws.fit)) + markup.text("Medians, with 95% intervals.")
             if ready
             else waiting
         )
