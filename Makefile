@@ -1,7 +1,11 @@
 PYTHON ?= python3
+PYTHONS ?= python3.11 python3.12 python3.13
+BINDER_VERSION = $(subst python-,,$(shell cat binder/runtime.txt))
+BINDER_PYTHON ?= python$(BINDER_VERSION)
 BIN := .venv/bin
+RELEASE := .venv-release/bin
 
-.PHONY: lab test lint bench bench-views demo screenshots
+.PHONY: lab test lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
 
 lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
@@ -26,6 +30,25 @@ demo: .venv/installed
 
 screenshots: .venv/installed
 	$(BIN)/python -m scripts.screenshots docs/images
+	$(BIN)/python -m scripts.animation docs/images/lab.gif
+
+docs: .venv/installed
+	$(BIN)/python -m mkdocs build --strict
+
+badge:
+	$(PYTHON) scripts/badge.py
+
+# Binder's base image has Notebook, which must be upgraded in step with JupyterLab.
+binder-pins: .venv-release/installed
+	echo notebook | $(RELEASE)/uv pip compile pyproject.toml - --quiet --upgrade --no-annotate \
+		--python-platform linux --python-version $(BINDER_VERSION) \
+		--custom-compile-command "make binder-pins" --output-file binder/requirements.txt
+
+check-package: .venv-release/installed
+	$(RELEASE)/python -m scripts.check_package $(PYTHONS)
+
+check-binder: .venv-release/installed
+	$(RELEASE)/python -m scripts.check_binder $(BINDER_PYTHON)
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hawkes Lab needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
@@ -36,4 +59,9 @@ screenshots: .venv/installed
 .venv-bench/installed: pyproject.toml benchmarks/requirements.txt
 	test -x .venv-bench/bin/pip || $(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/pip install --quiet --editable . --requirement benchmarks/requirements.txt
+	touch $@
+
+.venv-release/installed: pyproject.toml
+	test -x $(RELEASE)/pip || $(PYTHON) -m venv .venv-release
+	$(RELEASE)/pip install --quiet --editable '.[release]'
 	touch $@
