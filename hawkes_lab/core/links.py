@@ -8,7 +8,7 @@ import math
 
 from hawkes_lab.core.compilation import Floats, helper
 from hawkes_lab.core.special import vector_exp
-from hawkes_lab.core.vector_math import dot, exp_parts, fade, fill
+from hawkes_lab.core.vector_math import exp_parts, fade, fill, short_dot
 
 NO_LINK, RECTIFIER, SOFTPLUS = range(3)
 _NODES = (0.9604912687080203, 0.7745966692414834, 0.4342437493468026, 0.0)
@@ -90,7 +90,7 @@ def _rectified(
         elif starts_on or ends_on:
             active += _add_stretch(decays, low, high, moments)
         low, width, here = high, 2.0 * width, there
-    return rate * active + dot(heights, moments[0]), active
+    return rate * active + short_dot(heights, moments[0]), active
 
 
 @helper
@@ -111,7 +111,7 @@ def _softened(
             k = min(node, 6 - node)
             u = low + half * (1.0 + (_NODES[k] if node > 3 else -_NODES[k]))
             fade(decays, u, faded)
-            value, slope = apply_link(SOFTPLUS, scale, rate + dot(heights, faded))
+            value, slope = apply_link(SOFTPLUS, scale, rate + short_dot(heights, faded))
             fine, coarse = fine + _KRONROD[k] * value, coarse + _GAUSS[k] * value
             slope *= half * _KRONROD[k]
             slopes += slope
@@ -141,9 +141,9 @@ def integrate(
     """Return ∫ link and ∫ link′. Of the five rows of `work`, the first two are left holding each
     term's ∫ link′ · exp(−decay · u) and ∫ link′ · u · exp(−decay · u).
     """
-    fill(work[0], 0.0)
-    fill(work[1], 0.0)
-    if not abs(rate) + dot(heights, heights) < math.inf:
+    for j in range(work.shape[1]):
+        work[0, j] = work[1, j] = 0.0
+    if not abs(rate) + short_dot(heights, heights) < math.inf:
         return math.inf, 0.0
     if link == SOFTPLUS:
         return _softened(scale, rate, heights, decays, length, work)

@@ -155,6 +155,15 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @reduction
+def short_dot(left: Floats, right: Floats) -> float:
+    """`dot` for a few terms at every event, where a call would cost more than the sum."""
+    total = 0.0
+    for k in range(left.size):
+        total += left[k] * right[k]
+    return total
+
+
+@reduction
 def add_up(values: Floats) -> float:
     keep_apart()
     total = 0.0

@@ -17,7 +17,7 @@ from hawkes_lab.core.composite.smooth import EXPONENTIALS, FINEST_SCALE, Family,
 from hawkes_lab.core.links import apply_link, integrate
 from hawkes_lab.core.power_law import BY_BRANCHING, fill_terms, height_factor, term_count
 from hawkes_lab.core.special import vector_exp
-from hawkes_lab.core.vector_math import dot, fill
+from hawkes_lab.core.vector_math import fill, short_dot
 
 PASS, SCORE = -1, -2  # what a step does, unless it adds a source's event
 
@@ -82,7 +82,7 @@ def _follow(
                 levels[j] *= left
                 heights[j] = units[j] * levels[j]
         if action == SCORE:
-            value, slope = apply_link(link, scale, rates[cell] + dot(units, levels))
+            value, slope = apply_link(link, scale, rates[cell] + short_dot(units, levels))
             if not value > 0.0:
                 return -np.inf
             total, slope = total + math.log(value), slope / value
