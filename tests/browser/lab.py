@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -24,7 +25,9 @@ _SETTINGS = {
 }
 _PANEL = "jupyterapp.shell.currentWidget"
 _KERNEL = f"{_PANEL}?.sessionContext?.session?.kernel"
-_SLOW_SCRIPT = "[anywidget] Failed to initialize model"  # a test shows that we outlive this
+# Other libraries log these, for a slow script and for a chart that is first laid out while hidden.
+# For each, a test in test_everywhere.py shows that the view still works.
+_OUTLIVED = re.compile(r"\[anywidget\] Failed to initialize model|<rect> .* A negative value")
 _PRELUDE = "%load_ext hawkes_lab\nimport hawkes_lab as hl\nimport numpy as np"
 
 
@@ -104,7 +107,7 @@ class Lab:
         page.on("console", lambda message: message.type == "error" and self._note(message.text))
 
     def _note(self, error):
-        if _SLOW_SCRIPT not in error:
+        if not _OUTLIVED.search(error):
             self.faults.append(error)
 
     def _refuse(self, route):

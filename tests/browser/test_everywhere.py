@@ -84,6 +84,20 @@ def test_a_view_still_works_when_its_script_loads_slowly(lab):
     expect(cell.locator(".hl-timeline")).to_have_attribute("data-events", str(events))
 
 
+def test_charts_that_are_made_while_hidden_fill_their_room_once_shown(lab):
+    hiding = lab.page.add_style_tag(content=".hl-live .hl-traces { display: none !important }")
+    lab.run(SIMULATE)
+    cell = lab.run(FIT)
+    cell.locator(".hl-traces path.line").first.wait_for(state="attached")
+    hiding.evaluate("style => style.remove()")
+    for chart in cell.locator(".hl-traces .hl-chart").all()[:2]:
+        chart.scroll_into_view_if_needed()
+        line = chart.locator("path.line").first
+        expect(line).to_be_visible()
+        lab.until(lambda c=chart: c.locator(".plotarea_background").bounding_box()["width"] > 100)
+        lab.until(lambda line=line: line.bounding_box()["height"] > 20)
+
+
 def test_keywords_complete_in_the_body_of_a_magic(lab):
     cell = lab.cell(lab.add("%%hawkes_simulate\nbranc"))
     cell.locator(".cm-content").click()

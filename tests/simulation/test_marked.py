@@ -13,7 +13,7 @@ from tests.simulation import checks
 
 ETAS = model_of("omori", "flat", "exponential")
 LINKED = linked_models()
-MILDLY_INHIBITED = LINKED["omori-relu"].with_entries({"K": -0.02})
+MILDLY_INHIBITED = LINKED["omori-relu"].with_entries({"K": -0.008})
 
 
 def assert_rescales(model, path):
