@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, inlined, reduction
-from hawkes_lab.core.lanes import LANES, fma, load, plus, spread, store, times
+from hawkes_lab.core.lanes import LANES, fma, load, plus, prefetch, spread, store, times
 from hawkes_lab.core.vector_math import (
     BLOCK,
     add_scaled,
@@ -29,8 +29,10 @@ from hawkes_lab.core.vector_math import (
     fade,
     fade_and_loss,
     fill,
+    finish_logs,
     logs_and_inverses,
     set_affine,
+    split_float,
     sum_of_logs,
 )
 
@@ -206,6 +208,7 @@ def _sweep_of_order(
         if writes:
             store(levels, k, level)
         span = plus(span, steps)
+        prefetch(gaps, k + BLOCK)  # the processor's own guess stops at the edge of a page
     if not writes:
         for row, sums in enumerate((level, slope, bend, span)):
             store(ends[row], 0, sums)
@@ -340,6 +343,23 @@ def _two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, fl
     return with_first, with_second
 
 
+@reduction
+def _score_one_source(
+    baseline: float, jump: float, levels: Floats, ages: Floats, intensity: Floats
+) -> tuple[float, float, float, float]:
+    """Σ log λ, and Σ 1/λ plain and weighted by each sum, in one pass."""
+    mantissas, exponents, unusual = 1.0, 0, 0
+    inverted = level = slope = 0.0
+    for k in range(intensity.size):
+        intensity[k] = value = baseline + jump * levels[k]
+        mantissa, exponent, oddity = split_float(value)
+        mantissas, exponents, unusual = mantissas * mantissa, exponents + exponent, unusual | oddity
+        inverse = 1.0 / value
+        inverted += inverse
+        level, slope = level + inverse * levels[k], slope + inverse * ages[k]
+    return finish_logs(intensity, mantissas, exponents, unusual), inverted, level, slope
+
+
 @compiled
 def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient: Floats) -> float:
     """Return one target's Σ log λ − ∫ λ. Fill `gradient`, unless it is empty."""
@@ -359,6 +379,11 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
         high = min(low + BLOCK, data.row_starts[target + 1])
         _block_sums(data, target, low, high, decays, order, states, sums, work)
         intensity, inverses = work[0, : high - low], work[1, : high - low]
+        if order and sources == 1:
+            found = _score_one_source(values[0], jumps[0], sums[0, 0], sums[0, 1], intensity)
+            total, by_baseline = total + found[0], by_baseline + found[1]
+            slopes[0, 0], slopes[1, 0] = slopes[0, 0] + found[2], slopes[1, 0] - found[3]
+            continue
         set_affine(intensity, values[0], jumps[0], sums[0, 0])
         for source in range(1, sources):
             add_scaled(intensity, jumps[source], sums[source, 0])

@@ -60,6 +60,20 @@ def store(context: Any, array: Any, first: Any, values: Any) -> Any:
 
 
 @intrinsic
+def prefetch(context: Any, array: Any, first: Any) -> Any:
+    """Ask for array[first] ahead of its use. It may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
+        builder.call(hint, [address, word(0), word(3), word(1)])  # to read, to keep, data
+
+    return (types.void(array, types.intp), generate) if _is_row(array) else None
+
+
+@intrinsic
 def spread(context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.Constant(_VECTOR, None)
@@ -91,3 +105,47 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(fused, arguments)
 
     return kind(kind, kind, kind), generate
+
+
+@intrinsic
+def zero_below(context: Any, values: Any, floors: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_below = builder.fcmp_ordered("<", *arguments)
+        return builder.select(is_below, ir.Constant(_VECTOR, None), arguments[0])
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def across(context: Any, values: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while half := vector.type.count // 2:
+            kind = ir.VectorType(ir.IntType(32), half)
+            masks = (ir.Constant(kind, list(range(low, low + half))) for low in (0, half))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
+def at_least(context: Any, values: Any, floors: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), arguments[1], arguments[0])
+
+    return _lanes(_lanes, _lanes), generate
+
+
+@intrinsic
+def powers_of_two(context: Any, values: Any) -> Any:
+    """The floats whose biased exponents are the lowest bits of these."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), LANES)
+        shifted = builder.shl(builder.bitcast(arguments[0], words), words([52] * LANES))
+        return builder.bitcast(shifted, _VECTOR)
+
+    return _lanes(_lanes), generate

@@ -10,7 +10,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Flag, Floats, Ints, helper, in_place
 from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
-MOST_CHILDREN = 40  # columns of `brood_shares`; ample for the small means that come here
+LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that come here
 _USUAL_CHILDREN = 4
 
 
@@ -69,7 +69,7 @@ def grow_memoryless(
             starts[np.uint64(path + 1)] = filled
             if filled - first == extent.most:
                 return RUNAWAY, now
-            if stop[0] or filled == times.size or pending + MOST_CHILDREN >= waiting.size:
+            if stop[0] or filled == times.size or pending + LARGEST_BROOD >= waiting.size:
                 return (STOPPED if stop[0] else FULL), now
             waiting[0] = -1
             place = int(max(rng.random() * weight - immigrant_weight + 1.0, 0.0))

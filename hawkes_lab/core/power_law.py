@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, compiled, helper, inlined
-from hawkes_lab.core.special import digamma, vector_exp, vector_log
-from hawkes_lab.core.vector_math import exp_parts, fade
+from hawkes_lab.core.lanes import LANES, across, fma, load, plus, spread, store, times, zero_below
+from hawkes_lab.core.special import digamma, vector_log
+from hawkes_lab.core.vector_math import exp_parts, fade, fade_lanes
 
-LANES = 8
 STEEPEST_DOUBLING = 5.0  # a greater exponent needs a finer step, and gets no squaring
 BY_HEIGHT, BY_BRANCHING, BY_OMORI = range(3)
 _SLOWEST = 1e-3
@@ -66,16 +66,37 @@ def terms(scale: float, exponent: float, reach: float) -> Floats:
 
 
 @inlined
-def fade_terms(rates: Floats, exponent: float, gap: float, faded: Floats) -> None:
-    if exponent > STEEPEST_DOUBLING:
+def fade_and_read(terms: Floats, exponent: float, gap: float, state: Floats, sums: Floats) -> None:
+    """Add the plain and marked impacts in `sums[:2]` to every term, and fade them over `gap`.
+
+    It leaves the weighted totals in `sums[2:]`: the value, its two derivatives, and the marked one.
+    """
+    rates, weights, by_scale, by_exponent = terms[0], terms[1], terms[2], terms[3]
+    levels, marks, faded = state[0], state[1], state[2]
+    last, is_steep = rates.size - 1, exponent > STEEPEST_DOUBLING
+    if is_steep:
         fade(rates, gap, faded)
-        return
-    for j in range(LANES):
-        faded[j] = vector_exp(-gap * rates[j])
-    for j in range(rates.size - 1 - LANES):
+    factors, added, marked_added = fade_lanes(load(rates, 0), gap), spread(sums[0]), spread(sums[1])
+    value = scale_slope = exponent_slope = marked = spread(0.0)
+    for j in range(0, last, LANES):
+        if is_steep:
+            factors = load(faded, j)
+        level = times(plus(load(levels, j), added), factors)
+        mark = times(plus(load(marks, j), marked_added), factors)
+        store(levels, j, level)
+        store(marks, j, mark)
+        value, marked = fma(load(weights, j), level, value), fma(load(weights, j), mark, marked)
+        scale_slope = fma(load(by_scale, j), level, scale_slope)
+        exponent_slope = fma(load(by_exponent, j), level, exponent_slope)
         # Cut off well short of subnormal numbers, which are a hundred times slower.
-        faded[j + LANES] = faded[j] * faded[j] if faded[j] > 1e-60 else 0.0
-    faded[rates.size - 1] = max(1.0 - gap * rates[rates.size - 1], 0.0)
+        factors = times(factors, zero_below(factors, spread(1e-60)))
+    left = max(1.0 - gap * rates[last], 0.0)
+    levels[last], marks[last] = left * (levels[last] + sums[0]), left * (marks[last] + sums[1])
+    sums[0] = sums[1] = 0.0
+    sums[2] = across(value) + weights[last] * levels[last]
+    sums[3] = across(scale_slope) + by_scale[last] * levels[last]
+    sums[4] = across(exponent_slope) + by_exponent[last] * levels[last]
+    sums[5] = across(marked) + weights[last] * marks[last]
 
 
 @helper

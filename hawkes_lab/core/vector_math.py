@@ -10,8 +10,16 @@ import numpy as np
 from numba import types
 
 from hawkes_lab.core.compilation import Floats, helper, inlined, reduction
+from hawkes_lab.core.lanes import (
+    at_least,
+    intrinsic,
+    plus,
+    powers_of_two,
+    spread,
+    times,
+    zero_below,
+)
 from hawkes_lab.core.lanes import fma as fma
-from hawkes_lab.core.lanes import intrinsic
 
 BLOCK = 512  # events handled at once, so that every intermediate array stays in the L1 cache
 
@@ -88,6 +96,20 @@ def fade(lags: Floats, decay: float, out: Floats) -> None:
     for k in range(lags.size):
         scale, excess = exp_parts(-decay * lags[k])
         out[k] = scale + scale * excess
+
+
+@inlined
+def fade_lanes(lags: Any, decay: float) -> Any:
+    """`fade` for one set of lanes, as LLVM would unroll so short a loop and leave it scalar."""
+    x = at_least(times(lags, spread(-decay)), spread(_UNDERFLOW))
+    rounded = fma(x, spread(_LOG2_E), spread(_ROUNDER))
+    power = plus(rounded, spread(-_ROUNDER))
+    r = fma(power, spread(-_LN2_LOW), fma(power, spread(-_LN2_HIGH), x))
+    r2, series = times(r, r), spread(0.0)
+    for k in range(len(_SERIES) - 2, -1, -2):
+        series = fma(series, r2, fma(spread(_SERIES[k + 1]), r, spread(_SERIES[k])))
+    scale = zero_below(powers_of_two(rounded), spread(1e-120))  # or products would be subnormal
+    return fma(scale, fma(r2, series, r), scale)
 
 
 @helper

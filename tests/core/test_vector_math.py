@@ -4,12 +4,14 @@ import numba
 import numpy as np
 import pytest
 
+from hawkes_lab.core.lanes import LANES, across, load, store
 from hawkes_lab.core.vector_math import (
     BLOCK,
     add_up,
     dot,
     fade,
     fade_and_loss,
+    fade_lanes,
     keep_apart,
     sum_of_logs,
 )
@@ -34,6 +36,23 @@ def test_exp_is_within_a_few_ulps_down_to_the_underflow():
     faded, left, _ = exponentials(LAGS)
     np.testing.assert_allclose(faded, np.exp(-LAGS), rtol=1e-15)
     np.testing.assert_allclose(left, np.exp(-LAGS), rtol=1e-15)
+
+
+@numba.njit
+def by_lanes(lags):
+    faded, total = np.empty(lags.size), 0.0
+    for k in range(0, lags.size, LANES):
+        store(faded, k, fade_lanes(load(lags, k), 1.0))
+        total += across(load(faded, k))
+    return faded, total
+
+
+def test_so_is_that_of_lanes_which_gives_zero_for_the_faintest():
+    lags = np.append(LAGS[: LANES * 27_000], np.tile([1e5, 1e308, np.inf, 708.5], LANES))
+    faded, total = by_lanes(lags)
+    np.testing.assert_allclose(faded, np.exp(-lags), rtol=1e-15, atol=2e-120)
+    assert not faded[lags > 280].any()
+    assert total == pytest.approx(np.exp(-lags).sum(), rel=1e-12)
 
 
 def test_the_loss_keeps_its_precision_at_tiny_lags():

@@ -7,9 +7,9 @@ the derivative of the intensity in that slot. `totals` gets the same for the int
 
 import math
 
-from hawkes_lab.core.compilation import Floats, helper, reduction
+from hawkes_lab.core.compilation import Floats, helper
 from hawkes_lab.core.composite.frame import Frame, next_step
-from hawkes_lab.core.power_law import fade_terms, height_factor, mass_until
+from hawkes_lab.core.power_law import fade_and_read, height_factor, mass_until
 from hawkes_lab.core.special import digamma, gamma_reach, gamma_share, vector_exp, vector_log
 from hawkes_lab.core.vector_math import BLOCK, dot, exp_parts, fill
 
@@ -62,22 +62,6 @@ def exponential_pair(
         totals[2 * count] += weight * unit * marked / decay
 
 
-@reduction
-def _fade_and_read(faded: Floats, terms: Floats, state: Floats, pending: Floats) -> None:
-    """Add what is pending to every term's sums, fade them, and leave their weighted totals."""
-    added, marked_added = pending[0], pending[1]
-    levels, marks, weights, by_scale, by_exponent = state[0], state[1], terms[1], terms[2], terms[3]
-    value = scale_slope = exponent_slope = marked = 0.0
-    for j in range(faded.size):
-        level, mark = (levels[j] + added) * faded[j], (marks[j] + marked_added) * faded[j]
-        levels[j], marks[j] = level, mark
-        value, marked = value + weights[j] * level, marked + weights[j] * mark
-        scale_slope += by_scale[j] * level
-        exponent_slope += by_exponent[j] * level
-    pending[0] = pending[1] = 0.0
-    pending[2], pending[3], pending[4], pending[5] = value, scale_slope, exponent_slope, marked
-
-
 @helper
 def _power_masses(lags: Floats, scale: float, exponent: float, work: Floats) -> None:
     masses, by_scale, by_exponent = work[0], work[1], work[2]
@@ -104,14 +88,13 @@ def power_pair(
     first, last = frame.source_starts[source], frame.source_starts[source + 1]
     first_row, last_row = frame.row_starts[target], frame.row_starts[target + 1]
     unit, unit_by_scale, unit_by_exponent = height_factor(form, scale, exponent)
-    sums, rates, faded = work[3, :6], terms[0], state[2]
+    sums = work[3, :6]
     event, row, sequence, now = first, first_row, -1, 0.0
     fill(sums, 0.0)
     while row < last_row:
         is_event, now, sequence, gap = next_step(frame, event, last, row, now, sequence)
         if gap > 0.0:
-            fade_terms(rates, exponent, gap, faded)
-            _fade_and_read(faded, terms, state, sums)
+            fade_and_read(terms, exponent, gap, state, sums)
         if is_event:
             sums[0], sums[1] = sums[0] + impacts[0, event], sums[1] + impacts[1, event]
             event += 1
