@@ -1,6 +1,7 @@
 """Long paths against every peer, and each method's own pace."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -102,6 +103,12 @@ def _fifty_types(end: float) -> Contenders:
     }
 
 
+def _first_calls(end: float) -> Contenders:
+    """A model keeps the tables that it was last simulated from, and a copy has none."""
+    peers = {name: _fifty_types(end)[name] for name in ("intensify", "hawkes-engine")}
+    return {US: lambda: hl.simulate(copy(FIFTY_TYPES), end=end, seed=1, threads=1), **peers}
+
+
 def _methods(model: hl.Hawkes, end: float) -> dict[str, float]:
     ours = partial(hl.simulate, model, seed=1, threads=1)
     for name in METHODS:
@@ -117,6 +124,7 @@ def rows() -> Iterator[Row]:
     for work, model, end, contenders, target in (
         ("1 type, per event", ONE_TYPE, 1e5, _one_type, 2),
         ("50 types, per event", FIFTY_TYPES, 100, _fifty_types, 10),
+        ("The same, on the first call for that model", FIFTY_TYPES, 100, _first_calls, None),
         ("The same, with a decay per pair", unequal, 100, partial(_any_decays, unequal), None),
     ):
         yield race(work, _seconds_an_event(model, end, contenders(float(end))), target)

@@ -129,7 +129,11 @@ class Events(Frozen, Saveable):
     @cached_property
     def resolution(self) -> float:
         """The step of the clock that the times lie on, or 0 if they show none."""
-        return ties.resolution(ties.sample_gaps([self.times]), abs(self.end), self.unit)
+        return ties.resolution(self._some_gaps, max(abs(self.start), abs(self.end)), self.unit)
+
+    @cached_property
+    def _some_gaps(self) -> Floats:
+        return ties.sample_gaps([self.times])
 
     @property
     def tied_fraction(self) -> float:
@@ -282,6 +286,8 @@ class Events(Frozen, Saveable):
 
 def time_order(times: Floats, codes: Ints) -> slice | Ints:
     """Sort by time, and ties by type, so that a file's order does not matter."""
+    if np.all(times[1:] > times[:-1]):
+        return slice(None)
     gaps = np.diff(times)
     if np.all((gaps > 0) | ((gaps == 0) & (np.diff(codes) >= 0))):
         return slice(None)

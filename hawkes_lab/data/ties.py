@@ -26,9 +26,10 @@ def sample_gaps(sequences: Sequence[Floats]) -> Floats:
     for times in sequences:
         stride = 1 + times.size * len(sequences) // (20 * _SAMPLE)
         gaps.append(times[1::stride] - times[:-1:stride])
-    pooled = np.concatenate(gaps)
-    pooled = pooled[pooled > 0]
-    return pooled[:: 1 + pooled.size // _SAMPLE]
+    pooled = gaps[0] if len(gaps) == 1 else np.concatenate(gaps)
+    if not (positive := pooled > 0).all():
+        pooled = pooled[positive]
+    return pooled[:: 1 + pooled.size // _SAMPLE].copy()
 
 
 def resolution(gaps: Floats, magnitude: float, unit: str | None) -> float:

@@ -15,7 +15,6 @@ from hawkes_lab.inference import cycles, diagnostics, learned
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.mle import Optimum
 from hawkes_lab.inference.space import Space
-from hawkes_lab.inference.summary import Summary
 from hawkes_lab.model import intensity
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.mark_laws import GutenbergRichter
@@ -59,9 +58,9 @@ def after_fitting(fit: "Fit") -> Iterator[str]:
         )
     yield from _stability(fit)
     yield from _bounds(fit)
-    yield from _identification(fit, table := fit.summary())
+    yield from _identification(fit)
     if isinstance(fit.result, Optimum):
-        yield from _chance_edges(fit, table)
+        yield from _chance_edges(fit)
     yield from learned.doubts(fit)
     yield from cycles.doubts(fit)
     yield from _rounding(fit)
@@ -256,13 +255,17 @@ def _bounds(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _identification(fit: "Fit", table: Summary) -> Iterator[str]:
+def _labels(space: Space) -> np.ndarray:
+    return np.array([row.label for row in space.rows], dtype=object)
+
+
+def _identification(fit: "Fit") -> Iterator[str]:
     space, model = fit.space, fit.model
     free = np.array([space.free_index(row) for row in space.rows])
     law = model.kernel.law
     of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
     estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free] & ~of_law[free]
-    lower, upper = table.lower.to_numpy(), table.upper.to_numpy()
+    lower, upper = fit._columns["lower"], fit._columns["upper"]
     is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
     acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
@@ -274,8 +277,9 @@ def _identification(fit: "Fit", table: Summary) -> Iterator[str]:
     if vague.any():
         shareable = is_shape.sum() > 1 and "share_decay" in model.kernel.settings
         yield (
-            f"Unidentified by the data: {listing(table.index[vague])}. That is usual where there "
-            f"is little or no excitation. Fix {'the decay' if pace == 'decay' else 'what you know'}"
+            f"Unidentified by the data: {listing(_labels(space)[vague])}. That is usual where "
+            "there is little or no excitation. "
+            f"Fix {'the decay' if pace == 'decay' else 'what you know'}"
             f"{', or share it with share_decay=' if shareable else ''}."
         )
     if pace is None:
@@ -299,7 +303,7 @@ def _identification(fit: "Fit", table: Summary) -> Iterator[str]:
         )
 
 
-def _chance_edges(fit: "Fit", table: Summary) -> Iterator[str]:
+def _chance_edges(fit: "Fit") -> Iterator[str]:
     """A search over time scales finds the best of many chance patterns, which an interval from
     the curvature at one peak does not allow for (Davies's problem).
     """
@@ -310,12 +314,12 @@ def _chance_edges(fit: "Fit", table: Summary) -> Iterator[str]:
     searched = (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
     own = np.array([row.name == strength.name and searched[row.where] for row in space.rows])
     own &= strength.name == "branching" or kernel.is_exponential  # a height is vague in any case
-    lower, estimate, error = (table[name].to_numpy() for name in ("lower", "estimate", "std_error"))
+    lower, estimate, error = (fit._columns[name] for name in ("lower", "estimate", "std_error"))
     weak = own & (lower > 0) & (estimate < _CLEAR_OF_CHANCE * error)
     if weak.any():
         yield (
             f"Weak, and perhaps absent with an unidentified {kernel.pace}: "
-            f"{listing(table.index[weak])}. A search over time scales finds such excitation by "
+            f"{listing(_labels(space)[weak])}. A search over time scales finds such excitation by "
             f"chance, so the interval overstates the evidence. Fix the {kernel.pace}, or "
             "use method='mcmc'."
         )
@@ -328,9 +332,11 @@ def _rounding(fit: "Fit") -> Iterator[str]:
     scale = model.kernel.time_scales[notable].min(initial=np.inf)
     jitter = max(sequence.jitter_width for sequence in pooled.sequences)
     times = [sequence.times for sequence in pooled.sequences]
-    magnitude = float(np.abs([pooled.starts, pooled.ends]).max())
-    gaps = ties.sample_gaps(times)
-    step = ties.resolution(gaps, magnitude, pooled.unit)
+    if len(times) == 1:  # which has worked them out already
+        gaps, step = pooled.sequences[0]._some_gaps, pooled.sequences[0].resolution
+    else:
+        gaps = ties.sample_gaps(times)
+        step = ties.resolution(gaps, float(np.abs([pooled.starts, pooled.ends]).max()), pooled.unit)
     # Merging ties hides fast excitation, and with it the time scale that would give it away.
     crowded = np.count_nonzero(gaps < 1.5 * step) > max(_CROWDED * gaps.size, _EVENTS_A_PARAMETER)
     some = times[:: 1 + len(times) // 500]
@@ -360,7 +366,12 @@ def _silence(fit: "Fit") -> Iterator[str]:
     total, widest = int(pooled.counts.sum()), (0.0, 0, 0.0)
     lengths = pooled.ends - pooled.starts
     for k in np.flatnonzero(lengths > _LONG_SILENCE * pooled.duration).tolist():
-        edges = np.concatenate([pooled.starts[[k]], pooled.sequences[k].times, pooled.ends[[k]]])
+        times = pooled.sequences[k].times
+        # A long silence lies within a longer gap between every 64th event.
+        coarse = np.concatenate([pooled.starts[[k]], times[::64], pooled.ends[[k]]])
+        if np.diff(coarse).max() <= _LONG_SILENCE * pooled.duration:
+            continue
+        edges = np.concatenate([pooled.starts[[k]], times, pooled.ends[[k]]])
         gaps = np.diff(edges)
         widest = max(widest, (float(gaps.max()), k, float(edges[np.argmax(gaps)])))
     length, k, begins = widest

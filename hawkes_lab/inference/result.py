@@ -183,6 +183,11 @@ class Fit(Frozen, Saveable):
             how += f" with {'hidden' if self.space.hides_jumps else 'observed'} {law.__name__}"
         return f"{how} on {self.space.pooled.describe()}"
 
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        """Those of the default summary, which the warnings read too."""
+        return self._estimated().table(self.space, 0.95)
+
     def summary(self, level: float = 0.95) -> Summary:
         """One row per estimated or derived parameter, with an interval at `level`.
 
@@ -190,7 +195,8 @@ class Fit(Frozen, Saveable):
         """
         interval_level(level)
         labels = [row.label for row in self.space.rows]
-        table = Summary(self._estimated().table(self.space, level), index=labels)
+        columns = self._columns if level == 0.95 else self._estimated().table(self.space, level)
+        table = Summary(columns, index=labels, copy=True)
         table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
         return table
 

@@ -47,6 +47,7 @@ def _decay_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
 BRANCHING = Parameter("branching", BY_PAIR, _branching_prior, 0, may_inhibit=True)
 JUMP = Parameter("jump", BY_PAIR, _jump_prior, may_inhibit=True)
 DECAY = Parameter("decay", BY_PAIR, _decay_prior, is_weight=False)
+_DECAYS = {name: replace(DECAY, shared_over=axes) for name, axes in SHARING.items()}
 
 
 def strength_of(jump: Any, branching: Any, default: str = "branching") -> dict[str, Any]:
@@ -69,8 +70,7 @@ class DecayingKernel(MixtureKernel):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        decay = replace(DECAY, shared_over=SHARING[self.share_decay])
-        return (JUMP if "jump" in self.entries else BRANCHING), decay
+        return (JUMP if "jump" in self.entries else BRANCHING), _DECAYS[self.share_decay]
 
     @property
     def decay(self) -> np.ndarray:

@@ -138,11 +138,11 @@ class Hawkes(Frozen, Saveable):
         """An array with one rate per type, or whatever else was given."""
         return self.background.given
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.kernel.size
 
-    @property
+    @cached_property
     def type_names(self) -> labels.Names:
         """`types`, or 0, 1, … if the model has none."""
         return self.types or tuple(range(self.size))

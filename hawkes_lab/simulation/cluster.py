@@ -4,7 +4,7 @@ import numpy as np
 
 from hawkes_lab.core.cluster import TYPE_BITS, Offspring, Seeds, grow
 from hawkes_lab.core.compilation import Flag, Floats, Ints
-from hawkes_lab.core.memoryless import MOST_CHILDREN, grow_memoryless
+from hawkes_lab.core.memoryless import LARGEST_BROOD, grow_memoryless
 from hawkes_lab.core.paths import RUNAWAY, Paths
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.kernel import Terms
@@ -64,29 +64,16 @@ def grow_from(
     return fill(attempt, recipe, paths)
 
 
-def _is_memoryless(recipe: Recipe) -> bool:
-    immigration, decays = recipe.immigration, recipe.terms.decays
-    flat = (
-        immigration.knots.size == 1 and immigration.rates.any() and not immigration.deficits.any()
-    )
-    # With more children than this, a runaway's pending ones would outgrow the room for its events.
-    few_children = recipe.children.max() < 1.5 and recipe.drawing is None
-    return bool(flat and few_children and np.ptp(decays) == 0 and not recipe.start_levels.any())
-
-
-def _without_heap(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
-    branching = recipe.branching
-    summed = np.vstack([np.cumsum(branching.T, axis=1), recipe.immigration.rates])
-    type_shares = np.ascontiguousarray(summed / np.maximum(summed[:, -1:], 1e-300))
-    means = summed[:-1, -1:]
-    ratios = np.hstack([np.exp(-means), means / np.arange(1, MOST_CHILDREN)])
-    brood_shares = np.ascontiguousarray(np.cumsum(np.cumprod(ratios, axis=1), axis=1))
-    brood_shares[:, -1] = 2.0
-    tables = float(summed[-1, -1]), float(recipe.terms.decays.flat[0]), type_shares, brood_shares
-
+def _without_heap(
+    tables: tuple[float, float, Floats, Floats],
+    recipe: Recipe,
+    paths: int,
+    streams: Streams,
+    stop: Flag,
+) -> Batch:
     def attempt(out: Paths) -> Batch:
-        waiting = np.empty(2 * out.times.size + 100 * MOST_CHILDREN, dtype=np.int64)
-        guides = np.empty((len(summed), 2 << recipe.size.bit_length()), dtype=np.int16)
+        waiting = np.empty(2 * out.times.size + 100 * LARGEST_BROOD, dtype=np.int64)
+        guides = np.empty((recipe.size + 1, 2 << recipe.size.bit_length()), dtype=np.int16)
         drawn = grow_memoryless(*tables, guides, recipe.extent, streams(0), stop, out, waiting)
         return Batch(*drawn, out)
 
@@ -94,6 +81,6 @@ def _without_heap(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> B
 
 
 def by_clusters(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
-    if _is_memoryless(recipe):
-        return _without_heap(recipe, paths, streams, stop)
+    if recipe.memoryless is not None:
+        return _without_heap(recipe.memoryless, recipe, paths, streams, stop)
     return grow_from(_inherited(recipe, paths, streams), recipe, paths, streams, stop)

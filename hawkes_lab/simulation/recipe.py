@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.jump_laws import Drawing
+from hawkes_lab.core.memoryless import LARGEST_BROOD
 from hawkes_lab.core.paths import Extent, Immigration
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.intensity import initial_excess
@@ -50,9 +51,34 @@ class Recipe:
         """The expected direct children of each type."""
         return self.branching.sum(axis=0)
 
-    @property
+    @cached_property
     def suits_clusters(self) -> bool:
         return self.breeding is None and bool(self.children.max() < _MOST_CHILDREN)
+
+    @cached_property
+    def wasted_children(self) -> float:
+        """The most that one event draws in vain: clusters draw those after the end too."""
+        jumps, decays = self.terms
+        unborn = 1.0 if self.has_count else np.exp(-decays * self.extent.end)
+        return float((jumps / decays * unborn).sum(axis=(0, 2)).max())
+
+    @cached_property
+    def memoryless(self) -> tuple[float, float, Floats, Floats] | None:
+        """The tables of `grow_memoryless`, if it can draw this."""
+        immigration, decays = self.immigration, self.terms.decays
+        flat = immigration.knots.size == 1 and immigration.rates.any()
+        cold = not (immigration.deficits.any() or self.start_levels.any())
+        # With more children, a runaway's pending ones would outgrow the room for its events.
+        few_children = self.children.max() < 1.5 and self.drawing is None
+        if not (flat and cold and few_children and np.ptp(decays) == 0):
+            return None
+        summed = np.vstack([np.cumsum(self.branching.T, axis=1), immigration.rates])
+        type_shares = np.ascontiguousarray(summed / np.maximum(summed[:, -1:], 1e-300))
+        means = summed[:-1, -1:]
+        ratios = np.hstack([np.exp(-means), means / np.arange(1, LARGEST_BROOD)])
+        brood_shares = np.ascontiguousarray(np.cumsum(np.cumprod(ratios, axis=1), axis=1))
+        brood_shares[:, -1] = 2.0
+        return float(summed[-1, -1]), float(decays.flat[0]), type_shares, brood_shares
 
     @cached_property
     def is_explosive(self) -> bool:
@@ -81,7 +107,7 @@ class Recipe:
         events = self.expected_founders / max(1.0 - float(self.children.mean()), 0.02)
         return min(events, self.extent.events, self.extent.most)
 
-    @property
+    @cached_property
     def most_expected(self) -> float:
         """A bound on the mean number of draws for one path, or ∞ if none is easy to give."""
         children = float(self.children.max())
@@ -91,6 +117,18 @@ class Recipe:
 
 
 def make_recipe(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
+    """A model is immutable, so it keeps its last recipe for a loop over seeds."""
+    model, request = plan.model, (plan.start, plan.extent, keep_details, by_clusters)
+    if plan.history is not None or not (model.is_plain and model.background.is_flat):
+        return _work_out(plan, keep_details, by_clusters)
+    kept_for, recipe = model.__dict__.get("_recipe", (None, None))
+    if kept_for != request:
+        recipe = _work_out(plan, keep_details, by_clusters)
+        model.__dict__["_recipe"] = request, recipe
+    return recipe
+
+
+def _work_out(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
     if plan.history is not None:
         plan = replace(plan, model=plan.model.on(plan.history))
     model, extent = plan.model, plan.extent

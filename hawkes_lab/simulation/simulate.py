@@ -150,11 +150,7 @@ def _method(name: str, recipe: Recipe, model: Hawkes) -> Method:
     if not recipe.suits_clusters and name == "cluster":
         raise InputError("one event has millions of children here. Use method='superposition'.")
     if name == "auto":
-        # Clusters draw every child, also those that will fall after the end or the count.
-        jumps, decays = recipe.terms
-        unborn = 1.0 if recipe.has_count else np.exp(-decays * recipe.extent.end)
-        wasted = (jumps / decays * unborn).sum(axis=(0, 2)).max()
-        frugal = recipe.suits_clusters and wasted <= 5 + recipe.size**2
+        frugal = recipe.suits_clusters and recipe.wasted_children <= 5 + recipe.size**2
         frugal &= recipe.drawing is None or not recipe.has_count  # one jump may be huge
         name = "cluster" if frugal else "superposition"
     return by_clusters if name == "cluster" else partial(by_rule, RULES[name])

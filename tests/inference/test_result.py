@@ -122,3 +122,10 @@ def test_bad_arguments_to_a_fit_s_methods_are_refused(result):
         result.summary(95)
     with pytest.raises(hl.InputError, match=r"draw_more\(\) has no keyword 'thread'.*'threads'"):
         result.draw_more(thread=1)
+
+
+def test_editing_a_summary_leaves_the_next_one_alone():
+    fit = hl.fit(hl.datasets.load("ridgecrest").above("mag", 3.5), method="mle")
+    table, before = fit.summary(), fit.summary().to_numpy().copy()
+    table.iloc[:, :] = 0.0
+    np.testing.assert_array_equal(fit.summary(), before)

@@ -212,3 +212,13 @@ def test_thinning_takes_steps_by_the_event_and_not_by_the_knot():
 def test_a_bad_request_is_refused_with_its_cause(asked, message):
     with pytest.raises(hl.InputError, match=message):
         hl.simulate(**{"model": ONE, "end": 10, **asked})
+
+
+def test_what_a_model_drew_before_does_not_change_its_next_path():
+    used = pickle.loads(pickle.dumps(ONE))
+    requests = [{"end": 5}, {"end": 9}, {"end": 9, "start": 4}, {"count": 7}]
+    requests += [{"end": 9, **request} for request in REQUESTS]
+    requests += [{"end": 9, "keep_rejected": True}, {"end": 9, "history": THREE_EVENTS}]
+    for request in [*requests, *requests[::-1]]:
+        fresh = pickle.loads(pickle.dumps(ONE))
+        assert hl.simulate(used, seed=1, **request) == hl.simulate(fresh, seed=1, **request)

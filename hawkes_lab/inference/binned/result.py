@@ -27,7 +27,7 @@ class CountsFit(Fit):
         found = (
             doubts._stability(self),
             doubts._bounds(self),
-            doubts._identification(self, self.summary()),
+            doubts._identification(self),
         )
         return [doubt for group in found for doubt in group]
 
