@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.lineage import trace
 from hawkes_lab.data.events import Events, with_columns
 from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, whole_number
@@ -21,11 +22,9 @@ class Lineage:
 
     def __init__(self, parents: Ints) -> None:
         self.parents = parents
-        # Each pass doubles how far up every event has looked.
-        roots = np.where(parents < 0, np.arange(parents.size), parents)
-        generations = (parents >= 0).astype(np.int64)
-        while (further := generations[roots]).any():
-            generations, roots = generations + further, roots[roots]
+        generations, roots = np.empty((2, parents.size), dtype=np.int64)
+        # Always read-only, or numba would compile it twice.
+        trace(read_only(np.ascontiguousarray(parents, np.int64).view()), generations, roots)
         self.generations, self.roots = read_only(generations), read_only(roots)
 
     def family(self, event: int) -> Ints:
@@ -125,7 +124,9 @@ class BranchingTree(Frozen):
         """The largest cascades, indexed by their first event."""
         roots, times, most = self.lineage.roots, self.events.times, whole_number("most", most)
         sizes = np.bincount(roots, minlength=len(self))
-        largest = np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes))]
+        reaching = np.cumsum(np.bincount(sizes)[::-1])[::-1]  # how many are of each size or more
+        large = np.flatnonzero(sizes >= max(np.count_nonzero(reaching >= most) - 1, 1))
+        largest = large[np.argsort(-sizes[large], kind="stable")[:most]]
         members = [np.flatnonzero(roots == root) for root in largest]
         columns = {
             "size": sizes[largest],
