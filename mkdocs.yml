@@ -4,6 +4,7 @@ use_directory_urls: false  # so that the pages open from disk
 theme:
   name: readthedocs
   highlightjs: false  # it would load from the network
+extra_css: [manual.css]
 markdown_extensions:
   - codehilite: {noclasses: true, guess_lang: false}
 hooks:
