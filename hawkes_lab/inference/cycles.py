@@ -1,4 +1,4 @@
-"""Noticing a cycle in the rate, which a flat baseline would pass off as excitation.
+"""Cycles: one that a flat baseline would pass off as excitation, or that the data cannot show.
 
 Excitation gives a smooth spectrum, and a cycle a line far above its neighbours.
 """
@@ -12,13 +12,17 @@ import numpy as np
 from hawkes_lab.data import clock
 from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.data.events import Events
+from hawkes_lab.errors import listing
+from hawkes_lab.inference.space import Space
+from hawkes_lab.model.composite import time_in_cells
+from hawkes_lab.model.step_baselines import PeriodicBaseline
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.result import Fit
 
 _MOST_BINS = 2**14
 _NEIGHBOURS = 32
-_FEWEST_CYCLES, _FEWEST_EVENTS = 4, 100
+_FEWEST_CYCLES, FEWEST_EVENTS = 4, 100
 
 
 def period_of(events: Events) -> float | None:
@@ -41,9 +45,45 @@ def period_of(events: Events) -> float | None:
     return counts.size * width / (1 + lines[np.argmax(power[lines])]) if lines.size else None
 
 
+def unseen_rates(space: Space) -> list[str]:
+    """The labels of a baseline's free rates for times that no window reaches."""
+    if "rates" not in space.specification.background.entries:
+        return []
+    frees = space.index["rates"][:, time_in_cells(space.specification, space.pooled) == 0]
+    return [space.free_rows[free].label for free in frees[frees >= 0].tolist()]
+
+
+def before_fitting(space: Space) -> Iterator[str]:
+    if unseen := unseen_rates(space):
+        yield (
+            f"The window holds none of the time of {listing(unseen)}, so the data say nothing of "
+            "such a rate. Use a baseline whose steps all lie inside the window."
+        )
+    baseline, pooled = space.specification.background, space.pooled
+    if not isinstance(baseline, PeriodicBaseline) or (space.index["rates"] < 0).all():
+        return
+    period = baseline.period
+    if isinstance(period, str):
+        period = clock.NANOSECONDS[period] / clock.NANOSECONDS[str(baseline.clock[1])]
+    tick, width = max(pooled.sequences, key=len).resolution, period / baseline.bins
+    if tick > 1.001 * width and baseline.bins > 1:
+        tick_text, width_text = (clock.describe_duration(t, pooled.unit) for t in (tick, width))
+        yield (
+            f"The times are rounded to {tick_text}, and the baseline's bins are only {width_text} "
+            "wide. The fit will take the rounding for a cycle, and score far too well. Use wider "
+            "bins, a longer period, or a flat baseline."
+        )
+    if not unseen and pooled.duration < 2 * period:
+        yield (
+            f"The events cover only {pooled.duration / period:.2g} periods of the baseline, so a "
+            "cycle cannot be told from a drift or a burst. Fit a longer record, or use "
+            "PiecewiseBaseline."
+        )
+
+
 def doubts(fit: "Fit") -> Iterator[str]:
     model, events = fit.model, max(fit.space.pooled.sequences, key=len)
-    if not model.background.is_flat or len(events) < _FEWEST_EVENTS or events.end <= events.start:
+    if not model.background.is_flat or len(events) < FEWEST_EVENTS or events.end <= events.start:
         return
     if not model.kernel.acts.any() or (period := period_of(events)) is None:
         return

@@ -44,6 +44,7 @@ def before_fitting(space: Space) -> Iterator[str]:
     yield from _scarcity(space)
     yield from _edges(space.pooled)
     yield from _magnitudes(space)
+    yield from cycles.before_fitting(space)
 
 
 def after_fitting(fit: "Fit") -> Iterator[str]:
@@ -248,6 +249,7 @@ def _bounds(fit: "Fit") -> Iterator[str]:
         pressed = (highs - upper < slack) | ((lows != 0) & (lower - lows < slack))
         at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
         remedy = "Widen the prior."
+    at_bound = at_bound & ~np.isin(labels, cycles.unseen_rates(space))
     if at_bound.any():
         yield (
             f"At a bound of the allowed range: {listing(labels[at_bound])}. Errors and intervals "
@@ -256,7 +258,7 @@ def _bounds(fit: "Fit") -> Iterator[str]:
 
 
 def _labels(space: Space) -> np.ndarray:
-    return np.array([row.label for row in space.rows], dtype=object)
+    return np.array([row.label for row in space.rows])
 
 
 def _identification(fit: "Fit") -> Iterator[str]:
@@ -268,6 +270,7 @@ def _identification(fit: "Fit") -> Iterator[str]:
     lower, upper = fit._columns["lower"], fit._columns["upper"]
     is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
+    vague &= ~np.isin(_labels(space), cycles.unseen_rates(space))
     acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
     if space.has_switches:  # an absent edge has no shape to identify
         vague &= [

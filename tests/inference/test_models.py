@@ -245,6 +245,25 @@ def test_a_daily_cycle_is_not_taken_for_excitation(unit):
     assert not said(cyclic, "cycle")
 
 
+@pytest.mark.parametrize(
+    ("cut", "doubt"),
+    [
+        (lambda t: (np.floor(t), 60), "rounded to 1 day, and the baseline's bins are only 3 hours"),
+        (lambda t: (t / 200, 0.3), "holds none of the time of rates[3], rates[4]"),
+        (lambda t: (t / 40, 1.5), "cover only 1.5 periods"),
+        (lambda t: (np.floor(8 * t) / 8, 60), None),
+    ],
+    ids=["dates only", "part of a day", "a day and a half", "rounded to the bins"],
+)
+def test_a_cycle_that_the_data_cannot_show_is_called_so(cut, doubt):
+    times, end = cut(np.sort(np.random.default_rng(1).uniform(0, 60, 600)))
+    events = hl.Events(times, start=0, end=end, unit="day")
+    result = mle(events, baseline=hl.PeriodicBaseline(period="day", bins=8), branching=0)
+    assert len(said(result, "baseline")) == bool(doubt)
+    assert doubt is None or said(result, doubt)
+    assert not said(result, "Unidentified")
+
+
 def test_bursts_are_not_taken_for_a_cycle():
     sequences = [
         *hl.simulate(ETAS.with_entries({"K": 0.08}), end=500, paths=100, seed=1),
