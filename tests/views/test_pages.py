@@ -222,3 +222,20 @@ def test_what_has_no_view_is_refused_with_the_remedy(function):
 def test_importing_the_package_loads_neither_widgets_nor_matplotlib():
     code = "import sys, hawkes_lab; print({'matplotlib', 'ipywidgets', 'bqplot'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_pairs_of_many_parameters_include_the_closest_trade_off():
+    quakes = hl.datasets.load("ridgecrest").above("mag", 4)
+    etas = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag")}
+    fit = quiet_fit(quakes, chains=1, warmup=100, draws=200, **etas)
+    shown = [(chart.x_label, chart.y_label) for chart in Draws(fit, fit.result, (0, 0)).pairs()]
+    assert len(shown) == 6
+    assert ("c", "p") in shown
+
+
+def test_the_spectrum_of_events_marks_a_cycle_only_where_there_is_one():
+    daily = hl.PeriodicBaseline(period=24, rates=[0.2, 2.0])
+    for baseline, marked in ((daily, ["a cycle of 24"]), (1.0, [])):
+        model = hl.Hawkes(baseline=baseline, kernel=hl.Exponential(branching=0.3, decay=4))
+        events = hl.Events(hl.simulate(model, end=1440, seed=1).times, start=0)
+        assert [layer.label for layer in page_of(events, None, {}).charts[1].legend] == marked

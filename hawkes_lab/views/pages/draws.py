@@ -29,7 +29,7 @@ from hawkes_lab.views.shapes import (
 )
 
 TRACE_POINTS = 250
-_MOST_OF_A_KIND = 3
+_MOST_OF_A_KIND, _MOST_PAIRS = 3, 6
 _POOLED_DRAWS = 4_000
 _WIDE = 50.0  # a ratio of values from which a log axis reads better
 
@@ -181,10 +181,21 @@ class Draws:
         layers += _rule(truth, 0, ceiling, upright=True)
         return Chart("", layers, title, "density", x_log=wide, y_range=(0, ceiling))
 
+    def _telling_pairs(self, pooled: Floats) -> list[tuple[int, int]]:
+        """Every pair of a few parameters; of more, those that are most closely correlated."""
+        free = [k for k, row in enumerate(self.rows) if self.fit.space.free_index(row) >= 0]
+        pairs = list(combinations(free if len(free) > 2 else range(len(self.rows)), 2))
+        if len(pairs) <= _MOST_PAIRS or len(pooled) < 2:
+            return pairs[:_MOST_PAIRS]
+        with np.errstate(all="ignore"):  # an absent edge has no spread
+            closeness = np.nan_to_num(np.abs(np.corrcoef(pooled.T)))
+        return sorted(sorted(pairs, key=lambda pair: -closeness[pair])[:_MOST_PAIRS])
+
     def pairs(self) -> list[Chart]:
         pooled = self.columns.reshape(-1, len(self.rows))
         pooled, charts = pooled[:: 1 + len(pooled) // 700], []
-        for (i, across), (j, up) in combinations(enumerate(self.rows[:3]), 2):
+        for i, j in self._telling_pairs(pooled):
+            across, up = self.rows[i], self.rows[j]
             layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.4)]
             truth = [true_value(self.truth, row, self.fit.space) for row in (across, up)]
             if None not in truth:

@@ -60,9 +60,9 @@ def count_chart(forecast: Forecast, code: int | None) -> Chart:
     heights, edges = np.histogram(counts, np.arange(low, high + width + 1, width) - 0.5)
     x, top = steps(edges, heights / len(forecast.counts))
     beyond = 1 - heights.sum() / len(forecast.counts)
-    label = f"{beyond:.1%} lie further right" if beyond > 0 else ""
-    bars = Layer(x, 0 * top, colour, label, "band", top, 0.6)
-    return Chart("Events in the horizon", [bars], "events", "share of paths")
+    label = f"events ({beyond:.1%} of paths have more)" if beyond > 0 else "events"
+    bars = Layer(x, 0 * top, colour, "", "band", top, 0.6)
+    return Chart("Events in the horizon", [bars], label, "share of paths")
 
 
 def waiting_chart(forecast: Forecast, code: int | None) -> Chart:

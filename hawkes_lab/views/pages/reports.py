@@ -42,6 +42,11 @@ def bare_timeline(
     return Timeline(start, end, unit, origin, nothing, lambda low, high: list(charts))
 
 
+def _unlabelled(layers: Sequence[Layer]) -> list[Layer]:
+    """For a chart that shares the legend of the first."""
+    return [replace(layer, label="") for layer in layers]
+
+
 def _over_windows(table: RollingFit | Backtest, charts: Sequence[Chart]) -> Timeline:
     start, end = float(table["start"].min()), float(table["end"].max())
     return bare_timeline(start, end, table.attrs["unit"], table.attrs["origin"], charts)
@@ -66,7 +71,7 @@ def comparison_page(table: Comparison) -> Page:
         charts = [replace(charts[0], title="Held-out gain over Poisson, ± 2 errors")]
         charts.append(_ranking(table, "delta_held_out", "Behind the best", "log-likelihood"))
     charts.append(_ranking(table, "delta_aic", "AIC", "over the lowest"))
-    charts[1:] = [replace(c, layers=[replace(a, label="") for a in c.layers]) for c in charts[1:]]
+    charts[1:] = [replace(c, layers=_unlabelled(c.layers)) for c in charts[1:]]
     return Page(table.attrs["caption"], None, charts, len(charts), table.attrs["notes"], table)
 
 
@@ -86,6 +91,8 @@ def _tracked(table: RollingFit, label: str) -> Chart:
     )
     known, finite = ~np.isnan(estimate), np.isfinite(estimate)
     ceiling = 2 * np.quantile(np.abs(estimate[finite]), 0.9) if finite.any() else 1.0
+    if (bounded := np.isfinite(upper)).any():  # estimates near 0 would leave the band no room
+        ceiling = max(ceiling, 1.5 * np.median(upper[bounded]))
     ceiling = max(ceiling, 1.05) if label == "spectral_radius" else ceiling or 1.0
     lower, upper = (np.clip(side[known], -ceiling, ceiling) for side in (lower, upper))
     shown, doubtful = np.minimum(estimate, ceiling), known & (table["doubts"] != "").to_numpy()
@@ -99,7 +106,7 @@ def _tracked(table: RollingFit, label: str) -> Chart:
             Layer(middles[doubtful], shown[doubtful], TRUTH, "doubtful", "points", width=2.5)
         )
     if label != "spectral_radius":
-        return Chart(shortened(label, 44), layers)
+        return Chart(shortened(label, 44), _unlabelled(layers))
     ends = np.array([table["start"].min(), table["end"].max()])
     layers.append(Layer(ends, np.ones(2), GREY, "critical", "dashed"))
     title = "Branching ratio" + " (drawn at the top where infinite)" * bool(

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab.analysis import theory
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
+from hawkes_lab.inference import cycles
 from hawkes_lab.model import tilting
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.simulate import simulate
@@ -102,6 +104,10 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
         power.append(
             Layer(omega, theory.spectrum(model, omega).sum(axis=(1, 2)).real, TRUTH, "theory")
         )
+    if model is None and count >= cycles.FEWEST_EVENTS and (period := cycles.period_of(events)):
+        name = f"a cycle of {clock.describe_duration(float(f'{period:.2g}'), events.unit)}"
+        heights = np.array([periodogram.min(), periodogram.max()])
+        power.append(Layer(np.full(2, 2 * np.pi / period), heights, TRUTH, name, "dashed"))
     per = events.unit or "unit time"
     return [
         Chart("Covariance density", covariance, lag_label(events.unit), "excess pair density"),
