@@ -83,6 +83,7 @@ CLAIMS = {
     """,
     "your_data": """
         winner == "both" and (ranking.delta_held_out > 2 * ranking.delta_held_out_se)[1:].all()
+        [name for name, each in fits.items() if each.warnings] == ["excitation only"]
         covers(fit, branching=0.4, decay=4) and check.passed
         backtest.coverage == approx(0.9, abs=0.1)
     """,
@@ -106,7 +107,6 @@ CLAIMS = {
 WARNINGS = {
     "prices": ["At a bound"],
     "traps": ["share a timestamp", "were jittered", "A bin", "has a cycle", "Unidentified"],
-    "your_data": ["has a cycle"],
 }
 # Draws differ between processors, and a short run may then fall just short of a diagnostic.
 _MARGINAL = r"R-hat is 1\.0[12]|effective sample size is only \d{3}|\b\d of [\d,]+ draws diverged"

@@ -125,7 +125,7 @@ class BranchingTree(Frozen):
         roots, times, most = self.lineage.roots, self.events.times, whole_number("most", most)
         sizes = np.bincount(roots, minlength=len(self))
         reaching = np.cumsum(np.bincount(sizes)[::-1])[::-1]  # how many are of each size or more
-        large = np.flatnonzero(sizes >= max(np.count_nonzero(reaching >= most) - 1, 1))
+        large = np.flatnonzero(sizes >= max(int(np.sum(reaching >= most)) - 1, 1))
         largest = large[np.argsort(-sizes[large], kind="stable")[:most]]
         members = [np.flatnonzero(roots == root) for root in largest]
         columns = {

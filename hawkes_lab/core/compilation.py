@@ -22,7 +22,7 @@ Bools = NDArray[np.bool_]
 Flag = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-NOTICE = "Hawkes Lab is compiling its numerical core. This happens once, and takes some seconds."
+NOTICE = "Hawkes Lab is compiling. That takes some seconds, once for each kind of model or fit."
 
 
 def new_flag() -> Flag:

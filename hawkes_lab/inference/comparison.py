@@ -54,6 +54,8 @@ def compare(fits: Mapping[Any, Fit], *, held_out: Any = None, **unknown: Any) ->
         for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
             later = unseen(fit, later)
         table = _with_held_out(table, fits, later).sort_values("delta_held_out", kind="stable")
+        deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
+        table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
         caption += f"; {counted(sum(map(len, later)), 'event')} held out"
     gains = table.filter(like="gain_per_event")
     table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)

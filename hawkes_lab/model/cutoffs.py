@@ -14,6 +14,7 @@ def above_cutoff(model: Hawkes, sequences: Sequence[Events], who: str = "the fit
     if dropped := sum(map(len, sequences)) - sum(map(len, kept)):
         warn(
             f"{who} leaves out {counted(dropped, 'event')} with {law.mark!r} under the "
-            f"cutoff of {law.settings['cutoff']:g}, and keeps {sum(map(len, kept)):,}."
+            f"cutoff of {law.settings['cutoff']:g}, and keeps {sum(map(len, kept)):,}. The "
+            "cutoff is GutenbergRichter's cutoff=, or else the impact's reference=."
         )
     return kept

@@ -85,7 +85,7 @@ class PiecewiseBaseline(StepBaseline):
     `edges` are numbers or dates. `rates` has one value per piece, or a row of them for each type.
     """
 
-    def __init__(self, *, edges: Any = None, rates: Any = None, **unknown: Any) -> None:
+    def __init__(self, edges: Any = None, *, rates: Any = None, **unknown: Any) -> None:
         reject_keywords(PiecewiseBaseline, unknown)
         instants = Instants.of("edges", edges)
         if len(instants) < 2 or _last_axis("rates", rates) not in (None, 1, len(instants) - 1):
