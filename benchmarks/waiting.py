@@ -25,9 +25,9 @@ handle.wait()
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        # With Python's bytecode in place, as pip leaves it.
+        # With Python's bytecode in place, as pip leaves it, also for what only the compiler imports.
         installed = {"PYTHONPYCACHEPREFIX": f"{folder}/python", "PYTHONDONTWRITEBYTECODE": ""}
-        in_new_process(QUICKSTART, **installed)
+        in_new_process(QUICKSTART, NUMBA_CACHE_DIR=f"{folder}/first", **installed)
         seconds = min(in_new_process(IMPORT, **installed)[0] for _ in range(5))
         yield Row("`import hawkes_lab`", duration(seconds), target="< 1 s", met=seconds < 1)
         empty = installed | {"NUMBA_CACHE_DIR": f"{folder}/numba"}
