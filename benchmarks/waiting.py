@@ -25,7 +25,7 @@ handle.wait()
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        # With Python's bytecode in place, as pip leaves it, also for what only the compiler imports.
+        # With Python's bytecode in place, as pip leaves it, the compiler's included.
         installed = {"PYTHONPYCACHEPREFIX": f"{folder}/python", "PYTHONDONTWRITEBYTECODE": ""}
         in_new_process(QUICKSTART, NUMBA_CACHE_DIR=f"{folder}/first", **installed)
         seconds = min(in_new_process(IMPORT, **installed)[0] for _ in range(5))

@@ -9,7 +9,13 @@ from pathlib import Path
 
 from playwright.sync_api import Page, expect, sync_playwright
 
-from tests.browser.lab import find_chromium, free_port, private_jupyter, wait_for_server
+from tests.browser.lab import (
+    cell_errors,
+    find_chromium,
+    free_port,
+    private_jupyter,
+    wait_for_server,
+)
 
 ROOT = Path(__file__).parent.parent
 Command = Sequence[str | Path]
@@ -79,7 +85,7 @@ def try_the_quickstart(page: Page) -> None:
     page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     cells = page.locator(".jp-CodeCell")
     cells.filter(has_text="hl.show(").locator(".hl-timeline[data-events]").wait_for(timeout=420_000)
-    expect(page.locator("[data-mime-type='application/vnd.jupyter.error']")).to_have_count(0)
+    assert not cell_errors(page)
     for text in ("%%hawkes_fit sim", "%%hawkes_fit quakes"):
         monitor = cells.filter(has_text=text).locator(".hl-live")
         expect(monitor.locator(".hl-verdict").first).to_contain_text("The chains converged")

@@ -92,6 +92,12 @@ def running_lab(home, width=1150, height=1300):
         server.wait(30)
 
 
+def cell_errors(page):
+    """The names of the exceptions in the open notebook. The page marks them only as stderr."""
+    return page.evaluate(f"""() => {_PANEL}.content.model.toJSON().cells
+        .flatMap(cell => cell.outputs ?? []).flatMap(output => output.ename ?? [])""")
+
+
 class Lab:
     """One browser tab. `faults` gathers console errors and requests to any other origin."""
 

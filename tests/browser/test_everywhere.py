@@ -3,6 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.lab import cell_errors
+
 pytestmark = pytest.mark.browser
 
 NAMES = ["<img src=x onerror=window.injected=1>", "$a_$"]
@@ -96,6 +98,11 @@ def test_charts_that_are_made_while_hidden_fill_their_room_once_shown(lab):
         expect(line).to_be_visible()
         lab.until(lambda c=chart: c.locator(".plotarea_background").bounding_box()["width"] > 100)
         lab.until(lambda line=line: line.bounding_box()["height"] > 20)
+
+
+def test_these_tests_can_see_an_exception(lab):
+    lab.run("1 / 0").get_by_text("Traceback").wait_for()
+    assert cell_errors(lab.page) == ["ZeroDivisionError"]
 
 
 def test_keywords_complete_in_the_body_of_a_magic(lab):

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.lab import PATIENCE_MS
+from tests.browser.lab import PATIENCE_MS, cell_errors
 
 pytestmark = pytest.mark.browser
 
@@ -44,7 +44,7 @@ def expect_partial_fit(lab, cell):
     expect(cell.locator(".hl-stop")).to_be_disabled()
     assert 0 < lab.python("fit.posterior.sizes['draw']") < 1_000_000
     assert lab.python("bool(np.isfinite(fit.posterior['decay']).all())")
-    expect(cell.locator("[data-mime-type='application/vnd.jupyter.error']")).to_have_count(0)
+    assert not cell_errors(lab.page)
 
 
 def test_pause_resume_draw_more_and_stop_work_while_the_cell_runs(lab):

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from hawkes_lab.launcher import copy_tutorials
+from tests.browser.lab import cell_errors
 
 pytestmark = pytest.mark.browser
 
@@ -34,7 +35,7 @@ def test_the_quickstart_runs_streams_and_answers_the_mouse(browser_tab):
     tree.locator(".hl-timeline[data-events]").wait_for()
 
     assert len(lab.page.evaluate("traceEnds")) >= 3
-    expect(lab.page.locator("[data-mime-type='application/vnd.jupyter.error']")).to_have_count(0)
+    assert not cell_errors(lab.page)
     expect(fit.locator(".hl-verdict")).to_contain_text("The chains converged")
     expect(fit.locator(".hl-legend").first).to_contain_text("truth")
     estimates = lab.python("quake_fit.summary()['estimate'].to_dict()")

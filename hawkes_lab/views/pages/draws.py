@@ -196,7 +196,7 @@ class Draws:
         pooled, charts = pooled[:: 1 + len(pooled) // 700], []
         for i, j in self._telling_pairs(pooled):
             across, up = self.rows[i], self.rows[j]
-            layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.4)]
+            layers = [Layer(pooled[:, i], pooled[:, j], style="points", opacity=0.6)]
             truth = [true_value(self.truth, row, self.fit.space) for row in (across, up)]
             if None not in truth:
                 x, y = np.array(truth, dtype=float)[:, None]
