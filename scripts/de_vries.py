@@ -9,9 +9,11 @@ type 2's marks on type 1's is 1 in place of 2, under which marks grow without bo
 import sys
 import time
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 import hawkes_lab as hl
 
@@ -67,8 +69,8 @@ def one_seed(experiment: str, window: float, seed: int) -> list[dict[str, object
 
 def main(seeds: int = 20) -> None:
     warnings.simplefilter("ignore", hl.HawkesWarning)  # most fits to so few events are doubtful
-    runs = [(name, WINDOW * longer) for name in _KERNELS for longer in (1, 10)]
-    table = pd.DataFrame([row for run in runs for k in range(seeds) for row in one_seed(*run, k)])
+    runs = list(product(_KERNELS, (WINDOW, 10 * WINDOW), range(seeds)))
+    table = pd.DataFrame([row for run in tqdm(runs) for row in one_seed(*run)])
     table["sum"] = table[PAIRS].sum(axis=1)
     print(f"L2 errors: medians over {seeds} seeds")
     by_method = table.groupby(["experiment", "window", "method"], sort=False)
