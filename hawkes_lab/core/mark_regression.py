@@ -2,8 +2,15 @@
 
 A *group* is the children of one source type, or last the immigrants. Its *law* is the regression of
 their marks on the parent's (rows of slopes, then the intercept), and then the rows of the noise's
-precision. On standardised marks, coefficients are N(0, 1) a priori, and the noise's covariance is
-inverse-Wishart with Huang and Wand's (2013) mixing, which lets it be of any size.
+precision. Marks are standardised, and the prior has two forms:
+
+- *free*: coefficients are N(0, 1), and the noise's covariance is inverse-Wishart with Huang and
+  Wand's (2013) mixing, which lets it be of any size;
+- *ordinary*: the marks are much like the type's others. Coefficients are near 0, and the precision
+  is Wishart about the identity.
+
+Immigrants' laws are free, and a pair's is of either form with probability ½. Were all free, a weak
+pair would have to pay for a whole regression, and marks would hide edges that the times show.
 """
 
 import math
@@ -19,6 +26,7 @@ from hawkes_lab.core.posterior import Posterior
 from hawkes_lab.core.vector_math import dot, fill
 
 _FREEDOM = 2.0  # which makes the noise's correlations uniform a priori
+_ORDINARY_PRECISION, _ORDINARY_FREEDOM = 10.0, 8.0  # each is worth about so many children
 _SWEEPS = 4  # parents and laws hold each other in place, and a sweep is cheap beside NUTS
 _LEAST_SCATTER = 1e-10  # marks that repeat exactly must not shrink the noise to nothing
 
@@ -102,11 +110,38 @@ def weigh(data: TabulatedData, marks: Marks, law: Floats) -> None:
 
 
 @helper
+def _log_odds_of_ordinary(law: Floats, inputs: int, work: Floats) -> float:
+    """The ratio of the two forms' densities at `law`, with the mixing integrated out."""
+    width = len(law) - inputs
+    tight, loose = _ORDINARY_FREEDOM + width, _FREEDOM + width - 1
+    total = 0.5 * inputs * width * math.log(_ORDINARY_PRECISION)
+    for p in range(inputs):
+        total -= 0.5 * (_ORDINARY_PRECISION - 1) * dot(law[p], law[p])
+    for a in range(width):
+        for b in range(a + 1):
+            work[a, b] = law[inputs + a, b]
+    _factor(work, width)
+    for a in range(width):
+        own = law[inputs + a, a]
+        total += (tight - loose) * math.log(work[a, a])
+        total += 0.5 * tight * (math.log(0.5 * tight) - own) - math.lgamma(0.5 * (tight - a))
+        total -= 0.5 * loose * math.log(_FREEDOM) - 0.5 * (loose + 1) * math.log1p(_FREEDOM * own)
+        total -= math.lgamma(0.5 * (loose + 1)) - math.lgamma(0.5) - math.lgamma(0.5 * (loose - a))
+    return total
+
+
+@helper
 def _draw_precision(
-    moments: Floats, law: Floats, inputs: int, rng: np.random.Generator, work: Floats
+    moments: Floats,
+    law: Floats,
+    inputs: int,
+    is_ordinary: bool,
+    rng: np.random.Generator,
+    work: Floats,
 ) -> None:
     """`moments` sums the outer products of (parent's mark, 1, child's mark)."""
     width, count = len(moments) - inputs, moments[inputs - 1, inputs - 1]
+    freedom = width + (_ORDINARY_FREEDOM if is_ordinary else _FREEDOM - 1)
     for a in range(width):
         for b in range(a + 1):
             total = moments[inputs + a, inputs + b]
@@ -115,8 +150,14 @@ def _draw_precision(
                 for q in range(inputs):
                     total += law[p, a] * moments[p, q] * law[q, b]
             work[a, b] = total
-        mixing = rng.standard_gamma(0.5 * (_FREEDOM + width)) / (_FREEDOM * law[inputs + a, a] + 1)
-        work[a, a] += 2 * _FREEDOM * mixing + _LEAST_SCATTER * (count + 1)
+        if is_ordinary:
+            work[a, a] += freedom
+        elif count:
+            shape, rate = 0.5 * (_FREEDOM + width), _FREEDOM * law[inputs + a, a] + 1
+            work[a, a] += 2 * _FREEDOM * rng.standard_gamma(shape) / rate
+        else:
+            work[a, a] += 2 * _FREEDOM * rng.standard_gamma(0.5)
+        work[a, a] += _LEAST_SCATTER * (count + 1)
     _factor(work, width)
     for a in range(width):
         fill(law[inputs + a], 0.0)
@@ -124,7 +165,7 @@ def _draw_precision(
         column = work[width]
         for a in range(width):
             column[a] = rng.standard_normal() if a > c else 0.0
-        column[c] = math.sqrt(2 * rng.standard_gamma(0.5 * (_FREEDOM + width - 1 + count - c)))
+        column[c] = math.sqrt(2 * rng.standard_gamma(0.5 * (freedom + count - c)))
         _solve_transposed(work, width, column)
         for a in range(width):
             for b in range(width):
@@ -133,7 +174,7 @@ def _draw_precision(
 
 @helper
 def _draw_coefficients(
-    moments: Floats, law: Floats, inputs: int, rng: np.random.Generator, work: Floats
+    moments: Floats, law: Floats, inputs: int, prior: float, rng: np.random.Generator, work: Floats
 ) -> None:
     width = len(moments) - inputs
     size = inputs * width
@@ -141,7 +182,7 @@ def _draw_coefficients(
     for i in range(size):
         p, a = divmod(i, width)
         for j in range(i + 1):
-            work[i, j] = moments[p, j // width] * law[inputs + a, j % width] + (i == j)
+            work[i, j] = moments[p, j // width] * law[inputs + a, j % width] + prior * (i == j)
         vector[i] = dot(moments[p, inputs:], law[inputs + a])
     _factor(work, size)
     for i in range(size):
@@ -151,6 +192,17 @@ def _draw_coefficients(
     _solve_transposed(work, size, vector)
     for i in range(size):
         law[i // width, i % width] = vector[i]
+
+
+@helper
+def draw_law(
+    moments: Floats, law: Floats, inputs: int, is_pair: bool, rng: np.random.Generator, work: Floats
+) -> None:
+    """A Gibbs sweep over the prior's form and the law; with no children, a fresh draw of both."""
+    log_odds = _log_odds_of_ordinary(law, inputs, work) if moments[inputs - 1, inputs - 1] else 0.0
+    is_ordinary = is_pair and rng.random() * (1.0 + math.exp(-log_odds)) < 1.0
+    _draw_coefficients(moments, law, inputs, _ORDINARY_PRECISION if is_ordinary else 1.0, rng, work)
+    _draw_precision(moments, law, inputs, is_ordinary, rng, work)
 
 
 @helper
@@ -211,6 +263,5 @@ def redraw(
     for _ in range(_SWEEPS):
         _tally(data, marks, rates, heights, rng, joined, moments)
         for group in range(groups):
-            _draw_coefficients(moments[group], law[group], inputs, rng, work)
-            _draw_precision(moments[group], law[group], inputs, rng, work)
+            draw_law(moments[group], law[group], inputs, group < groups - 1, rng, work)
         weigh(data, marks, law)
