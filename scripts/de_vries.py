@@ -50,9 +50,10 @@ def one_seed(experiment: str, window: float, seed: int) -> list[dict[str, object
     events = hl.simulate(truth, end=window, seed=seed)
     common = {"impact": hl.NormImpact(), "progress": False}
     began = time.perf_counter()
-    fit = hl.fit(  # 5,000 iterations in all
-        events, kernel=hl.Nonparametric(), marks=hl.GaussianMarks(), draws=850, seed=seed, **common
-    )
+    # 5,000 iterations in all at the thesis's size, and 2,000 on the longer window.
+    run = {"draws": 850} if window == WINDOW else {"chains": 2, "warmup": 200, "draws": 800}
+    parts = {"kernel": hl.Nonparametric(), "marks": hl.GaussianMarks()}
+    fit = hl.fit(events, **parts, **run, seed=seed, **common)
     seconds, table = time.perf_counter() - began, fit.summary().iloc[:2]
     own = {
         "events": len(events),

@@ -25,6 +25,8 @@ _MOST_EVENTS = 60_000
 _MOST_DOUBLINGS, _EVEN_BINS = 24, 16
 _ROUGH = 0.03  # log-likelihood gained in a cycle
 _DECADES_APART = 100.0  # the support over the lag of a quarter of the children
+_FALLS_EARLY = 12.0  # the same ratio, from which a kernel is mostly at its start
+_FEW_CHILDREN, _GAPS_FOR_FEW = 150, 40
 _NEIGHBOURS_WITH_MARKS = 150  # for each event, where every pair has to be visited
 _MANY_EVENTS = 1_000
 
@@ -107,19 +109,26 @@ def _reach(model: Hawkes, pooled: Pooled, support: float | None) -> tuple[float,
     if support is None and model.marks is not None and model.marks.informs_tree:
         longest = min(longest, _NEIGHBOURS_WITH_MARKS * gap)
     look = _worthwhile(model, pooled, _doubling(pooled, longest))
+    # A tail that few children cannot show still belongs in a curve's bands, or the baseline takes
+    # it and is too sure. A histogram would only gain noise.
+    is_unsure = isinstance(model.kernel, Nonparametric) and look.children.sum() < _FEW_CHILDREN
+    least = _GAPS_FOR_FEW * gap if is_unsure else 0.0
     if not look.children.any():
-        support = support or float(f"{min(12 * gap, longest):.2g}")
-        return support, 1e-3 * support, "linear"
+        support = support or float(f"{min(max(12 * gap, least), longest):.2g}")
+        return support, 1e-3 * support, "tapered"
     reached, quarter = float(look.edges[-1]), _early_lag(look, 0.25)
-    if support is None:
+    if (shown := support) is None:
         if reached < _DECADES_APART * quarter:
             finer = _worthwhile(model, pooled, spaced_edges(min(2 * reached, longest), _EVEN_BINS))
             reached = float(finer.edges[-1]) or reached
         # With few children, much of a kernel's tail is too faint to stand out.
         margin = 1.2 + 30 / math.sqrt(children := look.children.sum()) + 1_000 / children
-        support = float(f"{min(margin * reached, max(3 * reached, 12 * gap), longest):.2g}")
+        shown = min(margin * reached, max(3 * reached, 12 * gap), longest)
+    support = support or float(f"{min(max(shown, least), longest):.2g}")
     shortest = min(max(_early_lag(look, 0.05), tick_of(pooled)[0]), support / 10)
-    return support, shortest, "log" if support > _DECADES_APART * quarter else "linear"
+    if shown > _DECADES_APART * quarter:
+        return support, shortest, "log"
+    return support, shortest, "tapered" if support > _FALLS_EARLY * quarter else "linear"
 
 
 def _coarsened(edges: Floats, bins: int) -> Ints:

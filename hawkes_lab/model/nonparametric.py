@@ -30,14 +30,16 @@ _AMPLITUDES = Parameter(
     is_listed=False,
 )
 _MOST_TERMS = 128
-_CELLS_A_TERM = {"linear": 6, "log": 3}
+_CELLS_A_TERM = {"linear": 6, "tapered": 6, "log": 3}
+_TAPER = 10.0  # the last cell is about this much wider than the first
 
 
 class Nonparametric(StepKernel):
     """For `fit`: each pair's kernel is `branching` · f² / ∫ f², where f is a Gaussian process.
 
-    f is a series of `terms` cosines up to the lag `support`, in the lag itself (`basis="linear"`)
-    or in its logarithm (`"log"`), and `roughness` is the number of terms that have real weight.
+    f is a series of `terms` cosines up to the lag `support`, in the lag itself (`basis="linear"`),
+    in its logarithm (`"log"`), or between the two (`"tapered"`), and `roughness` is the number of
+    terms that have real weight.
     What is left out comes from the data, and each pair is absent with a prior probability of ½.
     A number for `basis` is taken as `terms`.
 
@@ -57,7 +59,7 @@ class Nonparametric(StepKernel):
         reject_keywords(Nonparametric, unknown)
         if basis is not None and not isinstance(basis, str):
             if terms is not None:
-                raise InputError("basis is 'linear' or 'log' when terms is given.")
+                raise InputError("basis is 'linear', 'tapered' or 'log' when terms is given.")
             basis, terms = None, whole_number("basis", basis)
         if terms is not None and whole_number("terms", terms) > _MOST_TERMS:
             raise InputError(f"{terms} terms are too many. Give up to {_MOST_TERMS}.")
@@ -86,7 +88,9 @@ class Nonparametric(StepKernel):
         """With its cells laid out, and its own settings kept where it has them."""
         basis, terms = self.settings["basis"] or basis, self.settings["terms"] or terms
         cells = _CELLS_A_TERM[basis] * max(terms, 8)
-        edges = spaced_edges(support, cells, shortest if basis == "log" else None)
+        edges = spaced_edges(
+            support, cells, {"log": shortest, "tapered": support / _TAPER}.get(basis)
+        )
         laid = self._with_settings(support=support, basis=basis, terms=terms, edges=edges)
         return laid.with_entries({"amplitudes": None})
 

@@ -1,13 +1,16 @@
 from functools import cache
 
+import numba
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import hawkes_lab as hl
+from hawkes_lab.core.mark_regression import _log_odds_of_ordinary
 from hawkes_lab.inference.marked import scales
 from hawkes_lab.model.gaussian_marks import Regression
 from hawkes_lab.views.pages.fits import fit_page
+from scripts import de_vries
 from tests.inference.support import ONE, TWO, C, E, fit, mle, more, path, said
 from tests.model.test_vector_marks import MODEL as MARKED
 
@@ -121,7 +124,11 @@ def prior_draw(rng, marked):
         mixings = [np.diag(4 * rng.gamma(0.5, 1, 2)) for _ in range(2)]
         noises = np.array([[stats.invwishart(3, s).rvs(random_state=rng) for s in mixings]])
         slopes = rng.standard_normal((1, 2, 2, 2)) * np.array([1, 0])[:, None, None]
-        law = Regression(slopes, rng.standard_normal((1, 2, 2)), noises)
+        intercepts = rng.standard_normal((1, 2, 2))
+        if rng.random() < 0.5:
+            slopes[0, 0], intercepts[0, 0] = slopes[0, 0] / 10**0.5, intercepts[0, 0] / 10**0.5
+            noises[0, 0] = stats.invwishart(10, 10 * np.eye(2)).rvs(random_state=rng)
+        law = Regression(slopes, intercepts, noises)
         law = hl.GaussianMarks(mean=[0, 0]).following(law)
     return hl.Hawkes(baseline=rng.gamma(4, 1 / 3), kernel=kernel, marks=law)
 
@@ -163,6 +170,30 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(marked, runs, monkeypatch)
     for power in (1, 2):
         found, expected = np.mean(np.array(ranks) ** power, axis=0), uniform**power
         assert np.abs(found - expected.mean()).max() < limit * expected.std() / np.sqrt(runs)
+
+
+def test_the_odds_of_the_marks_two_priors_meet_quadrature():
+    coefficients, precision = np.array([[0.3, -0.1], [0.2, 0.5]]), np.array([[1, 0.3], [0.3, 0.7]])
+    ordinary = stats.wishart(10, np.eye(2) / 10).pdf(precision)
+    ordinary *= stats.norm(scale=10**-0.5).pdf(coefficients).prod()
+    nodes = [*zip(*special.roots_genlaguerre(20, -0.5), strict=True)]
+    free = sum(
+        v * w / np.pi * stats.wishart(3, np.diag([0.25 / a, 0.25 / b])).pdf(precision)
+        for a, v in nodes
+        for b, w in nodes
+    )
+    free *= stats.norm.pdf(coefficients).prod()
+    law, work = np.vstack([coefficients, precision]), np.empty((2, 2))
+    found = numba.njit(lambda law, work: _log_odds_of_ordinary(law, 2, work))(law, work)
+    assert found == pytest.approx(np.log(ordinary / free), abs=0.01)
+
+
+def test_marks_that_say_little_do_not_hide_a_weak_edge():
+    truth = de_vries.thesis_model("exponential")
+    parts = {"kernel": hl.Nonparametric(), "marks": hl.GaussianMarks(), "impact": hl.NormImpact()}
+    result = fit(hl.simulate(truth, end=100, seed=0), **parts, chains=1, warmup=100, draws=200)
+    assert result.specification.kernel.settings["basis"] == "tapered"
+    assert result.edge_probability.to_numpy()[1, 1] > 0.9
 
 
 def test_the_law_of_marks_is_recovered_in_the_marks_own_units():
