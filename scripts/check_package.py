@@ -35,6 +35,8 @@ fit.save("fit.nc")
 assert hl.load("fit.nc") == fit
 fit.to_arviz(), fit.to_networkx(), fit.check(), fit.forecast("7D")
 hl.plot(fit).savefig("fit.png")
+etas = hl.fit(fit.events, kernel=hl.Omori(), method="mle", progress=False)
+assert etas.log_likelihood > fit.log_likelihood
 names = "numpy scipy numba pandas xarray ipykernel ipywidgets jupyterlab notebook".split()
 print(f"Python {sys.version.split()[0]},", ", ".join(f"{name} {version(name)}" for name in names))
 """
