@@ -105,7 +105,8 @@ def _fifty_types(end: float) -> Contenders:
 
 def _first_calls(end: float) -> Contenders:
     """A model keeps the tables that it was last simulated from, and a copy has none."""
-    peers = {name: _fifty_types(end)[name] for name in ("intensify", "hawkes-engine")}
+    contenders = _fifty_types(end)
+    peers = {name: contenders[name] for name in ("intensify", "hawkes-engine")}
     return {US: lambda: hl.simulate(copy(FIFTY_TYPES), end=end, seed=1, threads=1), **peers}
 
 

@@ -14,7 +14,6 @@ from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import listing
 from hawkes_lab.inference.space import Space
-from hawkes_lab.model.composite import time_in_cells
 from hawkes_lab.model.step_baselines import PeriodicBaseline
 
 if TYPE_CHECKING:
@@ -47,9 +46,7 @@ def period_of(events: Events) -> float | None:
 
 def unseen_rates(space: Space) -> list[str]:
     """The labels of a baseline's free rates for times that no window reaches."""
-    if "rates" not in space.specification.background.entries:
-        return []
-    frees = space.index["rates"][:, time_in_cells(space.specification, space.pooled) == 0]
+    frees = space.unseen_rates
     return [space.free_rows[free].label for free in frees[frees >= 0].tolist()]
 
 

@@ -335,11 +335,7 @@ def _rounding(fit: "Fit") -> Iterator[str]:
     scale = model.kernel.time_scales[notable].min(initial=np.inf)
     jitter = max(sequence.jitter_width for sequence in pooled.sequences)
     times = [sequence.times for sequence in pooled.sequences]
-    if len(times) == 1:  # which has worked them out already
-        gaps, step = pooled.sequences[0]._some_gaps, pooled.sequences[0].resolution
-    else:
-        gaps = ties.sample_gaps(times)
-        step = ties.resolution(gaps, float(np.abs([pooled.starts, pooled.ends]).max()), pooled.unit)
+    gaps, step = pooled.gaps_and_resolution
     # Merging ties hides fast excitation, and with it the time scale that would give it away.
     crowded = np.count_nonzero(gaps < 1.5 * step) > max(_CROWDED * gaps.size, _EVENTS_A_PARAMETER)
     some = times[:: 1 + len(times) // 500]

@@ -15,7 +15,6 @@ from hawkes_lab.inference.binned.run import CountsSpace
 from hawkes_lab.inference.chains import Chains
 from hawkes_lab.inference.draws import past_of, plausible_models
 from hawkes_lab.inference.result import Fit
-from hawkes_lab.model.composite import time_in_cells
 from hawkes_lab.threads import stream
 
 MOST_MODELS = 200
@@ -76,7 +75,7 @@ def require_learned_baseline(fit: Fit, spans: Sequence[tuple[Events, float, floa
     for events, start, end in spans:
         starts, cells = model.background.on(events).pieces(start, end)
         needed[cells[starts < end]] = True
-    frees = space.index["rates"][:, needed & (time_in_cells(model, space.pooled) == 0)]
+    frees = space.unseen_rates[:, needed]
     if unknown := [
         space.free_rows[free].label
         for free in frees[frees >= 0].tolist()

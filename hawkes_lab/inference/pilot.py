@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, new_flag
-from hawkes_lab.data import clock, ties
+from hawkes_lab.data import clock
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.inference.steps import StepClimber
 from hawkes_lab.model.composite import CompositeLikelihood
@@ -82,8 +82,7 @@ def _worthwhile(model: Hawkes, pooled: Pooled, edges: Floats) -> _Look:
 
 def tick_of(pooled: Pooled) -> tuple[float, float]:
     """The clock's resolution, and a gap that few are shorter than."""
-    gaps = ties.sample_gaps([events.times for events in pooled.sequences])
-    step = ties.resolution(gaps, float(np.abs([pooled.starts, pooled.ends]).max()), pooled.unit)
+    gaps, step = pooled.gaps_and_resolution
     return step, float(np.quantile(gaps, 0.02)) if gaps.size else pooled.longest_reach
 
 

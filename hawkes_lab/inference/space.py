@@ -16,6 +16,7 @@ from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted
+from hawkes_lab.model.composite import time_in_cells
 from hawkes_lab.model.hawkes import Hawkes, children_of
 from hawkes_lab.model.impacts import NOTHING
 from hawkes_lab.model.kernel import Kernel, Likelihood
@@ -267,6 +268,14 @@ class Space:
         if children_of(self.varying).any():
             rows.append(Row("spectral_radius", "spectral_radius", ()))
         return rows
+
+    @cached_property
+    def unseen_rates(self) -> Ints:
+        """`index["rates"]`, with −1 also for each step of the baseline that a window reaches."""
+        if "rates" not in self.specification.background.entries:
+            return np.empty((self.specification.size, 0), dtype=np.int64)
+        is_unseen = time_in_cells(self.specification, self.pooled) == 0
+        return np.where(is_unseen, self.index["rates"], -1)
 
     @cached_property
     def free_rows(self) -> dict[int, Row]:

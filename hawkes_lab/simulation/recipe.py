@@ -119,7 +119,7 @@ class Recipe:
 def make_recipe(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
     """A model is immutable, so it keeps its last recipe for a loop over seeds."""
     model, request = plan.model, (plan.start, plan.extent, keep_details, by_clusters)
-    if plan.history is not None or not (model.is_plain and model.background.is_flat):
+    if plan.history is not None or not model.is_plain:
         return _work_out(plan, keep_details, by_clusters)
     kept_for, recipe = model.__dict__.get("_recipe", (None, None))
     if kept_for != request:
