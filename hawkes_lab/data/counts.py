@@ -9,6 +9,7 @@ import pandas as pd
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock, labels
+from hawkes_lab.data.edges import bins_of, slack
 from hawkes_lab.data.events import Events, time_order
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.saving import Saveable
@@ -67,12 +68,12 @@ class Counts(Frozen, Saveable):
         if not isinstance(events, Events):
             raise InputError(f"expected one Events, not {type(events).__name__}.")
         cuts = clock.to_numbers(edges, events.origin, events.unit)
-        slack = 1e-9 * (events.end - events.start)
-        inside = cuts.size and events.start - slack <= cuts[0] and cuts[-1] <= events.end + slack
+        spare = 1e-9 * (events.end - events.start)
+        inside = cuts.size and events.start - spare <= cuts[0] and cuts[-1] <= events.end + spare
         if cuts.size < 2 or np.any(np.diff(cuts) <= 0) or not inside:
             raise InputError(f"give two or more rising edges in the {events.describe_window()}.")
         return Counts._from_fields(
-            counts=tally(events, cuts),
+            counts=tally(events, cuts, events.resolution),
             edges=cuts,
             type_names=events.type_names,
             unit=events.unit,
@@ -126,13 +127,12 @@ class Counts(Frozen, Saveable):
         return self._replace(counts=counts, type_names=names)
 
 
-def tally(events: Events, edges: Floats) -> Ints:
-    """Each type's events in each bin, of shape (bins, types)."""
-    size, bins = len(events.type_names), edges.size - 1
-    inside = slice(
-        np.searchsorted(events.times, edges[0]), np.searchsorted(events.times, edges[-1], "right")
-    )
-    places = np.minimum(np.searchsorted(edges, events.times[inside], "right") - 1, bins - 1)
+def tally(events: Events, edges: Floats, step: float = 0.0) -> Ints:
+    """Each type's events in each bin, of shape (bins, types). `step` is the clock's, if known."""
+    size, bins, within = len(events.type_names), edges.size - 1, slack(edges, step=step)
+    first = np.searchsorted(events.times, edges[0] - within)
+    inside = slice(first, np.searchsorted(events.times, edges[-1] + within, "right"))
+    places = np.minimum(bins_of(events.times[inside], edges, within), bins - 1)
     return np.bincount(places * size + events.types[inside], minlength=bins * size).reshape(
         -1, size
     )

@@ -10,9 +10,10 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.data import clock, labels, ties
+from hawkes_lab.data import clock, edges, labels, ties
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.mark_columns import flat_columns, is_flat, mark_columns
+from hawkes_lab.data.resolution import clock_step, sample_gaps
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import (
     InputError,
@@ -129,11 +130,11 @@ class Events(Frozen, Saveable):
     @cached_property
     def resolution(self) -> float:
         """The step of the clock that the times lie on, or 0 if they show none."""
-        return ties.resolution(self._some_gaps, max(abs(self.start), abs(self.end)), self.unit)
+        return clock_step([self.times], max(abs(self.start), abs(self.end)), self.unit)
 
     @cached_property
     def _some_gaps(self) -> Floats:
-        return ties.sample_gaps([self.times])
+        return sample_gaps([self.times])
 
     @property
     def tied_fraction(self) -> float:
@@ -183,10 +184,8 @@ class Events(Frozen, Saveable):
 
         An event exactly on a cut belongs to the later window. The data's own end is included.
         """
-        low = (
-            self.start if start is None else clock.to_number(start, self.origin, self.unit, "start")
-        )
-        high = self.end if end is None else clock.to_number(end, self.origin, self.unit, "end")
+        low = self.start if start is None else self._cut(start, "start")
+        high = self.end if end is None else self._cut(end, "end")
         if not self.start <= low < high <= self.end:
             asked = " to ".join(clock.describe_time(t, self.origin, self.unit) for t in (low, high))
             raise InputError(
@@ -200,6 +199,16 @@ class Events(Frozen, Saveable):
         if low > self.start:
             history = self._take(slice(first))._replace(end=low).with_history()
         return self._take(slice(first, last))._replace(start=low, end=high, history=history)
+
+    def _cut(self, value: Any, name: str) -> float:
+        """A cut that only rounding parts from a bound or from an event is put on it."""
+        cut = clock.to_number(value, self.origin, self.unit, name)
+        within = edges.slack(self.anchor, self.start, cut)
+        for bound in (self.start, self.end):
+            if abs(cut - bound) <= within:
+                return bound
+        first = np.searchsorted(self.times, cut - within)
+        return min(cut, float(self.times[first])) if first < len(self) else cut
 
     def _warn_of_years(self, *cuts: Any) -> None:
         if self.origin is None or self.unit is None or self.unit == "year":

@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
-from hawkes_lab.data import labels, ties
+from hawkes_lab.data import labels, resolution
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import InputError, counted, quoted
@@ -156,8 +156,9 @@ class Pooled:
         """A sample of the positive gaps, and the step of the clock that they lie on."""
         if len(self.sequences) == 1:  # which keeps its own
             return self.sequences[0]._some_gaps, self.sequences[0].resolution
-        gaps = ties.sample_gaps([events.times for events in self.sequences])
-        return gaps, ties.resolution(gaps, float(np.abs([self.starts, self.ends]).max()), self.unit)
+        times = [events.times for events in self.sequences]
+        magnitude = float(np.abs([self.starts, self.ends]).max())
+        return resolution.sample_gaps(times), resolution.clock_step(times, magnitude, self.unit)
 
     def _found(self, code: int) -> None:
         scored = self.scored[code]

@@ -1,0 +1,35 @@
+"""Comparing times with edges, when rounding may put a time a hair under the edge that it is on.
+
+0.3 lies under `3 * 0.1`, so an exact comparison puts it in the bin before its own.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints
+
+
+def slack(*numbers: Any, step: float = 0.0) -> float:
+    """How far apart two values may lie by rounding alone, if worked out from such `numbers`.
+
+    On a clock with a known `step`, that includes the error that builds up in a running sum.
+    """
+    sizes = np.abs(np.concatenate([np.ravel(part) for part in numbers]).astype(float))
+    return max(4 * float(np.spacing(sizes[np.isfinite(sizes)].max(initial=0.0))), 1e-7 * step)
+
+
+def snapped(times: Any, edges: Floats, within: float | None = None) -> Floats:
+    """`times`, with each that is within rounding error of one of the rising `edges` put on it."""
+    times = np.asarray(times, dtype=float)
+    if not len(edges):
+        return times
+    within = slack(edges) if within is None else within
+    nearest = edges[np.minimum(np.searchsorted(edges, times - within), len(edges) - 1)]
+    return np.where(np.abs(nearest - times) <= within, nearest, times)
+
+
+def bins_of(times: Any, edges: Floats, within: float | None = None) -> Ints:
+    """The bin of each time, which holds its lower edge. Before the first edge it is -1."""
+    within = slack(edges) if within is None else within
+    return np.searchsorted(edges - within, times, "right") - 1
