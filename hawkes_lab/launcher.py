@@ -47,8 +47,16 @@ def start_warming() -> None:
     """In a session of its own, so that a Ctrl-C that the user takes back does not end it."""
     command = [sys.executable, "-m", "hawkes_lab.warming", str(os.getpid())]
     quiet = subprocess.DEVNULL
+    group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Windows has no sessions
     with suppress(OSError):  # each loop is then compiled when it is first used
-        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+        subprocess.Popen(
+            command,
+            stdin=quiet,
+            stdout=quiet,
+            stderr=quiet,
+            start_new_session=True,
+            creationflags=group,
+        )
 
 
 def main() -> None:

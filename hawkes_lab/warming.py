@@ -4,16 +4,14 @@
 this gives way to other work, and ends when that process does.
 """
 
-import os
 import sys
-import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import hawkes_lab as hl
+from hawkes_lab.background import run_behind
 from hawkes_lab.simulation.simulate import METHODS
 
 _BRIEFLY = {"chains": 1, "warmup": 2, "draws": 2, "seed": 1, "progress": False}
@@ -50,17 +48,9 @@ def steps() -> Iterator[Callable[[], object]]:
     yield from _uses(inhibited, link="relu")
 
 
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(0)  # the cache is written by renaming, so no file is left half done
-
-
 def main(arguments: list[str]) -> None:
     if arguments:
-        if hasattr(os, "nice"):
-            os.nice(19)
-        threading.Thread(target=_end_with, args=[int(arguments[0])], daemon=True).start()
+        run_behind(int(arguments[0]))
     warnings.simplefilter("ignore", hl.HawkesWarning)
     for step in steps():
         step()

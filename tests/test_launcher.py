@@ -21,6 +21,27 @@ def test_a_default_gives_way_to_the_users_own_flag():
     assert command[3:] == ["--allow-root", "--no-browser", "--LabApp.default_url=/lab"]
 
 
+def test_the_warming_lasts_as_long_as_a_launcher_that_is_not_its_parent():
+    script = """
+import sys, time
+from hawkes_lab.background import run_behind
+run_behind(int(sys.argv[1]))
+time.sleep(0.6)
+print("alive", flush=True)
+time.sleep(600)
+"""
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=pipe) as launcher:
+        command = [sys.executable, "-c", script, str(launcher.pid)]
+        with subprocess.Popen(command, stdout=pipe, text=True) as warming:
+            try:
+                assert warming.stdout.readline() == "alive\n"
+                launcher.kill()
+                assert warming.wait(60) == 0
+            finally:
+                warming.kill()
+
+
 def test_with_no_screen_it_starts_on_loopback_prints_its_address_and_wants_a_token(tmp_path):
     port, log = free_port(), tmp_path / "log"
     environment = private_jupyter(tmp_path)

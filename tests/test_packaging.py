@@ -22,9 +22,19 @@ def test_binder_pins_every_dependency_within_its_declared_range():
     lines = (ROOT / "binder/requirements.txt").read_text().splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
     for needed in map(Requirement, PROJECT["dependencies"]):
-        assert pins.get(needed.name, "0") in needed.specifier, f"{needed}: run make binder-pins"
+        if needed.marker is None or needed.marker.evaluate({"sys_platform": "linux"}):
+            assert pins.get(needed.name, "0") in needed.specifier, f"{needed}: make binder-pins"
     version = (ROOT / "binder/runtime.txt").read_text().strip().removeprefix("python-")
     assert f"Programming Language :: Python :: {version}" in PROJECT["classifiers"]
+
+
+@pytest.mark.parametrize(("machine", "newest"), [("x86_64", "0.62.1"), ("arm64", "0.63.0")])
+def test_an_intel_mac_gets_the_last_numba_that_has_a_wheel_for_it(machine, newest):
+    mac, versions = {"sys_platform": "darwin", "platform_machine": machine}, ["0.62.1", "0.63.0"]
+    for needed in map(Requirement, PROJECT["dependencies"]):
+        if needed.name == "numba" and (needed.marker is None or needed.marker.evaluate(mac)):
+            versions = list(needed.specifier.filter(versions))
+    assert versions[-1] == newest
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Binder runs Linux")
