@@ -58,7 +58,7 @@ def watched_over_unwatched(lab: Lab, draws: int) -> Iterator[float]:
     """Time from the first draw to the last, with and without a monitor."""
     timing = """
 import time
-from hawkes_lab.inference.handle import FitHandle
+from hawkes_lab.fitting.handle import FitHandle
 def timed(handle, earlier, work=FitHandle._work):
     began = time.perf_counter()
     work(handle, earlier)

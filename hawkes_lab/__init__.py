@@ -15,28 +15,28 @@ from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import read_events
 from hawkes_lab.errors import HawkesWarning, InputError
-from hawkes_lab.inference.backtesting import Backtest
-from hawkes_lab.inference.comparison import Comparison, compare
-from hawkes_lab.inference.excitation import ExcitationTest, excitation_test
-from hawkes_lab.inference.fitting import fit, start_fit
-from hawkes_lab.inference.handle import FitHandle
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.rolling import RollingFit, rolling_fit
-from hawkes_lab.inference.storage import load
-from hawkes_lab.model.custom_kernel import CustomKernel
-from hawkes_lab.model.exponential import Exponential
-from hawkes_lab.model.gamma_kernel import GammaKernel
-from hawkes_lab.model.gaussian_marks import GaussianMarks
+from hawkes_lab.evaluation.backtesting import Backtest
+from hawkes_lab.evaluation.comparison import Comparison, compare
+from hawkes_lab.evaluation.excitation import ExcitationTest, excitation_test
+from hawkes_lab.evaluation.rolling import RollingFit, rolling_fit
+from hawkes_lab.fitting.entry import fit, start_fit
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.fitting.handle import FitHandle
+from hawkes_lab.io.storage import load
+from hawkes_lab.model.baselines.steps import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.histogram import Histogram
-from hawkes_lab.model.impacts import ExponentialImpact, NormImpact, PowerImpact
-from hawkes_lab.model.jump_laws import GammaJumps, GBMJumps, LangevinJumps
-from hawkes_lab.model.mark_laws import GutenbergRichter
-from hawkes_lab.model.nonparametric import Nonparametric
-from hawkes_lab.model.power_law import Omori, PowerLaw
+from hawkes_lab.model.kernels.custom import CustomKernel
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.kernels.gamma import GammaKernel
+from hawkes_lab.model.kernels.histogram import Histogram
+from hawkes_lab.model.kernels.jump_laws import GammaJumps, GBMJumps, LangevinJumps
+from hawkes_lab.model.kernels.nonparametric import Nonparametric
+from hawkes_lab.model.kernels.power_law import Omori, PowerLaw
+from hawkes_lab.model.kernels.sum_of_exponentials import SumOfExponentials
+from hawkes_lab.model.marks.gaussian import GaussianMarks
+from hawkes_lab.model.marks.impacts import ExponentialImpact, NormImpact, PowerImpact
+from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, SpikeAndSlab, Uniform
-from hawkes_lab.model.step_baselines import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
-from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
 from hawkes_lab.simulation.prices import Heston, Prices, simulate_prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import SimulatedEvents

@@ -13,7 +13,7 @@ from hawkes_lab.workers.cores import default_threads
 from hawkes_lab.workers.pool import POLL_SECONDS as POLL_SECONDS
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.routes import require_usable
-from hawkes_lab.workers.site import Site
+from hawkes_lab.workers.task_context import Site
 
 Seed = int | np.random.Generator | None
 Item = TypeVar("Item")

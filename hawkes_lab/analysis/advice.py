@@ -9,8 +9,8 @@ from hawkes_lab.analysis import poisson_tests
 from hawkes_lab.data import clock
 from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
-from hawkes_lab.model.gamma_kernel import GammaKernel
-from hawkes_lab.model.step_baselines import PeriodicBaseline, PiecewiseBaseline
+from hawkes_lab.model.baselines.steps import PeriodicBaseline, PiecewiseBaseline
+from hawkes_lab.model.kernels.gamma import GammaKernel
 
 if TYPE_CHECKING:
     from hawkes_lab.analysis.goodness import GoodnessOfFit

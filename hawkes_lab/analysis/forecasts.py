@@ -28,10 +28,10 @@ from hawkes_lab.errors import (
     warn,
     whole_number,
 )
-from hawkes_lab.model import intensity
-from hawkes_lab.model.cutoffs import above_cutoff
+from hawkes_lab.model.baselines.steps import CovariateBaseline
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
-from hawkes_lab.model.step_baselines import CovariateBaseline
+from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.threads import Seed, root_seed
 
 STEPS = 40

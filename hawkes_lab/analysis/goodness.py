@@ -18,8 +18,8 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, reject_keywords, whole_number
-from hawkes_lab.model.cutoffs import above_cutoff
 from hawkes_lab.model.hawkes import Hawkes, require_model
+from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.threads import Seed, root_seed
 
 LEVEL = 0.05

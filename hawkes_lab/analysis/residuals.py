@@ -12,9 +12,9 @@ import numpy as np
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import rows_by_type
-from hawkes_lab.model import intensity
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.scoring import founding_types
+from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.likelihood.scoring import founding_types
 
 _MOST_CELLS = 2**22  # bins × types, and times × types in one call of the compensator
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.pair_counts import fourier_sums, pairs_within
+from hawkes_lab.core.numerics.pair_counts import fourier_sums, pairs_within
 from hawkes_lab.data.clock import to_numbers
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import align, as_sequences, rows_by_type, shared_names

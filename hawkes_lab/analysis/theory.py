@@ -5,7 +5,7 @@ spectral radius under 1 and a constant baseline.
 """
 
 from hawkes_lab.analysis.second_order import empirical_covariance, periodogram
-from hawkes_lab.model.moments import (
+from hawkes_lab.model.theory.moments import (
     cluster_size,
     count_variance,
     covariance_density,
@@ -13,7 +13,7 @@ from hawkes_lab.model.moments import (
     mean_intensity,
     spectrum,
 )
-from hawkes_lab.model.tilting import optimal_tilt, perfect_sampling_cost
+from hawkes_lab.model.theory.tilting import optimal_tilt, perfect_sampling_cost
 
 __all__ = [
     "cluster_size",

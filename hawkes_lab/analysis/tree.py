@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.lineage import trace
+from hawkes_lab.core.numerics.lineage import trace
 from hawkes_lab.data.events import Events, with_columns
 from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, whole_number

@@ -1,1 +1,1 @@
-"""Estimators, the handle of a running fit, its result, and saved files."""
+"""Estimators: from a problem to a result."""

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.inference.mle import BlockOptimum, Optimum, maximise_block
-from hawkes_lab.inference.space import Space
+from hawkes_lab.inference.mle.maximum import BlockOptimum, Optimum, maximise_block
+from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.site import Site
+from hawkes_lab.workers.task_context import Site
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from IPython.display import display
 
 from hawkes_lab import Counts, Events, FitHandle, read_events, simulate, start_fit
 from hawkes_lab.errors import InputError, quoted
-from hawkes_lab.inference.fitting import wait_for
-from hawkes_lab.inference.specifying import specify
+from hawkes_lab.fitting.entry import wait_for
+from hawkes_lab.inference.problem.specification import specify
 from hawkes_lab.magics import cell, keywords
 from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.mark_laws import MarkLaw
+from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.views.pages.paths import with_stop
 
 

@@ -12,8 +12,8 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.intensity import WeightsByPair, initial_excess, times_by_type
-from hawkes_lab.model.kernel import Pair
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.likelihood.intensity import WeightsByPair, initial_excess, times_by_type
 
 IMMIGRANT = -1
 BEFORE_WINDOW = -2

@@ -6,9 +6,9 @@ import numpy as np
 
 from hawkes_lab.errors import InputError, one_of
 from hawkes_lab.model import links
-from hawkes_lab.model.impacts import Impact
-from hawkes_lab.model.kernel import Kernel
-from hawkes_lab.model.mark_laws import MarkLaw
+from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.impacts import Impact
+from hawkes_lab.model.marks.laws import MarkLaw
 
 if TYPE_CHECKING:
     from hawkes_lab.model.hawkes import Hawkes

@@ -15,13 +15,14 @@ from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_ju
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords
-from hawkes_lab.model import combinations, intensity, scoring
-from hawkes_lab.model.baselines import Baseline, as_baseline
+from hawkes_lab.model import combinations
+from hawkes_lab.model.baselines.base import Baseline, as_baseline
 from hawkes_lab.model.graphs import graph_of
-from hawkes_lab.model.impacts import Impact
-from hawkes_lab.model.jump_laws import JumpLaw
-from hawkes_lab.model.kernel import Kernel
-from hawkes_lab.model.mark_laws import MarkLaw, ObservedMarks
+from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.kernels.jump_laws import JumpLaw
+from hawkes_lab.model.likelihood import intensity, scoring
+from hawkes_lab.model.marks.impacts import Impact
+from hawkes_lab.model.marks.laws import MarkLaw, ObservedMarks
 from hawkes_lab.model.parameters import (
     BY_TYPE,
     Component,
@@ -30,7 +31,7 @@ from hawkes_lab.model.parameters import (
     entries_source,
     require_numbers,
 )
-from hawkes_lab.model.spectral import spectral_radii
+from hawkes_lab.model.theory.spectral import spectral_radii
 
 INITIAL = Parameter("initial", BY_TYPE, None)
 LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hawkes_lab.core import links
-from hawkes_lab.core.arrangement import BREAK
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.composite.linked import PASS, SCORE, LinkedData, Walk, step_integrals
-from hawkes_lab.core.composite.smooth import SmoothData
+from hawkes_lab.core.likelihood import link_integrals
+from hawkes_lab.core.likelihood.arrangement import BREAK
+from hawkes_lab.core.likelihood.linked import PASS, SCORE, LinkedData, Walk, step_integrals
+from hawkes_lab.core.likelihood.smooth import SmoothData
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
@@ -17,7 +17,7 @@ from hawkes_lab.errors import InputError
 if TYPE_CHECKING:
     from hawkes_lab.model.hawkes import Hawkes
 
-CODES = {"relu": links.RECTIFIER, "softplus": links.SOFTPLUS}
+CODES = {"relu": link_integrals.RECTIFIER, "softplus": link_integrals.SOFTPLUS}
 
 
 def scales_of(model: "Hawkes") -> Floats:

@@ -13,7 +13,7 @@ from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT, Ancestry, Likeliest
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.local import LocalKernel, best_in_rows, draw_in_rows, pairs_within
+from hawkes_lab.model.kernels.local import LocalKernel, best_in_rows, draw_in_rows, pairs_within
 
 _SPENT = 50.0  # time scales of an exponential
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hawkes_lab.core import posterior
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.mcmc import posterior
 from hawkes_lab.errors import InputError, finite_number, positive_number
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.jump_laws import Drawing
-from hawkes_lab.core.paths import FULL, RUNAWAY, Paths
+from hawkes_lab.core.simulate.jump_laws import Drawing
+from hawkes_lab.core.simulate.paths import FULL, RUNAWAY, Paths
 from hawkes_lab.simulation.foresight import is_sure_to_run_away
 from hawkes_lab.simulation.recipe import Recipe
 from hawkes_lab.simulation.simulated import Past, Thinning

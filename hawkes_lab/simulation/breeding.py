@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core import marking
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.lags import Lags, masses_until
-from hawkes_lab.core.linked_thinning import Linking
-from hawkes_lab.core.links import NO_LINK
-from hawkes_lab.core.marked_cluster import Ancestors
-from hawkes_lab.core.marking import Marking
+from hawkes_lab.core.likelihood.link_integrals import NO_LINK
+from hawkes_lab.core.simulate import marking
+from hawkes_lab.core.simulate.lags import Lags, masses_until
+from hawkes_lab.core.simulate.linked_thinning import Linking
+from hawkes_lab.core.simulate.marked_cluster import Ancestors
+from hawkes_lab.core.simulate.marking import Marking
 from hawkes_lab.errors import InputError
 from hawkes_lab.model import links
+from hawkes_lab.model.baselines.rate_table import RateTable
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.rate_table import RateTable
 from hawkes_lab.simulation.plan import Plan
 
 

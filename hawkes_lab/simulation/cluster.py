@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hawkes_lab.core.cluster import TYPE_BITS, Offspring, Seeds, grow
 from hawkes_lab.core.compilation import Flag, Floats, Ints
-from hawkes_lab.core.memoryless import LARGEST_BROOD, grow_memoryless
-from hawkes_lab.core.paths import RUNAWAY, Paths
+from hawkes_lab.core.simulate.cluster import TYPE_BITS, Offspring, Seeds, grow
+from hawkes_lab.core.simulate.exponential_cluster import LARGEST_BROOD, grow_memoryless
+from hawkes_lab.core.simulate.paths import RUNAWAY, Paths
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
-from hawkes_lab.model.kernel import Terms
+from hawkes_lab.model.kernels.base import Terms
 from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.recipe import Recipe
 

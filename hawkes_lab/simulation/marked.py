@@ -3,12 +3,12 @@
 import numpy as np
 
 from hawkes_lab import limits
-from hawkes_lab.core.cluster import Seeds
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.core.lags import lags_of
-from hawkes_lab.core.linked_thinning import thin_linked
-from hawkes_lab.core.marked_cluster import FIRST_ANCESTOR, grow_marked
-from hawkes_lab.core.paths import RUNAWAY, Paths
+from hawkes_lab.core.simulate.cluster import Seeds
+from hawkes_lab.core.simulate.lags import lags_of
+from hawkes_lab.core.simulate.linked_thinning import thin_linked
+from hawkes_lab.core.simulate.marked_cluster import FIRST_ANCESTOR, grow_marked
+from hawkes_lab.core.simulate.paths import RUNAWAY, Paths
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.breeding import Breeding

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hawkes_lab.core import markov
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.core.paths import DONE, FULL, RUNAWAY, Paths
-from hawkes_lab.core.thinning import baseline_ceilings
+from hawkes_lab.core.simulate import markov
+from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, Paths
+from hawkes_lab.core.simulate.thinning import baseline_ceilings
 from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.cluster import by_clusters
 from hawkes_lab.simulation.recipe import Recipe

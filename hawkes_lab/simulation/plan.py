@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.paths import Extent
+from hawkes_lab.core.simulate.paths import Extent
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.square_root_diffusion import square_root_path
+from hawkes_lab.core.simulate.square_root_diffusion import square_root_path
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.errors import InputError, reject_keywords, whole_number

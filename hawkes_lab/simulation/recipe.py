@@ -7,14 +7,14 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.jump_laws import Drawing
-from hawkes_lab.core.memoryless import LARGEST_BROOD
-from hawkes_lab.core.paths import Extent, Immigration
+from hawkes_lab.core.simulate.exponential_cluster import LARGEST_BROOD
+from hawkes_lab.core.simulate.jump_laws import Drawing
+from hawkes_lab.core.simulate.paths import Extent, Immigration
 from hawkes_lab.errors import InputError
-from hawkes_lab.model.intensity import initial_excess
-from hawkes_lab.model.kernel import Terms
-from hawkes_lab.model.rate_table import RateTable
-from hawkes_lab.model.spectral import spectral_radii
+from hawkes_lab.model.baselines.rate_table import RateTable
+from hawkes_lab.model.kernels.base import Terms
+from hawkes_lab.model.likelihood.intensity import initial_excess
+from hawkes_lab.model.theory.spectral import spectral_radii
 from hawkes_lab.simulation.breeding import Breeding, make_breeding
 from hawkes_lab.simulation.plan import Plan
 

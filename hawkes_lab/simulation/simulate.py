@@ -9,7 +9,7 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag
-from hawkes_lab.core.paths import DONE
+from hawkes_lab.core.simulate.paths import DONE
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, one_of, reject_keywords, whole_number
 from hawkes_lab.model.combinations import beyond_plain

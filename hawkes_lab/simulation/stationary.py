@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab import limits
-from hawkes_lab.core.cluster import Offspring
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.core.lags import Lags
-from hawkes_lab.core.paths import DONE, RUNAWAY, STOPPED, Paths
-from hawkes_lab.core.perfect import surviving_clusters
+from hawkes_lab.core.simulate.cluster import Offspring
+from hawkes_lab.core.simulate.lags import Lags
+from hawkes_lab.core.simulate.paths import DONE, RUNAWAY, STOPPED, Paths
+from hawkes_lab.core.simulate.perfect import surviving_clusters
 from hawkes_lab.errors import InputError, warn
-from hawkes_lab.model import tilting
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernel import Terms
-from hawkes_lab.model.local import LocalKernel
+from hawkes_lab.model.kernels.base import Terms
+from hawkes_lab.model.kernels.local import LocalKernel
+from hawkes_lab.model.theory import tilting
 from hawkes_lab.simulation.batch import Batch, Streams, with_room
 from hawkes_lab.simulation.cluster import grow_from, offspring_of, seeds_from
 from hawkes_lab.simulation.marked import grow_marked_from

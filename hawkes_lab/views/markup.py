@@ -6,7 +6,7 @@ from html import escape
 
 import pandas as pd
 
-from hawkes_lab.inference.summary import number_text
+from hawkes_lab.inference.results.summary import number_text
 from hawkes_lab.views.shapes import Layer, Network, Page, shortened, type_colour
 
 NEAR_CRITICAL = 0.9

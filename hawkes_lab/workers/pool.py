@@ -7,9 +7,9 @@ from concurrent.futures import BrokenExecutor, Future
 from typing import Any, Generic, Self, TypeVar
 
 from hawkes_lab.core.compilation import Flag
-from hawkes_lab.workers.guest import Missing
+from hawkes_lab.workers.remote import Missing
 from hawkes_lab.workers.routes import Route, Task, Threads, route_to
-from hawkes_lab.workers.site import Shared, Site, Stopped
+from hawkes_lab.workers.task_context import Shared, Site, Stopped
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -19,8 +19,8 @@ from typing import Any
 
 from hawkes_lab.errors import InputError
 from hawkes_lab.version import __version__
-from hawkes_lab.workers import guest
-from hawkes_lab.workers.site import Site
+from hawkes_lab.workers import remote
+from hawkes_lab.workers.task_context import Site
 
 Task = Callable[[Site[Any], Any], Any]
 
@@ -64,25 +64,25 @@ class Processes(Route):
     """
 
     def __init__(self, build: Callable[[], Any], executor: Executor) -> None:
-        self._executor, self._parcel = executor, guest.packed(build)
-        self._ticket = guest.Ticket(uuid.uuid4().hex, __version__)
+        self._executor, self._parcel = executor, remote.packed(build)
+        self._ticket = remote.Ticket(uuid.uuid4().hex, __version__)
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         with suppress(OSError):
             self._folder = tempfile.TemporaryDirectory("", "hawkes-lab-", None, True)
-            Path(self._folder.name, guest.STOP_FILE).write_bytes(b"\0")
-            Path(self._folder.name, guest.PARCEL_FILE).write_bytes(self._parcel)
+            Path(self._folder.name, remote.STOP_FILE).write_bytes(b"\0")
+            Path(self._folder.name, remote.PARCEL_FILE).write_bytes(self._parcel)
             digest = hashlib.sha256(self._parcel).digest()
             self._ticket = self._ticket._replace(folder=self._folder.name, digest=digest)
 
     def submit(self, task: Task, item: Any, lacking: str | None = None) -> Future[Any]:
         parcel = None if lacking is None else self._parcel
         return self._executor.submit(
-            guest.perform, self._ticket, guest.packed((task, item)), parcel
+            remote.perform, self._ticket, remote.packed((task, item)), parcel
         )
 
     def close(self, idle: bool) -> None:
         if self._folder is not None:
-            with suppress(OSError), Path(self._folder.name, guest.STOP_FILE).open("r+b") as flag:
+            with suppress(OSError), Path(self._folder.name, remote.STOP_FILE).open("r+b") as flag:
                 flag.write(b"\1")
             self._folder.cleanup()
 
@@ -93,8 +93,8 @@ class Dask(Route):
     """
 
     def __init__(self, build: Callable[[], Any], client: Any) -> None:
-        self._client, self._parcel = client, guest.packed(build)
-        self._ticket = guest.Ticket(uuid.uuid4().hex, __version__)
+        self._client, self._parcel = client, remote.packed(build)
+        self._ticket = remote.Ticket(uuid.uuid4().hex, __version__)
         self._holders: set[str] = set()
         self._relays: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
 
@@ -106,12 +106,12 @@ class Dask(Route):
         place = {}
         if lacking is not None:
             self._holders.add(lacking)
-            self._call_on({lacking}, guest.receive, self._parcel)
+            self._call_on({lacking}, remote.receive, self._parcel)
             place = {"workers": [lacking], "allow_other_workers": True}
-        call = guest.packed((task, item))
+        call = remote.packed((task, item))
         try:
             future = self._client.submit(
-                guest.perform_on_dask, self._ticket, call, pure=False, **place
+                remote.perform_on_dask, self._ticket, call, pure=False, **place
             )
         except Exception as error:  # the task has yet to run, so the fault is the client's
             raise BrokenExecutor(str(error)) from error
@@ -137,7 +137,7 @@ class Dask(Route):
 
     def close(self, idle: bool) -> None:
         with suppress(Exception):  # the results are in, whatever became of the cluster
-            self._call_on(self._holders, guest.release)
+            self._call_on(self._holders, remote.release)
 
 
 async def _answer(future: Any) -> Any:

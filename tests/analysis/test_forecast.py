@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import hawkes_lab as hl
-from hawkes_lab.inference.backtesting import crps, poisson_crps
+from hawkes_lab.evaluation.backtesting import crps, poisson_crps
 from tests.analysis.examples import GAMMA, ONE, POISSON, TWO, mle, quietly
 
 

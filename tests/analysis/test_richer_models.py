@@ -6,7 +6,7 @@ from scipy import stats
 
 import hawkes_lab as hl
 from hawkes_lab.analysis.replicates import Workers
-from hawkes_lab.inference.draws import plausible_models
+from hawkes_lab.inference.results.uncertainty import plausible_models
 from tests.analysis.examples import ONE, POISSON, TWO, mle, quietly
 from tests.model import parts
 

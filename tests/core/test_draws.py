@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hawkes_lab.core.cluster import count_children, pick
-from hawkes_lab.core.paths import count_not_above
+from hawkes_lab.core.simulate.cluster import count_children, pick
+from hawkes_lab.core.simulate.paths import count_not_above
 from tests.simulation.checks import LEVEL
 
 

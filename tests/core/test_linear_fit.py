@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from hawkes_lab.core.compilation import new_flag
-from hawkes_lab.core.linear_fit import maximise
-from hawkes_lab.core.log_terms import wanted_terms
-from hawkes_lab.core.vector_math import BLOCK
+from hawkes_lab.core.likelihood.linear_fit import maximise
+from hawkes_lab.core.likelihood.log_terms import wanted_terms
+from hawkes_lab.core.numerics.vector_math import BLOCK
 
 
 @pytest.mark.parametrize("share", [0.0, 0.5, 1.0])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hawkes_lab.core.exponential_sums import draw_parents, integrals_at, sums_at
-from hawkes_lab.core.pair_counts import fourier_sums, pairs_within
+from hawkes_lab.core.likelihood.exponential_sums import draw_parents, integrals_at, sums_at
+from hawkes_lab.core.numerics.pair_counts import fourier_sums, pairs_within
 from tests import naive
 
 TIED = np.sort(np.round(np.random.default_rng(0).uniform(0, 20, 150), 1))

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from hawkes_lab.core.lanes import LANES, across, load, store
-from hawkes_lab.core.vector_math import (
+from hawkes_lab.core.numerics.simd import LANES, across, load, store
+from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_up,
     dot,

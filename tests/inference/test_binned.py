@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
-from hawkes_lab.inference.binned.law import bin_law
+from hawkes_lab.inference.binned.count_spectrum import bin_law
 from tests.analysis.examples import ONE, POISSON, TWO, daily_cycle, mle
 
 METHODS = ["moments", "whittle"]

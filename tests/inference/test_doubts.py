@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.inference.search import Search
+from hawkes_lab.inference.mle.global_search import Search
 from tests.inference.support import ONE, SHORT, TWO, C, fit, mle, path, said
 
 both_methods = pytest.mark.parametrize("method", ["mle", "mcmc"])

@@ -11,14 +11,14 @@ from scipy import stats
 
 import hawkes_lab as hl
 from hawkes_lab.core.compilation import new_flag
-from hawkes_lab.core.gibbs import sweep
-from hawkes_lab.core.gibbs.state import Chain
+from hawkes_lab.core.mcmc.gibbs import sweep
+from hawkes_lab.core.mcmc.gibbs.state import Chain
 from hawkes_lab.data.jumped import with_jumps
-from hawkes_lab.inference.gibbs.layout import empty_tally, lay_out, problem_of
-from hawkes_lab.inference.gibbs.moves import moves_for
-from hawkes_lab.inference.gibbs.start import first_state
-from hawkes_lab.inference.space import Space
-from hawkes_lab.model import scoring
+from hawkes_lab.inference.mcmc.gibbs.layout import empty_tally, lay_out, problem_of
+from hawkes_lab.inference.mcmc.gibbs.moves import moves_for
+from hawkes_lab.inference.mcmc.gibbs.start import first_state
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.threads import stream
 from tests import naive
 

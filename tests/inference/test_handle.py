@@ -6,8 +6,9 @@ import threading
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.inference import fitting, mcmc, warmup
-from hawkes_lab.inference.search import Search
+from hawkes_lab.fitting import entry
+from hawkes_lab.inference.mcmc import nuts, warmup
+from hawkes_lab.inference.mle.global_search import Search
 from tests.inference.support import ONE, TWO, fit, more, path
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
@@ -21,7 +22,7 @@ class Gate:
 
     def __init__(self, monkeypatch):
         self._arrived, self._passes, self._open = queue.Queue(), threading.Semaphore(0), False
-        step = mcmc.MarkovChainRun._run_round
+        step = nuts.MarkovChainRun._run_round
 
         def gated(run, *arguments):
             if not self._open:
@@ -30,7 +31,7 @@ class Gate:
                 run._round = 1
             step(run, *arguments)
 
-        monkeypatch.setattr(mcmc.MarkovChainRun, "_run_round", gated)
+        monkeypatch.setattr(nuts.MarkovChainRun, "_run_round", gated)
 
     def run_to(self, iteration):
         while self._arrived.get(timeout=PATIENCE) < iteration:
@@ -153,7 +154,7 @@ def test_an_interrupt_returns_the_draws_so_far(gate, monkeypatch):
         gate.open()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(fitting, "_show_progress", interrupt)
+    monkeypatch.setattr(entry, "_show_progress", interrupt)
     with pytest.warns(hl.HawkesWarning, match="Interrupted.*2 × 20 draws"):
         result = hl.fit(path(TWO, 60), **RUN | {"progress": True})
     assert result.posterior.sizes["draw"] == 20

@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import hawkes_lab as hl
-from hawkes_lab.core.mark_regression import _log_odds_of_ordinary
-from hawkes_lab.inference.marked import scales
-from hawkes_lab.model.gaussian_marks import Regression
+from hawkes_lab.core.mcmc.mark_regression import _log_odds_of_ordinary
+from hawkes_lab.inference.mcmc.marked import scales
+from hawkes_lab.model.marks.gaussian import Regression
 from hawkes_lab.views.pages.fits import fit_page
 from scripts import de_vries
 from tests.inference.support import ONE, TWO, C, E, fit, mle, more, path, said

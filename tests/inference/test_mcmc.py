@@ -4,9 +4,9 @@ from scipy import integrate, stats
 
 import hawkes_lab as hl
 from hawkes_lab.core.compilation import new_flag
-from hawkes_lab.core.posterior import log_posterior
-from hawkes_lab.inference.coordinates import constrain, unconstrain
-from hawkes_lab.inference.density import explore
+from hawkes_lab.core.mcmc.posterior import log_posterior
+from hawkes_lab.inference.mcmc.coordinates import constrain, unconstrain
+from hawkes_lab.inference.mcmc.density import explore
 from tests.inference.support import (
     ONE,
     SHAPES,

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import hawkes_lab as hl
-from hawkes_lab.core.posterior import log_posterior
-from hawkes_lab.inference.density import explore
+from hawkes_lab.core.mcmc.posterior import log_posterior
+from hawkes_lab.inference.mcmc.density import explore
 from tests import naive, naive_parts
 from tests.inference.support import fit, mle, more, path, said
 from tests.model.parts import COVERING, left_out, linked_models, model_of, name_of

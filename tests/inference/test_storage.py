@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
-from hawkes_lab.inference import records
+from hawkes_lab.io import records
 from tests.inference.support import (
     ONE,
     SHAPES,

@@ -37,7 +37,7 @@ def test_pulses_narrower_than_the_first_grid_are_not_missed():
 
 
 def test_a_function_that_cannot_be_followed_is_refused(monkeypatch):
-    monkeypatch.setattr("hawkes_lab.model.rate_table._MOST_VALUES", 200_000)
+    monkeypatch.setattr("hawkes_lab.model.baselines.rate_table._MOST_VALUES", 200_000)
     with pytest.raises(hl.InputError, match="changes too often"):
         expected_immigrants(lambda t: 1 + np.sin(1e7 * t), 100)
 

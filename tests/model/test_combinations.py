@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
-from hawkes_lab.core import power_law
+from hawkes_lab.core.numerics import power_law_mixture
 from tests import naive, naive_parts
 from tests.model.parts import COMBINATIONS, COVERING, linked_models, model_of, name_of
 
@@ -94,7 +94,7 @@ def test_awkward_shapes_are_no_less_exact(kernel):
 @given(st.floats(-7, 3), st.floats(0.05, 60))
 def test_the_sum_of_exponentials_follows_the_power_law_over_the_whole_reach(log_scale, exponent):
     scale, lags = 10.0**log_scale, np.append(0, np.geomspace(1e-9, 1e3, 300))
-    rates, weights = power_law.terms(scale, exponent, 1e3)[:2]
+    rates, weights = power_law_mixture.terms(scale, exponent, 1e3)[:2]
     exact = (1 + lags / scale) ** -exponent
     np.testing.assert_allclose(np.exp(-np.outer(lags, rates)) @ weights, exact, 3e-7, 1e-200)
 

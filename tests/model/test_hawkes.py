@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.model.spectral import radius_gradient, spectral_radii
+from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 from tests import naive
 from tests.model.examples import ASYMMETRIC, CHEN_WANG_FIVE, ONE, THREE_EVENTS, hawkes
 

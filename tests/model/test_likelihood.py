@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
-from hawkes_lab.core.vector_math import BLOCK
+from hawkes_lab.core.numerics.vector_math import BLOCK
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.model.scoring import join_slots
+from hawkes_lab.model.likelihood.scoring import join_slots
 from tests import naive
 from tests.model.examples import ONE, THREE_EVENTS, hawkes, random_events, random_model
 

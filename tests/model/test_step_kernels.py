@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import hawkes_lab as hl
-from hawkes_lab.model import entries
-from hawkes_lab.model.composite import CompositeLikelihood
+from hawkes_lab.model.kernels import pair_lists
+from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from tests.inference.support import TWO, path
 from tests.simulation import checks
 
@@ -96,7 +96,7 @@ def test_entries_grow_linearly_however_long_the_support():
 
 
 def test_pairs_that_cannot_be_merged_are_refused_up_front(monkeypatch):
-    monkeypatch.setattr(entries, "MOST_ENTRIES", 1_000)
+    monkeypatch.setattr(pair_lists, "MOST_ENTRIES", 1_000)
     events = hl.Events(np.arange(200.0), marks={"x": np.random.default_rng(1).random((200, 2))})
     with pytest.raises(hl.InputError, match="shorter support"):
         hl.fit(events, kernel=hl.Histogram(support=100, bins=2), marks=hl.GaussianMarks())

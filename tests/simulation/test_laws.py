@@ -144,7 +144,9 @@ def test_a_path_stopped_at_a_count_is_the_start_of_a_longer_one(name, method):
 
 
 def test_counted_paths_under_a_function_are_not_the_quick_ones(method, monkeypatch):
-    monkeypatch.setattr("hawkes_lab.model.rate_table._FIRST_KNOTS", 65)  # one table a call
+    monkeypatch.setattr(
+        "hawkes_lab.model.baselines.rate_table._FIRST_KNOTS", 65
+    )  # one table a call
     model, rng = hawkes(lambda t: 1.0 + 0 * t, branching=0, decay=1), np.random.default_rng(7)
     paths = [hl.simulate(model, count=1, method=method, seed=rng) for _ in range(400)]
     assert_mean(first_times(paths), 1.0)

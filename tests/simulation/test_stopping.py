@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.core.paths import STOPPED
+from hawkes_lab.core.simulate.paths import STOPPED
 from hawkes_lab.simulation import simulate as module
 from tests.model.examples import ASYMMETRIC, ONE, hawkes
 from tests.simulation.checks import METHODS

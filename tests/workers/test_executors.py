@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 import hawkes_lab as hl
 from hawkes_lab.threads import running
-from hawkes_lab.workers import guest, routes
+from hawkes_lab.workers import remote, routes
 from tests.inference.support import ONE, SHORT, TWO, fit, more, path
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
@@ -56,7 +56,7 @@ def processes():
 
 def holders_on(client):
     """The ids of the worker processes that hold some run's data."""
-    found = client.run(lambda: bool(guest._sites) and os.getpid())
+    found = client.run(lambda: bool(remote._sites) and os.getpid())
     return list(filter(None, found.values()))
 
 
@@ -98,7 +98,7 @@ def test_data_goes_to_each_worker_once_and_is_freed(client, monkeypatch):
     sent, run, submit, sizes = [], client.run, client.submit, []
 
     def spied_run(function, *arguments, **options):
-        sent.extend(options["workers"] if function is guest.receive else ())
+        sent.extend(options["workers"] if function is remote.receive else ())
         return run(function, *arguments, **options)
 
     def spied_submit(*arguments, **options):
@@ -164,8 +164,8 @@ class Elsewhere(Executor):
         if arguments:
             ticket, call, parcel = arguments
             self.parcels += parcel is not None
-            self._patch(guest, "_sites", self.sites[self.turn])
-            self._patch(guest.platform, "node", partial(str, self.turn))
+            self._patch(remote, "_sites", self.sites[self.turn])
+            self._patch(remote.platform, "node", partial(str, self.turn))
             future.set_result(function(ticket._replace(folder="missing"), call, parcel))
         return future
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from hawkes_lab.data.counts import as_counts
 from hawkes_lab.errors import InputError
-from hawkes_lab.inference import doubts
+from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.binned.run import CountsSpace
-from hawkes_lab.inference.result import Fit
+from hawkes_lab.inference.results import warnings as doubts
 
 
 class CountsFit(Fit):

@@ -11,13 +11,13 @@ from hawkes_lab.data.counts import Counts, describe_counts, tally
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, quoted
-from hawkes_lab.inference.mle import Optimum
+from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.runs import Settings
-from hawkes_lab.inference.space import Space
-from hawkes_lab.model.baselines import ConstantBaseline
-from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.model.baselines.base import ConstantBaseline
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.spectral import spectral_radii
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.theory.spectral import spectral_radii
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.binned.matching import Match

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.inference.binned.law import BinLaw
+from hawkes_lab.inference.binned.count_spectrum import BinLaw
 
 _BAND_RATIO = 1.06  # the spectrum is flat across a band to about 0.1%
 _TURN = np.exp(0.5j)

@@ -7,7 +7,7 @@ from hawkes_lab.analysis import poisson_tests, summaries
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.residuals import Rescaled
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.model import intensity
+from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.shapes import (
     GREY,

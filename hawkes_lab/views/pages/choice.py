@@ -8,13 +8,13 @@ from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, quoted
-from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.evaluation.backtesting import Backtest
+from hawkes_lab.evaluation.comparison import Comparison
+from hawkes_lab.evaluation.excitation import ExcitationTest
+from hawkes_lab.evaluation.rolling import RollingFit
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.inference.binned.result import CountsFit
-from hawkes_lab.inference.comparison import Comparison
-from hawkes_lab.inference.excitation import ExcitationTest
-from hawkes_lab.inference.handle import FitHandle
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.rolling import RollingFit
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents

@@ -6,14 +6,14 @@ from itertools import combinations
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.inference import diagnostics
-from hawkes_lab.inference.chains import Chains
-from hawkes_lab.inference.priors import is_scaled
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.space import Row
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.mcmc import diagnostics
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mcmc.priors import is_scaled
+from hawkes_lab.inference.problem.parameter_space import Row
 from hawkes_lab.model.hawkes import Hawkes, children_of
-from hawkes_lab.model.kernel import Pair
-from hawkes_lab.model.step_kernel import StepKernel
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.truth import kernel_over_truth, reference_of, true_model, true_value
 from hawkes_lab.views.shapes import (

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.binned.run import Matched
-from hawkes_lab.inference.chains import Chains
-from hawkes_lab.inference.mle import Optimum
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.selection import Selection
-from hawkes_lab.model.kernel import Pair
-from hawkes_lab.model.step_kernel import StepKernel
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mle.l1_path import Selection
+from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.inference.gibbs.result import GibbsChains
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.model.jump_laws import JumpLaw
-from hawkes_lab.model.kernel import Pair
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.jump_laws import JumpLaw
 from hawkes_lab.simulation.simulated import SimulatedEvents
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.shapes import (

@@ -8,14 +8,14 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, new_flag
 from hawkes_lab.errors import InputError
-from hawkes_lab.inference.refit import refit
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.model.exponential import Exponential
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.mle.refit import refit
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.histogram import Histogram
-from hawkes_lab.model.kernel import Pair
-from hawkes_lab.model.power_law import Omori
-from hawkes_lab.model.step_kernel import StepKernel
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.kernels.histogram import Histogram
+from hawkes_lab.model.kernels.power_law import Omori
+from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import parts
 from hawkes_lab.views.shapes import MAIN, TRUTH, Chart, Layer, shortened, steps
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import Events
+from hawkes_lab.model.baselines.steps import PeriodicBaseline
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernel import Kernel
-from hawkes_lab.model.step_baselines import PeriodicBaseline
+from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.views.pages.timelines import per_time, pooled_if_many, titled
 from hawkes_lab.views.shapes import (
     MAIN,

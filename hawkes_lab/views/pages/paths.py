@@ -10,9 +10,9 @@ from hawkes_lab.analysis.tree import BranchingTree, Lineage
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import counted
+from hawkes_lab.model.baselines.steps import PiecewiseBaseline
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.hawkes import Hawkes, only
-from hawkes_lab.model.step_baselines import PiecewiseBaseline
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning

@@ -8,11 +8,11 @@ import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.counts import Counts, describe_counts
-from hawkes_lab.inference.backtesting import Backtest
+from hawkes_lab.evaluation.backtesting import Backtest
+from hawkes_lab.evaluation.comparison import Comparison
+from hawkes_lab.evaluation.excitation import ExcitationTest
+from hawkes_lab.evaluation.rolling import RollingFit
 from hawkes_lab.inference.binned.run import Matched
-from hawkes_lab.inference.comparison import Comparison
-from hawkes_lab.inference.excitation import ExcitationTest
-from hawkes_lab.inference.rolling import RollingFit
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.pages.checks import histogram
 from hawkes_lab.views.shapes import (

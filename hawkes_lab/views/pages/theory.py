@@ -7,9 +7,9 @@ import numpy as np
 from hawkes_lab.analysis import theory
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
-from hawkes_lab.inference import cycles
-from hawkes_lab.model import tilting
+from hawkes_lab.inference.results import cycles
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.theory import tilting
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents
 from hawkes_lab.views.pages.parts import lag_label

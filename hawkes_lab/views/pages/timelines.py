@@ -9,8 +9,8 @@ import numpy as np
 from hawkes_lab.analysis.tree import Lineage
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import Events
-from hawkes_lab.model import intensity
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.views.shapes import (
     MOST_CURVES,
     Chart,

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.inference.space import Row, Space
-from hawkes_lab.inference.summary import Summary
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.problem.parameter_space import Row, Space
+from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernel import Pair
-from hawkes_lab.model.sum_of_exponentials import SumOfExponentials
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.sum_of_exponentials import SumOfExponentials
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.shapes import (
     TRUTH,

@@ -8,8 +8,8 @@ from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data.events import Events
-from hawkes_lab.inference.handle import FitHandle
-from hawkes_lab.inference.result import Fit
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import paths

@@ -10,7 +10,7 @@ import traitlets
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.mark_laws import ObservedMarks
+from hawkes_lab.model.marks.laws import ObservedMarks
 from hawkes_lab.model.parameters import Parameter
 from hawkes_lab.views.shapes import shortened
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas

@@ -11,14 +11,14 @@ import ipywidgets as widgets
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.inference import diagnostics
-from hawkes_lab.inference.chains import Chains
-from hawkes_lab.inference.gibbs.result import GibbsChains
-from hawkes_lab.inference.mle import Optimum
-from hawkes_lab.inference.result import Fit
-from hawkes_lab.model.kernel import Pair
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.mcmc import diagnostics
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
+from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.model.marked_ancestry import ancestry_of
-from hawkes_lab.model.step_kernel import StepKernel
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines

@@ -10,8 +10,8 @@ import ipywidgets as widgets
 import traitlets
 
 from hawkes_lab.errors import InputError
-from hawkes_lab.inference.handle import FitHandle
-from hawkes_lab.inference.result import Fit
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.threads import POLL_SECONDS
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits

@@ -7,8 +7,8 @@ import ipywidgets as widgets
 
 from hawkes_lab.analysis.goodness import REPLICATES
 from hawkes_lab.analysis.replicates import Workers
-from hawkes_lab.inference.forecasting import forecast_fit
-from hawkes_lab.inference.result import Fit
+from hawkes_lab.evaluation.forecasting import forecast_fit
+from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.views import markup
 from hawkes_lab.views.widgets.base import View, box, button, close_deeply
 from hawkes_lab.views.widgets.check import CheckView

@@ -7,7 +7,7 @@ import ipywidgets as widgets
 import traitlets
 
 from hawkes_lab.core.compilation import NOTICE
-from hawkes_lab.inference.handle import FitHandle, Status
+from hawkes_lab.fitting.handle import FitHandle, Status
 from hawkes_lab.views import markup
 from hawkes_lab.views.widgets.base import button
 from hawkes_lab.views.widgets.scripts import Scripted

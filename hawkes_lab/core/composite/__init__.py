@@ -1,1 +1,0 @@
-"""Likelihoods of models that combine any kernel, baseline, impact and law of marks."""

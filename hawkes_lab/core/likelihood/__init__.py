@@ -1,0 +1,1 @@
+"""Compiled log-likelihoods and their gradients."""

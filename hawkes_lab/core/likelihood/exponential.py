@@ -1,0 +1,442 @@
+"""The log-likelihood of exponential kernels, one target type at a time, in blocks.
+
+The target's scored events are the *rows*. For each source, the decayed sum at row k is
+
+    R[k] = exp(−decay · gaps[k]) · (R[k−1] + carry[k]) + Σ exp(−decay · lag),
+
+where `carry` holds the target's own events, and the sum is over the *arrivals* at that row:
+any other events for which it is the first row strictly later. Ties, history and breaks between
+sequences all live in those arrays, so the loop has no branch for them.
+
+Each block of rows is cut into `LANES` stretches, which are stored interleaved, so that one vector
+operation takes a step in all of them. Rows are therefore not in time order.
+
+An initial intensity is one more source, with a single event at each sequence's original start.
+Where events have their own jumps, all of them count as arrivals and as history, with weights.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, inlined, reduction
+from hawkes_lab.core.numerics.simd import LANES, fma, load, plus, prefetch, spread, store, times
+from hawkes_lab.core.numerics.vector_math import (
+    BLOCK,
+    add_scaled,
+    copy_into,
+    fade,
+    fade_and_loss,
+    fill,
+    finish_logs,
+    logs_and_inverses,
+    set_affine,
+    split_float,
+    sum_of_logs,
+)
+
+_WORK_ROWS = 6
+_SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
+
+
+class ExponentialData(NamedTuple):
+    """Events arranged for some targets. Each `*_starts` array cuts the arrays that follow it."""
+
+    own_source: Ints  # (targets,)
+    row_starts: Ints  # (targets + 1,)
+    gaps: Floats
+    carry: Floats  # empty if all are 1, as they are without ties
+    arrival_starts: Ints  # (targets, sources + 1)
+    arrival_rows: Ints
+    arrival_lags: Floats
+    arrival_weights: Floats  # empty if all are 1
+    span_starts: Ints  # (sources + 1,)
+    spans: Floats  # from each scored event to its window's end, ascending
+    history_starts: Ints  # (sources + 1,)
+    history_ages: Floats  # from each earlier event to its window's start
+    history_spans: Floats  # that window's length
+    history_weights: Floats  # (targets, events); empty if all are 1
+    duration: float
+    types: int
+    by_branching: bool  # whether a kernel's strength is its integral or its height
+
+
+@helper
+def first_not_below(values: Ints | Floats, low: int, high: int, limit: float) -> int:
+    """Bisect `values[low:high]`, in which all that are below `limit` come first."""
+    while low < high:
+        middle = (low + high) // 2
+        if values[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@helper
+def _place(row: int, rows: int) -> int:
+    """Where a row goes among a target's `rows`. The few that fill no stretch stay at the end."""
+    low = row - row % BLOCK
+    if low + BLOCK <= rows:  # with a constant length, the divisions are shifts
+        return low + row % (BLOCK // LANES) * LANES + row % BLOCK // (BLOCK // LANES)
+    length = (rows - low) // LANES
+    if row - low >= length * LANES:
+        return row
+    return low + (row - low) % length * LANES + (row - low) // length
+
+
+@in_place
+def interleave(gaps: Floats, carry: Floats, arrival_rows: Ints, first: int, work: Floats) -> None:
+    """Reorder one target's rows, which start at `first`, from time order to that of the lanes."""
+    for low in range(0, gaps.size, BLOCK):
+        for values in (gaps[low : low + BLOCK], carry[low : low + BLOCK]):
+            copy_into(work[: values.size], values)
+            length = values.size // LANES
+            for step in range(length):
+                for lane in range(LANES):
+                    values[np.uint64(step * LANES + lane)] = work[np.uint64(lane * length + step)]
+    for j in range(arrival_rows.size):
+        arrival_rows[j] = first + _place(arrival_rows[j] - first, gaps.size)
+
+
+@reduction
+def _tail_sums(spans: Floats, left: Floats, lost: Floats) -> tuple[float, float, float]:
+    mass, slope, bend = 0.0, 0.0, 0.0
+    for k in range(spans.size):
+        mass += lost[k]
+        slope += spans[k] * left[k]
+        bend -= spans[k] * spans[k] * left[k]
+    return mass, slope, bend
+
+
+@helper
+def exposure(
+    data: ExponentialData, target: int, source: int, decay: float, work: Floats
+) -> tuple[float, float, float]:
+    """Return ∫ R(t) dt over the windows, and its first two derivatives in `decay`."""
+    first, last = data.span_starts[source], data.span_starts[source + 1]
+    spent = first_not_below(data.spans, first, last, _SPENT / decay)
+    mass, slope, bend = float(last - spent), 0.0, 0.0
+    for low in range(first, spent, BLOCK):
+        spans = data.spans[low : min(low + BLOCK, spent)]
+        fade_and_loss(spans, decay, work[0], work[1])
+        sums = _tail_sums(spans, work[0], work[1])
+        mass, slope, bend = mass + sums[0], slope + sums[1], bend + sums[2]
+    for k in range(data.history_starts[source], data.history_starts[source + 1]):
+        age, span = data.history_ages[k], data.history_spans[k]
+        weight = data.history_weights[target, k] if data.history_weights.size else 1.0
+        if age == 0.0 and decay * span > _SPENT:
+            mass += weight
+        elif decay * age < 745.0:
+            entering = weight * math.exp(-decay * age)
+            inside = -entering * math.expm1(-decay * span)
+            leaving = entering * math.exp(-decay * span)
+            mass += inside
+            slope += span * leaving - age * inside
+            bend += age * age * inside - span * (2.0 * age + span) * leaving
+    integral = mass / decay
+    derivative = (slope - integral) / decay
+    return integral, derivative, (bend - 2.0 * derivative) / decay
+
+
+@compiled
+def exposure_of(data: ExponentialData, target: int, source: int, decay: float) -> float:
+    return exposure(data, target, source, decay, np.empty((2, BLOCK)))[0]
+
+
+@helper
+def _gather_arrivals(
+    rows: Ints,
+    lags: Floats,
+    weights: Floats,
+    first_row: int,
+    decay: float,
+    order: int,
+    out: Floats,
+    faded: Floats,
+) -> None:
+    """Set out[i, row] = Σ lag^i · exp(−decay · lag) over the row's arrivals, for i ≤ order."""
+    for power in range(order + 1):
+        fill(out[power], 0.0)
+    for low in range(0, lags.size, BLOCK):
+        some_lags, some_rows = lags[low : low + BLOCK], rows[low : low + BLOCK]
+        fade(some_lags, decay, faded)
+        for j, weight in enumerate(weights[low : low + BLOCK]):
+            faded[j] *= weight
+        for power in range(order + 1):
+            for j in range(some_lags.size if power else 0):
+                faded[j] *= some_lags[j]
+            sums = out[power]
+            for j in range(some_lags.size):
+                sums[np.uint64(some_rows[j] - first_row)] += faded[j]  # unsigned: no test for < 0
+
+
+@inlined
+def _sweep_of_order(
+    gaps: Floats,
+    faded: Floats,
+    carry: Floats,
+    usual: float,
+    arrived: bool,
+    order: np.int64,
+    ends: Floats,
+    out: Floats,
+    writes: bool,
+) -> None:
+    """Run every stretch from the three sums in `ends`.
+
+    It either `writes` the sums to `out`, or leaves the last ones and the span in `ends`.
+    """
+    level, slope, bend = load(ends[0], 0), load(ends[1], 0), load(ends[2], 0)
+    levels, slopes, bends = out[0], out[1], out[2]
+    span = spread(0.0)
+    for k in range(0, gaps.size - LANES + 1, LANES):
+        factors, steps = load(faded, k), load(gaps, k)
+        entering = times(factors, load(carry, k) if carry.size else spread(usual))
+        aged = times(steps, fma(factors, level, entering))
+        if order > 1:
+            older = times(steps, fma(factors, plus(slope, slope), aged))
+            bend = fma(factors, bend, plus(older, load(bends, k)) if arrived else older)
+            if writes:
+                store(bends, k, bend)
+        if order > 0:
+            slope = fma(factors, slope, plus(aged, load(slopes, k)) if arrived else aged)
+            if writes:
+                store(slopes, k, slope)
+        level = fma(factors, level, plus(entering, load(levels, k)) if arrived else entering)
+        if writes:
+            store(levels, k, level)
+        span = plus(span, steps)
+        prefetch(gaps, k + BLOCK)  # the processor's own guess stops at the edge of a page
+    if not writes:
+        for row, sums in enumerate((level, slope, bend, span)):
+            store(ends[row], 0, sums)
+
+
+@helper
+def _sweep(
+    gaps: Floats,
+    faded: Floats,
+    carry: Floats,
+    usual: float,
+    arrived: bool,
+    order: int,
+    ends: Floats,
+    out: Floats,
+    writes: bool,
+) -> None:
+    """A loop for each order: one that may need all three sums has too few registers.
+
+    The casts keep numba from compiling a copy for each literal. LLVM still folds them.
+    """
+    if order == 0:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(0), ends, out, writes)
+    elif order == 1:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(1), ends, out, writes)
+    else:
+        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(2), ends, out, writes)
+
+
+@inlined
+def _aged(
+    level: float, slope: float, bend: float, span: float, factor: float
+) -> tuple[float, float, float]:
+    """The three sums after `span`, over which they fade by `factor`."""
+    aged = factor * span
+    bend = factor * bend + aged * (2.0 * slope + span * level)
+    return factor * level, factor * slope + aged * level, bend
+
+
+@helper
+def _recur(
+    gaps: Floats,
+    carry: Floats,
+    usual: float,
+    decay: float,
+    arrived: bool,
+    order: int,
+    state: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """Turn the arrivals in `out`, if any `arrived`, into running sums.
+
+    An empty `carry` is `usual` at every row.
+    A first sweep finds what each stretch adds, and so where the next one starts.
+    """
+    faded, ends, factors = work[0], work[2:], work[1]
+    for power in range(3):
+        store(ends[power], 0, spread(0.0))
+    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, False)
+    fade(ends[3, :LANES], decay, factors)
+    level, slope, bend = state[0], state[1], state[2]
+    for lane in range(LANES):
+        added = ends[0, lane], ends[1, lane], ends[2, lane]
+        ends[0, lane], ends[1, lane], ends[2, lane] = level, slope, bend
+        level, slope, bend = _aged(level, slope, bend, ends[3, lane], factors[lane])
+        level, slope, bend = level + added[0], slope + added[1], bend + added[2]
+    state[0], state[1], state[2] = level, slope, bend
+    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, True)
+    for k in range(gaps.size - gaps.size % LANES, gaps.size):
+        level = state[0] + (carry[k] if carry.size else usual)
+        state[0], state[1], state[2] = _aged(level, state[1], state[2], gaps[k], faded[k])
+        for power in range(order + 1):
+            state[power] += out[power, k] if arrived else 0.0
+            out[power, k] = state[power]
+
+
+@helper
+def _block_sums(
+    data: ExponentialData,
+    target: int,
+    low: int,
+    high: int,
+    decays: Floats,
+    order: int,
+    states: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """Set out[source, i] = Σ lag^i · exp(−decay · lag) at rows low…high, for i ≤ order.
+
+    `states` carries each source's three sums from one block to the next.
+    """
+    gaps, faded = data.gaps[low:high], work[0]
+    for source in range(decays.size):
+        decay, sums = decays[source], out[source]
+        if source == 0 or decay != decays[source - 1]:
+            fade(gaps, decay, faded)
+        first, last = data.arrival_starts[target, source], data.arrival_starts[target, source + 1]
+        first = first_not_below(data.arrival_rows, first, last, float(low))
+        last = first_not_below(data.arrival_rows, first, last, float(high))
+        if first < last:
+            rows, lags = data.arrival_rows[first:last], data.arrival_lags[first:last]
+            weights = data.arrival_weights[first:last]
+            _gather_arrivals(rows, lags, weights, low, decay, order, sums, work[1])
+        own = source == data.own_source[target]
+        carry = data.carry[low : high if own else low]
+        _recur(gaps, carry, 1.0 * own, decay, first < last, order, states[source], sums, work)
+
+
+@compiled
+def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floats:
+    """Each source's height and decay, from [baseline, strengths…, decays…, initial]."""
+    types, sources = data.types, data.span_starts.size - 1
+    result = np.empty((2, sources))
+    for source in range(types):
+        decay = values[1 + types + source]
+        result[0, source] = values[1 + source] * (decay if data.by_branching else 1.0)
+        result[1, source] = decay
+    if sources > types:
+        result[0, types] = values[1 + 2 * types] - values[0]
+        result[1, types] = result[1, data.own_source[target]]
+    return result
+
+
+@reduction
+def _two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, float]:
+    with_first, with_second = 0.0, 0.0
+    for k in range(weights.size):
+        with_first += weights[k] * first[k]
+        with_second += weights[k] * second[k]
+    return with_first, with_second
+
+
+@reduction
+def _score_one_source(
+    baseline: float, jump: float, levels: Floats, ages: Floats, intensity: Floats
+) -> tuple[float, float, float, float]:
+    """Σ log λ, and Σ 1/λ plain and weighted by each sum, in one pass."""
+    mantissas, exponents, unusual = 1.0, 0, 0
+    inverted = level = slope = 0.0
+    for k in range(intensity.size):
+        intensity[k] = value = baseline + jump * levels[k]
+        mantissa, exponent, oddity = split_float(value)
+        mantissas, exponents, unusual = mantissas * mantissa, exponents + exponent, unusual | oddity
+        inverse = 1.0 / value
+        inverted += inverse
+        level, slope = level + inverse * levels[k], slope + inverse * ages[k]
+    return finish_logs(intensity, mantissas, exponents, unusual), inverted, level, slope
+
+
+@compiled
+def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient: Floats) -> float:
+    """Return one target's Σ log λ − ∫ λ. Fill `gradient`, unless it is empty."""
+    types, sources = data.types, data.span_starts.size - 1
+    order = 1 if gradient.size else 0
+    shape = jumps_and_decays(data, target, values)
+    jumps, decays = shape[0], shape[1]
+    sums, work = np.empty((sources, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
+    states, slopes = np.zeros((sources, 3)), np.zeros((2, sources))
+    total, by_baseline = -values[0] * data.duration, -data.duration
+    for source in range(sources):
+        integral, derivative, _ = exposure(data, target, source, decays[source], work)
+        total -= jumps[source] * integral
+        slopes[0, source], slopes[1, source] = -integral, -derivative
+
+    for low in range(data.row_starts[target], data.row_starts[target + 1], BLOCK):
+        high = min(low + BLOCK, data.row_starts[target + 1])
+        _block_sums(data, target, low, high, decays, order, states, sums, work)
+        intensity, inverses = work[0, : high - low], work[1, : high - low]
+        if order and sources == 1:
+            found = _score_one_source(values[0], jumps[0], sums[0, 0], sums[0, 1], intensity)
+            total, by_baseline = total + found[0], by_baseline + found[1]
+            slopes[0, 0], slopes[1, 0] = slopes[0, 0] + found[2], slopes[1, 0] - found[3]
+            continue
+        set_affine(intensity, values[0], jumps[0], sums[0, 0])
+        for source in range(1, sources):
+            add_scaled(intensity, jumps[source], sums[source, 0])
+        if not order:
+            total += sum_of_logs(intensity)
+        else:
+            logs, inverted = logs_and_inverses(intensity, inverses)
+            total, by_baseline = total + logs, by_baseline + inverted
+            for source in range(sources):
+                level, slope = _two_dots(inverses, sums[source, 0], sums[source, 1])
+                slopes[0, source] += level
+                slopes[1, source] -= slope
+
+    if order:
+        gradient[0] = by_baseline
+        for source in range(types):
+            by_jump, by_decay = slopes[0, source], jumps[source] * slopes[1, source]
+            if data.by_branching:
+                by_decay += values[1 + source] * by_jump
+                by_jump *= decays[source]
+            gradient[1 + source], gradient[1 + types + source] = by_jump, by_decay
+        if sources > types:
+            gradient[0] -= slopes[0, types]
+            gradient[1 + 2 * types] = slopes[0, types]
+            gradient[1 + types + data.own_source[target]] += jumps[types] * slopes[1, types]
+    return total
+
+
+@compiled
+def features(
+    data: ExponentialData,
+    target: int,
+    decays: Floats,
+    scales: Floats,
+    skipped: int,
+    states: Floats,
+    out: Floats,
+    totals: Floats,
+) -> None:
+    """Set out[i, source] = scale · Σ lag^i · exp(−decay · lag) at the target's next rows.
+
+    `states` holds the sums after the rows that are `skipped`, which are whole blocks. If none are,
+    totals[i, source] is set to scale times the i-th derivative of the source's `exposure`.
+    """
+    order, first = out.shape[0] - 1, data.row_starts[target] + skipped
+    sums, work = np.empty((decays.size, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
+    for source in range(0 if skipped else decays.size):
+        exposures = exposure(data, target, source, decays[source], work)
+        for power in range(order + 1):
+            totals[power, source] = scales[source] * exposures[power]
+    for low in range(0, out.shape[2], BLOCK):
+        high = min(low + BLOCK, out.shape[2])
+        _block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
+        for source in range(decays.size):
+            for power in range(order + 1):
+                set_affine(out[power, source, low:high], 0.0, scales[source], sums[source, power])

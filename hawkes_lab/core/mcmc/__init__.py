@@ -1,0 +1,1 @@
+"""Compiled samplers, and the log posterior that they move on."""

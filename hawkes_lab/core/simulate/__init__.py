@@ -1,0 +1,1 @@
+"""Compiled simulators, one algorithm a file."""

@@ -1,0 +1,98 @@
+"""The cluster method when every lag is exponential with one decay, and the baseline is flat.
+
+Such lags have no memory, so children yet to be born need no birth times and no heap: each is due
+at the same rate, and the next is a uniform pick among them. The loop has no `exp`, no `log`, and
+almost no unpredictable branch. Indices are unsigned, which spares numba's test for negative ones.
+"""
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Flag, Floats, Ints, helper, in_place
+from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
+
+LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that come here
+_USUAL_CHILDREN = 4
+
+
+@helper
+def _fill_guides(shares: Floats, guides: Ints) -> None:
+    """For each of some equal parts of [0, 1), the first column that a draw in it can pick.
+
+    Bisection would take a mispredicted branch or a wait for memory at every level (Chen and Asau
+    1974). The parts are a power of 2 in number, so that their edges are exact.
+    """
+    parts = guides.shape[1]
+    for row in range(len(shares)):
+        own = guides[row]
+        for part in range(parts):
+            own[part] = 0
+        for column in range(shares.shape[1] - 1):
+            edge = np.ceil(shares[row, column] * parts)
+            if edge < parts:
+                own[int(edge)] = column + 1
+        reached = own[0]
+        for part in range(parts):
+            reached = max(reached, own[part])
+            own[part] = reached
+
+
+@in_place
+def grow_memoryless(
+    immigration_rate: float,
+    decay: float,
+    type_shares: Floats,
+    brood_shares: Floats,
+    guides: Ints,
+    extent: Extent,
+    rng: np.random.Generator,
+    stop: Flag,
+    out: Paths,
+    waiting: Ints,
+) -> tuple[int, float]:
+    """Fill `out`. Return how that went, and the time that the last path reached.
+
+    Both tables are cumulative, by parent's type: of a child's type (immigrants in the last row),
+    and of the number of children. `waiting` is room for the parents of pending children, one
+    entry a child; entry 0 stands for the immigrants. `guides` is room for `_fill_guides`.
+    """
+    times, types, parents, starts = out
+    size, immigrant_weight, mean_lag = len(brood_shares), immigration_rate / decay, 1.0 / decay
+    filled, now = 0, 0.0
+    _fill_guides(type_shares, guides)
+    for path in range(starts.size - 1):
+        first, pending, now = filled, 0, 0.0
+        while filled - first < extent.events:
+            weight = immigrant_weight + pending
+            now += rng.standard_exponential() * mean_lag / weight
+            if now > extent.end:
+                break
+            starts[np.uint64(path + 1)] = filled
+            if filled - first == extent.most:
+                return RUNAWAY, now
+            if stop[0] or filled == times.size or pending + LARGEST_BROOD >= waiting.size:
+                return (STOPPED if stop[0] else FULL), now
+            waiting[0] = -1
+            place = int(max(rng.random() * weight - immigrant_weight + 1.0, 0.0))
+            place = min(place, pending)
+            parent = waiting[np.uint64(place)]
+            waiting[np.uint64(place)] = waiting[np.uint64(pending)]
+            pending -= min(place, 1)
+            kind = 0
+            if size > 1:
+                row = np.uint64(types[np.uint64(first + max(parent, 0))] if place else size)
+                uniform = rng.random()
+                kind = guides[row, np.uint64(np.int64(uniform * guides.shape[1]))]
+                while type_shares[row, np.uint64(kind)] <= uniform and kind < size - 1:
+                    kind += 1
+            slot, brood = np.uint64(filled), brood_shares[np.uint64(kind)]
+            times[slot], types[slot], parents[slot] = now, kind, parent
+            uniform, children = rng.random(), 0
+            for k in range(_USUAL_CHILDREN):
+                waiting[np.uint64(pending + 1 + k)] = filled - first
+                children += uniform >= brood[k]
+            while children >= _USUAL_CHILDREN and uniform >= brood[children]:
+                children += 1
+                waiting[pending + children] = filled - first
+            pending, filled = pending + children, filled + 1
+        starts[path + 1] = filled
+    return DONE, now

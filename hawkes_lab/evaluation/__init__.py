@@ -1,0 +1,1 @@
+"""What takes a fitted model: checks, forecasts, back-tests, comparisons and rolling fits."""

@@ -1,0 +1,155 @@
+"""`Fit.backtest`: forecasts of events that the fit has not seen, set against what happened."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hawkes_lab import limits
+from hawkes_lab.analysis import forecasts
+from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of, with_jumps
+from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
+from hawkes_lab.evaluation.comparison import poisson_like
+from hawkes_lab.evaluation.held_out import unseen
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.binned.run import CountsSpace
+from hawkes_lab.inference.results.summary import Report
+from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.threads import root_seed, stream
+
+_UNLIKELY = 0.01
+_MOST_MODELS = 32
+_MOST_FORECASTS = 10_000
+
+
+class Backtest(Report):
+    """One row per forecast and type."""
+
+    @property
+    def coverage(self) -> float:
+        """The share of intervals that held the observed count."""
+        return float(self["covered"].mean())
+
+    @property
+    def skill(self) -> float:
+        """1 − CRPS / a Poisson forecast's: 1 is perfect, and 0 no better than the mean rate."""
+        return float(1 - self["crps"].sum() / self["poisson_crps"].sum())
+
+
+def crps(samples: Floats, observed: Floats) -> Floats:
+    """E|X − y| − E|X − X′| / 2 down each column: the continuous ranked probability score."""
+    size = len(samples)
+    weights = (2 * np.arange(size) + 1 - size) / (size * max(size - 1, 1))
+    return np.abs(samples - observed).mean(axis=0) - weights @ np.sort(samples, axis=0)
+
+
+def poisson_crps(means: Floats, observed: Floats) -> Floats:
+    """In closed form (Wei and Held 2014)."""
+    special, stats = scipy.special, scipy.stats
+    spread = special.i0e(2 * means) + special.i1e(2 * means)
+    miss = (observed - means) * (2 * stats.poisson.cdf(observed, means) - 1)
+    return np.asarray(miss + means * (2 * stats.poisson.pmf(observed, means) - spread))
+
+
+def _windows(later: Sequence[Events], horizon: float, step: float) -> list[tuple[int, float]]:
+    sizes = [np.floor((s.end - s.start - horizon) / step + 1e-9) + 1 for s in later]
+    total = int(np.maximum(sizes, 0).sum())
+    if not total:
+        raise InputError("horizon is longer than the window of held_out. Give a shorter one.")
+    limits.require_within(_MOST_FORECASTS, total, "forecasts", "Take a longer step.")
+    return [
+        (k, start) for k, s in enumerate(later) for start in s.start + step * np.arange(sizes[k])
+    ]
+
+
+def _before(window: Events) -> Events:
+    past = window._plain()._take(slice(0))._replace(end=window.start).with_history()
+    return past if (jumps := jumps_of(window)) is None else with_jumps(past, jumps[: len(past)])
+
+
+def _rows(forecast: Forecast, window: Events, rates: Floats, level: float) -> Iterator[Any]:
+    observed = np.bincount(window.types, minlength=len(rates))
+    counts, summary = forecast.counts, forecast.summary(level).iloc[: len(rates)]
+    lower, upper = summary["lower"].to_numpy(), summary["upper"].to_numpy()
+    columns = {
+        "type": window.type_names,
+        "observed": observed,
+        "median": summary["median"],
+        "lower": lower,
+        "upper": upper,
+        "covered": (lower <= observed) & (observed <= upper),
+        "expected_coverage": np.mean((lower <= counts) & (counts <= upper), axis=0),
+        "quantile": np.mean(counts < observed, axis=0) + np.mean(counts == observed, axis=0) / 2,
+        "crps": crps(counts.astype(float), observed.astype(float)),
+        "poisson_crps": poisson_crps(rates * forecast.horizon, observed.astype(float)),
+        "exploded": summary["exploded"],
+    }
+    for values in zip(*columns.values(), strict=True):
+        yield {"start": window.start, "end": window.end, **dict(zip(columns, values, strict=True))}
+
+
+def backtest_fit(
+    fit: Fit,
+    held_out: Any,
+    horizon: Any,
+    step: Any,
+    paths: Any,
+    level: Any,
+    max_events: Any,
+    seed: int,
+    workers: Workers,
+) -> Backtest:
+    if isinstance(fit.space, CountsSpace) and getattr(held_out, "history", None) is None:
+        raise InputError(
+            "a back-test needs event times with their history, as in events.window(cut, None)."
+        )
+    later, level, paths = unseen(fit, held_out), interval_level(level), whole_number("paths", paths)
+    unit, origin = later[0].unit, later[0].origin
+    length = clock.to_duration(horizon, unit, "horizon")
+    starts = _windows(
+        later, length, length if step is None else clock.to_duration(step, unit, "step")
+    )
+    models, _ = plausible_models(fit, min(paths, _MOST_MODELS), stream(seed), workers)
+    rates, rows = poisson_like(fit).baseline, list[dict[str, Any]]()
+    for number, (sequence, start) in enumerate(starts):
+        window = later[sequence].window(start, min(start + length, later[sequence].end))
+        history = _before(window)
+        most = forecasts.checked_request(fit.model, history, length, paths, max_events)[2]
+        past, own_seed = partial(forecasts.as_observed, history), root_seed(stream(seed, number))
+        outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
+        own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
+        rows += [{"sequence": sequence, **row} for row in own] if len(later) > 1 else own
+    table = pd.DataFrame(rows)
+    table.index = clock.to_index(table["start"].to_numpy(), origin, unit, "time")
+    caption = (
+        f"{counted(len(starts), 'forecast')} of {clock.describe_duration(length, unit)}, each by "
+        f"{counted(paths, 'path')}, with {100 * level:g}% intervals"
+    )
+    return Backtest.of(table, caption, _notes(Backtest(table)), unit=unit, origin=origin)
+
+
+def _notes(table: Backtest) -> list[str]:
+    above, below = (table.observed > table["upper"]).sum(), (table.observed < table["lower"]).sum()
+    notes = [
+        f"The intervals held {table.coverage:.0%} of the counts, where the model expects "
+        f"{table.expected_coverage.mean():.0%}; {above:,} fell above and {below:,} below. The mean "
+        f"CRPS is {table.crps.mean():.4g}, against {table.poisson_crps.mean():.4g} for Poisson."
+    ]
+    missed, chance = int(above + below), 1 - table.expected_coverage.mean()
+    if missed and scipy.special.bdtrc(missed - 1, len(table), chance) < _UNLIKELY:
+        notes.append("That is more misses than chance explains: do not rely on these intervals.")
+    if exploded := int((table.exploded > 0).sum()):
+        notes.append(
+            f"Some paths exploded in {exploded:,} of {counted(len(table), 'row')}. They count at "
+            "max_events, so the CRPS there is a lower bound."
+        )
+        warn(notes[-1])
+    return notes

@@ -1,0 +1,168 @@
+"""`compare`: ranking fits to the same events."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
+from hawkes_lab.evaluation.held_out import unseen
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.results.summary import Report
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.likelihood import scoring
+
+_CLEAR_AIC = 4.0
+_CLEAR_ERRORS = 2.0
+_ROUNDING = 1e-7  # of a gain per event, such as a Poisson fit's over itself
+
+
+class Comparison(Report):
+    """One row per fit, best first."""
+
+
+def poisson_like(fit: Fit) -> Hawkes:
+    """Each type at its mean rate. One that was never seen is given half an event."""
+    pooled = fit.space.pooled
+    rates = np.maximum(pooled.counts, 0.5) / pooled.duration
+    return Hawkes(baseline=rates, kernel=Exponential(branching=0, decay=1), types=fit.model.types)
+
+
+def compare(fits: Mapping[Any, Fit], *, held_out: Any = None, **unknown: Any) -> Comparison:
+    """Rank fits to the same events, by AIC or else by the likelihood of `held_out`.
+
+    `held_out` is later events, such as `events.window(cut, None)`, scored given all earlier ones.
+    `gain_per_event` is the log-likelihood gained over a Poisson process at the fitted events' rate.
+    """
+    reject_keywords(compare, unknown)
+    _require_comparable(fits)
+    first = next(iter(fits.values()))
+    table = pd.DataFrame([_scores(fit) for fit in fits.values()], pd.Index([*fits], name="model"))
+    table["delta_aic"], table["delta_bic"] = (table[c] - table[c].min() for c in ("aic", "bic"))
+    caption = f"Fits to {first.space.pooled.describe()}"
+    if held_out is None:
+        gain = table.log_likelihood - poisson_like(first).log_likelihood(list(first._sequences))
+        table["gain_per_event"] = gain / max(first.space.pooled.counts.sum(), 1)
+        table = table.sort_values("aic", kind="stable")
+    else:
+        later = held_out
+        for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
+            later = unseen(fit, later)
+        table = _with_held_out(table, fits, later).sort_values("delta_held_out", kind="stable")
+        deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
+        table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
+        caption += f"; {counted(sum(map(len, later)), 'event')} held out"
+    gains = table.filter(like="gain_per_event")
+    table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)
+    notes = [_verdict(table), *_doubts(fits, table)]
+    return Comparison.of(table, caption, notes)
+
+
+def _scores(fit: Fit) -> dict[str, float]:
+    scores = {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
+    return {"parameters": round(fit.aic / 2 + fit.log_likelihood), **scores}
+
+
+def _require_comparable(fits: Any) -> None:
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError("give the fits by name, as in compare({'simple': one, 'rich': other}).")
+    for name, fit in fits.items():
+        if not isinstance(fit, Fit):
+            raise InputError(f"{name!r} is a {type(fit).__name__}. Give what fit() returns.")
+        if not math.isfinite(fit.log_likelihood):
+            raise InputError(
+                f"{name!r} has no likelihood, as no fit to hidden jumps or to binned counts has. "
+                "Leave it out, and judge it with .check()."
+            )
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if difference := _difference(first, fit):
+            raise InputError(
+                f"{first_name!r} and {name!r} were fitted to different {difference}, so their "
+                "likelihoods cannot be compared. Fit both to the same events and window."
+            )
+
+
+def _difference(one: Fit, other: Fit) -> str:
+    def labelled(events: Events) -> list[np.ndarray]:
+        whole = events.with_history()
+        names = np.array(list(map(str, whole.type_names)))[whole.types]
+        return [whole.times, names[np.lexsort((names, whole.times))]]
+
+    ours, theirs = one.space.pooled, other.space.pooled
+    if len(ours.sequences) != len(theirs.sequences):
+        return "data (the numbers of sequences differ)"
+    if len({ours.unit, theirs.unit} - {None}) > 1:
+        return "units of time"
+    for left, right in zip(ours.sequences, theirs.sequences, strict=True):
+        if (left.start, left.end) != (right.start, right.end):
+            return f"windows ({left.describe_window()}; {right.describe_window()})"
+        if not all(map(np.array_equal, labelled(left), labelled(right))):
+            return "data"
+    if ours.counts.sum() != theirs.counts.sum():
+        return "data (with the baseline fixed at 0, the first events are not scored)"
+    return ""
+
+
+def _in_batches(model: Hawkes, later: Sequence[Events]) -> Floats:
+    """The log-likelihood in √n runs of events, since neighbours' shares are correlated."""
+    met = model.meet(list(later))
+    if not (shares := scoring.shares(model, met)).size:
+        return np.array([scoring.log_likelihood(model, met, False)])
+    return np.array([run.sum() for run in np.array_split(shares, math.isqrt(shares.size))])
+
+
+def _error_of_sum(batches: Floats) -> Floats:
+    runs = batches.shape[1]
+    return np.sqrt(runs) * batches.std(axis=1, ddof=1) if runs > 1 else np.nan * batches[:, 0]
+
+
+def _with_held_out(
+    table: pd.DataFrame, fits: Mapping[Any, Fit], later: Sequence[Events]
+) -> pd.DataFrame:
+    batches = np.array([_in_batches(fit.model, later) for fit in fits.values()])
+    gains = batches - _in_batches(poisson_like(next(iter(fits.values()))), later)
+    events = sum(map(len, later)) or np.nan
+    with np.errstate(invalid="ignore"):  # a model that rules out an event scores −∞
+        behind = batches[np.argmax(batches.sum(axis=1))] - batches
+        return table.assign(
+            held_out=batches.sum(axis=1),
+            held_out_se=_error_of_sum(batches),
+            delta_held_out=behind.sum(axis=1),
+            delta_held_out_se=_error_of_sum(behind),
+            gain_per_event=gains.sum(axis=1) / events,
+            gain_per_event_se=_error_of_sum(gains) / events,
+        )
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    gain = f"{table.gain_per_event.iloc[0]:.3g} an event over Poisson"
+    if len(table) == 1:
+        return f"{table.index[0]!r} gains {gain}."
+    (best, second), runner_up = table.index[:2].tolist(), table.iloc[1]
+    if "held_out" in table:
+        lead, error = runner_up.delta_held_out, runner_up.delta_held_out_se
+        found = f"{best!r} predicts best, gaining {gain}. It leads {second!r} by {lead:,.1f}"
+        found += f" ± {error:,.1f}" if np.isfinite(error) else ""
+        is_clear = lead > _CLEAR_ERRORS * error or lead == np.inf
+    else:
+        found = f"{best!r} has the best AIC, {runner_up.delta_aic:,.1f} under that of {second!r}"
+        is_clear = runner_up.delta_aic > _CLEAR_AIC
+    return f"{found}{'' if is_clear else ', which is too close to call'}."
+
+
+def _doubts(fits: Mapping[Any, Fit], table: pd.DataFrame) -> list[str]:
+    doubts = []
+    if "held_out" in table and (impossible := table.index[table.held_out == -np.inf].tolist()):
+        doubts.append(f"Under {quoted(impossible)}, a held-out event is impossible.")
+        warn(doubts[-1])
+    if rough := [name for name, fit in fits.items() if fit.method not in ("mle", "em")]:
+        doubts.append(f"Scored at an estimate that is not the maximum: {quoted(rough)}.")
+    if doubtful := [name for name, fit in fits.items() if fit.warnings]:
+        doubts.append(f"See the .warnings of {quoted(doubtful)}.")
+    return doubts

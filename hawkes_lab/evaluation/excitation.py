@@ -1,0 +1,116 @@
+"""`excitation_test`: is there any excitation at all?
+
+Under the null the branching lies on its boundary and the kernel's shape means nothing, so the
+likelihood ratio is not chi-squared. Each replicate repeats the whole search over shapes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.analysis.calibration import monte_carlo_p
+from hawkes_lab.analysis.goodness import LEVEL, REPLICATES
+from hawkes_lab.analysis.replicates import Workers, repeat, replicate
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, whole_number
+from hawkes_lab.fitting.entry import specification_for
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.mle.refit import refit, require_likelihood
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.likelihood import scoring
+from hawkes_lab.threads import Seed, root_seed, running
+
+_NO_GAIN = 1e-6  # below this, two maxima differ only by rounding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExcitationTest:
+    statistic: float  # twice the log-likelihood that excitation gains
+    p_value: float
+    null_statistics: Floats  # the same, on each replicate with no excitation
+    fit: Fit  # with excitation
+    null_model: Hawkes
+
+    @property
+    def verdict(self) -> str:
+        if self.p_value > LEVEL:
+            return f"A Poisson process could have made these events (p = {self.p_value:.2g})."
+        relation = "≤" if self.statistic > self.null_statistics.max() else "="
+        return (
+            f"The events are not Poisson with this baseline (p {relation} {self.p_value:.2g}). A "
+            "trend, a cycle or rounded times would also do that, so check the fitted model."
+        )
+
+    def describe(self) -> str:
+        return (
+            f"Excitation against Poisson on {self.fit.space.pooled.describe()}: likelihood ratio "
+            f"{self.statistic:,.2f}, against {self.null_statistics.size:,} replicates"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.describe()}.\n{self.verdict}"
+
+
+def excitation_test(
+    events: Events | list[Events],
+    *,
+    replicates: int = REPLICATES,
+    mask: Any = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    executor: Any = None,
+    **model: Any,
+) -> ExcitationTest:
+    """Test for excitation by the likelihood ratio, calibrated on `replicates` Poisson paths.
+
+    `model` takes the keywords that describe a model in `fit`. The null has the same kind of
+    baseline and no kernel, so a `PeriodicBaseline` keeps a cycle from passing for excitation.
+    """
+    replicates, root = whole_number("replicates", replicates, 19), root_seed(seed)
+    specification, sequences = specification_for(excitation_test, events, model, mask)
+    require_likelihood(specification, "excitation_test")
+    space = Space(specification, sequences)
+    if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):
+        raise InputError("the kernel is fixed, so there is nothing to test. Leave branching out.")
+    if any(scoring.founding_types(specification)):
+        raise InputError(
+            "with a baseline fixed at 0 a Poisson process has no events. Leave it out."
+        )
+    silent = Exponential(branching=0, decay=1)
+    null = Hawkes(baseline=specification.background, kernel=silent, types=specification.types)
+    with running(partial(_ratio, specification, null), [sequences], threads, executor) as results:
+        statistic, fitted, null_model = next(results)
+    work = partial(_ratio_under_null, specification, null, null_model, sequences)
+    others = np.array(repeat(work, replicates, root, Workers(threads, executor)))
+    p_value = float(monte_carlo_p(np.append(statistic, others)))
+    given = sequences[0] if isinstance(events, Events) else sequences
+    return ExcitationTest(statistic, p_value, others, fitted._replace(events=given), null_model)
+
+
+def _ratio(
+    specification: Hawkes, null: Hawkes, sequences: Sequence[Events], stop: Flag
+) -> tuple[float, Fit, Hawkes]:
+    fitted = refit(specification, sequences, stop)
+    if Space(null, sequences).size:
+        null = refit(null, sequences, stop).model
+    gain = fitted.log_likelihood - scoring.log_likelihood(null, sequences, False)
+    return 0.0 if abs(gain) < _NO_GAIN else 2 * float(gain), fitted, null
+
+
+def _ratio_under_null(
+    specification: Hawkes,
+    null: Hawkes,
+    null_model: Hawkes,
+    sequences: Sequence[Events],
+    number: int,
+    rng: np.random.Generator,
+    stop: Flag,
+) -> float:
+    paths = [replicate(null_model, events, rng) for events in sequences]
+    return _ratio(specification, null, paths, stop)[0]

@@ -1,0 +1,95 @@
+"""`Fit.forecast`: continuing a fitted sequence, or newer events, with parameter uncertainty."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.analysis import forecasts
+from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, listing, warn, whole_number
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.binned.run import CountsSpace
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.results.uncertainty import past_of, plausible_models
+from hawkes_lab.threads import stream
+
+MOST_MODELS = 200
+
+
+def _chosen(fit: Fit, sequence: Any) -> int:
+    total = len(fit.space.pooled.sequences)
+    if sequence is None:
+        if total > 1:
+            warn(f"this continues the last of {total:,} sequences. Choose one with sequence=.")
+        return -1
+    if whole_number("sequence", sequence, -total) >= total:
+        raise InputError(f"sequence is {sequence}. Give one from 0 to {total - 1}.")
+    return int(sequence)
+
+
+def forecast_fit(
+    fit: Fit,
+    horizon: Any,
+    paths: Any,
+    seed: int,
+    workers: Workers,
+    sequence: Any = None,
+    history: Any = None,
+    jumps: Any = None,
+    max_events: Any = None,
+) -> Forecast:
+    model, caveat = fit.model, ""
+    if history is None:
+        if jumps is not None:
+            raise InputError("jumps gives the random jumps of history=. Add that, or leave it out.")
+        history, past = past_of(fit, _chosen(fit, sequence))
+        if isinstance(fit.space, CountsSpace):
+            caveat = " Past events are placed at random within their bins."
+    elif sequence is not None:
+        raise InputError("give sequence or history, not both: each says what to continue.")
+    else:
+        history = forecasts.met_history(model, history, jumps)
+        require_same_unit(fit, history.unit, "history")
+        past = partial(forecasts.as_observed, history)
+    length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
+    require_learned_baseline(fit, [(history, history.end, history.end + length)])
+    models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
+    outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
+    basis, doubts = (
+        f"The parameters are {source}.{caveat}",
+        forecasts.doubts(model, history, length),
+    )
+    return Forecast(history, length, outcomes, most, basis, doubts)
+
+
+def require_learned_baseline(fit: Fit, spans: Sequence[tuple[Events, float, float]]) -> None:
+    """Refuse times at which the baseline is a rate that the fitted window never met."""
+    space, model = fit.space, fit.model
+    if "rates" not in model.background.entries:
+        return
+    needed = np.zeros(space.index["rates"].shape[1], dtype=bool)
+    for events, start, end in spans:
+        starts, cells = model.background.on(events).pieces(start, end)
+        needed[cells[starts < end]] = True
+    frees = space.unseen_rates[:, needed]
+    if unknown := [
+        space.free_rows[free].label
+        for free in frees[frees >= 0].tolist()
+        if not (isinstance(fit.result, Chains) and space.given_priors[free])
+    ]:
+        raise InputError(
+            f"this needs {listing(unknown)}, of which the fitted window holds no time and says "
+            "nothing. Fit with fewer bins, or with a number for each such rate."
+        )
+
+
+def require_same_unit(fit: Fit, unit: str | None, name: str) -> None:
+    if len({unit, fit.space.pooled.unit} - {None}) > 1:
+        raise InputError(
+            f"{name} counts in {unit!r}, and the fit in {fit.space.pooled.unit!r}. Give them one "
+            "unit=."
+        )

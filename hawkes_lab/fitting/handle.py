@@ -1,0 +1,243 @@
+"""`FitHandle`: a fit that is running in the background."""
+
+import atexit
+import threading
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from hawkes_lab.core.compilation import Flag, announce_compilation, is_compiling, new_flag
+from hawkes_lab.errors import InputError, warn, whole_number
+from hawkes_lab.fitting.checkpoints import Checkpoint
+from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.estimators import run_for
+from hawkes_lab.inference.mcmc.scheduler import require_storable
+from hawkes_lab.inference.mle.global_search import Stopped
+from hawkes_lab.inference.mle.l1_path import Selection
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.threads import POLL_SECONDS, thread_count
+from hawkes_lab.workers import task_context
+from hawkes_lab.workers.pool import Pool
+from hawkes_lab.workers.routes import require_usable
+
+_GRACE_SECONDS = 0.5
+_running: set["FitHandle"] = set()
+
+
+class Status(NamedTuple):
+    state: str  # "running", "paused", "stopped", "finished" or "failed"
+    stage: str
+    done: int
+    total: int
+    seconds_left: float | None
+
+
+class FitHandle:
+    """A fit in progress. `wait` returns the `Fit`; `snapshot` returns it as it stands."""
+
+    def __init__(
+        self,
+        start: Fit,
+        threads: int | None,
+        checkpoint: Checkpoint | None,
+        progress: bool,
+        early_doubts: list[str],
+        executor: object = None,
+    ) -> None:
+        require_usable(executor, threads)
+        self.shows_progress = progress
+        self._start, self._settings = start, start.settings
+        self._threads, self._checkpoint = thread_count(threads), checkpoint
+        self._executor, self._notices = executor, list[str]()
+        self._run = run_for(start.settings, start.space)(start.space, start.settings, start.result)
+        self._lock = threading.RLock()
+        self._awake, self._ended = threading.Event(), threading.Event()
+        self._worker: threading.Thread | None = None
+        self._error: BaseException | None = None
+        self._pace: float | None = None
+        self._latest = self._moment(), start
+        self.early_doubts, self._said = early_doubts, set(early_doubts)
+        self.checkpoint_error: str | None = None
+        self._stop, self._stopped_at = new_flag(), 0.0
+        self._ended.set()
+
+    @classmethod
+    def at_rest(cls, fit: Fit) -> "FitHandle":
+        """A handle on a fit that has ended, from which it can go on."""
+        return cls(fit, None, None, progress=False, early_doubts=[])
+
+    def _launch(self) -> None:
+        self._stop, self._stopped_at = new_flag(), 0.0
+        self._awake.set()
+        self._ended.clear()
+        earlier, self._worker = (
+            self._worker,
+            threading.Thread(
+                target=lambda: self._work(earlier), name="hawkes-lab-fit", daemon=True
+            ),
+        )
+        _running.add(self)
+        self._worker.start()
+
+    def _work(self, earlier: threading.Thread | None) -> None:
+        stop, saved_at = self._stop, time.monotonic()
+        if earlier is not None:
+            earlier.join()
+        try:
+            with self._pool(stop) as pool:
+                while self._awake.wait() and not stop[0] and (left := self._units_left()):
+                    began = time.monotonic()
+                    self._run.step(self._settings, pool, stop)
+                    self._note_pace(left, time.monotonic() - began)
+                    if self._checkpoint and time.monotonic() - saved_at > self._checkpoint.every:
+                        self._save()
+                        saved_at = time.monotonic()
+        except (Stopped, task_context.Stopped):
+            pass
+        except BaseException as error:  # handed to whoever waits
+            self._error, stop[0] = error, True
+        self._save()
+        with self._lock:
+            if stop is self._stop:
+                if not stop[0] and self._units_left():  # more was asked for at the last moment
+                    self._launch()
+                else:
+                    _running.discard(self)
+                    self._ended.set()
+
+    def _pool(self, stop: Flag) -> Pool[Space]:
+        # A fit pickles without its space, which is several times the size of its events.
+        build = partial(getattr, self._fit_with(None), "space")
+        return Pool(build, stop, self._threads, self._executor, self._notices.append)
+
+    def _fit_with(self, result: Any) -> Fit:
+        fit = self._start._replace(result=result, settings=self._settings)
+        if not isinstance(result, Selection):  # which has fewer parameters
+            fit.__dict__["space"] = self._start.space
+        return fit
+
+    def _units_left(self) -> int:
+        _, done, total = self._run.progress(self._settings)
+        return total - done
+
+    def _note_pace(self, left_before: int, seconds: float) -> None:
+        if (units := left_before - self._units_left()) > 0:
+            pace = seconds / units
+            self._pace = pace if self._pace is None else 0.6 * self._pace + 0.4 * pace
+
+    def _save(self) -> None:
+        if self._checkpoint is None or self._run.result() is None:
+            return
+        try:
+            self.snapshot().save(self._checkpoint.path)
+            self.checkpoint_error = None
+        except Exception as error:  # a full disk must not cost the draws in memory
+            self.checkpoint_error = f"The checkpoint could not be written: {error}"
+
+    @property
+    def done(self) -> bool:
+        """Whether it has finished, stopped or failed. A stop does not wait for the compiler."""
+        overdue = self._stopped_at and time.monotonic() - self._stopped_at > _GRACE_SECONDS
+        return self._ended.is_set() or bool(
+            overdue and not (self._checkpoint and self._run.result())
+        )
+
+    @property
+    def error(self) -> BaseException | None:
+        return self._error
+
+    @property
+    def status(self) -> Status:
+        ended = self.done
+        stage, done, total = self._run.progress(self._settings)
+        if ended:
+            state = "failed" if self._error else "finished" if done == total else "stopped"
+            return Status(state, stage, done, total, None)
+        left = None if self._pace is None else self._pace * (total - done)
+        state = "running" if self._awake.is_set() else "paused"
+        return Status(state, "compiling" if is_compiling() else stage, done, total, left)
+
+    def __repr__(self) -> str:
+        status = self.status
+        return f"<FitHandle: {status.state}, {status.stage}, {status.done:,} of {status.total:,}>"
+
+    def pause(self) -> None:
+        """Hold at the end of the present round."""
+        with self._lock:
+            if not self._stop[0]:
+                self._awake.clear()
+
+    def resume(self) -> None:
+        """Go on after `pause` or `stop`."""
+        with self._lock:
+            self._awake.set()
+            if (self._stop[0] or self._ended.is_set()) and self._units_left() and not self._error:
+                self._launch()
+
+    def stop(self) -> None:
+        """End the run, keeping the draws so far."""
+        with self._lock:
+            self._stop[0], self._stopped_at = True, self._stopped_at or time.monotonic()
+            self._awake.set()
+
+    def draw_more(self, draws: int = 1000) -> None:
+        """Add to each chain: past the goal while it runs, and past what it has after that."""
+        with self._lock:
+            self._settings = extended(self.snapshot(), draws, from_goal=not self.done).settings
+            self.resume()
+
+    def snapshot(self) -> Fit:
+        """The fit as it stands, with chains of equal length."""
+        with self._lock:
+            if (moment := self._moment()) != self._latest[0]:
+                self._latest = moment, self._fit_with(self._run.result())
+            return self._latest[1]
+
+    def _moment(self) -> object:
+        return self._run.progress(self._settings), self._settings
+
+    def wait(self, timeout: float | None = None) -> Fit:
+        """Block until it ends, warn of any doubts, and return the fit. After `timeout` seconds,
+        raise `TimeoutError` and leave it running.
+        """
+        deadline = None if timeout is None else time.monotonic() + timeout
+        while not self.join(POLL_SECONDS):
+            announce_compilation()
+            if deadline is not None and time.monotonic() > deadline:
+                raise TimeoutError(f"the fit is still going after {timeout:g} s: {self!r}")
+        if self._error is not None:
+            raise self._error
+        fit = self.snapshot()
+        self.say(*fit.warnings, *self._notices, *filter(None, [self.checkpoint_error]))
+        return fit
+
+    def join(self, seconds: float) -> bool:
+        """Wait up to `seconds`, and return `done`."""
+        return self._ended.wait(seconds) or self.done
+
+    def say(self, *messages: str) -> None:
+        """Warn of each message that has not been said before."""
+        for message in messages:
+            if message not in self._said:
+                self._said.add(message)
+                warn(message)
+
+
+def extended(fit: Fit, draws: int, from_goal: bool = False) -> Fit:
+    """The same fit, with a goal of `draws` more."""
+    if not fit.settings.samples:
+        raise InputError("a maximum-likelihood fit has no draws to add to. Fit with method='mcmc'.")
+    have = fit.settings.draws if from_goal else getattr(fit.result, "draws", 0)
+    settings = replace(fit.settings, draws=have + whole_number("draws", draws))
+    require_storable(fit.space, settings)
+    return fit._replace(settings=settings)
+
+
+def _stop_all() -> None:
+    for handle in list(_running):
+        handle.stop()
+
+
+# Python joins pool threads before ordinary exit hooks run, so register with those threads' hooks.
+getattr(threading, "_register_atexit", atexit.register)(_stop_all)

@@ -1,0 +1,1 @@
+"""Posterior sampling: NUTS, Gibbs sweeps over parents, and marks that follow their parent's."""

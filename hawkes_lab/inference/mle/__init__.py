@@ -1,0 +1,1 @@
+"""Maximum likelihood, one estimator a file."""

@@ -1,0 +1,187 @@
+"""The search for models whose likelihood has no Hessian of its own, and for those with a link."""
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.likelihood import linear_fit
+from hawkes_lab.inference.mle.global_search import Point, Search, Stopped
+from hawkes_lab.inference.problem.parameter_space import Block, Space
+from hawkes_lab.model import links
+from hawkes_lab.model.likelihood.composite import CompositeLikelihood
+from hawkes_lab.model.marks.laws import best_b_value
+
+_NUDGE = 1e-6
+_MOST_STEPS = 200
+
+
+class CompositeSearch(Search):
+    """The Hessian is exact among the weights, and elsewhere from differences of the gradient."""
+
+    likelihood: CompositeLikelihood
+    least_gain = 1e-9
+
+    def first_values(self) -> Floats:
+        values = super().first_values()
+        for sample, index in zip(
+            self.likelihood.frame.magnitudes, self.block.filled_by, strict=False
+        ):
+            if index[-1] >= 0:
+                values[index[-1]] = best_b_value(sample)
+        return values
+
+    def _gradient(self, target: int, slots: Floats) -> tuple[float, Floats]:
+        if self.stop[0]:
+            raise Stopped
+        gradient = np.zeros(slots.size)
+        return self.likelihood.value(target, slots, gradient), gradient
+
+    def _among_weights(self, target: int, slots: Floats, nudges: Floats) -> Floats:
+        """Their block of the Hessian, or zeros once `nudges` are set for them."""
+        places = self.likelihood.weight_slots
+        score, gram = np.empty(places.size), np.empty((places.size, places.size))
+        linear_fit.log_terms(
+            self.likelihood.design(target, slots).features, slots[places], score, gram
+        )
+        return -gram
+
+    def curvature(self, values: Floats) -> tuple[Floats, Floats]:
+        size, places = len(values), self.likelihood.weight_slots
+        steps = np.zeros(size + 1)  # fixed slots have the index −1, and land in the last entry
+        steps[self.shapes] = _NUDGE * self.lines.slopes(values[self.shapes])
+        steps[self.lines.settled] = _NUDGE * values[self.lines.settled]
+        gradient, hessian = np.zeros(size + 1), np.zeros((size + 1, size + 1))
+        for target, slots in enumerate(self.block.slots(values)):
+            index = self.block.filled_by[target]
+            slope, nudges, bend = (
+                self._gradient(target, slots)[1],
+                steps[index],
+                np.zeros((slots.size,) * 2),
+            )
+            bend[np.ix_(places, places)] = self._among_weights(target, slots, nudges)
+            for slot in np.flatnonzero(nudges):
+                moved = slots.copy()
+                moved[slot] += nudges[slot]
+                bend[slot] = bend[:, slot] = (self._gradient(target, moved)[1] - slope) / nudges[
+                    slot
+                ]
+            np.add.at(gradient, index, slope)
+            np.add.at(hessian, np.ix_(index, index), bend)
+        return gradient[:size], hessian[:size, :size]
+
+
+class LinkedSearch(CompositeSearch):
+    """The likelihood is still concave in the weights, but the kernel's may be negative.
+
+    They are found by BFGS, which starts from the information in the events' own scores.
+    """
+
+    least_gain = 1e-7
+
+    def __init__(self, space: Space, block: Block, stop: Flag) -> None:
+        super().__init__(space, block, stop)
+        self._model = space.specification
+        self._is_rate = self.likelihood.weight_slots < self.likelihood.frame.kernel_slot
+
+    def _rescan(self, point: Point) -> Point:
+        return point  # its quick scores hold only for a linear intensity
+
+    def _information(self, target: int, features: Floats, weights: Floats) -> Floats:
+        drive = weights @ features
+        if self._model.link == "softplus":
+            scale = links.scales_of(self._model)[self.block.targets[target]]
+            softened = np.logaddexp(0.0, np.maximum(drive / scale, -30.0))
+            drive = scale * softened / -np.expm1(-softened)
+        scores = features / drive
+        return scores @ scores.T
+
+    def _among_weights(self, target: int, slots: Floats, nudges: Floats) -> Floats:
+        places, totals = self.likelihood.weight_slots, self.likelihood.design(target, slots).totals
+        units = np.divide(self.event_counts[target] + 1, totals, out=0 * totals, where=totals > 0)
+        nudges[places] = 0.1 * _NUDGE * units * (self.weight_index[target] >= 0)
+        return np.zeros((places.size, places.size))
+
+    def solve(
+        self, near: Point, shapes: Floats | float, tolerance: float, rival: float = -np.inf
+    ) -> Point:
+        values, counts, total = near.values.copy(), np.empty_like(near.counts), 0.0
+        values[self.shapes], places = shapes, self.likelihood.weight_slots
+        for target, slots in enumerate(self.block.slots(values)):
+            features, totals = self.likelihood.design(target, slots)
+            index = self.weight_index[target]
+            free, calm, guess = (index >= 0) & (totals > 0), slots.copy(), slots.copy()
+            calm[places[index >= 0]] = guess[places[index >= 0]] = 0.0
+            guess[places[free]] = near.counts[target, free] / totals[free]
+            rates = free & self._is_rate
+            mean_rate = (self.event_counts[target] + 0.5) / totals[self._is_rate].sum()
+            held = -(np.minimum(calm[places], 0.0) @ features).min(
+                initial=0.0
+            )  # by fixed inhibition
+            calm[places[rates]] = mean_rate + 1.01 * held
+            if not rates.any():
+                calm[places[free]] = 0.5 * self.event_counts[target] / totals[free] / free.sum()
+            starts = [calm + share * (guess - calm) for share in (1.0, 0.8, 0.0)]
+            slots = max(starts, key=lambda start: self.likelihood.value(target, start))
+            total += self._climb(target, slots, free, features, totals, max(tolerance, 1e-9))
+            values[index[index >= 0]], counts[target] = (
+                slots[places[index >= 0]],
+                slots[places] * totals,
+            )
+        return Point(total, values, counts)
+
+    def _climb(
+        self,
+        target: int,
+        slots: Floats,
+        free: np.ndarray,
+        features: Floats,
+        totals: Floats,
+        tolerance: float,
+    ) -> float:
+        """Move the free weights in place, and return the log-likelihood of the times."""
+        places, floors = (
+            self.likelihood.weight_slots[free],
+            np.where(self._is_rate[free], 0.0, -np.inf),
+        )
+        value, gradient = self._gradient(target, slots)
+        if value == -np.inf:
+            return value
+        information = self._information(target, features, slots[self.likelihood.weight_slots])
+        ridge = 1e-6 * totals[free] ** 2 / (self.event_counts[target] + 1)
+        information = information[np.ix_(free, free)] + np.diag(ridge)
+        for _ in range(_MOST_STEPS):
+            slope, step, trial = gradient[places], np.zeros(places.size), slots.copy()
+            moving = (slots[places] > floors) | (slope > 0)
+            step[moving] = np.linalg.lstsq(*_scaled(information, slope, moving), rcond=1e-13)[0]
+            step[moving] /= np.sqrt(np.diag(information)[moving])
+            if not slope @ step > tolerance:
+                break
+            for _ in range(40):
+                trial[places] = np.maximum(slots[places] + step, floors)
+                reached, turned = self._gradient(target, trial)
+                if reached > value:
+                    break
+                step *= 0.4
+            else:
+                break
+            moved, change = trial[places] - slots[places], slope - turned[places]
+            if moved @ change > 0:
+                pushed = information @ moved
+                information += np.outer(change, change) / (moved @ change)
+                information -= np.outer(pushed, pushed) / (moved @ pushed)
+            slots[:], value, gradient = trial, reached, turned
+        return value
+
+
+def _scaled(information: Floats, slope: Floats, moving: np.ndarray) -> tuple[Floats, Floats]:
+    scale = np.sqrt(np.diag(information)[moving])
+    return information[np.ix_(moving, moving)] / np.outer(scale, scale), slope[moving] / scale
+
+
+def search_for(space: Space, block: Block, stop: Flag) -> Search:
+    model = space.specification
+    if getattr(model.kernel, "smoothing", None) is not None:
+        from hawkes_lab.inference.mle.histogram_em import StepSearch
+
+        return StepSearch(space, block, stop)
+    kind = Search if model.is_plain else CompositeSearch if model.link is None else LinkedSearch
+    return kind(space, block, stop)

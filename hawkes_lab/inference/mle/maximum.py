@@ -1,0 +1,170 @@
+"""Maximum likelihood, with standard errors from the observed information."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Bools, Flag, Floats
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.inference.mle.composite_search import search_for
+from hawkes_lab.inference.mle.global_search import Found, Search
+from hawkes_lab.inference.problem.parameter_space import Block, Space
+from hawkes_lab.model.hawkes import children_of
+from hawkes_lab.model.theory.spectral import radius_gradient
+
+_NUDGE = 1e-6
+
+
+class BlockOptimum(NamedTuple):
+    values: Floats
+    root: Floats  # root @ root.T is the covariance
+    unidentified: Bools
+    at_bound: Bools
+    profile: Floats  # rows of (a value for all shapes, log-likelihood less the maximum)
+    shortfall: float  # the log-likelihood that a Newton step would still gain
+    spared: float = 0.0
+
+
+def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
+    search = search_for(space, block, stop)
+    found = search.run()
+    best = found.peaks[0]
+    values, kernel = best.values, space.specification.kernel
+    if kernel.has_components:
+        position = np.ones(space.size)
+        position[block.free] = values
+        values = space.position_of(kernel.in_order(space.values(position)))[block.free]
+    return describe_optimum(space, search, found, values, best.log_likelihood)
+
+
+def describe_optimum(
+    space: Space, search: Search, found: Found, values: Floats, log_likelihood: float
+) -> BlockOptimum:
+    block = search.block
+    is_weight, (gradient, hessian) = space.is_weight[block.free], search.curvature(values)
+    at_bound = is_weight & (values == 0)
+    at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
+    information = -np.diag(hessian)
+    inside = ~at_bound & (information > 0)
+    root, flat = covariance_root(-hessian, inside)
+    unidentified = flat | (~inside & ~(is_weight & at_bound))
+    shortfall, spared = 0.5 * float(np.sum((gradient @ root) ** 2)), search.spared(values, root)
+
+    for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
+        for slot, row in search.likelihood.weight_of.items():
+            shape, weight = index[slot], weight_index[row]
+            if min(shape, weight) >= 0 and at_bound[shape] and values[weight] != 0:
+                unidentified[weight] = True  # it is as arbitrary as the bound on its shape
+
+    # A weight at 0 has no curvature to go by alone: its slope bounds it too.
+    for k in np.flatnonzero(is_weight & at_bound):
+        steepness = max(-gradient[k], 0.0) + np.sqrt(max(information[k], 0.0) + gradient[k] ** 2)
+        unidentified[k] = steepness == 0
+        root[k, k] = (
+            0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
+        )
+    profile = np.stack([found.grid, found.profile - log_likelihood], axis=1)
+    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall, spared)
+
+
+def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
+    """Also marks the parameters that lie along a direction with no information."""
+    root, flat = np.zeros_like(information), np.zeros_like(inside)
+    scale = np.sqrt(np.diag(information)[inside])
+    strengths, axes = np.linalg.eigh(information[np.ix_(inside, inside)] / np.outer(scale, scale))
+    informed = strengths > 1e-11
+    root[np.ix_(inside, inside)] = (
+        axes * informed / np.sqrt(np.where(informed, strengths, 1.0)) / scale[:, None]
+    )
+    flat[inside] = np.any(np.abs(axes[:, ~informed]) > 1e-3, axis=1)
+    return root, flat
+
+
+class Optimum(Frozen):
+    """The result of maximum likelihood."""
+
+    position: Floats
+    errors: dict[str, Floats]  # of every reported quantity; NaN where it is not identified
+    at_bound: Bools
+    profiles: dict[str, Floats]  # by block
+    shortfall: float
+    trace: Floats | None = None  # for EM: the log-likelihood, cycle by cycle
+    spared: float = 0.0  # parameters that a penalty takes from the count
+
+    @classmethod
+    def assemble(cls, space: Space, optima: list[BlockOptimum]) -> "Optimum":
+        position = np.empty(space.size)
+        unidentified, at_bound = np.zeros((2, space.size), dtype=bool)
+        for block, optimum in zip(space.blocks, optima, strict=True):
+            position[block.free] = optimum.values
+            unidentified[block.free], at_bound[block.free] = optimum.unidentified, optimum.at_bound
+        errors = _propagate(space, position, [optimum.root for optimum in optima])
+        centre, moved = (
+            space.quantities(position),
+            space.quantities(position * (1 + 1e-3 * unidentified)),
+        )
+        for name, index in space.index.items():
+            moved[name] = np.where((index >= 0) & unidentified[index], np.nan, centre[name])
+        for name in centre:
+            errors[name][(moved[name] != centre[name]) | np.isinf(centre[name])] = np.nan
+        if np.isnan(children_of(errors)).any():
+            errors["spectral_radius"] = np.array(np.nan)
+        profiles = {str(k): optimum.profile for k, optimum in enumerate(optima)}
+        return cls._from_fields(
+            position=position,
+            errors=errors,
+            at_bound=at_bound,
+            profiles=profiles,
+            shortfall=max(optimum.shortfall for optimum in optima),
+            spared=sum(optimum.spared for optimum in optima),
+        )
+
+    @property
+    def has_estimate(self) -> bool:
+        return True
+
+    def estimate(self, space: Space) -> dict[str, Floats]:
+        return space.values(self.position)
+
+    def table(self, space: Space, level: float) -> dict[str, Floats]:
+        quantities = space.specification.with_radius(space.quantities(self.position))
+        estimate, error = space.columns(quantities), space.columns(self.errors)
+        margin = NormalDist().inv_cdf(0.5 + level / 2) * error
+        upper = estimate + margin
+        # A shape can be of any magnitude, and its likelihood is nearer Gaussian in its logarithm.
+        signed = {p.name for p in space.specification.parameters if p.is_signed}
+        signed |= {"jump", "branching", "branching_ratio"} if space.specification.link else set()
+        shapes = {p.name for p in space.specification.parameters if p.is_multiplicative} - signed
+        floor = np.array([-np.inf if row.name in signed else 0.0 for row in space.rows])
+        lower = np.maximum(estimate - margin, floor)
+        logged = np.array([row.name in shapes for row in space.rows]) & (estimate > 0)
+        with np.errstate(over="ignore"):
+            factor = np.exp(margin[logged] / estimate[logged])
+            lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
+        lower[np.isnan(error)], upper[np.isnan(error)] = floor[np.isnan(error)], np.inf
+        return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+
+
+@np.errstate(invalid="ignore", over="ignore")  # an infinite branching has no error
+def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str, Floats]:
+    """The delta method. Blocks own separate targets, so all are nudged at once."""
+    centre = space.quantities(position)
+    variances = {name: np.zeros_like(value) for name, value in centre.items()}
+    matrix = space.specification.excites_by(centre)
+    curved = (position != 0) & [owner.is_listed for owner in space.owners]  # heights only add up
+    by_entry, radius_variance = radius_gradient(matrix), 0.0
+    for column in range(max(len(root) for root in roots)):
+        direction = np.zeros(space.size)
+        for block, root in zip(space.blocks, roots, strict=True):
+            direction[block.free] = root[:, column] if column < len(root) else 0.0
+        relative = np.abs(direction[curved] / position[curved]).max(initial=1.0)
+        moved = space.quantities(position + direction * (_NUDGE / relative))
+        slopes = {name: (moved[name] - centre[name]) * (relative / _NUDGE) for name in centre}
+        for name in centre:
+            variances[name] += slopes[name] ** 2
+        change = (space.specification.excites_by(moved) - matrix) * (relative / _NUDGE)
+        by_target = (by_entry * change).sum(axis=1)
+        radius_variance += (by_target**2).sum() if len(roots) > 1 else by_target.sum() ** 2
+    variances["spectral_radius"] = np.array(radius_variance)
+    return {name: np.asarray(np.sqrt(variance)) for name, variance in variances.items()}

@@ -1,0 +1,296 @@
+"""What a fit estimates: the free parameters of a specification, and the blocks that they fall into.
+
+The likelihood is a sum over targets, so each target is a separate problem unless parameters are
+shared. A *position* is a vector of the free parameters, on their natural scale.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError, counted
+from hawkes_lab.model.hawkes import Hawkes, children_of
+from hawkes_lab.model.kernels.base import Kernel, Likelihood
+from hawkes_lab.model.kernels.random_exponential import RandomExponential
+from hawkes_lab.model.likelihood.composite import time_in_cells
+from hawkes_lab.model.likelihood.scoring import (
+    founding_types,
+    join_slots,
+    likelihood_of,
+    split_slots,
+)
+from hawkes_lab.model.marks.impacts import NOTHING
+from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, entry_label, is_free
+from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
+
+TRAINING_SHARE = 0.8
+
+
+class Block(NamedTuple):
+    """Targets that must be fitted together."""
+
+    targets: list[int]
+    free: Ints  # their free parameters, as indices into a position
+    filled_by: Ints  # (targets, slots): which of `free` fills each slot, or −1
+    fixed: Floats  # (targets, slots): the other slots' values
+
+    def slots(self, values: Floats) -> Floats:
+        return np.where(self.filled_by >= 0, np.append(values, 0.0)[self.filled_by], self.fixed)
+
+
+class Row(NamedTuple):
+    """One reported number: an entry of a quantity."""
+
+    label: str
+    name: str
+    where: tuple[int, ...]
+
+    def pick(self, quantities: dict[str, Floats]) -> Floats:
+        entry: tuple[Any, ...] = (..., *self.where)
+        return quantities[self.name][entry]
+
+
+def _silent(kernel: Kernel, parameter: Parameter) -> Bools:
+    """The entries of a kernel's shape whose strength is fixed at 0. They are not parameters."""
+    if kernel.weights and parameter.dims == kernel.weights[0].dims:
+        return np.array(kernel.entries[kernel.weights[0].name] == 0)
+    return ~kernel.acts.reshape(kernel.acts.shape + (1,) * bool(parameter.own_labels))
+
+
+def _sizes(specification: Hawkes, pooled: Pooled) -> tuple[float, float]:
+    if (impact := specification.impact) is None:
+        return 0.0, 1.0
+    sizes = np.concatenate([impact.sizes_of(events) for events in pooled.sequences])
+    sizes = sizes[sizes > NOTHING]
+    return (float(sizes.mean()), float(sizes.std()) or 1.0) if sizes.size else (0.0, 1.0)
+
+
+class Space:
+    def __init__(
+        self, specification: Hawkes, sequences: Sequence[Events], observes_jumps: bool = False
+    ) -> None:
+        self.specification = specification
+        self.hides_jumps = specification.kernel.law is not None and not observes_jumps
+        self.pooled = Pooled(sequences, founding_types(specification))
+        if self.pooled.duration <= 0:
+            raise InputError(
+                f"the window has no length ({counted(sum(map(len, sequences)), 'event')} at one "
+                "instant). Give start= and end= when you make the events."
+            )
+        self.scales = Scales(
+            self.pooled.counts.astype(float),
+            self.pooled.duration,
+            self.pooled.longest_reach,
+            *_sizes(specification, self.pooled),
+        )
+        self.size = 0
+        self.index: dict[str, Ints] = {}
+        self.fixed: dict[str, Floats] = {}
+        self.owners: list[Parameter] = []  # the parameter behind each free one
+        for parameter in specification.parameters:
+            self._add(parameter)
+        remedy = "Use fewer types, or fix or share some parameters."
+        limits.require_within(limits.PARAMETERS, self.size, "free parameters", remedy)
+
+    def _add(self, parameter: Parameter) -> None:
+        entries = self.specification.entries[parameter.name]
+        free, filler = is_free(entries), self.scales.total_rate
+        if not parameter.is_weight and parameter.type_dims == BY_PAIR:
+            silent = _silent(self.specification.kernel, parameter)
+            if self.specification.initial is not None:  # which fades at the type's own decay
+                np.fill_diagonal(silent, False)
+            # A shape that cannot matter still needs a value, and this one follows the unit of time.
+            if parameter.time_power != -1 and parameter.default_prior is not None:
+                filler = parameter.default_prior(self.scales, (0,) * entries.ndim).typical
+            self.fixed[parameter.name] = np.where(free, filler, entries).astype(float)
+            free = free & ~silent
+        else:
+            self.fixed[parameter.name] = np.where(free, filler, entries).astype(float)
+        shared = tuple(parameter.dims.index(dim) for dim in parameter.shared_over)
+        distinct = free.any(axis=shared, keepdims=True)
+        numbers = np.where(
+            distinct, self.size + np.cumsum(distinct).reshape(distinct.shape) - 1, -1
+        )
+        self.index[parameter.name] = np.array(np.broadcast_to(numbers, entries.shape))
+        self.size += int(distinct.sum())
+        self.owners += [parameter] * int(distinct.sum())
+
+    @cached_property
+    def is_weight(self) -> Bools:
+        return np.array([owner.is_weight for owner in self.owners], dtype=bool)
+
+    @cached_property
+    def places(self) -> list[tuple[int, ...]]:
+        """Each free parameter's first entry."""
+        return [where for index in self.index.values() for where in self._first_entries(index)]
+
+    @cached_property
+    def given_priors(self) -> list[Prior | None]:
+        entries = self.specification.entries
+        return [entries[p.name][where] for p, where in zip(self.owners, self.places, strict=True)]
+
+    @property
+    def has_switches(self) -> bool:
+        return any(isinstance(given, SpikeAndSlab) for given in self.given_priors)
+
+    def default_prior(self, free: int) -> Prior:
+        owner = self.owners[free]
+        assert owner.default_prior is not None  # or `Hawkes` refuses the None
+        prior = owner.default_prior(self.scales, self.places[free])
+        if owner.is_weight and owner.is_signed:  # as wide to either side, as inhibition can be deep
+            return Normal(0.0, prior.generous * math.sqrt(self.specification.size))
+        return prior
+
+    @cached_property
+    def priors(self) -> list[Prior]:
+        """Each free parameter's prior: the one given, or else the default for this data.
+
+        For an edge that may be absent, it is the prior if present.
+        """
+        given = (prior and prior.slab_prior for prior in self.given_priors)
+        return [prior or self.default_prior(free) for free, prior in enumerate(given)]
+
+    @cached_property
+    def supports(self) -> Floats:
+        """(free, 2): each prior's range, truncated to its parameter's."""
+        supports = np.array([prior.support for prior in self.priors])
+        supports[:, 0] = np.maximum(supports[:, 0], [owner.low for owner in self.owners])
+        highest = np.array([owner.highest for owner in self.owners])
+        supports[:, 1] = np.where(supports[:, 1] < np.inf, supports[:, 1], highest)
+        return supports
+
+    def without_law(self) -> "Space":
+        """The same fit given the observed jumps, or with constant ones in place of hidden ones."""
+        return self if self.specification.kernel.law is None else self._without_law
+
+    @cached_property
+    def _without_law(self) -> "Space":
+        kernel = self.specification.kernel
+        assert isinstance(kernel, RandomExponential)
+        simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
+        return Space(self.specification._replace(kernel=simpler), self.pooled.sequences)
+
+    @property
+    def timing_size(self) -> int:
+        """The free parameters that the likelihood of the times and types depends on."""
+        marks = self.specification.marks
+        of_marks = () if marks is None else marks.parameters
+        return self.without_law().size - sum(owner in of_marks for owner in self.owners)
+
+    def places_of(self, simpler: "Space") -> Ints:
+        """Where the free parameters of `without_law` are among these."""
+        places = np.empty(simpler.size, dtype=np.int64)
+        for name, index in simpler.index.items():
+            if (index >= 0).any():
+                places[index[index >= 0]] = self.index[name][index >= 0]
+        return places
+
+    @staticmethod
+    def _first_entries(index: Ints) -> list[tuple[int, ...]]:
+        numbers, first = np.unique(index, return_index=True)
+        places = np.unravel_index(first[numbers >= 0], index.shape)
+        return list(zip(*(place.tolist() for place in places), strict=True))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        index, fixed = join_slots(self.index), join_slots(self.fixed)
+        targets = list(range(self.specification.size))
+        coupled = any("target" in owner.shared_over for owner in self.specification.parameters)
+        blocks = []
+        for group in [targets] if coupled else [[target] for target in targets]:
+            own = index[group]
+            free = np.unique(own[own >= 0])
+            local = np.where(own >= 0, np.searchsorted(free, own), -1)
+            blocks.append(Block(group, free, local, fixed[group]))
+        return blocks
+
+    def halves(self) -> tuple["Space", "Space"]:
+        """The same fit on the earlier part of each sequence, and on the rest, which is held out."""
+        sequences = [s for s in self.pooled.sequences if s.end > s.start]
+        cuts = [s.start + TRAINING_SHARE * (s.end - s.start) for s in sequences]
+        parts = [(s.window(None, c), s.window(c)) for s, c in zip(sequences, cuts, strict=True)]
+        first, second = (Space(self.specification, half) for half in zip(*parts, strict=True))
+        return first, second
+
+    def likelihood(self, block: Block) -> Likelihood:
+        return likelihood_of(self.specification, self.pooled, block.targets)
+
+    def values(self, positions: Floats) -> dict[str, Floats]:
+        """Each parameter's values, for positions with any leading axes."""
+        index = join_slots(self.index)
+        slots = np.where(index >= 0, positions[..., np.maximum(index, 0)], join_slots(self.fixed))
+        return split_slots(slots, self.index)
+
+    def quantities(self, positions: Floats) -> dict[str, Floats]:
+        return self.specification.derive(self.specification.kernel.in_order(self.values(positions)))
+
+    def position_of(self, values: dict[str, Floats]) -> Floats:
+        position = np.empty(self.size)
+        for name, index in self.index.items():
+            position[index[index >= 0]] = values[name][index >= 0]
+        return position
+
+    @cached_property
+    def varying(self) -> dict[str, Bools]:
+        """For each reported quantity, the entries that depend on what is estimated."""
+        steps = np.arange(1, self.size + 2) / (self.size + 1)  # unequal, or a ratio would not move
+        one, other = self.quantities(1 + steps), self.quantities(2.5 - steps**2 / 3)
+        return {name: (one[name] != other[name]) | np.isinf(one[name]) for name in one}
+
+    def layout_of(self, name: str, ndim: int) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+        """A quantity's dimensions, and the labels of a last one that is not of types."""
+        like = next((p for p in self.specification.parameters if p.name == name), None)
+        like = like or (self.specification.kernel.parameters[0] if ndim > 2 else None)
+        return (BY_PAIR[:ndim], ()) if like is None else (like.dims, like.own_labels)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Everything that a fit estimates or derives, a shared parameter once."""
+        names = self.specification.type_names
+        parameters = {parameter.name: parameter for parameter in self.specification.parameters}
+        rows = []
+        for name, varies in self.varying.items():
+            own = self.layout_of(name, varies.ndim)[1]
+            if name == "branching" and name not in parameters and self.specification.impact:
+                continue  # it holds at the reference mark alone, and would be taken for the ratio
+            if name in parameters and not parameters[name].is_listed:
+                continue
+            if name not in parameters:
+                places = [tuple(where) for where in np.argwhere(varies).tolist()]
+                rows += [Row(entry_label(name, where, names, own), name, where) for where in places]
+                continue
+            shared = [dim in parameters[name].shared_over for dim in parameters[name].dims]
+            for where in self._first_entries(self.index[name]):
+                shown = [None if hidden else i for i, hidden in zip(where, shared, strict=True)]
+                rows.append(Row(entry_label(name, shown, names, own), name, where))
+        if children_of(self.varying).any():
+            rows.append(Row("spectral_radius", "spectral_radius", ()))
+        return rows
+
+    @cached_property
+    def unseen_rates(self) -> Ints:
+        """`index["rates"]`, with −1 also for each step of the baseline that a window reaches."""
+        if "rates" not in self.specification.background.entries:
+            return np.empty((self.specification.size, 0), dtype=np.int64)
+        is_unseen = time_in_cells(self.specification, self.pooled) == 0
+        return np.where(is_unseen, self.index["rates"], -1)
+
+    @cached_property
+    def free_rows(self) -> dict[int, Row]:
+        return {free: row for row in self.rows if (free := self.free_index(row)) >= 0}
+
+    def free_index(self, row: Row) -> int:
+        """Which free parameter a row is, or −1 if it is derived."""
+        return int(self.index[row.name][row.where]) if row.name in self.index else -1
+
+    def columns(self, quantities: dict[str, Floats], rows: Sequence[Row] | None = None) -> Floats:
+        """The rows' values, on a last axis."""
+        rows = self.rows if rows is None else rows
+        return np.stack([row.pick(quantities) for row in rows], axis=-1)

@@ -1,0 +1,88 @@
+"""From the keywords of `fit` to the model that is to be fitted."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.core.compilation import Bools
+from hawkes_lab.data import labels
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.pooled import Pooled, shared_names
+from hawkes_lab.errors import InputError, keywords_of, quoted
+from hawkes_lab.inference.problem.kernel_support import laid_out
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.model.likelihood.scoring import founding_types
+from hawkes_lab.model.priors import SpikeAndSlab
+
+_SOFTNESS = 0.1  # of a type's mean rate
+
+
+def specify(keywords: dict[str, Any]) -> Hawkes:
+    """A model from the keywords of `Hawkes`, where those of `Exponential` stand for a kernel."""
+    keywords = dict(keywords)
+    shorthand = {name: keywords.pop(name) for name in keywords_of(Exponential) if name in keywords}
+    if keywords.get("kernel") is None:
+        keywords["kernel"] = Exponential(**shorthand)
+    elif shorthand:
+        raise InputError(
+            f"{quoted(shorthand)} and kernel are both given. Put it inside the kernel."
+        )
+    return Hawkes(**keywords)
+
+
+def _allowed(mask: Any, names: labels.Names) -> Bools:
+    if isinstance(mask, pd.DataFrame) and set(mask.index) == set(mask.columns) == set(names):
+        mask = mask.loc[list(names), list(names)]
+    elif isinstance(mask, pd.DataFrame) and not isinstance(mask.index, pd.RangeIndex):
+        raise InputError(f"the rows and columns of mask must be the types, {quoted(names)}.")
+    allowed = np.array(mask, dtype=object)
+    if allowed.shape != (len(names),) * 2 or not np.all((allowed == 0) | (allowed == 1)):
+        raise InputError(
+            f"mask must be a {len(names)} × {len(names)} matrix of True and False, indexed "
+            "[target, source]."
+        )
+    return allowed.astype(bool)
+
+
+def _require_switches_on_edges(model: Hawkes) -> None:
+    for parameter in model.parameters:
+        is_edge = parameter in model.kernel.weights  # which a link makes signed, and so unequal
+        entries = model.entries[parameter.name]
+        if not is_edge and any(isinstance(entry, SpikeAndSlab) for entry in entries.flat):
+            cause = "under link=" if parameter.may_inhibit else f"on {parameter.name}"
+            raise InputError(
+                f"SpikeAndSlab does not work {cause}. It is for the strength of an exciting kernel."
+            )
+
+
+def settled_on(given: Hawkes, sequences: list[Events], mask: Any) -> Hawkes:
+    """The model over the events' types, with the settings that were left to the data filled in."""
+    given.background.require_estimable()
+    names: labels.Names = given.types or shared_names(sequences)
+    if given.size not in (1, len(names)):
+        names = given.meet(sequences)[0].type_names
+    model = given.rebuilt(types=names)
+    _require_switches_on_edges(model)
+    if not model.is_plain:
+        model = _settled(model, Pooled(model.meet(sequences), founding_types(model)))
+    return (
+        model if mask is None else model.rebuilt(kernel=model.kernel.masked(_allowed(mask, names)))
+    )
+
+
+def _settled(model: Hawkes, pooled: Pooled) -> Hawkes:
+    if pooled.duration <= 0:
+        return model  # which `Space` refuses
+    model = model.rebuilt(marks=model.marks and model.marks.for_fit(pooled))
+    scale = model.link_scale
+    if model.link == "softplus" and scale is None:
+        scale = _SOFTNESS * np.maximum(pooled.counts, 1) / pooled.duration
+    model = model.rebuilt(
+        baseline=model.background.for_fit(pooled),
+        kernel=model.kernel.for_fit(pooled),
+        impact=model.impact and model.impact.for_fit(pooled),
+        link_scale=scale,
+    )
+    return model.rebuilt(kernel=laid_out(model, pooled)).with_marks_of(pooled.sequences)

@@ -1,0 +1,96 @@
+"""Cycles: one that a flat baseline would pass off as excitation, or that the data cannot show.
+
+Excitation gives a smooth spectrum, and a cycle a line far above its neighbours.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_lab.data import clock
+from hawkes_lab.data.calendar import calendar_period
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import listing
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.model.baselines.steps import PeriodicBaseline
+
+if TYPE_CHECKING:
+    from hawkes_lab.fitting.fit import Fit
+
+_MOST_BINS = 2**14
+_NEIGHBOURS = 32
+_FEWEST_CYCLES, FEWEST_EVENTS = 4, 100
+
+
+def period_of(events: Events) -> float | None:
+    """The period of the strongest clear cycle, if there is one."""
+    length, tick = events.end - events.start, events.resolution
+    width = length / min(_MOST_BINS, 4 * len(events))
+    if tick:  # or bins would hold unequal numbers of ticks, in a cycle of their own
+        width = tick * math.ceil(width / tick)
+    edges = events.start - 0.5 * tick + width * np.arange(int(length / width) + 1)
+    counts = np.diff(np.searchsorted(events.times, edges))
+    if (blocks := counts.size // (2 * _NEIGHBOURS)) < 1:
+        return None
+    power = np.abs(np.fft.rfft(counts - counts.mean())[1 : 1 + blocks * _NEIGHBOURS]) ** 2
+    levels = np.median(power.reshape(blocks, -1), axis=1) / math.log(2)
+    # The spectrum may fall steeply, so each block is judged by the one before it too.
+    levels = np.maximum(levels, np.append(power[: _FEWEST_CYCLES - 1].mean(), levels[:-1]))
+    floor = np.maximum(np.repeat(levels, _NEIGHBOURS), len(events) * 0.1)
+    lines = np.flatnonzero(power > 2 * (math.log(power.size) + 7) * floor)
+    lines = lines[lines >= _FEWEST_CYCLES - 1]
+    return counts.size * width / (1 + lines[np.argmax(power[lines])]) if lines.size else None
+
+
+def unseen_rates(space: Space) -> list[str]:
+    """The labels of a baseline's free rates for times that no window reaches."""
+    frees = space.unseen_rates
+    return [space.free_rows[free].label for free in frees[frees >= 0].tolist()]
+
+
+def before_fitting(space: Space) -> Iterator[str]:
+    if unseen := unseen_rates(space):
+        yield (
+            f"The window holds none of the time of {listing(unseen)}, so the data say nothing of "
+            "such a rate. Use a baseline whose steps all lie inside the window."
+        )
+    baseline, pooled = space.specification.background, space.pooled
+    if not isinstance(baseline, PeriodicBaseline) or (space.index["rates"] < 0).all():
+        return
+    period = baseline.period
+    if isinstance(period, str):
+        period = clock.NANOSECONDS[period] / clock.NANOSECONDS[str(baseline.clock[1])]
+    tick, width = max(pooled.sequences, key=len).resolution, period / baseline.bins
+    if tick > 1.001 * width and baseline.bins > 1:
+        tick_text, width_text = (clock.describe_duration(t, pooled.unit) for t in (tick, width))
+        yield (
+            f"The times are rounded to {tick_text}, and the baseline's bins are only {width_text} "
+            "wide. The fit will take the rounding for a cycle, and score far too well. Use wider "
+            "bins, a longer period, or a flat baseline."
+        )
+    if not unseen and pooled.duration < 2 * period:
+        yield (
+            f"The events cover only {pooled.duration / period:.2g} periods of the baseline, so a "
+            "cycle cannot be told from a drift or a burst. Fit a longer record, or use "
+            "PiecewiseBaseline."
+        )
+
+
+def doubts(fit: "Fit") -> Iterator[str]:
+    model, events = fit.model, max(fit.space.pooled.sequences, key=len)
+    if not model.background.is_flat or len(events) < FEWEST_EVENTS or events.end <= events.start:
+        return
+    if not model.kernel.acts.any() or (period := period_of(events)) is None:
+        return
+    found, keyword = (
+        f"about {clock.describe_duration(float(f'{period:.3g}'), events.unit)}",
+        f"{period:.4g}",
+    )
+    if named := calendar_period(period, events.end - events.start, events.unit):
+        found, keyword = f"a {named[0]}" if named[1] == 1 else found, repr(named[0])
+    yield (
+        f"The rate has a cycle of {found}, which a flat baseline passes off as excitation. Fit "
+        f"with baseline=PeriodicBaseline(period={keyword})."
+    )

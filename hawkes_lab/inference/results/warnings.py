@@ -1,0 +1,404 @@
+"""Reasons not to trust a fit, each as one sentence that says what to do."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_lab.data import clock, ties
+from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import counted, listing, quoted
+from hawkes_lab.inference.mcmc import diagnostics
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.results import cycles, learned_kernels
+from hawkes_lab.model.combinations import why_infinite
+from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.marks.laws import GutenbergRichter
+from hawkes_lab.model.parameters import entry_label
+from hawkes_lab.model.priors import Prior, SpikeAndSlab
+from hawkes_lab.model.theory.spectral import spectral_radii
+
+if TYPE_CHECKING:
+    from hawkes_lab.fitting.fit import Fit
+
+_EVENTS_A_PARAMETER = 10
+_MANY_SEQUENCES = 5
+_SHORT_OF_THE_TOP = 0.01  # log-likelihood; a seventh of a standard error
+_FAR_TAIL = 1e-4  # the prior's mass beyond the whole 95% interval
+_LITTLE_NARROWER = 0.65  # the posterior's width over the prior's
+_NEAR_CRITICAL = 0.95
+_NEAR_RESOLUTION = 0.2  # at this share of the time scale, a tenth of children tie with a parent
+_VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
+_CLEAR_OF_CHANCE = 3.0  # standard errors
+_CROWDED = 0.1  # the share of events that tie, or follow another by one step of the clock
+_SLOW_KERNEL = 0.2  # time scale over window
+_UNLIKELY_SILENCE = 20.0  # in expected events, past the longest silence that chance would give
+_LONG_SILENCE = 0.02  # of the window
+
+
+def before_fitting(space: Space) -> Iterator[str]:
+    yield from _scarcity(space)
+    yield from _edges(space.pooled)
+    yield from _magnitudes(space)
+    yield from cycles.before_fitting(space)
+
+
+def after_fitting(fit: "Fit") -> Iterator[str]:
+    if isinstance(fit.result, Chains):
+        yield from _convergence(fit, fit.result)
+        yield from _conflict(fit)
+        yield from _unlearned(fit, fit.result)
+    elif isinstance(fit.result, Optimum) and fit.result.shortfall > _SHORT_OF_THE_TOP:
+        yield (
+            "The search has not converged: the log-likelihood may rise by about "
+            f"{fit.result.shortfall:.2g} more. Fix or share some decays, or use method='mcmc'."
+        )
+    yield from _stability(fit)
+    yield from _bounds(fit)
+    yield from _identification(fit)
+    if isinstance(fit.result, Optimum):
+        yield from _chance_edges(fit)
+    yield from learned_kernels.doubts(fit)
+    yield from cycles.doubts(fit)
+    yield from _rounding(fit)
+    yield from _silence(fit)
+
+
+def _scarcity(space: Space) -> Iterator[str]:
+    counts, names = space.pooled.counts, space.specification.type_names
+    if not counts.any():
+        yield "There are no events in the window, so excitation cannot be learned."
+    elif empty := [name for name, count in zip(names, counts, strict=True) if count == 0]:
+        yield (
+            f"There are no events of type {quoted(empty)} in the window, so the effects of an "
+            "empty type cannot be learned."
+        )
+    kernel = space.specification.kernel  # a smoothed curve leans on its neighbours, not on events
+    is_smoothed = "amplitudes" in kernel.entries or kernel.settings.get("smoothing") is not None
+    counts_as_one = np.array([owner.is_listed or not is_smoothed for owner in space.owners])
+    scarce = [
+        names[target]
+        for block in space.blocks
+        for target in block.targets
+        if 0
+        < counts[target]
+        < _EVENTS_A_PARAMETER * counts_as_one[block.free].sum() / len(block.targets)
+    ]
+    if scarce:
+        which = "" if len(names) == 1 else f" of type {quoted(scarce)}"
+        sizes = (
+            f"{counted(counts.sum(), 'event')}, {counted(counts_as_one.sum(), 'free parameter')}"
+        )
+        yield (
+            f"There are too few events{which} for what is estimated ({sizes}), so the estimates "
+            "are rough. Fix or share some parameters, or give informative priors."
+        )
+
+
+def _edges(pooled: Pooled) -> Iterator[str]:
+    """A window cut at an event adds one event that chance did not put there. Over many short
+    sequences that bias outgrows the count's standard error.
+    """
+    if (sequences := len(pooled.sequences)) < _MANY_SEQUENCES:
+        return
+    times = np.concatenate([stream.times for stream in pooled.scored])
+    owners = np.concatenate([stream.sequences for stream in pooled.scored])
+    for keyword, edges, which in (("start", pooled.starts, "first"), ("end", pooled.ends, "last")):
+        cut = np.unique(owners[times == edges[owners]]).size
+        if cut > max(math.sqrt(times.size), sequences / 2):
+            cascades = " If each is one cascade, fix baseline=0." if keyword == "start" else ""
+            yield (
+                f"{cut:,} of {sequences:,} sequences {keyword} at their {which} event, which "
+                "leaves out quiet time and inflates the rates. Give each the "
+                f"{keyword}= of its observation.{cascades}"
+            )
+
+
+def _magnitudes(space: Space) -> Iterator[str]:
+    """Under Gutenberg and Richter's law, the lowest fifth of a magnitude is the commonest."""
+    if not isinstance(law := space.specification.marks, GutenbergRichter):
+        return
+    excess = np.concatenate([law.rows_of(events)[:, 0] for events in space.pooled.sequences])
+    width = law.step * math.ceil(0.2 / law.step - 1e-9) if law.step else 0.2
+    counts = np.bincount(
+        np.clip((excess - law.cutoff) / width + 1e-4, 0, 100).astype(int), minlength=1
+    )[:100]
+    if counts.max() - counts[0] > _CLEAR_OF_CHANCE * math.sqrt(counts.max() + counts[0]):
+        yield (
+            f"The commonest magnitudes are near {law.cutoff + width * np.argmax(counts):g}, above "
+            f"the cutoff of {law.cutoff:g}, so smaller events are missing and b is too low. Raise "
+            "cutoff."
+        )
+
+
+def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
+    table, remedy = fit.summary(), "Draw more with .draw_more()"
+    if chains.draws < diagnostics.FEWEST_DRAWS:
+        yield f"Convergence cannot be judged on {counted(chains.draws, 'draw')} a chain. {remedy}."
+    elif not np.all(table.r_hat <= diagnostics.GOOD_R_HAT):
+        worst = table.r_hat.fillna(np.inf).idxmax()
+        yield (
+            f"The chains have not converged: R-hat is {table.r_hat[worst]:.3f} for {worst}, and "
+            f"should be under {diagnostics.GOOD_R_HAT}. {remedy}; if it stays high, the posterior "
+            "may have several modes."
+        )
+    elif table.ess_bulk.min() < (wanted := diagnostics.GOOD_ESS_A_CHAIN * fit.settings.chains):
+        yield (
+            f"The effective sample size is only {table.ess_bulk.min():.0f} for "
+            f"{table.ess_bulk.idxmin()}, under the {wanted} needed. {remedy}."
+        )
+    if chains.divergences:
+        yield (
+            f"{chains.divergences:,} of {chains.draws * fit.settings.chains:,} draws diverged, so "
+            "the posterior's tails may be missed. Raise target_accept, or give tighter priors."
+        )
+
+
+def _conflict(fit: "Fit") -> Iterator[str]:
+    """A posterior far out in a tail of the user's prior, as when that is in the wrong unit."""
+    table, entries = fit.summary(), fit.specification.entries
+    labels_under = defaultdict(list)
+    for free, row in fit.space.free_rows.items():
+        prior = entries[row.name][row.where]
+        if isinstance(prior, Prior) and not isinstance(prior, SpikeAndSlab):
+            labels_under[prior, fit.space.owners[free].low].append(row.label)
+    strained = []
+    for (prior, low), labels in labels_under.items():
+        if prior.support[1] == np.inf:
+            law, rows = prior.distribution(), table.loc[labels]
+            above = law.logsf(rows.lower) - law.logsf(low)
+            below = -np.expm1(law.logsf(rows.upper) - law.logsf(low))
+            strained += rows.index[(above < math.log(_FAR_TAIL)) | (below < _FAR_TAIL)].tolist()
+    if strained:
+        unit = fit.space.pooled.unit or "unit of the times"
+        yield (
+            f"The data contradict the prior of {listing(strained)}, and the estimate is a "
+            f"compromise. Rates are per {unit}: check the prior's scale, or leave it out."
+        )
+
+
+def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
+    """A law's parameters whose middle 80% is about as wide as under the prior."""
+    space, law, same = fit.space, fit.specification.kernel.law, []
+    if law is None or chains.draws < diagnostics.FEWEST_DRAWS:
+        return
+    for free, row in space.free_rows.items():
+        if (owner := space.owners[free]) in law.own_parameters:
+            prior, shares = space.priors[free].distribution(), np.array([0.1, 0.9])
+            before = prior.isf((1 - shares) * prior.sf(owner.low))
+            after = np.quantile(chains.positions[:, chains.warmup :, free], shares)
+            widths = np.diff([before, after] if owner.is_signed else np.log([before, after]))
+            if widths[1] > _LITTLE_NARROWER * widths[0]:
+                same.append(row.label)
+    if same:
+        hidden = (
+            "Hidden jumps show only through their children, so fit" if space.hides_jumps else "Fit"
+        )
+        yield (
+            f"The data added little to the prior of {listing(same)}, so the estimate mostly "
+            f"repeats it. {hidden} more events, or fix what you know."
+        )
+
+
+def _stability(fit: "Fit") -> Iterator[str]:
+    radius, name, law = (
+        learned_kernels.spectral_radius(fit),
+        "spectral radius",
+        fit.model.kernel.law,
+    )
+    if law is not None and not law.is_independent:  # judged by where the paths actually were
+        known = [jumps for events in fit._sequences if (jumps := jumps_of(events)) is not None]
+        jumps = np.concatenate(known)[:, 0]
+        inside = (jumps[source.rows[source.scored]] for source in fit.space.pooled.sources)
+        means = np.array([own.sum() / max(own.size, 1) for own in inside])
+        radius = float(spectral_radii(means / fit.model.kernel.values["decay"]))
+        name += " of the window's mean jumps"
+    cause = "A trend or cycle in the rate, or a wrong window, often passes for such excitation."
+    if (
+        isinstance(marks := fit.model.marks, GutenbergRichter)
+        and fit.model.impact
+        and marks.settings["maximum"] is None
+    ):
+        cause += " It also counts magnitudes of any size: give GutenbergRichter a maximum."
+    if radius == np.inf:
+        yield (
+            f"The branching ratio is infinite. {why_infinite(fit.model)} The fit holds for this "
+            "window, but has no stationary state."
+        )
+    elif fit.model.link is not None:
+        if radius >= 1:
+            yield f"The {fit.model._radius_name} is {radius:.3g}, so it may explode. {cause}"
+    elif radius >= 1:
+        yield f"The {name} is {radius:.3g}: at 1 or more the process explodes. {cause}"
+    elif radius > _NEAR_CRITICAL:
+        yield f"The {name} is {radius:.3f}, near the critical value of 1. {cause}"
+
+
+def _bounds(fit: "Fit") -> Iterator[str]:
+    space, labels = fit.space, np.array([row.label for row in fit.space.free_rows.values()])
+    if not (free := np.array(list(space.free_rows))).size:
+        return
+    if isinstance(fit.result, Optimum):
+        at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
+        if fit.model.kernel.spans_decades and (at_bound & ~space.is_weight[free]).any():
+            remedy += " A shape at its bound suggests a simpler kernel."
+    else:  # against the edge of a bounded prior
+        lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
+        lows, highs = space.supports[free].T
+        slack = 0.015 * (upper - lower)
+        pressed = (highs - upper < slack) | ((lows != 0) & (lower - lows < slack))
+        at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
+        remedy = "Widen the prior."
+    at_bound = at_bound & ~np.isin(labels, cycles.unseen_rates(space))
+    if at_bound.any():
+        yield (
+            f"At a bound of the allowed range: {listing(labels[at_bound])}. Errors and intervals "
+            f"there are only a guide. {remedy}"
+        )
+
+
+def _labels(space: Space) -> np.ndarray:
+    return np.array([row.label for row in space.rows])
+
+
+def _identification(fit: "Fit") -> Iterator[str]:
+    space, model = fit.space, fit.model
+    free = np.array([space.free_index(row) for row in space.rows])
+    law = model.kernel.law
+    of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
+    estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free] & ~of_law[free]
+    lower, upper = fit._columns["lower"], fit._columns["upper"]
+    is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
+    vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
+    vague &= ~np.isin(_labels(space), cycles.unseen_rates(space))
+    acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
+    if space.has_switches:  # an absent edge has no shape to identify
+        vague &= [
+            len(row.where) < 2 or row.name not in model.kernel.entries or acts[row.where[:2]]
+            for row in space.rows
+        ]
+    if vague.any():
+        shareable = is_shape.sum() > 1 and "share_decay" in model.kernel.settings
+        yield (
+            f"Unidentified by the data: {listing(_labels(space)[vague])}. That is usual where "
+            "there is little or no excitation. "
+            f"Fix {'the decay' if pace == 'decay' else 'what you know'}"
+            f"{', or share it with share_decay=' if shareable else ''}."
+        )
+    if pace is None:
+        return
+    values, power = (
+        model.kernel.values,
+        next(p.time_power for p in model.parameters if p.name == pace),
+    )
+    scales = values[pace] ** power if model.kernel.has_exact_terms else model.kernel.time_scales
+    if model.kernel.has_components:
+        acts = acts[..., None] & (model.kernel.branching != 0)
+    slow = space.varying[pace] & acts & (scales > _SLOW_KERNEL * space.pooled.longest_reach)
+    if slow.any():
+        own = space.layout_of(pace, slow.ndim)[1]
+        labels = [entry_label(pace, at, model.type_names, own) for at in np.argwhere(slow).tolist()]
+        drift = "a decay that drifts to 0" if power < 0 else "a time scale that long"
+        yield (
+            f"The kernel is about as slow as the window is long, so {listing(labels)} and the "
+            f"branching are unidentified: {drift} is fitting a trend. Fix "
+            f"{'the ' * (len(pace) > 1)}{pace}, or take a window with a steady rate."
+        )
+
+
+def _chance_edges(fit: "Fit") -> Iterator[str]:
+    """A search over time scales finds the best of many chance patterns, which an interval from
+    the curvature at one peak does not allow for (Davies's problem).
+    """
+    space, kernel = fit.space, fit.model.kernel
+    if kernel.pace is None or not kernel.weights:
+        return
+    index, strength = space.index[kernel.pace], kernel.weights[0]
+    searched = (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
+    own = np.array([row.name == strength.name and searched[row.where] for row in space.rows])
+    own &= strength.name == "branching" or kernel.is_exponential  # a height is vague in any case
+    lower, estimate, error = (fit._columns[name] for name in ("lower", "estimate", "std_error"))
+    weak = own & (lower > 0) & (estimate < _CLEAR_OF_CHANCE * error)
+    if weak.any():
+        yield (
+            f"Weak, and perhaps absent with an unidentified {kernel.pace}: "
+            f"{listing(_labels(space)[weak])}. A search over time scales finds such excitation by "
+            f"chance, so the interval overstates the evidence. Fix the {kernel.pace}, or "
+            "use method='mcmc'."
+        )
+
+
+def _rounding(fit: "Fit") -> Iterator[str]:
+    pooled, model = fit.space.pooled, fit.model
+    offspring = np.minimum(np.abs(model.branching_matrix), 1e9) * pooled.counts
+    notable = offspring > 0.02 * pooled.counts[:, None]
+    scale = model.kernel.time_scales[notable].min(initial=np.inf)
+    jitter = max(sequence.jitter_width for sequence in pooled.sequences)
+    times = [sequence.times for sequence in pooled.sequences]
+    gaps, step = pooled.gaps_and_resolution
+    # Merging ties hides fast excitation, and with it the time scale that would give it away.
+    crowded = np.count_nonzero(gaps < 1.5 * step) > max(_CROWDED * gaps.size, _EVENTS_A_PARAMETER)
+    some = times[:: 1 + len(times) // 500]
+    tied = sum(map(ties.count_tied, some)) / max(sum(map(len, some)), 1)
+    near = f"close to the fitted time scale of {clock.describe_duration(scale, pooled.unit)}"
+    resolution = f" (resolution {clock.describe_duration(step, pooled.unit)})" if step else ""
+    if jitter > _NEAR_RESOLUTION * scale:
+        yield (
+            f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, "
+            "so the decay and the branching partly reflect the jitter. Compare with .merge_ties()."
+        )
+    elif step > _NEAR_RESOLUTION * scale or tied > _CROWDED or crowded:
+        found = f"{tied:.0%} of events share a timestamp{resolution}"
+        if tied < 0.01:
+            found = f"The times are rounded{resolution}"
+        merged = "count" in pooled.sequences[0].marks
+        yield (
+            f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events "
+            "cannot excite each other, so rounding biases the fit. Compare with .jitter()"
+            f"{' of the events before merging' if merged else ' and .merge_ties()'}."
+        )
+
+
+def _silence(fit: "Fit") -> Iterator[str]:
+    """The longest stretch without events, judged by how many the fit expects in it."""
+    pooled: Pooled = fit.space.pooled
+    total, widest = int(pooled.counts.sum()), (0.0, 0, 0.0)
+    lengths = pooled.ends - pooled.starts
+    for k in np.flatnonzero(lengths > _LONG_SILENCE * pooled.duration).tolist():
+        times = pooled.sequences[k].times
+        # A long silence lies within a longer gap between every 64th event.
+        coarse = np.concatenate([pooled.starts[[k]], times[::64], pooled.ends[[k]]])
+        if np.diff(coarse).max() <= _LONG_SILENCE * pooled.duration:
+            continue
+        edges = np.concatenate([pooled.starts[[k]], times, pooled.ends[[k]]])
+        gaps = np.diff(edges)
+        widest = max(widest, (float(gaps.max()), k, float(edges[np.argmax(gaps)])))
+    length, k, begins = widest
+    if length <= _LONG_SILENCE * pooled.duration or total < 2:
+        return
+    events = fit._sequences[k]
+    expected = np.ptp(
+        intensity.compensator(fit.model, events, np.array([begins, begins + length])).sum(axis=1)
+    )
+    # A fit may also explain a silence away, with a low baseline and a long memory.
+    out_of_scale = (
+        length > 0.25 * pooled.duration
+        and total >= 50
+        and fit.model.background.is_flat
+        and np.all(fit.model.baseline > 0)
+    )
+    if expected > math.log(total) + _UNLIKELY_SILENCE or out_of_scale:
+        first, last = (
+            clock.describe_time(t, events.origin, events.unit) for t in (begins, begins + length)
+        )
+        where = f" in sequence {k}" if len(pooled.sequences) > 1 else ""
+        yield (
+            f"There is a long empty stretch from {first} to {last}{where}, "
+            f"{length / lengths[k]:.0%} of the window. If nothing was being recorded, correct "
+            "start= and end=, or fit the parts as a list of sequences."
+        )

@@ -1,0 +1,1 @@
+"""Baselines: the rate of events that no earlier event caused."""

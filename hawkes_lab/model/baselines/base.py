@@ -1,0 +1,221 @@
+"""Baselines: the rate of events that no earlier event caused."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, finite_number
+from hawkes_lab.model.baselines.rate_table import RateTable, tabulate
+from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, Scales, entries_source
+from hawkes_lab.model.priors import Gamma, Prior
+
+
+def _baseline_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return Gamma(1.0, scales.duration / (scales.counts[where[0]] + 1))
+
+
+BASELINE = Parameter("baseline", BY_TYPE, _baseline_prior)
+
+
+class Baseline(Component):
+    is_flat: ClassVar[bool] = False
+
+    def on(self, events: Events) -> Self:
+        """The baseline on the clock of these events."""
+        return self
+
+    @property
+    def clock(self) -> tuple[Any, str | None]:
+        """The origin and the unit that simulated events take, if the baseline knows of dates."""
+        return self.settings.get("origin"), self.settings.get("unit")
+
+    @property
+    def is_zero(self) -> np.ndarray:
+        """The types whose baseline is fixed at 0 at all times."""
+        if not self.entries:
+            return np.zeros(self.size, dtype=bool)
+        return np.all(self.entries[self.parameters[0].name].reshape(self.size, -1) == 0, axis=1)
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        """For a baseline of steps: when each piece of the window begins, and its *cell*."""
+        raise InputError("this needs a baseline of steps, not a function. Use PiecewiseBaseline.")
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        """Each cell's rate, on a last axis after the types."""
+        raise NotImplementedError
+
+    @property
+    def covariates(self) -> Floats:
+        """Of shape (cells, covariates)."""
+        return np.empty((self.entries[self.parameters[0].name].size // self.size, 0))
+
+    @property
+    def given(self) -> Any:
+        """What `Hawkes.baseline` reads back."""
+        raise NotImplementedError
+
+    def source(self, collapse: bool = False) -> str:
+        raise NotImplementedError
+
+    def at(self, t: Floats) -> Floats:
+        """The rates at `t`, of shape (len(t), types)."""
+        raise NotImplementedError
+
+    def rate_of(self, target: int, t: Floats) -> Floats:
+        return self.at(t)[:, target]
+
+    def table(self, start: float, end: float) -> RateTable:
+        """The rates over a window as straight pieces, which can be integrated and inverted."""
+        raise NotImplementedError
+
+    def require_estimable(self) -> None:
+        if not self.entries:
+            raise InputError(
+                "a baseline function is for simulation. To fit, leave baseline out, or use "
+                "PiecewiseBaseline, PeriodicBaseline or CovariateBaseline."
+            )
+
+    def constant(self, purpose: str) -> Floats:
+        """The rates of a flat baseline, which `purpose` needs."""
+        raise InputError(f"{purpose} needs a constant baseline, and this one changes with time.")
+
+
+class ConstantBaseline(Baseline):
+    is_flat = True
+
+    def __init__(self, rates: Any) -> None:
+        self._take_entries({"baseline": rates})
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (BASELINE,)
+
+    @property
+    def given(self) -> np.ndarray:
+        return self.entries["baseline"]
+
+    def source(self, collapse: bool = False) -> str:
+        return entries_source(self.given, collapse)
+
+    def at(self, t: Floats) -> Floats:
+        return np.tile(self.values["baseline"], (len(t), 1))
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        return np.array([start]), np.zeros(1, dtype=np.int64)
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        return values["baseline"][..., None]
+
+    def rate_of(self, target: int, t: Floats) -> Floats:
+        return np.full(len(t), self.values["baseline"][target])
+
+    def table(self, start: float, end: float) -> RateTable:
+        return RateTable(np.array([start]), self.values["baseline"][None])
+
+    def constant(self, purpose: str) -> Floats:
+        return self.values["baseline"]
+
+
+class FunctionBaseline(Baseline):
+    """A function of time that returns one rate or one per type, or a list of such functions."""
+
+    def __init__(self, function: Callable[..., Any] | Sequence[Any]) -> None:
+        if not callable(function):
+            function = tuple(function)
+            for k, part in enumerate(function):
+                if not callable(part) and finite_number(f"baseline[{k}]", part) < 0:
+                    raise InputError(f"baseline[{k}] is {part}. A rate must be 0 or more.")
+        self._set(entries={}, settings={"function": function, "size": _count_outputs(function)})
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    @property
+    def size(self) -> int:
+        return int(self.settings["size"])
+
+    def resized(self, size: int) -> Self:
+        return self._replace(settings={**self.settings, "size": size})
+
+    @property
+    def given(self) -> Any:
+        return self.settings["function"]
+
+    def source(self, collapse: bool = False) -> str:
+        return str(getattr(self.given, "__name__", None) or repr(self.given))
+
+    def at(self, t: Floats) -> Floats:
+        parts = [self.given] if callable(self.given) else self.given
+        rates = np.hstack([_evaluate(part, t) for part in parts])
+        if rates.shape[1] not in (1, self.size):
+            raise InputError(f"the baseline gives {rates.shape[1]} rates for {self.size} types.")
+        bad = np.argwhere(~(np.isfinite(rates) & (rates >= 0)))
+        if bad.size:
+            raise InputError(
+                f"the baseline function gives {rates[tuple(bad[0])]} at t = {t[bad[0, 0]]:.6g}. "
+                "A rate must be finite and 0 or more."
+            )
+        return np.broadcast_to(rates, (len(t), self.size)).copy()
+
+    def table(self, start: float, end: float) -> RateTable:
+        if isinstance(self.given, RateTable):
+            return self.given.between(start, end)
+        return tabulate(self.at, start, end)
+
+
+def _count_outputs(function: Any) -> int:
+    if not callable(function):
+        return len(function)
+    if isinstance(function, RateTable):
+        return int(function.rates.shape[1])
+    try:
+        with np.errstate(all="ignore"):
+            return int(_evaluate(function, np.ones(1)).shape[1])
+    except InputError:  # not defined at 1: the kernel or types= gives the size, and use checks it
+        return 1
+
+
+def _evaluate(function: Any, t: Floats) -> Floats:
+    """Call with the whole array if the function can take one, and else time by time."""
+    if not callable(function):
+        return np.full((len(t), 1), float(function))
+    if isinstance(function, RateTable):
+        return function(t)
+    try:
+        first = np.asarray(function(t[0] if len(t) else 1.0), dtype=float).ravel()
+    except (TypeError, IndexError, AttributeError):  # it takes arrays only
+        first = None
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"the baseline function failed at t = {t[0]:.6g}: {error!r}") from error
+    try:
+        together = np.asarray(function(t.copy()), dtype=float)
+        for rates in (together.T, together) if together.ndim == 2 else (together[:, None],):
+            if len(rates) == len(t) and (first is None or _agree(rates[0], first)):
+                return rates
+    except (TypeError, ValueError, IndexError, AttributeError):
+        pass
+    try:
+        return np.array([function(time) for time in t], dtype=float).reshape(len(t), -1)
+    except (TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
+        raise InputError(
+            f"the baseline function failed: {error!r}. It must take a time and return a rate, or "
+            "one rate per type."
+        ) from error
+
+
+def _agree(left: Floats, right: Floats) -> bool:
+    return left.shape == right.shape and np.allclose(left, right, atol=0.0, equal_nan=True)
+
+
+def as_baseline(given: Any) -> Baseline:
+    if isinstance(given, Baseline):
+        return given
+    if isinstance(given, type) and issubclass(given, Baseline):
+        raise InputError(f"baseline is the class itself. Call it: {given.__name__}(…).")
+    if callable(given) or (isinstance(given, list | tuple) and any(map(callable, given))):
+        return FunctionBaseline(given)
+    return ConstantBaseline(given)

@@ -1,0 +1,297 @@
+"""Baselines that are constant on pieces of time: by stretches, by a cycle, or by covariates."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data import calendar, clock
+from hawkes_lab.data.calendar import Instants
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.mark_columns import mark_columns
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
+from hawkes_lab.model.baselines.base import BASELINE, Baseline
+from hawkes_lab.model.baselines.rate_table import RateTable
+from hawkes_lab.model.parameters import BY_TYPE, Parameter, Scales, as_entries, entries_source
+from hawkes_lab.model.priors import Normal, Prior
+
+_RATES = replace(BASELINE, name="rates")
+_MOST_BINS = 2_000
+_DEFAULT_BINS = {"day": 24, "week": 7}
+
+
+class StepBaseline(Baseline):
+    @property
+    def given(self) -> Self:
+        return self
+
+    def __repr__(self) -> str:
+        return self.source()
+
+    def __call__(self, t: Any) -> Floats:
+        """The rates at `t`, of shape (len(t), types)."""
+        return self.at(clock.to_numbers(t, *self.clock))
+
+    @property
+    def _needs_clock(self) -> bool:
+        raise NotImplementedError
+
+    def on(self, events: Events) -> Self:
+        origin, unit = self.clock
+        keeps_own = events.origin is None and events.unit in (None, unit)
+        if not self._needs_clock or keeps_own or (events.origin, events.unit) == (origin, unit):
+            return self
+        return self._with_settings(origin=events.origin, unit=events.unit)
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        return self.on(pooled.sequences[0])
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        return values["rates"]
+
+    def at(self, t: Floats) -> Floats:
+        if not len(t):
+            return np.empty((0, self.size))
+        starts, cells = self.pieces(t.min(), t.max())
+        return self.cell_rates(self.values).T[cells[np.searchsorted(starts, t, side="right") - 1]]
+
+    def table(self, start: float, end: float) -> RateTable:
+        starts, cells = self.pieces(start, end)
+        stops = np.maximum(np.append(np.nextafter(starts[1:], -np.inf), end), starts)
+        rates = np.repeat(self.cell_rates(self.values).T[cells], 2, axis=0)
+        return RateTable(np.stack([starts, stops], axis=1).ravel(), rates)
+
+
+def _pieces_between(cuts: Floats, start: float, end: float) -> tuple[Floats, Ints]:
+    """Cell k runs from cuts[k − 1] to cuts[k]."""
+    first, last = np.searchsorted(cuts, [start, end], side="right")
+    return np.append(start, cuts[first:last]), np.arange(first, last + 1)
+
+
+def _last_axis(name: str, value: Any) -> int | None:
+    shape = as_entries(name, value).shape
+    return shape[-1] if shape else None
+
+
+class PiecewiseBaseline(StepBaseline):
+    """`rates[k]` from `edges[k]` to `edges[k + 1]`. The outermost rates hold on beyond the edges.
+
+    `edges` are numbers or dates. `rates` has one value per piece, or a row of them for each type.
+    """
+
+    def __init__(self, edges: Any = None, *, rates: Any = None, **unknown: Any) -> None:
+        reject_keywords(PiecewiseBaseline, unknown)
+        instants = Instants.of("edges", edges)
+        if len(instants) < 2 or _last_axis("rates", rates) not in (None, 1, len(instants) - 1):
+            raise InputError(
+                "edges must hold the start, every change and the end: one more than there are "
+                f"rates. It has {len(instants)}."
+            )
+        limits.require_within(_MOST_BINS, len(instants) - 1, "pieces", "Give fewer edges.")
+        self._take_entries({"rates": rates}, edges=instants, origin=None, unit=None)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_RATES.along("bin", range(len(self.settings["edges"]) - 1)),)
+
+    @property
+    def _needs_clock(self) -> bool:
+        return bool(self.settings["edges"].are_dates)
+
+    @property
+    def clock(self) -> tuple[Any, str | None]:
+        return self.settings["edges"].clock_or(*super().clock)
+
+    @property
+    def edges(self) -> Floats:
+        return self.settings["edges"].numbers(*self.clock)
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.entries["rates"]
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        return _pieces_between(self.edges[1:-1], start, end)
+
+    def source(self, collapse: bool = False) -> str:
+        rates = entries_source(self.rates, collapse)
+        return f"PiecewiseBaseline(edges={self.settings['edges']!r}, rates={rates})"
+
+
+class PeriodicBaseline(StepBaseline):
+    """A cycle of `bins` equal steps, with one of `rates` for each, or a row of them for each type.
+
+    A numeric `period` counts from time 0. "day" starts at midnight and "week" on Monday, by the
+    clock on the wall in the events' time zone, or in `zone`. They have 24 and 7 bins by default.
+    Simulated with no dated history, such a model counts in days from a Monday's midnight.
+    """
+
+    def __init__(
+        self,
+        *,
+        period: Any = None,
+        bins: int | None = None,
+        rates: Any = None,
+        zone: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(PeriodicBaseline, unknown)
+        if period is None:
+            raise InputError("give period=: 'day', 'week', or a length in the events' unit.")
+        if isinstance(period, str):
+            period = one_of("period", period, _DEFAULT_BINS)
+        else:
+            period = positive_number("period", period)
+        if zone is not None:
+            if not isinstance(period, str):
+                raise InputError("zone is for period='day' or 'week'. Leave it out.")
+            calendar.require_zone(zone)
+        if bins is None:
+            bins = _last_axis("rates", rates) or _DEFAULT_BINS.get(period, 12)
+        count = whole_number("bins", bins)
+        limits.require_within(_MOST_BINS, count, "bins", "Give fewer.")
+        settings = {"period": period, "bins": count, "zone": zone, "origin": None, "unit": None}
+        self._take_entries({"rates": rates}, **settings)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_RATES.along("bin", range(self.bins)),)
+
+    @property
+    def period(self) -> str | float:
+        return self.settings["period"]
+
+    @property
+    def bins(self) -> int:
+        return int(self.settings["bins"])
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.entries["rates"]
+
+    @property
+    def _needs_clock(self) -> bool:
+        return isinstance(self.period, str)
+
+    @property
+    def clock(self) -> tuple[Any, str | None]:
+        origin, unit = super().clock
+        return origin, unit or ("day" if self._needs_clock else None)
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        if self._needs_clock and pooled.unit is None and self.settings["unit"] is None:
+            raise InputError(
+                f"period is {self.period!r}, but the events' times have no unit. Give unit= when "
+                "you make them, or give the period as a number."
+            )
+        return super().for_fit(pooled)
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        if not isinstance(self.period, str):
+            return calendar.cycle(self.period, self.bins, start, end, 0.0)
+        origin, unit = self.clock
+        return calendar.on_the_wall(
+            self.period, self.bins, start, end, origin, str(unit), self.settings["zone"]
+        )
+
+    def source(self, collapse: bool = False) -> str:
+        zone = f", zone={self.settings['zone']!r}" if self.settings["zone"] else ""
+        rates = entries_source(self.rates, collapse)
+        return f"PeriodicBaseline(period={self.period!r}, bins={self.bins}, rates={rates}{zone})"
+
+
+class CovariateBaseline(StepBaseline):
+    """`baseline · exp(Σ coefficients · covariates(t))`.
+
+    `covariates` maps names to columns, as a DataFrame does. Row k holds from `times[k]` until the
+    next, and the last row from then on. Left out, `times` is the DataFrame's index.
+    """
+
+    def __init__(
+        self,
+        covariates: Any = None,
+        *,
+        times: Any = None,
+        baseline: Any = None,
+        coefficients: Any = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(CovariateBaseline, unknown)
+        if not hasattr(covariates, "columns") and not isinstance(covariates, Mapping):
+            raise InputError("covariates must map names to columns, as in {'rain': millimetres}.")
+        if (
+            times is None
+            and type(index := getattr(covariates, "index", None)).__name__ != "RangeIndex"
+        ):
+            times = index
+        instants = Instants.of("times", times)
+        names = list(getattr(covariates, "columns", covariates))
+        try:
+            columns = mark_columns({name: covariates[name] for name in names}, len(instants))
+        except InputError as error:
+            message = str(error).replace("mark", "covariate").replace("event", "time")
+            raise InputError(message) from None
+        if not names or any(c.dtype.kind != "f" or c.ndim > 1 for c in columns.values()):
+            raise InputError(
+                "give one or more covariates, all numbers. Code a category as 0 and 1."
+            )
+        self._take_entries(
+            {"baseline": baseline, "coefficients": coefficients},
+            times=instants,
+            names=tuple(columns),
+            table=np.stack(list(columns.values()), axis=1),
+            origin=None,
+            unit=None,
+        )
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        slopes = Parameter("coefficients", BY_TYPE, self._prior, 0, is_weight=False, is_signed=True)
+        return BASELINE, slopes.along("covariate", self.settings["names"])
+
+    def _prior(self, scales: Scales, where: tuple[int, ...]) -> Prior:
+        column = self.covariates[:, where[-1]]
+        return Normal(0.0, 1.0 / (float(column.std()) or math.fabs(column[0]) or 1.0))
+
+    @property
+    def baseline(self) -> np.ndarray:
+        return self.entries["baseline"]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.entries["coefficients"]
+
+    @property
+    def covariates(self) -> Floats:
+        return self.settings["table"]
+
+    @property
+    def _needs_clock(self) -> bool:
+        return bool(self.settings["times"].are_dates)
+
+    @property
+    def clock(self) -> tuple[Any, str | None]:
+        return self.settings["times"].clock_or(*super().clock)
+
+    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
+        return values["baseline"][..., None] * np.exp(values["coefficients"] @ self.covariates.T)
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        times = self.settings["times"].numbers(*self.clock)
+        if start < times[0]:
+            first, wanted = (clock.describe_time(t, *self.clock) for t in (times[0], start))
+            raise InputError(
+                f"the covariates begin at {first}, but are needed from {wanted}. Add earlier rows, "
+                "or cut the events with .window()."
+            )
+        return _pieces_between(times[1:], start, end)
+
+    def source(self, collapse: bool = False) -> str:
+        values = ", ".join(f"{k}={entries_source(v, collapse)}" for k, v in self.entries.items())
+        return f"CovariateBaseline(<table of {list(self.settings['names'])}>, {values})"

@@ -1,0 +1,1 @@
+"""Kernels: how much, and for how long, one event raises the rate of later ones."""

@@ -1,0 +1,111 @@
+"""A kernel that peaks after a delay."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.likelihood.smooth import GAMMA_SHAPED, Family
+from hawkes_lab.core.numerics.power_law_mixture import BY_BRANCHING
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import positive_number, reject_keywords
+from hawkes_lab.model.kernels.exponential import BRANCHING
+from hawkes_lab.model.kernels.local import LocalKernel
+from hawkes_lab.model.parameters import BY_PAIR, Parameter
+from hawkes_lab.model.priors import LogNormal, Prior
+
+_SHAPE = Parameter(
+    "shape", BY_PAIR, lambda *_: LogNormal(math.log(2.0), 1.0), 0, is_weight=False, highest=1e3
+)
+_DELAY = Parameter(
+    "delay",
+    BY_PAIR,
+    lambda scales, _: LogNormal(-math.log(scales.total_rate), 2.0),
+    1,
+    is_weight=False,
+)
+_REACH_IN_DELAYS = 20.0
+_AFFORDABLE_PAIRS, _AFFORDABLE_NEIGHBOURS = 3e7, 600
+
+
+class GammaKernel(LocalKernel):
+    """`branching` times the Gamma density of that `shape` whose mean lag is `delay`.
+
+    It peaks at `delay · (1 − 1/shape)`, and a shape of 1 is an exponential. Its cost follows the
+    pairs of events within reach, so a fit tries delays only up to `longest_delay`. Left out, that
+    is the delay at which each event would reach some hundreds of others.
+    """
+
+    default_settings: ClassVar[dict[str, Any]] = {"longest_delay": None}
+
+    def __init__(
+        self,
+        *,
+        branching: Any = None,
+        shape: Any = None,
+        delay: Any = None,
+        longest_delay: float | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(GammaKernel, unknown)
+        longest = None if longest_delay is None else positive_number("longest_delay", longest_delay)
+        given = {"branching": branching, "shape": shape, "delay": delay}
+        self._take_entries(given, longest_delay=longest)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return BRANCHING, _SHAPE, replace(_DELAY, highest=self.settings["longest_delay"] or np.inf)
+
+    @property
+    def shape(self) -> np.ndarray:
+        return self.entries["shape"]
+
+    @property
+    def delay(self) -> np.ndarray:
+        return self.entries["delay"]
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        given = any(isinstance(entry, Prior) for entry in self.delay.flat)
+        if self.settings["longest_delay"] or given or self.delay.dtype != object:
+            return self
+        count = max(int(pooled.counts.sum()), 1)
+        neighbours = max(_AFFORDABLE_PAIRS / count, _AFFORDABLE_NEIGHBOURS)
+        longest = neighbours * pooled.duration / count / _REACH_IN_DELAYS
+        return self._with_settings(longest_delay=min(longest, 10 * pooled.longest_reach))
+
+    def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
+        from scipy.special import gammaln, xlogy
+
+        shape, rate = values["shape"], values["shape"] / values["delay"]
+        logs = xlogy(shape - 1, rate * lags) - rate * lags - gammaln(shape)
+        return values["branching"] * rate * np.exp(np.minimum(logs, 600.0))
+
+    def mass(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
+        from scipy.special import gammainc
+
+        shape = values["shape"]
+        return values["branching"] * gammainc(shape, shape * lags / values["delay"])
+
+    def time_scale(self, values: Mapping[str, Floats]) -> Floats:
+        return values["delay"]
+
+    def shown_until(self, values: Mapping[str, Floats]) -> Floats:
+        return values["delay"] * (1.0 + 4.0 / np.sqrt(values["shape"]))
+
+    def reach(self, values: Mapping[str, Floats]) -> Floats:
+        shape = values["shape"]
+        return values["delay"] * (1.0 + (7.0 * np.sqrt(shape) + 26.0) / shape)
+
+    def knots(self, values: Any) -> Floats:
+        from scipy.special import expit, gammaincinv
+
+        shares = expit(10.0 * np.sinh(np.linspace(-1.75, 1.75, 2_000 // min(self.size, 4))))
+        shapes, places = np.unique(values["shape"], return_inverse=True)
+        table = gammaincinv(shapes, np.append(0.0, shares)[:, None]) / shapes
+        return table[:, places.reshape(values["shape"].shape)] * values["delay"]
+
+    def family(self, reach: float) -> Family:
+        return Family(GAMMA_SHAPED, BY_BRANCHING, 1, reach)

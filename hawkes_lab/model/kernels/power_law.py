@@ -1,0 +1,201 @@
+"""Power-law kernels, in general terms and in seismologists'."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.likelihood.smooth import POWER_LAW, Family
+from hawkes_lab.core.numerics import power_law_mixture
+from hawkes_lab.core.simulate.lags import POWER_LAGS, Lags
+from hawkes_lab.errors import InputError, reject_keywords
+from hawkes_lab.model.kernels.base import Pair, Terms, lags_by_cell
+from hawkes_lab.model.kernels.exponential import BRANCHING, JUMP, mean_branching, strength_of
+from hawkes_lab.model.kernels.mixtures import MixtureKernel
+from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales
+from hawkes_lab.model.priors import LogNormal, Prior
+
+_STEEPEST_FITTED = 50.0  # by then it is an exponential to within a few percent
+_STEEPEST = 10_000.0
+_FARTHEST = 1e14  # scales, which stand in for an endless reach
+
+
+def _scale_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(math.log(0.1 / scales.total_rate), 3.0)
+
+
+def _exponent_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(math.log(1.3), 0.5)
+
+
+def _jump_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(math.log(mean_branching(scales, where) * scales.total_rate), 3.5)
+
+
+def _productivity_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(math.log(0.1 * mean_branching(scales, where)), 2.5)
+
+
+_SCALE = Parameter("scale", BY_PAIR, _scale_prior, 1, is_weight=False)
+_EXPONENT = Parameter(
+    "exponent", BY_PAIR, _exponent_prior, 0, is_weight=False, highest=_STEEPEST_FITTED
+)
+
+
+class PowerLaw(MixtureKernel):
+    """`jump · (1 + t/scale)^−exponent`, with matrices indexed [target, source].
+
+    Give the height `jump` or the integral `branching = jump · scale / (exponent − 1)`. At an
+    exponent of 1 or less the integral is infinite, which a finite window allows: give `jump`.
+    """
+
+    spans_decades = True
+
+    def __init__(
+        self,
+        *,
+        jump: Any = None,
+        branching: Any = None,
+        scale: Any = None,
+        exponent: Any = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(PowerLaw, unknown)
+        given = {**strength_of(jump, branching, "jump"), "scale": scale, "exponent": exponent}
+        try:
+            self._take_entries(given)
+        except InputError as error:
+            if (
+                branching is None
+                or not str(error).startswith("exponent")
+                or "above 1" not in str(error)
+            ):
+                raise
+            raise InputError(f"{error} Otherwise the branching is infinite: give jump.") from None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        if "branching" in self.entries:
+            return BRANCHING, _SCALE, replace(_EXPONENT, above=1.0)
+        return replace(JUMP, default_prior=_jump_prior), _SCALE, _EXPONENT
+
+    @property
+    def scale(self) -> np.ndarray:
+        return self.entries[self.parameters[1].name]
+
+    @property
+    def exponent(self) -> np.ndarray:
+        return self.entries[self.parameters[2].name]
+
+    @property
+    def _form(self) -> int:
+        return (
+            power_law_mixture.BY_BRANCHING
+            if "branching" in self.entries
+            else power_law_mixture.BY_HEIGHT
+        )
+
+    def _natural(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+        """The jump, the scale and the exponent."""
+        weight, scale, exponent = (values[name] for name in self.entries)
+        if self._form == power_law_mixture.BY_OMORI:
+            with np.errstate(over="ignore"):
+                return weight * np.minimum(scale**-exponent, 1e300), scale, exponent
+        by_height = self._form == power_law_mixture.BY_HEIGHT
+        return weight if by_height else weight * (exponent - 1) / scale, scale, exponent
+
+    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        jump, scale, exponent = self._natural(values)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            branching = np.where(jump == 0, 0.0, jump * scale / np.maximum(exponent - 1, 0.0))
+        own = {name: values[name] for name in self.entries}
+        return own | {"branching": own.get("branching", branching), "jump": jump}
+
+    def from_summary(self, centres: Mapping[str, Floats]) -> dict[str, Floats]:
+        values = super().from_summary(centres)
+        if "jump" in values:
+            finite = np.isfinite(centres["branching"]) & (values["exponent"] > 1)
+            height = np.where(finite, centres["branching"], 0.0) * (values["exponent"] - 1)
+            values["jump"] = np.where(finite, height / values["scale"], values["jump"])
+        return values
+
+    def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
+        jump, scale, exponent = self._natural(values)
+        return jump * (1.0 + lags / scale) ** -exponent
+
+    def time_scale(self, values: Mapping[str, Floats]) -> Floats:
+        """The lag by which the kernel has fallen by a factor of e."""
+        _, scale, exponent = self._natural(values)
+        return scale * np.expm1(np.minimum(1.0 / exponent, 50.0))
+
+    def _require_computable(self) -> None:
+        if (steepest := self.exponent.max()) > _STEEPEST:
+            raise InputError(f"at an exponent of {steepest:g} this is an Exponential. Use that.")
+
+    def pair_terms(self, pair: Pair, reach: float) -> tuple[Floats, Floats]:
+        self._require_computable()
+        jump, scale, exponent = map(float, self._natural(self.pick(pair)))
+        decays, weights = power_law_mixture.terms(
+            scale, exponent, min(reach, _FARTHEST**2 * scale)
+        )[:2]
+        return jump * weights, decays
+
+    def terms(self, reach: float = np.inf) -> Terms:
+        reach = reach if reach < np.inf else _FARTHEST * float(self.scale.max())
+        pairs = list(np.ndindex(self.size, self.size))
+        found = [self.pair_terms((target, source), reach) for target, source in pairs]
+        shape = self.size, self.size, max(len(jumps) for jumps, _ in found)
+        result = Terms(np.zeros(shape), np.ones(shape) / self.scale[..., None])
+        for pair, (jumps, decays) in zip(pairs, found, strict=True):
+            result.jumps[pair][: len(jumps)], result.decays[pair][: len(jumps)] = jumps, decays
+        return result
+
+    def lags(self) -> Lags:
+        jump, scale, exponent = (part[..., None] for part in self._natural(self.values))
+        return lags_by_cell(POWER_LAGS, jump * scale, scale[..., None], exponent[..., None])
+
+    def family(self, reach: float) -> Family:
+        if self.exponent.dtype != object:
+            self._require_computable()
+        return Family(POWER_LAW, self._form, 1, reach)
+
+
+class Omori(PowerLaw):
+    """The Omori–Utsu law of aftershocks, `K / (t + c)^p`: a `PowerLaw` in seismologists' terms.
+
+    With `impact=ExponentialImpact(…)` it makes the temporal ETAS model.
+    """
+
+    def __init__(self, *, K: Any = None, c: Any = None, p: Any = None, **unknown: Any) -> None:
+        reject_keywords(Omori, unknown)
+        self._take_entries({"K": K, "c": c, "p": p})
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        productivity = Parameter(
+            "K", BY_PAIR, _productivity_prior, 0, may_inhibit=True, is_of_any_magnitude=True
+        )
+        return productivity, replace(_SCALE, name="c"), replace(_EXPONENT, name="p")
+
+    @property
+    def K(self) -> np.ndarray:
+        return self.entries["K"]
+
+    @property
+    def c(self) -> np.ndarray:
+        return self.scale
+
+    @property
+    def p(self) -> np.ndarray:
+        return self.exponent
+
+    @property
+    def _form(self) -> int:
+        return power_law_mixture.BY_OMORI
+
+    def prior_partners(self, scales: Scales) -> dict[str, tuple[float, float]]:
+        """K is in units of time^(p − 1), so its prior is on K in units of the mean gap."""
+        return {"p": (math.log(scales.total_rate), 1.0)}

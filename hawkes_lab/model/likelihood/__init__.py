@@ -1,0 +1,1 @@
+"""A model's likelihood, intensity and compensator on given events."""

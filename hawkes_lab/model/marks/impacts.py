@@ -1,0 +1,166 @@
+"""How an event's mark scales its excitation. Every impact is exp(exponent · size of the mark)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.simulate import marking
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.marks import MarkName, checked_name, mark_rows, vector_name
+from hawkes_lab.data.pooled import Pooled
+from hawkes_lab.errors import InputError, counted, finite_number, reject_keywords
+from hawkes_lab.model.parameters import BY_PAIR, Component, Parameter, Scales, entries_source
+from hawkes_lab.model.priors import HalfNormal, Normal, Prior
+
+NOTHING = -1e150  # the size of a mark of 0, whose power is 0
+
+
+def _exponent(name: str, prior: Any, **more: Any) -> Parameter:
+    sharing: Any = {"shared_over": ("target",), "always_shared": True}
+    return Parameter(name, BY_PAIR, prior, 0, is_weight=False, **sharing, **more)
+
+
+def _alpha_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return Normal(0.0, 1.0 / scales.size_spread)
+
+
+def _power_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return HalfNormal(max(1.0, 1.0 / scales.size_spread))
+
+
+class Impact(Component):
+    code: ClassVar[int]
+
+    @property
+    def mark(self) -> MarkName:
+        return self.settings["mark"]
+
+    @property
+    def reference(self) -> float:
+        return 0.0
+
+    def exponents(self, values: Mapping[str, Floats]) -> Floats:
+        """By source, after any leading axes."""
+        return values[self.parameters[0].name][..., 0, :]
+
+    def sizes(self, marks: Floats) -> Floats:
+        """For marks of shape (events, width)."""
+        raise NotImplementedError
+
+    def sizes_of(self, events: Events) -> Floats:
+        """History included."""
+        return self.sizes(mark_rows(events.with_history(), self.mark, self.code == marking.BY_NORM))
+
+    def of(self, events: Events) -> Floats:
+        """Each event's impact, history included."""
+        logs = self.sizes_of(events)
+        if self.entries:
+            logs = logs * self.exponents(self.values)[events.with_history().types]
+        if logs.max(initial=0.0) > 700:
+            raise InputError(
+                f"the largest {self.mark!r} has an impact of exp({logs.max():.4g}), too large. "
+                "Check the mark for codes such as 9999, and the impact's parameter."
+            )
+        return np.exp(logs)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.mark)] if self.mark is not None else []
+        parts += [f"{name}={entries_source(value[0])}" for name, value in self.entries.items()]
+        if self.settings.get("reference") is not None:
+            parts.append(f"reference={self.reference!r}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _logarithms(values: Floats) -> Floats:
+    return np.log(values, out=np.full(values.shape, NOTHING), where=values > 0)
+
+
+class ExponentialImpact(Impact):
+    """`exp(alpha · (mark − reference))`, with one `alpha`, or one for each source type.
+
+    Left out, `reference` is the cut-off of the law of marks, or in a fit the smallest mark.
+    """
+
+    code = marking.BY_EXPONENTIAL
+
+    def __init__(
+        self,
+        mark: str | None = None,
+        *,
+        alpha: Any = None,
+        reference: float | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_keywords(ExponentialImpact, unknown)
+        level = None if reference is None else finite_number("reference", reference)
+        self._take_entries({"alpha": alpha}, mark=checked_name(mark), reference=level)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_exponent("alpha", _alpha_prior, is_signed=True),)
+
+    @property
+    def alpha(self) -> np.ndarray:
+        return self.entries["alpha"][0]
+
+    @property
+    def reference(self) -> float:
+        return float(self.settings["reference"] or 0.0)
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        if self.settings["reference"] is not None:
+            return self
+        least = min(self.sizes_of(events).min(initial=math.inf) for events in pooled.sequences)
+        return self._with_settings(reference=float(least) if least < math.inf else 0.0)
+
+    def sizes(self, marks: Floats) -> Floats:
+        return marks[:, 0] - self.reference
+
+
+class PowerImpact(Impact):
+    """`mark^power`, with one `power`, or one for each source type. A mark of 0 excites nothing."""
+
+    code = marking.BY_POWER
+
+    def __init__(self, mark: str | None = None, *, power: Any = None, **unknown: Any) -> None:
+        reject_keywords(PowerImpact, unknown)
+        self._take_entries({"power": power}, mark=checked_name(mark))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_exponent("power", _power_prior),)
+
+    @property
+    def power(self) -> np.ndarray:
+        return self.entries["power"][0]
+
+    def sizes(self, marks: Floats) -> Floats:
+        if negative := int(np.sum(marks < 0)):
+            raise InputError(
+                f"{self.mark!r} is negative for {counted(negative, 'event')}, and has no power "
+                "there. Use ExponentialImpact, or the mark's absolute value."
+            )
+        return _logarithms(marks[:, 0])
+
+
+class NormImpact(Impact):
+    """The length of a vector mark: one column of vectors, or a list of columns of numbers.
+
+    Left out, `mark` is the events' one column of vectors, or else all their numeric marks.
+    """
+
+    code = marking.BY_NORM
+
+    def __init__(self, mark: Any = None, **unknown: Any) -> None:
+        reject_keywords(NormImpact, unknown)
+        self._set(entries={}, settings={"mark": vector_name(mark)})
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def sizes(self, marks: Floats) -> Floats:
+        return _logarithms(np.sqrt(np.nansum(marks**2, axis=1)))

@@ -1,0 +1,1 @@
+"""Closed forms: moments, spectral radii and the tilt behind perfect sampling."""

@@ -1,0 +1,237 @@
+"""Moments of counts and intensities, from the linear system that the decaying levels obey.
+
+With y the kernel's terms summed over past events, the intensity is baseline + C·y, and
+dy = −decay·y dt + B·dN. So the means follow dy/dt = K·y + B·baseline, where K = B·C − diag(decay).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab import limits
+from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data.clock import to_numbers
+from hawkes_lab.errors import InputError
+from hawkes_lab.model.hawkes import Hawkes, require_model
+from hawkes_lab.model.likelihood.intensity import initial_excess
+from hawkes_lab.model.theory.flow import Flow, product
+
+_MOST_LEVELS = 2_550
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+class _System(NamedTuple):
+    drift: Floats  # K
+    raise_by: Floats  # B, (levels, sources)
+    read: Floats  # C, (targets, levels)
+    own_levels: Floats  # (levels, targets): where a type's initial excess goes
+    jump_noise: Floats  # (levels, sources): the variance of B, for random jumps
+
+
+def _require_terms(model: Hawkes, purpose: str, means_only: bool) -> None:
+    """Means hold for any sum of exponentials, with each impact at its mean."""
+    model.require_closed_form(purpose)
+    kernel = model.kernel
+    if not (kernel.has_terms if means_only else kernel.has_exact_terms and model.impact is None):
+        cause = "impact=" if kernel.has_exact_terms else kernel.name
+        raise InputError(
+            f"{purpose} has no closed form with {cause}. Estimate it from simulated paths."
+        )
+
+
+def _system(model: Hawkes, reach: float = np.inf) -> _System:
+    """Terms of one target that decay alike share a level."""
+    jumps, decays = model.kernel.terms(reach)
+    impacts = model._with_impacts(model.kernel.acts.astype(np.float64), model.values)
+    if np.isinf(impacts).any():
+        raise InputError("the mean impact of these marks is infinite. Give their law a maximum.")
+    jumps = np.multiply(jumps, impacts[..., None])
+    size, kept = model.size, np.nonzero(jumps)
+    targets = np.concatenate([np.arange(size), kept[0]])
+    rates = np.concatenate([model.kernel.initial_decay(), decays[kept]])
+    levels, level_of = np.unique(np.stack([targets, rates], axis=1), axis=0, return_inverse=True)
+    level_of = level_of.ravel()
+    remedy = "Share decays within each target, or estimate the moment from simulated paths."
+    limits.require_within(_MOST_LEVELS, len(levels), "distinct decays", remedy)
+    raise_by, own_levels, noise = np.zeros((3, len(levels), size))
+    variances = model.kernel.jump_variances("this moment")
+    np.add.at(noise, (level_of[size:], kept[1]), variances[kept[:2]])
+    np.add.at(raise_by, (level_of[size:], kept[1]), jumps[kept])
+    own_levels[level_of[:size], np.arange(size)] = 1.0
+    read = (levels[:, 0] == np.arange(size)[:, None]).astype(float)
+    return _System(raise_by @ read - np.diag(levels[:, 1]), raise_by, read, own_levels, noise)
+
+
+class _Means:
+    """The means' flow, with the state [levels, counts, baseline, the baseline's slope]."""
+
+    def __init__(self, model: Hawkes, t: Any) -> None:
+        _require_terms(model, "the mean", means_only=True)
+        self.model, self.system = model, (system := _system(model, _elapsed(t).max(initial=0.0)))
+        count, size = system.raise_by.shape
+        self.levels = slice(count)
+        self.counts, self.rates, self.slopes = (
+            slice(count + k * size, count + (k + 1) * size) for k in range(3)
+        )
+        matrix = np.zeros((count + 3 * size, count + 3 * size))
+        matrix[self.levels, self.levels] = system.drift
+        matrix[self.levels, self.rates] = system.raise_by
+        matrix[self.counts, self.levels] = system.read
+        matrix[self.counts, self.rates] = matrix[self.rates, self.slopes] = np.eye(size)
+        rate = max(np.abs(system.drift).sum(axis=1).max(), model.kernel.initial_decay().max())
+        self.flow = Flow(matrix, rate)
+
+    def at(self, t: Floats) -> Floats:
+        start = np.zeros(len(self.flow.matrix))
+        start[self.levels] = (
+            self.system.own_levels @ initial_excess(self.model, 0.0, np.zeros(1))[0]
+        )
+        table = self.model.background.table(0.0, t.max(initial=0.0))
+        if len(table.knots) == 1:
+            start[self.rates] = table.rates[0]
+            return self.flow(t, start[None])
+        # Each straight piece of the baseline is run for its own length, then on to the next time.
+        times, position = np.unique(t, return_inverse=True)
+        knots = np.union1d(table.knots, times)
+        rates, widths = table(knots), np.diff(knots)
+        pieces = np.zeros((len(widths), len(start)))
+        pieces[:, self.rates], pieces[:, self.slopes] = (
+            rates[:-1],
+            np.diff(rates, axis=0) / widths[:, None],
+        )
+        pieces = self.flow(widths, pieces)
+        pieces[:, self.rates.start :] = 0.0
+        following = np.searchsorted(times, knots[1:])
+        states = np.zeros((len(times), len(start)))
+        np.add.at(states, following, self.flow(times[following] - knots[1:], pieces))
+        for k, span in enumerate(np.diff(times, prepend=0.0)):
+            states[k] += self.flow(np.array([span]), (states[k - 1] if k else start)[None])[0]
+        states[:, self.rates] = table(times)
+        return states[position]
+
+    def intensity(self, t: Floats) -> Floats:
+        states = self.at(t)
+        return states[:, self.rates] + product(states[:, self.levels], self.system.read.T)
+
+    def level_effects(self, lags: Floats) -> Floats:
+        """[lag, level, target]: the count that a unit of each level adds within the lag."""
+        return self.flow(lags, np.eye(len(self.flow.matrix))[None, self.levels])[..., self.counts]
+
+    def responses(self, lags: Floats) -> Floats:
+        """[lag, source, target]: the count that one event adds within the lag, itself included."""
+        impulse = np.zeros((1, self.model.size, len(self.flow.matrix)))
+        impulse[0, :, self.levels] = self.system.raise_by.T
+        impulse[0, :, self.counts] = np.eye(self.model.size)
+        return self.flow(lags, impulse)[..., self.counts]
+
+
+def _elapsed(t: Any) -> Floats:
+    times = to_numbers(t, None, None)
+    if times.size and times.min() < 0:
+        raise InputError(f"t holds {times.min():g}. It counts from the start, so give 0 or more.")
+    return times
+
+
+def _overflow_as_infinity(values: Floats) -> Floats:
+    return np.where(np.isnan(values), np.inf, values)
+
+
+def mean_intensity(model: Hawkes, t: Any) -> Floats:
+    """The expected intensity at times `t` after the start, of shape (len(t), types)."""
+    require_model(model)
+    return _overflow_as_infinity(_Means(model, t).intensity(_elapsed(t)))
+
+
+def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
+    """The expected number of events by time `t`, of shape (len(t), types)."""
+    require_model(model)
+    if stationary:
+        return np.outer(_elapsed(t), model.stationary_rate)
+    means = _Means(model, t)
+    return _overflow_as_infinity(means.at(_elapsed(t))[:, means.counts])
+
+
+def _graded_nodes(length: float, finest: float) -> tuple[Floats, Floats]:
+    """Gauss nodes and weights on (0, length), on panels that double in width away from 0."""
+    panels = max(int(np.ceil(np.log2(max(length / finest, 1.0)))), 1)
+    edges = np.append(0.0, length * 2.0 ** np.arange(1 - panels, 1))
+    half = 0.5 * np.diff(edges)[:, None]
+    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+
+
+def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
+    """The variance of each type's count by time `t`, of shape (len(t), types).
+
+    Every event is a surprise that adds its expected descendants to the count, so the variance
+    is Σ_s ∫ mean intensity_s(u) · response[s, m](t − u)² du.
+    """
+    require_model(model)
+    model.background.constant("count_variance")
+    _require_terms(model, "count_variance", means_only=False)
+    means, times = _Means(model, t), _elapsed(t)
+    result = np.zeros((len(times), model.size))
+    for k, time in enumerate(times):
+        near, weights = _graded_nodes(0.5 * time, 4 * means.flow.step)
+        births, lags = np.append(near, time - near), np.append(time - near, near)
+        rates = model.stationary_rate if stationary else means.intensity(births)
+        with np.errstate(over="ignore", invalid="ignore"):
+            weighted = np.tile(weights, 2)[:, None] * rates
+            result[k] = product(
+                weighted.ravel(), means.responses(lags).reshape(-1, model.size) ** 2
+            )
+            if means.system.jump_noise.any():  # a jump's surprise has descendants too
+                surprises = weighted @ means.system.jump_noise.T
+                result[k] += np.einsum("ta,tam->m", surprises, means.level_effects(lags) ** 2)
+    if stationary:  # the levels at the start are random too, and each adds to the count
+        effects = means.level_effects(times)
+        covariance = _level_covariance(means.system, model.stationary_rate)
+        result += np.einsum("tam,tam->tm", effects, covariance @ effects)
+    return _overflow_as_infinity(result)
+
+
+def _level_covariance(system: _System, rates: Floats) -> Floats:
+    from scipy.linalg import solve_continuous_lyapunov
+
+    kicks = (system.raise_by * rates) @ system.raise_by.T + np.diag(system.jump_noise @ rates)
+    return solve_continuous_lyapunov(system.drift, -kicks)
+
+
+def covariance_density(model: Hawkes, lag: Any) -> Floats:
+    """Cov(dN_i(t + lag), dN_j(t)) / dt² when stationary, of shape (len(lag), i, j).
+
+    The spike of each event with itself is left out. Lag 0 gives the limit from above.
+    """
+    require_model(model)
+    _require_terms(model, "the covariance density", means_only=False)
+    rates, system, lags = model.stationary_rate, _system(model), to_numbers(lag, None, None)
+    after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
+    flow = Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
+    by_source = flow(np.abs(lags), after_event.T[None]) @ system.read.T
+    return np.where(lags[:, None, None] >= 0, by_source.transpose(0, 2, 1), by_source)
+
+
+def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
+    """Bartlett's spectrum at angular frequencies `omega`, of shape (len(omega), types, types).
+
+    It is the transform ∫ exp(−iωτ) c(τ) dτ / 2π of the covariance density with its spike. It is
+    real for one type, and complex for several.
+    """
+    require_model(model)
+    if model.impact is not None:
+        _require_terms(model, "the spectrum", means_only=False)
+    rates, kernel, frequencies = model.stationary_rate, model.kernel, to_numbers(omega, None, None)
+    gain = np.linalg.inv(np.eye(model.size) - kernel.transform(1j * frequencies))
+    noise = kernel.jump_variances("the spectrum")
+    noise = noise / (kernel.time_scales**-2.0 + frequencies[:, None, None] ** 2)
+    density = (
+        (gain * (rates + noise @ rates)[:, None]) @ gain.conj().transpose(0, 2, 1) / (2 * np.pi)
+    )
+    return density.real if model.size == 1 else density
+
+
+def cluster_size(model: Hawkes) -> Floats:
+    """The expected events of each type in a cluster, root included, as [type, root's type]."""
+    require_model(model)
+    model.require_closed_form("the mean cluster size")
+    model.require_stable("a finite mean cluster size")
+    return np.linalg.inv(np.eye(model.size) - model.branching_matrix).astype(float)
