@@ -1,20 +1,18 @@
-"""How loops are compiled and cached, and how the user learns that the compiler is at work."""
+"""How loops are compiled, and how the user learns that the compiler is at work."""
 
-import functools
 import gc
-import hashlib
-import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+from hawkes_lab.core.cache import CodeCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -30,23 +28,12 @@ def new_flag() -> Flag:
     return np.zeros(1, dtype=np.bool_)
 
 
-@functools.cache
-def _digest(module: str) -> str:
-    """A hash of a core module and of every core module that it imports."""
-    source = (Path(__file__).parent / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from hawkes_lab\.core\.([\w.]+) import", source, flags=re.MULTILINE)
-    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:10]
-
-
 def _compile(function: Function, fastmath: set[str], **options: Any) -> Function:
-    # numba notices edits only to a function's own file, and would keep running an old callee
-    # after an upgrade. The cache is filed under the qualified name, so the hash goes there.
-    function.__qualname__ += "_" + _digest(function.__module__.removeprefix("hawkes_lab.core."))
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        dispatcher._cache = CodeCache(function)
+    return cast(Function, dispatcher)
 
 
 # Without reference counts, which are atomic and would cost more than the arithmetic, and without
