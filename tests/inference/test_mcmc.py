@@ -115,6 +115,14 @@ def test_the_posterior_of_50_events_meets_a_grid(given):
         )
 
 
+@pytest.mark.parametrize(("model", "end"), [(ONE, 100), (ONE, 3000), (TWO, 600)])
+def test_the_energy_is_the_potential_plus_that_of_a_normal_momentum(model, end):
+    result = fit(path(model, end), draws=2000)
+    statistics = result.result.statistics(slice(result.result.warmup, None))
+    kinetic = statistics["energy"] + statistics["lp"]
+    assert_follows(kinetic, stats.gamma(result.space.size / 2).cdf)
+
+
 def test_a_poisson_rate_has_its_conjugate_posterior():
     events = path(ONE, 2000)
     result = fit(events, baseline=hl.Gamma(30, 100), branching=0, draws=10_000)

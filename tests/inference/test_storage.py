@@ -258,6 +258,14 @@ def test_an_mcmc_fit_in_format_1_still_loads_and_draws_more():
         xr.testing.assert_allclose(more(result, 5).posterior.isel(draw=slice(10)), old)
 
 
+def test_draws_saved_without_their_energy_gain_it_from_there_on():
+    result = hl.load(FORMAT_1 / "format_1_mcmc.nc")
+    assert "energy" not in result.result.statistics(slice(None))
+    energy = more(result, 20).result.statistics(slice(None))["energy"]
+    assert np.isnan(energy[:, :-20]).all()
+    assert np.isfinite(energy[:, -10:]).all()
+
+
 def test_a_maximum_likelihood_fit_in_format_1_still_loads():
     result = hl.load(FORMAT_1 / "format_1_mle.nc")
     assert result.events == C

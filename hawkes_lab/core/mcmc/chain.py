@@ -17,9 +17,9 @@ from hawkes_lab.core.numerics.vector_math import copy_into, dot
 LOG_STEP, MEAN_LOG_STEP, SHORTFALL, ADAPTED, ANCHOR, NUTS_EVERY, PROPOSALS = range(7)
 TUNING_SIZE = 7
 
-# Columns of what an iteration reports. The acceptances are NaN where that move did not run.
+# Columns of what an iteration reports. A move that did not run leaves NaN in its own.
 LOG_DENSITY, NUTS_ACCEPTANCE, INDEPENDENCE_ACCEPTANCE, LEAPFROGS, DIVERGED, STEP_SIZE = range(6)
-REPORT_SIZE = 6
+KINETIC_ENERGY, REPORT_SIZE = 6, 7  # older files lack this column
 
 
 @spliced
@@ -85,10 +85,10 @@ def iterate(
         if stop[0]:
             return
         report, step = reports[k], math.exp(tuning[LOG_STEP])
-        report[NUTS_ACCEPTANCE] = report[INDEPENDENCE_ACCEPTANCE] = np.nan
+        report[NUTS_ACCEPTANCE] = report[INDEPENDENCE_ACCEPTANCE] = report[KINETIC_ENERGY] = np.nan
         report[LEAPFROGS], report[DIVERGED], report[STEP_SIZE] = 0.0, 0.0, step
         if (first_iteration + k) % int(tuning[NUTS_EVERY]) == 0:
-            density, acceptance, leapfrogs, diverged = nuts_step(
+            density, report[KINETIC_ENERGY], acceptance, leapfrogs, diverged = nuts_step(
                 posterior, position, scale, step, rng, stop
             )
             report[NUTS_ACCEPTANCE], report[LEAPFROGS] = acceptance, leapfrogs

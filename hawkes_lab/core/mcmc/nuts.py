@@ -66,8 +66,10 @@ def nuts_step(
     step: float,
     rng: np.random.Generator,
     stop: Flag,
-) -> tuple[float, float, int, bool]:
-    """Move `position` in place. Return its log density, acceptance, leapfrogs and divergence."""
+) -> tuple[float, float, float, int, bool]:
+    """Move `position` in place. Return its log density and kinetic energy, the acceptance, the
+    leapfrogs, and whether they diverged.
+    """
     size = position.size
     ends, stretches = np.empty((2, 3, size)), np.empty((MAX_DEPTH + 2, 3, size))
     work = np.empty((3, size))
@@ -79,7 +81,8 @@ def nuts_step(
     for part in range(3):
         copy_into(ends[1, part], ends[0, part])
     copy_into(momentum_sum, ends[0, 2])
-    start_energy = 0.5 * dot(momentum_sum, momentum_sum) - density
+    kinetic = 0.5 * dot(momentum_sum, momentum_sum)
+    start_energy = kinetic - density
     log_weight, acceptance, leapfrogs = 0.0, 0.0, 0
 
     for depth in range(MAX_DEPTH):
@@ -88,34 +91,35 @@ def nuts_step(
         copy_into(so_far[0], ends[1 - side, 2])
         copy_into(so_far[1], point[2])
         copy_into(so_far[2], momentum_sum)
-        new_log_weight, proposal_density, height = -np.inf, density, 0
+        new_log_weight, proposed, height = -np.inf, (density, kinetic), 0
         for leaf in range(1 << depth):
             reached = _leapfrog(posterior, scale, point, step if side else -step, gradient)
-            error = 0.5 * dot(point[2], point[2]) - reached - start_energy
+            motion = 0.5 * dot(point[2], point[2])
+            error = motion - reached - start_energy
             leapfrogs += 1
             if stop[0] or not error < _DIVERGENCE:
-                return density, acceptance / leapfrogs, leapfrogs, True
+                return density, kinetic, acceptance / leapfrogs, leapfrogs, True
             acceptance += math.exp(-max(error, 0.0))
             new_log_weight = np.logaddexp(new_log_weight, -error)
             if rng.random() < math.exp(-error - new_log_weight):
                 copy_into(proposal, point[0])
-                proposal_density = reached
+                proposed = reached, motion
             # Finished subtrees wait on a stack, and merge like the carries of a binary counter.
             for part in range(3):
                 copy_into(stretches[height, part], point[2])
             carries = leaf
             while carries & 1:
                 if _join(stretches[height - 1], stretches[height]):
-                    return density, acceptance / leapfrogs, leapfrogs, False
+                    return density, kinetic, acceptance / leapfrogs, leapfrogs, False
                 for part in range(3):
                     copy_into(stretches[height - 1, part], stretches[height, part])
                 height, carries = height - 1, carries >> 1
             height += 1
         if rng.random() < math.exp(new_log_weight - log_weight):
             copy_into(position, proposal)
-            density = proposal_density
+            density, kinetic = proposed
         log_weight = np.logaddexp(log_weight, new_log_weight)
         if _join(so_far, stretches[0]):
             break
         copy_into(momentum_sum, stretches[0, 2])
-    return density, acceptance / leapfrogs, leapfrogs, False
+    return density, kinetic, acceptance / leapfrogs, leapfrogs, False

@@ -113,4 +113,14 @@ class Chains(Frozen):
             "step_size": reports[..., chain.STEP_SIZE].min(axis=2),
             "acceptance_rate": mean_where_run(chain.NUTS_ACCEPTANCE),
             "independence_acceptance_rate": mean_where_run(chain.INDEPENDENCE_ACCEPTANCE),
-        }
+        } | self._energy(iterations)
+
+    def _energy(self, iterations: slice) -> dict[str, Floats]:
+        """Each draw's Hamiltonian. Other moves keep the momentum that NUTS last ended with."""
+        if self.reports.shape[3] <= chain.KINETIC_ENERGY:
+            return {}
+        kinetic = self.reports[..., chain.KINETIC_ENERGY]
+        ran = np.where(np.isnan(kinetic), 0, np.arange(self.iterations)[:, None])
+        kinetic = np.take_along_axis(kinetic, np.maximum.accumulate(ran, axis=1), axis=1)
+        energy = kinetic - self.reports[..., chain.LOG_DENSITY]
+        return {"energy": energy[:, iterations].sum(axis=2)}

@@ -44,7 +44,9 @@ class Rounds:
         # Iterations done and the states after them: one value, so that other threads see a match.
         self._reached: tuple[int, list[Any]] = 0, []
         if earlier is not None:
-            self._positions, self._reports = earlier.positions, earlier.reports
+            lacking = [(0, 0)] * 3 + [(0, report[1] - earlier.reports.shape[3])]  # in older files
+            self._positions = earlier.positions
+            self._reports = np.pad(earlier.reports, lacking, constant_values=np.nan)
 
     def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
         raise NotImplementedError
