@@ -10,15 +10,16 @@ import pyarrow.compute as pc
 from hawkes_lab import limits
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.reading import bounds, clock_checks, sequences
+from hawkes_lab.data.reading import bounds, sequences
 from hawkes_lab.data.reading.categories import read_labels, read_mark
 from hawkes_lab.data.reading.clutter import without_clutter
 from hawkes_lab.data.reading.faults import Fault, usable_rows
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.sources import open_table
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.time_column import choose_time
-from hawkes_lab.data.reading.times import Times, read_times
+from hawkes_lab.data.reading.times import checks
+from hawkes_lab.data.reading.times.choice import choose_time
+from hawkes_lab.data.reading.times.values import Times, read_times
 from hawkes_lab.data.timestamps import in_zone, parse_timestamps
 from hawkes_lab.errors import InputError, quoted, warn
 
@@ -58,13 +59,13 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     rows = slice(None) if keep.all() else keep
     table, times = table.take(keep), times._replace(values=times.values[rows])
     if isinstance(times.values, pd.DatetimeIndex):
-        clock_checks.warn_if_clocks_went_back(times.values, table)
+        checks.warn_if_clocks_went_back(times.values, table)
     elif not times.elapsed:
-        clock_checks.warn_if_named_in_another_unit(table, time_columns[0], options.unit)
+        checks.warn_if_named_in_another_unit(table, time_columns[0], options.unit)
         if options.epoch is None:
-            clock_checks.warn_if_numbers_are_clock_digits(times.values, table, time_columns[0])
+            checks.warn_if_numbers_are_clock_digits(times.values, table, time_columns[0])
     elif "sequence" not in groups:
-        clock_checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
+        checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
     return _build(
         table,
         times,

@@ -10,12 +10,12 @@ import pandas as pd
 
 from hawkes_lab.data.reading import frames
 from hawkes_lab.data.reading.categories import tidy
-from hawkes_lab.data.reading.epochs import DIGITS
 from hawkes_lab.data.reading.numerals import is_number
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.time_column import holds_timestamps
-from hawkes_lab.data.reading.times import Times, read_times
+from hawkes_lab.data.reading.times.choice import holds_timestamps
+from hawkes_lab.data.reading.times.epochs import DIGITS
+from hawkes_lab.data.reading.times.values import Times, read_times
 from hawkes_lab.data.timestamps import in_zone
 from hawkes_lab.errors import InputError, quoted, suggestion
 

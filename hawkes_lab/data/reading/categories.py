@@ -15,7 +15,7 @@ from hawkes_lab import limits
 from hawkes_lab.data import labels
 from hawkes_lab.data.reading.numerals import all_plain, as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.table import Table, is_text
-from hawkes_lab.data.reading.time_column import holds_timestamps
+from hawkes_lab.data.reading.times.choice import holds_timestamps
 from hawkes_lab.data.timestamps import BLANK, cut, join_text, matches
 from hawkes_lab.errors import InputError, quoted, warn
 

@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.reading import files, frames
+from hawkes_lab.data.reading import frames
+from hawkes_lab.data.reading.formats import files
 from hawkes_lab.data.reading.header import is_time_name
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table

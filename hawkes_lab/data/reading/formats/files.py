@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hawkes_lab.data.reading import decoding, delimited, frames, json_records, workbooks
+from hawkes_lab.data.reading import frames
+from hawkes_lab.data.reading.formats import decoding, delimited, json_records, workbooks
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
 from hawkes_lab.errors import InputError, quoted, suggestion

@@ -8,8 +8,8 @@ import pandas as pd
 
 from hawkes_lab.data import clock
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.time_column import holds_clock_times, holds_timestamps
-from hawkes_lab.data.reading.times import Times
+from hawkes_lab.data.reading.times.choice import holds_clock_times, holds_timestamps
+from hawkes_lab.data.reading.times.values import Times
 from hawkes_lab.errors import InputError, warn
 
 _SAMPLE = 10_000

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hawkes_lab.data.reading.delimited import warn_of_rows_above
+from hawkes_lab.data.reading.formats.delimited import warn_of_rows_above
 from hawkes_lab.data.reading.header import data_rows, find_header
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table, name_key

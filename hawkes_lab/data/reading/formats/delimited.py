@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from hawkes_lab.data.reading import dialects
+from hawkes_lab.data.reading.formats import dialects
 from hawkes_lab.data.reading.header import COMMENT, Header, is_comment, is_value
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table

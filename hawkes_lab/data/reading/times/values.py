@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_lab.data import clock, timestamps
-from hawkes_lab.data.reading import epochs
 from hawkes_lab.data.reading.numerals import as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.time_column import (
+from hawkes_lab.data.reading.times import epochs
+from hawkes_lab.data.reading.times.choice import (
     PARTS,
     holds_clock_times,
     holds_timestamps,
