@@ -97,6 +97,8 @@ def keywords_of(function: Any) -> list[str]:
 def finite_number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be one number, not {value!r}.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} has over 300 digits. Give a smaller number.")
     if not np.isfinite(float(value)):
         raise InputError(f"{name} is {value}. Give a finite number.")
     return float(value)

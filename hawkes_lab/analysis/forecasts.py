@@ -31,13 +31,15 @@ from hawkes_lab.errors import (
 from hawkes_lab.model.baselines.steps import CovariateBaseline
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.likelihood import intensity
-from hawkes_lab.model.marks.cutoffs import above_cutoff
+from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 from hawkes_lab.threads import Seed, root_seed
 
 STEPS = 40
 _PATHS_A_LOT = 50
 _EVENTS_A_LOT = 20_000_000
 _FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
+_EVENTS_A_PATH = 50  # that take as long to draw as an empty path
 
 Past = Callable[[np.random.Generator], Events]  # draws the history, where part of it is uncertain
 
@@ -49,6 +51,7 @@ class Outcomes(NamedTuple):
     waits: Floats  # (paths, types)
     reached: Floats  # (paths,): when it exploded, or ∞
     largest: dict[str, Floats]
+    law: MarkLaw | None = None  # that drew the marks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,17 +121,29 @@ class Forecast:
         return pd.DataFrame(columns, pd.Index(names, name="type"))
 
     def chance_above(self, mark: str, threshold: float) -> float:
-        """The chance of at least one event whose `mark` is `threshold` or more."""
+        """The chance of at least one event whose `mark` is `threshold` or more.
+
+        A threshold under the cut-off of the model's magnitudes is refused.
+        """
         if not (largest := self.outcomes.largest):
             raise InputError("these events have no numeric marks. Read them with marks=.")
         column = largest[one_of("mark", mark, largest)]
-        seen = self.history.with_history().marks.get(mark, np.empty(0)).max(initial=-np.inf)
-        if finite_number("threshold", threshold) > seen >= column.max():
+        least = finite_number("threshold", threshold) - 1e-7 * abs(threshold)  # marks are rounded
+        seen = self.history.with_history().marks.get(mark, np.empty(0))
+        known, law = np.append(seen, column[np.isfinite(column)]), self.outcomes.law
+        if law is not None and law.mark == mark and law.extrapolates:
+            law.require_covered(threshold)
+        elif seen.size and least > known.max():
             warn(
-                f"no {mark} above {seen:g} was observed, and none was drawn. Marks that are "
+                f"no {mark} above {known.max():g} was observed, and none was drawn. Marks that are "
                 "resampled cannot exceed that: for a chance beyond it, fit with a law in marks=."
             )
-        return float(np.mean(column >= threshold - 1e-7 * abs(threshold)))  # marks are rounded
+        elif seen.size and 0 < threshold < known.min() - 0.25 * seen.std():
+            warn(
+                f"no {mark} under {known.min():g} was observed, so this is the chance of any event "
+                "like those. It leaves out smaller ones that went unrecorded."
+            )
+        return float(np.mean(column >= least))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -176,13 +191,20 @@ def quantiles(values: np.ndarray, shares: Any) -> Floats:
     return np.asarray(np.quantile(values, shares, axis=0, method="inverted_cdf"), dtype=float)
 
 
-def explosion_size(model: Hawkes, history: Events, horizon: float) -> int:
-    """A number of events far beyond both the record's rate and the model's."""
-    whole, ends = history.with_history(), history.end + np.array([0.0, horizon])
-    direct = float(np.diff(intensity.compensator(model, history, ends).sum(axis=1))[0])
+def _expected_events(model: Hawkes, history: Events, horizon: float) -> float:
+    """Roughly, in a path that does not explode."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = history.end + np.array([0.0, horizon])
+        direct = float(np.diff(intensity.compensator(model, history, ends).sum(axis=1))[0])
     growth = 1 / max(1 - model.spectral_radius, 0.05) if model.spectral_radius < 1 else 1.0
-    usual = max(direct * growth, len(whole) * horizon / max(whole.end - whole.start, horizon))
-    return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, limits.EVENTS))
+    return math.inf if math.isnan(direct) else direct * growth
+
+
+def _explosion_size(expected: float, history: Events, horizon: float) -> int:
+    """A number of events far beyond both the record's rate and the model's."""
+    whole = history.with_history()
+    usual = max(expected, len(whole) * (horizon / max(whole.end - whole.start, horizon)))
+    return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, 2 * limits.PATH_EVENTS))
 
 
 def as_observed(history: Events, rng: np.random.Generator) -> Events:
@@ -207,7 +229,8 @@ def draw_outcomes(
     parts = repeat(partial(_draw_lot, models, past, horizon, sizes, most), lots, seed, workers)
     cumulative, waits, reached = (np.concatenate([part[k] for part in parts]) for k in range(3))
     largest = {name: np.concatenate([part[3][name] for part in parts]) for name in parts[0][3]}
-    return Outcomes(read_only(cumulative), read_only(waits), read_only(reached), largest)
+    arrays = read_only(cumulative), read_only(waits), read_only(reached)
+    return Outcomes(*arrays, largest, models[0].marks)
 
 
 def _draw_lot(
@@ -256,19 +279,33 @@ def _largest(marks: Mapping[str, np.ndarray], owners: Ints, paths: int) -> dict[
 
 
 def checked_request(
-    model: Hawkes, history: Events, horizon: Any, paths: Any, max_events: Any
+    model: Hawkes, history: Events, horizon: Any, paths: Any, max_events: Any, repeats: int = 1
 ) -> tuple[float, int, int]:
+    """The horizon's length, the paths and `max_events`, for `repeats` such forecasts."""
     length = clock.to_duration(horizon, history.unit, "horizon")
-    most = explosion_size(model, history, length) if max_events is None else max_events
-    return length, whole_number("paths", paths), whole_number("max_events", most)
+    paths = limits.count_within(limits.PATHS, "paths", paths)
+    model.background.require_known(history, history.end, history.end + length, "the forecast")
+    expected = _expected_events(model, history, length)
+    if max_events is None:
+        most = _explosion_size(expected, history, length)
+    else:
+        most = whole_number("max_events", max_events)
+        expected = min(expected, most)
+    remedy = "Shorten the horizon, or check its unit."
+    limits.require_within(limits.PATH_EVENTS, expected, "events expected in a path", remedy)
+    work = repeats * paths * max(expected, _EVENTS_A_PATH)
+    remedy = "Ask for fewer paths, or a shorter horizon."
+    limits.require_within(limits.SIMULATED_EVENTS, work, "events to simulate", remedy)
+    return length, paths, most
 
 
 def met_history(model: Hawkes, events: Any, jumps: Any) -> Events:
     """In the model's terms. A simulation brings its own random jumps."""
     if jumps is None and model.kernel.law is not None:
         jumps = jumps_of(events)
-    met = model.meet_with_jumps(events, jumps, "a forecast")
-    return only(above_cutoff(model, met, "the forecast"))
+    met = model.meet_with_jumps(events, jumps, "the forecast")
+    warn_of_placeholders(model, met)
+    return only(met)
 
 
 def doubts(model: Hawkes, history: Events, horizon: float) -> tuple[str, ...]:

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_lab import limits
 from hawkes_lab.analysis import advice, calibration, poisson_tests, summaries
 from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
-from hawkes_lab.analysis.residuals import Rescaled, rescale
+from hawkes_lab.analysis.residuals import Rescaled, impossible_events, rescale
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.counts import Counts, as_counts, describe_counts, tally
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.errors import InputError, counted, reject_keywords, whole_number
+from hawkes_lab.errors import InputError, counted, reject_keywords
 from hawkes_lab.model.hawkes import Hawkes, require_model
-from hawkes_lab.model.marks.cutoffs import above_cutoff
+from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 from hawkes_lab.threads import Seed, root_seed
 
 LEVEL = 0.05
@@ -65,13 +66,22 @@ class GoodnessOfFit:
     def failures(self) -> pd.DataFrame:
         return self.tests[self.tests.adjusted_p <= LEVEL]
 
+    @cached_property
+    def _impossible(self) -> str:
+        """The compensator, and so every test, is blind to an event at which the intensity is 0."""
+        return impossible_events(self.model, self.sequences) if self.processes else ""
+
     @property
     def passed(self) -> bool:
-        return self.failures.empty
+        return self.failures.empty and not self._impossible
 
     @property
     def verdict(self) -> str:
         tests = counted(int(self.tests.p_value.count()), "test")
+        if self._impossible:
+            return f"The model does not fit: it gives no intensity to {self._impossible}."
+        if not self.tests.p_value.count():
+            return "There are too few events for any test."
         if not self.passed:
             return f"The model does not fit: it fails {len(self.failures):,} of {tests}."
         return f"No sign of misfit in {tests}. That does not prove the model right."
@@ -188,15 +198,16 @@ def check(
     """
     reject_keywords(check, unknown)
     require_model(model)
-    replicates = whole_number("replicates", replicates, FEWEST_REPLICATES)
+    replicates = limits.count_within(limits.REPLICATES, "replicates", replicates, FEWEST_REPLICATES)
     data: Any = as_counts(events)
     if data:
         names = model.meet([part.window() for part in data])[0].type_names
         data = [part.in_order_of(names) for part in data]
     elif model.kernel.law is None or jumps is not None:
         basis = "The p-values are for a model that was not fitted to these events."
-        met = model.meet_with_jumps(events, jumps, "the check")
-        return by_residuals(model, above_cutoff(model, met, "the check"), basis)
+        met = model.meet_to_score(events, jumps, "the check")
+        warn_of_placeholders(model, met)
+        return by_residuals(model, met, basis)
     return by_simulation(
         model,
         [model] * replicates,

@@ -4,14 +4,16 @@ Sequences are laid end to end. Each one's end is a stopping time, so the whole i
 no gap is lost to the end of a short window.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import rows_by_type
+from hawkes_lab.errors import counted, quoted
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.likelihood.scoring import founding_types
@@ -38,12 +40,33 @@ def founders(model: Hawkes, events: Events) -> Bools:
     return np.array(founding_types(model))[events.types] & (events.times == events.anchor)
 
 
-def _own_compensator(model: Hawkes, events: Events) -> Floats:
-    """At each event, that of its own type."""
+def impossible_events(model: Hawkes, sequences: Sequence[Events]) -> str:
+    """Words for the events to which the model gives no intensity, if there are any."""
+    rates = model.background.cell_rates(model.values) if model.background.entries else np.zeros(1)
+    if model.link is None and model.initial is None and rates.all():
+        return ""
+    found = [
+        (events, rows)
+        for events in sequences
+        if (
+            rows := (_own(intensity.intensity, model, events) == 0) & ~founders(model, events)
+        ).any()
+    ]
+    if not found:
+        return ""
+    (first, rows), types = found[0], np.concatenate([events.types[rows] for events, rows in found])
+    names = [first.type_names[code] for code in np.unique(types)]
+    which = f" of type {quoted(names)}" if model.size > 1 else ""
+    when = clock.describe_time(first.times[rows][0], first.origin, first.unit)
+    return f"{counted(types.size, 'event')}{which} ({'the first ' * (types.size > 1)}at {when})"
+
+
+def _own(evaluate: Callable[..., Floats], model: Hawkes, events: Events) -> Floats:
+    """At each event, the intensity or the compensator of its own type."""
     own, stride = np.empty(len(events)), max(8 * _MOST_CELLS // model.size, 1)
     for first in range(0, len(events), stride):
         part = slice(first, first + stride)
-        reached = intensity.compensator(model, events, np.array(events.times[part]))
+        reached = evaluate(model, events, np.array(events.times[part]))
         own[part] = reached[np.arange(len(reached)), events.types[part]]
     return own
 
@@ -59,7 +82,7 @@ def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
         inside = slice(firsts[k], firsts[k + 1])
         at = np.minimum(np.append(edges[inside] - offsets[k] + events.start, np.inf), events.end)
         along = reached + intensity.compensator(model, events, at)
-        rescaled.append(reached[events.types] + _own_compensator(model, events))
+        rescaled.append(reached[events.types] + _own(intensity.compensator, model, events))
         elapsed.append(events.times - events.start + offsets[k])
         expected[inside], reached = along[:-1], along[-1]
     expected[firsts[-1] :] = reached

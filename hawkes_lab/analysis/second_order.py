@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.numerics.pair_counts import fourier_sums, pairs_within
 from hawkes_lab.data.clock import to_numbers
+from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import align, as_sequences, rows_by_type, shared_names
 from hawkes_lab.errors import InputError, whole_number
+
+_TERMS_A_CALL = 100_000_000  # an interrupt waits for the end of a compiled call
 
 
 def _split(events: Events | list[Events]) -> tuple[list[list[Floats]], Floats, Floats]:
@@ -31,6 +35,16 @@ def _split(events: Events | list[Events]) -> tuple[list[list[Floats]], Floats, F
     )
 
 
+def _in_lots(points: Floats, terms_each: int) -> list[Floats]:
+    return np.array_split(points, min(points.size * terms_each // _TERMS_A_CALL, points.size) + 1)
+
+
+def _require_few_terms(split: list[list[Floats]], each: int, what: str) -> None:
+    events = sum(own.size for times in split for own in times)
+    remedy = f"Ask for fewer {what}, or take a shorter window."
+    limits.require_within(limits.TERMS, events * each, f"terms (events × {what})", remedy)
+
+
 def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
     """The covariance density averaged over each bin of lags, of shape (len(edges) − 1, i, j).
 
@@ -38,15 +52,20 @@ def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
     edge, so ties are left out.
     """
     split, lengths, rates = _split(events)
+    limits.require_few_points(edges, 4 * len(rates) ** 2, "lags")
     lags = to_numbers(edges, None, None)
+    _require_few_terms(split, lags.size * len(rates), "lags")
     if lags.size < 2 or lags[0] < 0 or np.any(np.diff(lags) <= 0) or lags[-1] > lengths.max():
         raise InputError(
             "edges must be two or more rising lags from 0 to the window's length, "
             f"{lengths.max():.6g}."
         )
     pairs = np.zeros((lags.size, len(rates), len(rates)))
+    # On a rounded clock many lags lie on an edge, and rounding must not scatter them to either side.
+    reach = lags + slack([(part.start, part.end) for part in as_sequences(events)])
     for times, i, j in product(split, range(len(rates)), range(len(rates))):
-        pairs[:, i, j] += pairs_within(times[i], times[j], lags)
+        lots = _in_lots(reach, times[i].size + times[j].size)
+        pairs[:, i, j] += np.concatenate([pairs_within(times[i], times[j], lot) for lot in lots])
     # A pair fits into a window of length T at T − lag places.
     room = -0.5 * np.diff((np.maximum(lengths - lags[:, None], 0.0) ** 2).sum(axis=1))
     return np.diff(pairs, axis=0) / room[:, None, None] - np.outer(rates, rates)
@@ -59,12 +78,19 @@ def periodogram(events: Events | list[Events], omega: Any, *, smooth: int = 1) -
     Its relative error is about 1 / √smooth.
     """
     split, lengths, rates = _split(events)
-    frequencies, smooth = to_numbers(omega, None, None), whole_number("smooth", smooth)
+    smooth = whole_number("smooth", smooth)
+    limits.require_within(limits.VALUES // 10, smooth * len(rates), "frequencies", "Lower smooth.")
+    limits.require_few_points(omega, len(rates) * max(10 * smooth, 4 * len(rates)), "frequencies")
+    frequencies = to_numbers(omega, None, None)
+    _require_few_terms(split, frequencies.size * smooth, "frequencies")
     total = np.zeros((frequencies.size, len(rates), len(rates)), dtype=complex)
     for times, length in zip(split, lengths, strict=True):
         step = 2 * np.pi / length
         firsts = frequencies - 0.5 * (smooth - 1) * step
-        sums = np.stack([fourier_sums(own, firsts, step, smooth) for own in times], axis=-1)
+        sums = np.zeros((firsts.size, smooth, len(rates)), dtype=complex)
+        for code, own in enumerate(times):
+            for lot in _in_lots(own, firsts.size * (smooth + 10)):
+                sums[..., code] += fourier_sums(lot, firsts, step, smooth)
         half_turns = 0.5 * length * (firsts[:, None] + step * np.arange(smooth))
         mean_part = length * np.exp(-1j * half_turns) * np.sinc(half_turns / np.pi)
         sums -= mean_part[..., None] * rates

@@ -58,7 +58,7 @@ class BranchingTree(Frozen):
 
     def __init__(self, model: Hawkes, events: Events, *, jumps: Any = None) -> None:
         require_model(model)
-        events = only(model.meet_with_jumps(events, jumps, "the tree"))
+        events = only(model.meet_to_score(events, jumps, "the tree"))
         model = model.with_marks_of([events])
         self._set(model=model, events=events, **ancestry_of(model, events).likeliest()._asdict())
 

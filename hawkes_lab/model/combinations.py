@@ -65,7 +65,10 @@ def require_compatible(model: "Hawkes") -> None:
             "differ in sign."
         )
     elif not model.background.entries:
-        raise InputError("link= does not work with a baseline function. Use PiecewiseBaseline.")
+        raise InputError(
+            "link= does not work with a baseline function, or a list of baselines. Use one "
+            "PiecewiseBaseline."
+        )
     elif model.marks is not None and model.marks.informs_tree:
         raise InputError("link= leaves no parents for marks to depend on. Leave one of them out.")
     if kernel.law is not None and extras:

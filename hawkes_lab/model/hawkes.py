@@ -14,13 +14,14 @@ from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_jumps
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
-from hawkes_lab.errors import InputError, counted, quoted, reject_keywords
+from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.model import combinations
 from hawkes_lab.model.baselines.base import Baseline, as_baseline
 from hawkes_lab.model.graphs import graph_of
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.jump_laws import JumpLaw
 from hawkes_lab.model.likelihood import intensity, scoring
+from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw, ObservedMarks
 from hawkes_lab.model.parameters import (
@@ -303,8 +304,11 @@ class Hawkes(Frozen, Saveable):
         return align(sequences, names)
 
     def meet_with_jumps(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
-        """As `meet`. Random jumps must be given, with columns in the order of the events' types."""
-        sequences, law = self.meet(events), self.kernel.law
+        """As `meet`, for a question to the model, which sees no event under its cut-off.
+
+        Random jumps must be given, with columns in the order of the events' types.
+        """
+        sequences, law = above_cutoff(self, self.meet(events), purpose), self.kernel.law
         if isinstance(jumps, JumpLaw):
             raise InputError("jumps takes the observed sizes. Their law goes in jump=, with no s.")
         if law is None:
@@ -336,6 +340,13 @@ class Hawkes(Frozen, Saveable):
             met.append(with_jumps(sequence, columns))
         return list(met)
 
+    def meet_to_score(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
+        """As `meet_with_jumps`, where the answer needs the baseline throughout the windows."""
+        sequences = self.meet_with_jumps(events, jumps, purpose)
+        for sequence in sequences:
+            self.background.require_known(sequence, sequence.start, sequence.end, purpose)
+        return sequences
+
     def given_jumps(self) -> "Hawkes":
         """The model of times and types, for events that carry their random jumps."""
         return self._replace(kernel=self.kernel.given_jumps())
@@ -356,7 +367,7 @@ class Hawkes(Frozen, Saveable):
         result and the total's gradient, by parameter name. Random jumps must be given as `jumps`,
         and `include_marks=True` adds their own density, or that of the marks, to the plain total.
         """
-        sequences = self.meet_with_jumps(events, jumps, "the likelihood")
+        sequences = self.meet_to_score(events, jumps, "the likelihood")
         if include_marks and (jumps is not None or self.marks is not None):
             if pointwise or gradient:
                 raise InputError("include_marks gives only the total. Leave it out, or the others.")
@@ -368,13 +379,26 @@ class Hawkes(Frozen, Saveable):
 
     def intensity(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """The intensity just before each time in `t`, of shape (len(t), types)."""
-        met = only(self.meet_with_jumps(events, jumps, "the intensity"))
+        met = self._met_by_column(events, jumps, "the intensity")
         return intensity.in_order_asked(intensity.intensity, self, met, t)
 
     def compensator(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """The integral of the intensity from the window's start, of shape (len(t), types)."""
-        met = only(self.meet_with_jumps(events, jumps, "the compensator"))
+        met = self._met_by_column(events, jumps, "the compensator")
         return intensity.in_order_asked(intensity.compensator, self, met, t)
+
+    def _met_by_column(self, events: Any, jumps: Any, purpose: str) -> Events:
+        """For a result with a column for each type, which a user may index by `events.types`."""
+        met = only(self.meet_with_jumps(events, jumps, purpose))
+        own = events.type_names if isinstance(events, Events) and len(events) else met.type_names
+        places = np.asarray(labels.positions_in(met.type_names, own))
+        if len(own) < self.size and (moved := np.flatnonzero(places != np.arange(len(own)))).size:
+            warn(
+                f"the events lack some of the model's types, so their .types codes are not the "
+                f"columns of {purpose}: type {own[moved[0]]!r} has code {moved[0]} and column "
+                f"{places[moved[0]]}. Make the events with type_names=model.type_names."
+            )
+        return met
 
 
 def children_of(quantities: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -4,14 +4,17 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
-from hawkes_lab.inference.mle.global_search import Point, Search, Stopped
+from hawkes_lab.errors import InputError
+from hawkes_lab.inference.mle.global_search import Found, Point, Search, Stopped
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model import links
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.marks.laws import best_b_value
 
 _NUDGE = 1e-6
-_MOST_STEPS = 200
+_MOST_STEPS, _MOST_RESTARTS = 200, 20
+_NOTHING_GAINED = 1e-4
+_MOST_LOST = 0.9
 
 
 class CompositeSearch(Search):
@@ -79,8 +82,25 @@ class LinkedSearch(CompositeSearch):
 
     def __init__(self, space: Space, block: Block, stop: Flag) -> None:
         super().__init__(space, block, stop)
-        self._model = space.specification
+        self._space, self._model = space, space.specification
         self._is_rate = self.likelihood.weight_slots < self.likelihood.frame.kernel_slot
+
+    def run(self, one_scale: bool = False) -> Found:
+        """It also climbs from the linear model's maximum, whose search over shapes is wider."""
+        found = super().run(one_scale)
+        if one_scale or not self.shapes.size or (start := self._linear_maximum()) is None:
+            return found
+        point = self.polish(self.solve(start, start.values[self.shapes], 0.0))
+        gains = point.log_likelihood > found.peaks[0].log_likelihood + _NOTHING_GAINED
+        return found._replace(peaks=[point, *found.peaks]) if gains else found
+
+    def _linear_maximum(self) -> Point | None:
+        try:
+            linear = self._model.rebuilt(link=None, link_scale=None)
+            space = Space(linear, self._space.pooled.sequences)
+            return search_for(space, self.block, self.stop).run().peaks[0]
+        except InputError:  # some weight is fixed below 0
+            return None
 
     def _rescan(self, point: Point) -> Point:
         return point  # its quick scores hold only for a linear intensity
@@ -137,24 +157,54 @@ class LinkedSearch(CompositeSearch):
         totals: Floats,
         tolerance: float,
     ) -> float:
-        """Move the free weights in place, and return the log-likelihood of the times."""
+        """Move the free weights in place, and return the log-likelihood of the times.
+
+        BFGS remembers a steep place that it has left, and may then halt short of the top. So it
+        starts afresh until that gains nothing.
+        """
+        value, gradient = self._gradient(target, slots)
+        for _ in range(_MOST_RESTARTS if value > -np.inf else 0):
+            before = value
+            value, gradient = self._bfgs(
+                target, slots, value, gradient, free, features, totals, tolerance
+            )
+            if value - before <= max(10 * tolerance, _NOTHING_GAINED):
+                break
+        return value
+
+    def _longest_share(self, features: Floats, weights: Floats, change: Floats) -> float:
+        """Of a change in the weights, so that no event loses nearly all of its intensity."""
+        drive, fall = weights @ features, -(change @ features)
+        if self._model.link != "relu" or not (steep := fall > _MOST_LOST * drive).any():
+            return 1.0
+        return float(np.min(_MOST_LOST * drive[steep] / fall[steep]))
+
+    def _bfgs(
+        self,
+        target: int,
+        slots: Floats,
+        value: float,
+        gradient: Floats,
+        free: np.ndarray,
+        features: Floats,
+        totals: Floats,
+        tolerance: float,
+    ) -> tuple[float, Floats]:
         places, floors = (
             self.likelihood.weight_slots[free],
             np.where(self._is_rate[free], 0.0, -np.inf),
         )
-        value, gradient = self._gradient(target, slots)
-        if value == -np.inf:
-            return value
-        information = self._information(target, features, slots[self.likelihood.weight_slots])
+        every = self.likelihood.weight_slots
+        information = self._information(target, features, slots[every])
         ridge = 1e-6 * totals[free] ** 2 / (self.event_counts[target] + 1)
         information = information[np.ix_(free, free)] + np.diag(ridge)
         for _ in range(_MOST_STEPS):
-            slope, step, trial = gradient[places], np.zeros(places.size), slots.copy()
-            moving = (slots[places] > floors) | (slope > 0)
-            step[moving] = np.linalg.lstsq(*_scaled(information, slope, moving), rcond=1e-13)[0]
-            step[moving] /= np.sqrt(np.diag(information)[moving])
+            slope, trial = gradient[places], slots.copy()
+            step = _newton_step(information, slope, slots[places] - floors)
             if not slope @ step > tolerance:
                 break
+            trial[places] += step
+            step *= self._longest_share(features, slots[every], (trial - slots)[every])
             for _ in range(40):
                 trial[places] = np.maximum(slots[places] + step, floors)
                 reached, turned = self._gradient(target, trial)
@@ -169,12 +219,25 @@ class LinkedSearch(CompositeSearch):
                 information += np.outer(change, change) / (moved @ change)
                 information -= np.outer(pushed, pushed) / (moved @ pushed)
             slots[:], value, gradient = trial, reached, turned
-        return value
+        return value, gradient
 
 
-def _scaled(information: Floats, slope: Floats, moving: np.ndarray) -> tuple[Floats, Floats]:
-    scale = np.sqrt(np.diag(information)[moving])
-    return information[np.ix_(moving, moving)] / np.outer(scale, scale), slope[moving] / scale
+def _newton_step(information: Floats, slope: Floats, room: Floats) -> Floats:
+    """The top of the quadratic, among steps that lower no weight by more than its `room`."""
+    scale = np.sqrt(np.diag(information))
+    matrix, pull, least = information / np.outer(scale, scale), slope / scale, -room * scale
+    step, moving = np.zeros(slope.size), (room > 0) | (slope > 0)
+    while moving.any():  # go as far as the first floor, hold that weight there, and aim again
+        aim = np.zeros(slope.size)
+        left = (pull - matrix @ step)[moving]
+        aim[moving] = np.linalg.lstsq(matrix[np.ix_(moving, moving)], left, rcond=1e-13)[0]
+        if not (crossing := np.flatnonzero((step + aim < least) & (aim < 0))).size:
+            step += aim
+            break
+        shares = (least - step)[crossing] / aim[crossing]
+        step += shares.min() * aim
+        moving[crossing[shares.argmin()]] = False
+    return np.where(moving | (step == 0), step / scale, -room)
 
 
 def search_for(space: Space, block: Block, stop: Flag) -> Search:

@@ -11,7 +11,7 @@ from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.hawkes import children_of
-from hawkes_lab.model.theory.spectral import radius_gradient
+from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 
 _NUDGE = 1e-6
 
@@ -24,6 +24,7 @@ class BlockOptimum(NamedTuple):
     profile: Floats  # rows of (a value for all shapes, log-likelihood less the maximum)
     shortfall: float  # the log-likelihood that a Newton step would still gain
     spared: float = 0.0
+    held: tuple[tuple[int, float], ...] = ()  # shapes held at a bound, each with its own error
 
 
 def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
@@ -48,24 +49,38 @@ def describe_optimum(
     information = -np.diag(hessian)
     inside = ~at_bound & (information > 0)
     root, flat = covariance_root(-hessian, inside)
-    unidentified = flat | (~inside & ~(is_weight & at_bound))
+    # A time scale at its bound is arbitrary. Any other shape there gives a simpler model, such as
+    # one with no impact, and what follows from that model is as well known as ever.
+    is_held = np.zeros_like(at_bound)
+    is_held[search.shapes] = at_bound[search.shapes] & ~search.lines.is_pace
+    unidentified = flat | (~inside & ~(is_weight & at_bound) & ~is_held)
     shortfall, spared = 0.5 * float(np.sum((gradient @ root) ** 2)), search.spared(values, root)
 
     for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
         for slot, row in search.likelihood.weight_of.items():
             shape, weight = index[slot], weight_index[row]
-            if min(shape, weight) >= 0 and at_bound[shape] and values[weight] != 0:
+            if min(shape, weight) < 0 or is_held[shape]:
+                continue
+            if at_bound[shape] and values[weight] != 0:
                 unidentified[weight] = True  # it is as arbitrary as the bound on its shape
 
-    # A weight at 0 has no curvature to go by alone: its slope bounds it too.
     for k in np.flatnonzero(is_weight & at_bound):
-        steepness = max(-gradient[k], 0.0) + np.sqrt(max(information[k], 0.0) + gradient[k] ** 2)
-        unidentified[k] = steepness == 0
-        root[k, k] = (
-            0.0 if steepness == 0 else 2.0 / (steepness + np.sqrt(max(information[k], 0.0)))
-        )
+        error = _error_at_floor(gradient[k], information[k])
+        unidentified[k], root[k, k] = np.isnan(error), np.nan_to_num(error)
+    at_floor = search.shapes[search.lines.are_least(values[search.shapes])]
+    held = tuple(
+        (k, _error_at_floor(gradient[k], information[k]) if k in at_floor else np.nan)
+        for k in np.flatnonzero(is_held).tolist()
+    )
     profile = np.stack([found.grid, found.profile - log_likelihood], axis=1)
-    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall, spared)
+    return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall, spared, held)
+
+
+def _error_at_floor(slope: float, information: float) -> float:
+    """A parameter at its least has no curvature to go by alone: its slope bounds it too."""
+    bend = np.sqrt(max(information, 0.0))
+    steepness = max(-slope, 0.0) + np.hypot(bend, slope)
+    return float(2.0 / (steepness + bend)) if steepness else np.nan
 
 
 def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
@@ -110,6 +125,10 @@ class Optimum(Frozen):
             errors[name][(moved[name] != centre[name]) | np.isinf(centre[name])] = np.nan
         if np.isnan(children_of(errors)).any():
             errors["spectral_radius"] = np.array(np.nan)
+        for block, optimum in zip(space.blocks, optima, strict=True):
+            for k, error in optimum.held:
+                name = space.owners[free := block.free[k]].name
+                errors[name][space.index[name] == free] = error
         profiles = {str(k): optimum.profile for k, optimum in enumerate(optima)}
         return cls._from_fields(
             position=position,
@@ -139,6 +158,7 @@ class Optimum(Frozen):
         floor = np.array([-np.inf if row.name in signed else 0.0 for row in space.rows])
         lower = np.maximum(estimate - margin, floor)
         logged = np.array([row.name in shapes for row in space.rows]) & (estimate > 0)
+        logged &= ~np.append(self.at_bound, False)[list(map(space.free_index, space.rows))]
         with np.errstate(over="ignore"):
             factor = np.exp(margin[logged] / estimate[logged])
             lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
@@ -166,5 +186,9 @@ def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str,
         change = (space.specification.excites_by(moved) - matrix) * (relative / _NUDGE)
         by_target = (by_entry * change).sum(axis=1)
         radius_variance += (by_target**2).sum() if len(roots) > 1 else by_target.sum() ** 2
+    spread = children_of(variances)
+    if np.isnan(by_entry).any() and np.isfinite(matrix + spread).all():
+        # Weights at 0 can leave the radius a corner, where a finite step stands in for its slope.
+        radius_variance = float(spectral_radii(matrix + spread**0.5) - spectral_radii(matrix)) ** 2
     variances["spectral_radius"] = np.array(radius_variance)
     return {name: np.asarray(np.sqrt(variance)) for name, variance in variances.items()}

@@ -61,6 +61,10 @@ class Shapes:
         """Of `from_line`."""
         return np.where(self.is_signed, self.units, shapes)
 
+    def are_least(self, shapes: Floats) -> np.ndarray:
+        """Which of the positive shapes are as small as the search allows."""
+        return ~self.is_signed & (self.to_line(shapes) < self.limits[0] + 1e-6)
+
     def are_outermost(self, shapes: Floats) -> np.ndarray:
         line = self.to_line(shapes)
         return (line < self.limits[0] + 1e-6) | (line > self.limits[1] - 1e-6)

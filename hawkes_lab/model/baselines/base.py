@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, finite_number
 from hawkes_lab.model.baselines.rate_table import RateTable, tabulate
@@ -18,6 +18,10 @@ def _baseline_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
 
 
 BASELINE = Parameter("baseline", BY_TYPE, _baseline_prior)
+_LIST_OF_BASELINES = (
+    "baseline is a list of baselines. Give one, not in a list: it has a row of rates for each "
+    "type, and a fit estimates them all."
+)
 
 
 class Baseline(Component):
@@ -71,12 +75,15 @@ class Baseline(Component):
         """The rates over a window as straight pieces, which can be integrated and inverted."""
         raise NotImplementedError
 
+    def require_known(self, events: Events, start: float, end: float, purpose: str) -> None:
+        """Refuse a span of the events' clock in which a fit learned nothing of the rate."""
+
+    def with_unknown(self, unknown: Bools) -> Self:
+        """A copy whose rates, by type and cell, are mere fillers where `unknown`."""
+        return self._with_settings(unknown=unknown) if unknown.any() else self
+
     def require_estimable(self) -> None:
-        if not self.entries:
-            raise InputError(
-                "a baseline function is for simulation. To fit, leave baseline out, or use "
-                "PiecewiseBaseline, PeriodicBaseline or CovariateBaseline."
-            )
+        """Refuse a baseline that has no parameters."""
 
     def constant(self, purpose: str) -> Floats:
         """The rates of a flat baseline, which `purpose` needs."""
@@ -145,6 +152,14 @@ class FunctionBaseline(Baseline):
     def given(self) -> Any:
         return self.settings["function"]
 
+    def require_estimable(self) -> None:
+        if _lists_baselines(self.given):
+            raise InputError(_LIST_OF_BASELINES)
+        raise InputError(
+            "a baseline function is for simulation. To fit, leave baseline out, or use "
+            "PiecewiseBaseline, PeriodicBaseline or CovariateBaseline."
+        )
+
     def source(self, collapse: bool = False) -> str:
         return str(getattr(self.given, "__name__", None) or repr(self.given))
 
@@ -211,11 +226,19 @@ def _agree(left: Floats, right: Floats) -> bool:
     return left.shape == right.shape and np.allclose(left, right, atol=0.0, equal_nan=True)
 
 
+def _lists_baselines(given: Any) -> bool:
+    return isinstance(given, list | tuple) and any(isinstance(part, Baseline) for part in given)
+
+
 def as_baseline(given: Any) -> Baseline:
     if isinstance(given, Baseline):
         return given
     if isinstance(given, type) and issubclass(given, Baseline):
         raise InputError(f"baseline is the class itself. Call it: {given.__name__}(…).")
+    if _lists_baselines(given):  # which serve as functions of time, if their rates are numbers
+        own = (part.entries.values() if isinstance(part, Baseline) else [part] for part in given)
+        if any(not callable(e) and np.asarray(e).dtype == object for part in own for e in part):
+            raise InputError(_LIST_OF_BASELINES)
     if callable(given) or (isinstance(given, list | tuple) and any(map(callable, given))):
         return FunctionBaseline(given)
     return ConstantBaseline(given)

@@ -12,13 +12,28 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import calendar, clock
 from hawkes_lab.data.calendar import Instants
+from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.mark_columns import mark_columns
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
+from hawkes_lab.errors import (
+    InputError,
+    listing,
+    one_of,
+    positive_number,
+    reject_keywords,
+    whole_number,
+)
 from hawkes_lab.model.baselines.base import BASELINE, Baseline
 from hawkes_lab.model.baselines.rate_table import RateTable
-from hawkes_lab.model.parameters import BY_TYPE, Parameter, Scales, as_entries, entries_source
+from hawkes_lab.model.parameters import (
+    BY_TYPE,
+    Parameter,
+    Scales,
+    as_entries,
+    entries_source,
+    entry_label,
+)
 from hawkes_lab.model.priors import Normal, Prior
 
 _RATES = replace(BASELINE, name="rates")
@@ -36,6 +51,7 @@ class StepBaseline(Baseline):
 
     def __call__(self, t: Any) -> Floats:
         """The rates at `t`, of shape (len(t), types)."""
+        limits.require_few_points(t, self.size)
         return self.at(clock.to_numbers(t, *self.clock))
 
     @property
@@ -51,6 +67,27 @@ class StepBaseline(Baseline):
 
     def for_fit(self, pooled: Pooled) -> Self:
         return self.on(pooled.sequences[0])
+
+    def with_entries(self, entries: Mapping[str, Any]) -> Self:
+        changed = super().with_entries(entries)
+        if "unknown" not in self.settings or changed is self:
+            return changed
+        kept = {name: value for name, value in self.settings.items() if name != "unknown"}
+        untouched = changed.entries["rates"] == self.entries["rates"]
+        return changed._replace(settings=kept).with_unknown(self.settings["unknown"] & untouched)
+
+    def require_known(self, events: Events, start: float, end: float, purpose: str) -> None:
+        if (unknown := self.settings.get("unknown")) is None:
+            return
+        starts, cells = self.on(events).pieces(start, end)
+        needed = np.isin(np.arange(unknown.shape[1]), cells[(starts < end) | (start == end)])
+        if places := np.argwhere(unknown & needed).tolist():
+            bins = self.parameters[0].own_labels
+            labels = [entry_label("rates", at, events.type_names, bins) for at in places]
+            raise InputError(
+                f"{purpose} needs {listing(labels)}, of which the fitted window holds no time and "
+                "says nothing. Fit with fewer bins, or with a number for each such rate."
+            )
 
     def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
         return values["rates"]
@@ -69,9 +106,18 @@ class StepBaseline(Baseline):
 
 
 def _pieces_between(cuts: Floats, start: float, end: float) -> tuple[Floats, Ints]:
-    """Cell k runs from cuts[k − 1] to cuts[k]."""
-    first, last = np.searchsorted(cuts, [start, end], side="right")
-    return np.append(start, cuts[first:last]), np.arange(first, last + 1)
+    """Cell k runs from cuts[k − 1] to cuts[k]. A time on a cut, within rounding, is after it."""
+    within = slack(cuts[:1], cuts[-1:])
+    first, last = np.searchsorted(cuts, [start + within, end + within], side="right")
+    starts = np.append(start, np.maximum(cuts[first:last] - within, start))
+    return _without_sliver(starts, end, 2 * within), np.arange(first, last + 1)
+
+
+def _without_sliver(starts: Floats, end: float, within: float) -> Floats:
+    """A window that ends on a cut holds no time of the next cell."""
+    if starts.size > 1 and end - starts[-1] <= within:
+        starts[-1] = end
+    return starts
 
 
 def _last_axis(name: str, value: Any) -> int | None:
@@ -194,11 +240,15 @@ class PeriodicBaseline(StepBaseline):
 
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
         if not isinstance(self.period, str):
-            return calendar.cycle(self.period, self.bins, start, end, 0.0)
-        origin, unit = self.clock
-        return calendar.on_the_wall(
-            self.period, self.bins, start, end, origin, str(unit), self.settings["zone"]
-        )
+            length = self.period
+            starts, cells = calendar.cycle(length, self.bins, start, end, 0.0)
+        else:
+            origin, unit = self.clock
+            length = clock.NANOSECONDS[self.period] / clock.NANOSECONDS[str(unit)]
+            starts, cells = calendar.on_the_wall(
+                self.period, self.bins, start, end, origin, str(unit), self.settings["zone"]
+            )
+        return _without_sliver(starts, end, 4 * slack(abs(end) + length)), cells
 
     def source(self, collapse: bool = False) -> str:
         zone = f", zone={self.settings['zone']!r}" if self.settings["zone"] else ""
@@ -284,7 +334,7 @@ class CovariateBaseline(StepBaseline):
 
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
         times = self.settings["times"].numbers(*self.clock)
-        if start < times[0]:
+        if start < times[0] - slack(times[[0, -1]]):
             first, wanted = (clock.describe_time(t, *self.clock) for t in (times[0], start))
             raise InputError(
                 f"the covariates begin at {first}, but are needed from {wanted}. Add earlier rows, "

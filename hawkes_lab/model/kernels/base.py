@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.smooth import Family, SmoothData
@@ -85,6 +86,7 @@ class Kernel(Component):
 
     def __call__(self, t: Any) -> Floats:
         """The kernel at lags `t`, of shape (len(t), target, source). It is 0 at negative lags."""
+        limits.require_few_points(t, 4 * self.size**2, "lags")
         lags = to_numbers(t, None, None)[:, None, None]
         return np.where(lags >= 0, self.evaluate(self._every_pair, np.maximum(lags, 0.0)), 0.0)
 

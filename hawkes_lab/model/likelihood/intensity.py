@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
@@ -21,11 +22,15 @@ if TYPE_CHECKING:
 def in_order_asked(
     evaluate: Callable[["Hawkes", Events, Floats], Floats], model: "Hawkes", events: Events, t: Any
 ) -> Floats:
+    limits.require_few_points(t, model.size)
     at = clock.to_numbers(t, events.origin, events.unit)
     if at.size and at.min() < events.start:
         raise InputError(
             f"t = {at.min():.10g} is before the {events.describe_window()}. Ask for later times."
         )
+    if at.size:
+        first = at.min() if evaluate is intensity else events.start
+        model.background.require_known(events, first, at.max(), f"the {evaluate.__name__}")
     order = np.argsort(at, kind="stable")
     result = np.empty((at.size, model.size))
     result[order] = evaluate(model, events, at[order])

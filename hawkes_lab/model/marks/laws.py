@@ -7,19 +7,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.core.likelihood.frame import magnitude_density
 from hawkes_lab.core.simulate import marking
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.marks import MarkName, as_columns, checked_name, mark_rows, resolved_name
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.errors import InputError, counted, finite_number, reject_keywords
+from hawkes_lab.data.resolution import step_of
+from hawkes_lab.errors import InputError, counted, finite_number, listing, reject_keywords, warn
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, entries_source
 from hawkes_lab.model.priors import LogNormal
 
 _B_VALUE = Parameter("b", BY_TYPE, lambda *_: LogNormal(0.0, 1.0), 0, is_weight=False)
-_STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)
+_FINEST_STEP, _FEWEST_FOR_A_STEP = 0.01, 20
+_KEYWORDS = ("cutoff", "maximum", "step")
 _ROUNDING = 1e-6
 _INTERPOLATION_NODES = 24
 
@@ -27,6 +29,7 @@ _INTERPOLATION_NODES = 24
 class MarkLaw(Component):
     code: ClassVar[int]
     informs_tree: ClassVar[bool] = False  # a mark depends on its parent's
+    extrapolates: ClassVar[bool] = True  # it can draw marks beyond those that were seen
 
     @property
     def mark(self) -> MarkName:
@@ -81,6 +84,9 @@ class MarkLaw(Component):
     def above_cutoff(self, events: Events) -> Events:
         return events
 
+    def require_covered(self, threshold: float) -> None:
+        """Refuse to count the events from `threshold` up, if the law does not know them all."""
+
 
 class GutenbergRichter(MarkLaw):
     """Magnitudes from `cutoff` up, of which a share 10^(−b · x) lies x or more above it.
@@ -128,6 +134,11 @@ class GutenbergRichter(MarkLaw):
     def step(self) -> float:
         return float(self.settings["step"] or 0.0)
 
+    @property
+    def _least(self) -> float:
+        """The cut-off, or a finer magnitude of the fit that lies under the first whole step."""
+        return float(self.settings.get("least", self.cutoff))
+
     def _width(self) -> float:
         if (maximum := self.settings["maximum"]) is None:
             return math.inf
@@ -137,7 +148,7 @@ class GutenbergRichter(MarkLaw):
         return self.step * math.floor(width / self.step + _ROUNDING) if self.step else float(width)
 
     def __repr__(self) -> str:
-        settings = {k: v for k, v in self.settings.items() if v is not None and k != "mark"}
+        settings = {k: v for k, v in self.settings.items() if v is not None and k in _KEYWORDS}
         parts = [repr(self.mark)] * bool(self.mark) + [f"b={entries_source(self.b)}"]
         return f"GutenbergRichter({', '.join(parts + [f'{k}={v!r}' for k, v in settings.items()])})"
 
@@ -151,26 +162,46 @@ class GutenbergRichter(MarkLaw):
         if self.settings["cutoff"] is None or not len(events.with_history()):
             return events
         self.rows_of(events.with_history())
-        return events.above(str(self.mark), self.cutoff)
+        return events.above(str(self.mark), self._least)
+
+    def require_covered(self, threshold: float) -> None:
+        if threshold < self._least - max(self.step - _ROUNDING, _ROUNDING):
+            raise InputError(
+                f"threshold is {threshold:g}, under the cutoff of {self.cutoff:g}, and the model "
+                f"knows nothing of smaller events. Ask for {self.cutoff:g} or more, or fit with a "
+                "lower cutoff."
+            )
+        if threshold > self.cutoff + self._width() + _ROUNDING:
+            warn(
+                f"the chance is 0 only because the law's maximum is {self.settings['maximum']:g}. "
+                f"Raise that to ask about {threshold:g}."
+            )
 
     def for_fit(self, pooled: Pooled) -> Self:
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
         step, cutoff = self.settings["step"], self.settings["cutoff"]
         if step is None:
-            step = next((s for s in _STEPS if marks.size >= 20 and _lie_on(marks, s)), 0.0)
-        if cutoff is None:
-            cutoff = float(marks.min()) if marks.size else 0.0
-        if step and marks.size:  # the least magnitude that the catalogue could hold
-            cutoff = round(marks.min() - step * math.floor((marks.min() - cutoff) / step + 1e-4), 6)
-        return self._with_settings(step=step, cutoff=float(cutoff))
+            step = round(step_of(marks), 4) if marks.size >= _FEWEST_FOR_A_STEP else 0.0
+            step = step if step >= _FINEST_STEP else 0.0
+        if not marks.size:
+            return self._with_settings(step=step, cutoff=cutoff or 0.0)
+        lowest = _lowest_on_grid(marks, step) if step else marks.min()
+        cutoff = lowest if cutoff is None else cutoff
+        if step:  # the least magnitude that the catalogue could hold
+            cutoff = round(lowest - step * math.floor((lowest - cutoff) / step + 1e-4), 6)
+        odd = {"least": float(marks.min())} if marks.min() < cutoff - _ROUNDING else {}
+        return self._with_settings(step=step, cutoff=float(cutoff), **odd)
 
     def magnitudes(self, pooled: Pooled) -> Floats:
-        excess = np.concatenate([self.rows_of(s)[:, 0] for s in pooled.sequences]) - self.cutoff
-        if outside := int(np.sum((excess < -_ROUNDING) | (excess > self._width() + _ROUNDING))):
+        marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
+        most = math.inf if self.settings["maximum"] is None else self.settings["maximum"]
+        if (outside := marks[(marks < self._least - _ROUNDING) | (marks > most + _ROUNDING)]).size:
             raise InputError(
-                f"{self.mark!r} is outside the range of {self!r} for {counted(outside, 'event')}. "
-                "Widen it, or keep only the events .above() the cutoff."
+                f"{self.mark!r} is outside the range of {self!r} for "
+                f"{counted(outside.size, 'event')} ({listing(np.unique(outside.round(6)))}). Widen "
+                "it, or remove the rows whose magnitude is a code for a missing one."
             )
+        excess = np.minimum(marks - self.cutoff, self._width())
         types = np.concatenate([events.types for events in pooled.sequences])
         sums = [np.bincount(types, weights, self.size) for weights in (None, np.maximum(excess, 0))]
         return np.column_stack([*sums, np.tile([self._width(), self.step], (self.size, 1))])
@@ -219,14 +250,22 @@ def best_b_value(sample: Floats) -> float:
     return 1.0 if not sample[0] else low if slope(low) <= 0 else high
 
 
-def _lie_on(marks: Floats, step: float) -> bool:
-    return bool(np.abs(marks / step - np.round(marks / step)).max() < 1e-4)
+def on_grid(marks: Floats, step: float) -> Bools:
+    return np.abs(marks / step - np.round(marks / step)) < 1e-4
+
+
+def _lowest_on_grid(marks: Floats, step: float) -> float:
+    """The grid is that of the commonest mark, so that an odd row cannot shift it."""
+    distinct, counts = np.unique(marks, return_counts=True)
+    regular = marks[on_grid(marks - distinct[counts.argmax()], step)]
+    return float((regular if 2 * regular.size > marks.size else marks).min())
 
 
 class ObservedMarks(MarkLaw):
     """What a fit uses if given no law: each type's marks are drawn from those that were seen."""
 
     code = marking.RESAMPLED
+    extrapolates = False
 
     def __init__(self, impact: Impact, pooled: Pooled) -> None:
         wholes = [

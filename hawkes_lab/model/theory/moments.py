@@ -69,6 +69,7 @@ class _Means:
         _require_terms(model, "the mean", means_only=True)
         self.model, self.system = model, (system := _system(model, _elapsed(t).max(initial=0.0)))
         count, size = system.raise_by.shape
+        limits.require_few_points(t, 2 * (count + 3 * size))
         self.levels = slice(count)
         self.counts, self.rates, self.slopes = (
             slice(count + k * size, count + (k + 1) * size) for k in range(3)
@@ -125,7 +126,8 @@ class _Means:
         return self.flow(lags, impulse)[..., self.counts]
 
 
-def _elapsed(t: Any) -> Floats:
+def _elapsed(t: Any, each: int = 8) -> Floats:
+    limits.require_few_points(t, each)
     times = to_numbers(t, None, None)
     if times.size and times.min() < 0:
         raise InputError(f"t holds {times.min():g}. It counts from the start, so give 0 or more.")
@@ -146,7 +148,7 @@ def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
     """The expected number of events by time `t`, of shape (len(t), types)."""
     require_model(model)
     if stationary:
-        return np.outer(_elapsed(t), model.stationary_rate)
+        return np.outer(_elapsed(t, model.size), model.stationary_rate)
     means = _Means(model, t)
     return _overflow_as_infinity(means.at(_elapsed(t))[:, means.counts])
 
@@ -168,7 +170,7 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
     require_model(model)
     model.background.constant("count_variance")
     _require_terms(model, "count_variance", means_only=False)
-    means, times = _Means(model, t), _elapsed(t)
+    times, means = _elapsed(t, 2_000), _Means(model, t)  # each time has a quadrature of its own
     result = np.zeros((len(times), model.size))
     for k, time in enumerate(times):
         near, weights = _graded_nodes(0.5 * time, 4 * means.flow.step)
@@ -203,7 +205,9 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
     """
     require_model(model)
     _require_terms(model, "the covariance density", means_only=False)
-    rates, system, lags = model.stationary_rate, _system(model), to_numbers(lag, None, None)
+    rates, system = model.stationary_rate, _system(model)
+    limits.require_few_points(lag, 4 * system.raise_by.size, "lags")
+    lags = to_numbers(lag, None, None)
     after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
     flow = Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
     by_source = flow(np.abs(lags), after_event.T[None]) @ system.read.T
@@ -219,6 +223,7 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
     require_model(model)
     if model.impact is not None:
         _require_terms(model, "the spectrum", means_only=False)
+    limits.require_few_points(omega, 10 * model.size**2, "frequencies")
     rates, kernel, frequencies = model.stationary_rate, model.kernel, to_numbers(omega, None, None)
     gain = np.linalg.inv(np.eye(model.size) - kernel.transform(1j * frequencies))
     noise = kernel.jump_variances("the spectrum")

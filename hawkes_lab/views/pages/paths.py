@@ -114,7 +114,7 @@ def laid_under(model: Hawkes, events: Events, jumps: Any = None) -> Events:
     """The events in the model's terms. A simulation brings its own random jumps."""
     if jumps is None and model.kernel.law is not None:
         jumps = jumps_of(events)
-    return only(model.meet_with_jumps(events, jumps, "the intensity"))
+    return only(model.meet_to_score(events, jumps, "the view"))
 
 
 def _mark_of(model: Hawkes) -> str | None:

@@ -54,8 +54,10 @@ def _over_windows(table: RollingFit | Backtest, charts: Sequence[Chart]) -> Time
 
 def _ranking(table: Comparison, column: str, title: str, label: str) -> Chart:
     layers = []
-    errors = table.get(f"{column}_se", 0 * table[column])
+    errors = table.get(f"{column}_se", np.zeros(len(table)))
     for k, (name, value, error) in enumerate(zip(table.index, table[column], errors, strict=True)):
+        if not np.isfinite(value):
+            continue
         rank, colour = np.full(2, k + 1.0), type_colour(k)
         layers.append(Layer(rank, value + np.array([-2, 2]) * error, colour, width=2.0))
         layers.append(Layer(rank[:1], np.array([value]), colour, str(name), "points", width=4.0))
@@ -71,7 +73,11 @@ def comparison_page(table: Comparison) -> Page:
         charts = [replace(charts[0], title="Held-out gain over Poisson, ± 2 errors")]
         charts.append(_ranking(table, "delta_held_out", "Behind the best", "log-likelihood"))
     charts.append(_ranking(table, "delta_aic", "AIC", "over the lowest"))
-    charts[1:] = [replace(c, layers=_unlabelled(c.layers)) for c in charts[1:]]
+    charts = [chart for chart in charts if chart.layers]
+    named = {layer.label for layer in charts[0].layers}
+    for k, chart in enumerate(charts[1:], 1):  # each name is in one legend
+        layers = [replace(a, label="") if a.label in named else a for a in chart.layers]
+        charts[k], named = replace(chart, layers=layers), named | {a.label for a in layers}
     return Page(table.attrs["caption"], None, charts, len(charts), table.attrs["notes"], table)
 
 
