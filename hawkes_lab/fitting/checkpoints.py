@@ -20,8 +20,8 @@ class Checkpoint(NamedTuple):
             return start
         try:
             saved = load(self.path)
-        except InputError:
-            saved = None
+        except InputError as error:
+            self._refuse("something other than a fit that can be read", f" ({error})")
         if not isinstance(saved, Fit):
             self._refuse("something other than a fit")
         settings = replace(start.settings, seed=saved.settings.seed) if any_seed else start.settings
@@ -40,10 +40,10 @@ class Checkpoint(NamedTuple):
         warn(f"going on from the checkpoint {self.path.name}, which holds: {saved.describe()}.")
         return saved._replace(settings=settings)
 
-    def _refuse(self, content: str) -> NoReturn:
+    def _refuse(self, content: str, cause: str = "") -> NoReturn:
         raise InputError(
             f"the checkpoint {str(self.path)!r} already holds {content}, which this run would "
-            "write over. Name another file, or delete that one."
+            f"write over. Name another file, or delete that one.{cause}"
         )
 
 

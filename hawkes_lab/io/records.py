@@ -3,12 +3,14 @@
 import contextlib
 import dataclasses
 import datetime
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab import limits
 from hawkes_lab.data.calendar import Instants
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
@@ -166,6 +168,8 @@ class Reader:
     def __init__(self, objects: list[Any], pools: dict[str, np.ndarray]) -> None:
         self._pools = pools
         self._objects: list[Any] = []
+        self._spans: dict[str, list[tuple[int, int]]] = {name: [] for name in pools}
+        self._text_bytes = 0
         self._readers: dict[str, Callable[[Any], Any]] = {
             "list": lambda items: [self.read(item) for item in items],
             "tuple": lambda items: tuple(self.read(item) for item in items),
@@ -174,7 +178,7 @@ class Reader:
             "entries": lambda body: np.array(list(map(self.read, body[0])), object).reshape(
                 body[1]
             ),
-            "text": lambda body: np.array(body[0], dtype=str)[self.read(body[1])],
+            "text": lambda body: self._text(body[0], self.read(body[1])),
             "timestamp": lambda body: _read_timestamp(*body),
             "object": self._objects.__getitem__,
         }
@@ -185,6 +189,8 @@ class Reader:
             self._objects.append(
                 kind._from_fields(**fields) if issubclass(kind, Frozen) else kind(**fields)
             )
+            for name in getattr(kind, "_field_names", ()):
+                getattr(self._objects[-1], name)  # so that a missing field fails here, not later
 
     def read(self, record: Any) -> Any:
         if not isinstance(record, dict):
@@ -192,6 +198,22 @@ class Reader:
         ((tag, body),) = record.items()
         return self._readers[tag](body)
 
+    def require_all_read(self) -> None:
+        """Arrays lie end to end in their pools, so a wrong place or size leaves a gap."""
+        for pool, spans in self._spans.items():
+            edges = [0, *(edge for span in sorted(spans) for edge in span), len(self._pools[pool])]
+            if edges[::2] != edges[1::2]:
+                raise ValueError(f"its {pool} arrays overlap or leave a gap")
+
     def _array(self, pool: str, offset: int, shape: list[int]) -> np.ndarray:
-        size = int(np.prod(shape, dtype=np.int64))
+        size = math.prod(shape)
+        if min([offset, *shape]) < 0 or math.prod(filter(None, shape)) > size + limits.EVENTS:
+            raise ValueError(f"an array has the shape {shape}, from place {offset}")
+        self._spans[pool].append((offset, offset + size))
         return self._pools[pool][offset : offset + size].reshape(shape)
+
+    def _text(self, labels: list[str], codes: np.ndarray) -> np.ndarray:
+        # Every entry takes the room of the longest, so this alone can far outgrow the file.
+        self._text_bytes += 4 * max(map(len, labels), default=0) * (len(labels) + codes.size)
+        limits.require_memory(self._text_bytes, "the file's text", "Use an earlier save.")
+        return np.array(labels, dtype=str)[codes]

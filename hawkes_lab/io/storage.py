@@ -7,21 +7,23 @@ ArviZ's groups, for other tools.
 import hashlib
 import json
 import os
-import uuid
+import stat
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.io import hdf5
+from hawkes_lab.io.atomic import write_atomically
 from hawkes_lab.io.records import Reader, UnknownKind, Writer
 from hawkes_lab.version import __version__
 
 FORMAT_VERSION = 1
-_GROUP = "hawkes_lab"
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def _checksum(arrays: dict[str, np.ndarray]) -> str:
@@ -38,12 +40,18 @@ def _as_path(path: Any) -> Path:
 
 
 def writable_path(path: Any) -> Path:
-    target = _as_path(path).resolve()
-    if not target.parent.is_dir() or target.is_dir() or not os.access(target.parent, os.W_OK):
-        raise InputError(
-            f"cannot save to {str(path)!r}. Name a file in a folder that exists and is writable."
-        )
-    return target
+    target = _as_path(path)
+    with suppress(OSError, ValueError, RuntimeError):  # a name too long, a null, a loop of links
+        target = target.resolve()
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(target.stat().st_mode):
+                raise OSError("a folder or a device")
+        if os.access(target.parent, os.W_OK):
+            return target
+    raise InputError(
+        f"cannot save to {str(path)!r}. Name a file in a folder that exists and is writable, in "
+        "at most 255 bytes."
+    )
 
 
 def save(value: Any, path: str | os.PathLike[str]) -> None:
@@ -56,72 +64,55 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
     arrays = {"record": np.frombuffer(record, dtype=np.uint8), **writer.pools()}
     has_draws = isinstance(value, Fit) and isinstance(value.result, Chains) and value.has_estimate
     tree = value.to_arviz() if has_draws else xr.DataTree()
-    tree[_GROUP] = xr.Dataset({name: (f"{name}_index", array) for name, array in arrays.items()})
+    tree[hdf5.GROUP] = xr.Dataset(
+        {name: (f"{name}_index", array) for name, array in arrays.items()}
+    )
     tree.attrs.update(
         hawkes_lab_format=FORMAT_VERSION,
         hawkes_lab_version=__version__,
         hawkes_lab_checksum=_checksum(arrays),
     )
-
-    # Written beside the target and renamed, so that a crash leaves the old file or the new.
-    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        tree.to_netcdf(partial, engine="h5netcdf")
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(target, hdf5.sealed(tree))
 
 
-def _scalar(attribute: Any) -> Any:
-    value = np.ravel(attribute)[0]
-    return value.decode() if isinstance(value, bytes) else value
-
-
-def _read_group(file: BinaryIO, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Our attributes and arrays, from one open file: a checkpoint may be replaced at any time."""
-    import h5py
-    import xarray as xr
-
-    foreign = f"{name} was not saved by Hawkes Lab. To read a table of events, use read_events."
-    if not _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE))):
-        raise InputError(foreign)
-    with h5py.File(file, "r") as top:
-        attrs = {key: _scalar(top.attrs[key]) for key in top.attrs if key.startswith(_GROUP)}
-        if "hawkes_lab_format" not in attrs:
-            raise InputError(foreign)
-        if attrs["hawkes_lab_format"] > FORMAT_VERSION:
-            raise InputError(
-                f"{name} has format {attrs['hawkes_lab_format']}, from Hawkes Lab "
-                f"{attrs.get('hawkes_lab_version')}, and this release reads up to format "
-                f"{FORMAT_VERSION}. Upgrade Hawkes Lab."
-            )
-    file.seek(0)
-    with xr.open_dataset(file, engine="h5netcdf", group=_GROUP, mask_and_scale=False) as group:
-        return attrs, {str(key): variable.to_numpy() for key, variable in group.data_vars.items()}
+def _require_our_format(attrs: dict[str, str], name: str) -> None:
+    if "hawkes_lab_format" not in attrs:
+        raise InputError(
+            f"{name} was not saved by Hawkes Lab. To read a table of events, use read_events."
+        )
+    if (found := float(attrs["hawkes_lab_format"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format {found:g}, from Hawkes Lab {attrs.get('hawkes_lab_version')}, and "
+            f"this release reads up to format {FORMAT_VERSION}. Upgrade Hawkes Lab."
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read back a fit, a model or events that `.save` wrote."""
     source, name = _as_path(path), repr(str(path))
-    if not source.is_file():
+    if not os.path.isfile(source):
         raise InputError(f"there is no file {name} (looked in {source.absolute().parent}).")
     try:
         with source.open("rb") as file:
-            attrs, arrays = _read_group(file, name)
+            attrs, arrays = hdf5.read(file)
+        _require_our_format(attrs, name)
         if _checksum(arrays) != attrs["hawkes_lab_checksum"]:
             raise ValueError("its contents do not match their checksum")
-        record = json.loads(arrays["record"].tobytes())
-        return Reader(record["objects"], arrays).read(record["root"])
-    except (InputError, PermissionError):
+        record = json.loads(arrays.pop("record").tobytes())
+        reader = Reader(record["objects"], arrays)
+        if not isinstance(value := reader.read(record["root"]), Saveable):
+            raise ValueError("it holds no fit, model or events")
+        reader.require_all_read()
+        return value
+    except (InputError, PermissionError, MemoryError):
         raise
     except UnknownKind as kind:
         raise InputError(
             f"{name} holds a {kind}, from Hawkes Lab {attrs.get('hawkes_lab_version')}, which "
             f"this release ({__version__}) does not have. Upgrade Hawkes Lab."
         ) from None
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+    except Exception as error:
         raise InputError(
-            f"{name} is cut off or damaged ({error}). Copy it again, or use an earlier save."
+            f"{name} is cut off or damaged ({str(error)[:200]}). Copy it again, or use an "
+            "earlier save."
         ) from error

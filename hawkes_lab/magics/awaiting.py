@@ -6,12 +6,27 @@ the cell's transformed source is rewritten into an `await` of the magic's asynch
 
 import inspect
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 _CALL = "get_ipython().run_cell_magic('hawkes_fit', "
 _AWAITED = "await get_ipython().magics_manager.registry['HawkesMagics'].fit_awaiting("
+
+
+def _asked_by_kernel() -> bool:
+    """Whether the source that is being transformed is a whole cell, straight from the kernel.
+
+    The stack tells. IPython's `pre_execute` and `post_execute` cannot, for they do not come in
+    pairs when a widget's callback fails or is interrupted.
+    """
+    callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    for inner, outer in pairwise(callers):
+        if inner == "transform_cell" != outer:
+            return outer == "do_execute"
+    return False
 
 
 class AwaitingCells:
@@ -20,27 +35,17 @@ class AwaitingCells:
     """
 
     def __init__(self, shell: Any) -> None:
-        self._shell, self._running = shell, 0
-        shell.events.register("pre_execute", self._enter)
-        shell.events.register("post_execute", self._leave)
+        self._shell = shell
         shell.input_transformers_post.append(self)
 
     def remove(self) -> None:
-        self._shell.events.unregister("pre_execute", self._enter)
-        self._shell.events.unregister("post_execute", self._leave)
         self._shell.input_transformers_post.remove(self)
-
-    def _enter(self) -> None:
-        self._running += 1
-
-    def _leave(self) -> None:
-        self._running = max(self._running - 1, 0)
 
     def _can_await(self) -> bool:
         version = getattr(sys.modules.get("ipykernel"), "version_info", (0,))
         runner = getattr(self._shell.loop_runner, "__name__", str(self._shell.loop_runner))
         in_kernel = hasattr(self._shell, "kernel") and version >= (7,)
-        return in_kernel and self._shell.autoawait and "asyncio" in runner and not self._running
+        return in_kernel and self._shell.autoawait and "asyncio" in runner and _asked_by_kernel()
 
     def __call__(self, lines: list[str]) -> list[str]:
         if len(lines) == 1 and lines[0].startswith(_CALL) and self._can_await():

@@ -172,12 +172,11 @@ def test_a_file_can_be_saved_over_the_one_it_was_loaded_from(saved):
 
 @pytest.mark.parametrize("failure", [OSError("disk full"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(saved, failure, monkeypatch):
-    def fail(self, target, **_):
-        Path(target).write_bytes(b"half")
+    def fail(_):
         raise failure
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(type(failure)):
         E.save(saved)
     assert saved.read_bytes() == before
@@ -193,14 +192,16 @@ def test_a_file_that_is_cut_off_is_refused(saved, share):
 
 
 def test_a_file_that_is_replaced_while_it_is_read_gives_the_older_value(saved, monkeypatch):
-    older, open_dataset = hl.load(saved), xr.open_dataset
+    older, open_file = hl.load(saved), h5py.File
 
     def replace_and_open(*arguments, **options):
+        monkeypatch.undo()
         C.save(saved)
-        return open_dataset(*arguments, **options)
+        return open_file(*arguments, **options)
 
-    monkeypatch.setattr(xr, "open_dataset", replace_and_open)
+    monkeypatch.setattr(h5py, "File", replace_and_open)
     assert hl.load(saved) == older
+    assert hl.load(saved) == C
 
 
 def test_one_changed_number_is_noticed(saved):

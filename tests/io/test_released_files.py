@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -16,6 +16,11 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = json.loads((FIXTURES / "format_1.json").read_text(encoding="utf-8"))
 
 
+@cache
+def released(name):
+    return hl.load(FIXTURES / name)
+
+
 def flat(value, place=""):
     if not isinstance(value, dict | list) or not value:
         return {place: repr(value) if isinstance(value, dict | list) else value}
@@ -23,9 +28,9 @@ def flat(value, place=""):
     return {k: v for key, item in items for k, v in flat(item, f"{place}/{key}").items()}
 
 
-def close_to(released):
+def close_to(record):
     close = partial(pytest.approx, rel=1e-5, abs=1e-9, nan_ok=True)
-    return {k: close(v) if isinstance(v, float) else v for k, v in flat(released).items()}
+    return {k: close(v) if isinstance(v, float) else v for k, v in flat(record).items()}
 
 
 def test_every_saved_file_has_its_values_on_record():
@@ -35,7 +40,7 @@ def test_every_saved_file_has_its_values_on_record():
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_file_gives_what_it_gave_and_saves_again(name, tmp_path):
-    value = hl.load(FIXTURES / name)
+    value = released(name)
     assert flat(observe(value)) == close_to(RELEASED[name]["gives"])
     value.save(tmp_path / "again.nc")
     assert hl.load(tmp_path / "again.nc") == value
@@ -43,7 +48,7 @@ def test_a_released_file_gives_what_it_gave_and_saves_again(name, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in RELEASED if "further_draws" in RELEASED[name]])
 def test_a_released_fit_draws_what_it_would_have_drawn(name):
-    drawn = further_draws(hl.load(FIXTURES / name))
+    drawn = further_draws(released(name))
     assert flat(drawn) == close_to(RELEASED[name]["further_draws"])
 
 
