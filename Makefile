@@ -45,7 +45,7 @@ binder-pins: .venv-release/installed
 		--custom-compile-command "make binder-pins" --output-file binder/requirements.txt
 
 check-package: .venv-release/installed
-	$(RELEASE)/python -m scripts.check_package $(PYTHONS)
+	$(RELEASE)/python -m scripts.check_package $(PYTHONS) -- $(FLAGS)
 
 check-binder: .venv-release/installed
 	$(RELEASE)/python -m scripts.check_binder $(BINDER_PYTHON)

@@ -1,16 +1,20 @@
 """Build the wheel and the sdist, and use them outside the checkout as a user would.
 
-Run: python -m scripts.check_package OLDEST_PYTHON [OTHER_PYTHON …]
+Run: python -m scripts.check_package OLDEST_PYTHON [OTHER_PYTHON …] [-- PYTEST'S FLAGS]
 
-The first Python gets the lowest version of each declared dependency, and the others the newest.
-By turns, they use the wheel in JupyterLab and the sdist in Notebook 7.
+The first Python gets the lowest version of each declared dependency and the old ArviZ, and runs the
+whole suite. The others get the newest. By turns, they use the wheel in JupyterLab and the sdist in
+Notebook 7.
 """
 
+import re
+import subprocess
 import sys
 import tarfile
 import tempfile
 import tomllib
 import zipfile
+from itertools import chain
 from pathlib import Path
 
 from scripts.trials import ROOT, call, clean_environment, try_the_quickstart, visiting
@@ -40,6 +44,15 @@ assert etas.log_likelihood > fit.log_likelihood
 names = "numpy scipy numba pandas xarray ipykernel ipywidgets jupyterlab notebook".split()
 print(f"Python {sys.version.split()[0]},", ", ".join(f"{name} {version(name)}" for name in names))
 """
+_AFTER_RECIPE = """
+import math
+
+assert len(az.summary(data)) >= len(fit.summary())
+loo = az.loo(data)
+assert math.isclose(loo.elpd_loo if old else loo.elpd, fit.log_likelihood, abs_tol=10)
+assert "energy" in az.from_netcdf("fit.nc").sample_stats
+print(az.__version__)
+"""
 
 
 def build(folder: Path) -> tuple[Path, Path]:
@@ -59,15 +72,17 @@ def build(folder: Path) -> tuple[Path, Path]:
     return wheel, sdist
 
 
-def lowest_versions() -> list[str]:
+def lowest_versions(*extras: str) -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    declared = chain(project["dependencies"], *map(project["optional-dependencies"].get, extras))
+    return [requirement.replace(">=", "==") for requirement in declared]
 
 
-def use(python: str, package: Path, pins: list[str], in_notebook_7: bool, home: Path) -> None:
-    environment = clean_environment(python, home)
-    install = [_TOOLS / "uv", "pip", "install", "--quiet", package, "notebook>=7", *pins]
-    call(install, home, environment)
+def install(requirements: list[str], home: Path, environment: dict[str, str]) -> None:
+    call([_TOOLS / "uv", "pip", "install", "--quiet", *requirements], home, environment)
+
+
+def use(package: Path, in_notebook_7: bool, home: Path, environment: dict[str, str]) -> None:
     versions = call(["python", "-c", _SCRIPT], home, environment).strip()
     server, path = ["hawkes-lab", "tutorials", "--no-warming"], "/"
     if in_notebook_7:
@@ -79,13 +94,36 @@ def use(python: str, package: Path, pins: list[str], in_notebook_7: bool, home: 
     print(f"Passed: {package.name} in {server[0]}. {versions}", flush=True)
 
 
-def main(pythons: list[str]) -> None:
+def follow_the_arviz_recipe(home: Path, environment: dict[str, str]) -> None:
+    """The manual's own, on the fit.nc in `home`."""
+    page = (ROOT / "docs/files.md").read_text(encoding="utf-8")
+    (recipe,) = re.findall(r"^```py\n(.*?)^```$", page, re.M | re.S)
+    script = f"import hawkes_lab as hl\n{recipe}{_AFTER_RECIPE}"
+    version = call(["python", "-c", script], home, environment | {"MPLBACKEND": "Agg"})
+    print(f"Passed: the manual's recipe with ArviZ {version.split()[-1]}", flush=True)
+
+
+def run_the_suite(python: str, wheel: Path, flags: list[str], home: Path) -> None:
+    environment = clean_environment(python, home) | {"NUMBA_CACHE_DIR": str(home / "compiled")}
+    install([f"{wheel}[dev]", *lowest_versions("cluster")], home, environment)
+    command = ["python", "-m", "pytest", "-n", "2", "--dist", "loadfile", *flags]
+    subprocess.run(command, cwd=ROOT, env=environment, check=True)
+    print("Passed: the tests, on the lowest versions", flush=True)
+
+
+def main(pythons: list[str], flags: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         packages = build(Path(folder, "dist"))
+        run_the_suite(pythons[0], packages[0], flags, Path(folder, "suite"))
         for k, python in enumerate(pythons):
-            pins = [] if k else lowest_versions()
-            use(python, packages[k % 2], pins, k % 2 == 1, Path(folder, str(k)))
+            environment = clean_environment(python, home := Path(folder, str(k)))
+            pins, arviz = ([], "arviz>=1") if k else (lowest_versions(), "arviz==0.23.*")
+            install([str(packages[k % 2]), "notebook>=7", *pins], home, environment)
+            use(packages[k % 2], k % 2 == 1, home, environment)
+            install([arviz, *pins], home, environment)  # only now, so that it hides no lack
+            follow_the_arviz_recipe(home, environment)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [sys.executable])
+    split = [*sys.argv, "--"].index("--")
+    main(sys.argv[1:split] or [sys.executable], sys.argv[split + 1 :])
