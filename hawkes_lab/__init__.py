@@ -17,9 +17,9 @@ from hawkes_lab.data.reading import read_events
 from hawkes_lab.errors import HawkesWarning, InputError
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison, compare
-from hawkes_lab.evaluation.excitation import ExcitationTest, excitation_test
 from hawkes_lab.evaluation.rolling import RollingFit, rolling_fit
 from hawkes_lab.fitting.entry import fit, start_fit
+from hawkes_lab.fitting.excitation import ExcitationTest, excitation_test
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.io.storage import load

@@ -74,6 +74,11 @@ def unknown_keyword(name: str, known: Iterable[str]) -> str:
             "Libraries disagree on what alpha and beta mean: use 'jump' (the kernel's height), "
             "'branching' (its integral) and 'decay'. ETAS's alpha goes in ExponentialImpact."
         )
+    if name == "penalty" and "mask" in known:
+        return (
+            "It takes no penalty. Choose the edges with fit(), and give them as "
+            "mask=fit.model.branching_matrix != 0."
+        )
     if name in ("K", "c", "p", "exponent", "scale") and "kernel" in known:
         return "It belongs to a kernel, as in kernel=Omori(p=1.1) or kernel=PowerLaw(exponent=1.5)."
     if name in ("shape", "drift", "volatility", "reversion") and "jump" in known:

@@ -14,7 +14,7 @@ import hawkes_lab as hl
 from hawkes_lab.background import run_behind
 from hawkes_lab.simulation.simulate import METHODS
 
-_BRIEFLY = {"chains": 1, "warmup": 2, "draws": 2, "seed": 1, "progress": False}
+_BRIEFLY: dict[str, Any] = {"chains": 1, "warmup": 2, "draws": 2, "seed": 1, "progress": False}
 
 
 def _model(**kernel: Any) -> hl.Hawkes:

@@ -1,7 +1,7 @@
 """`forecast` and `Forecast`: many continuations of the observed history."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +33,7 @@ from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
+from hawkes_lab.model.observation import Past, as_observed
 from hawkes_lab.threads import Seed, root_seed
 
 STEPS = 40
@@ -40,8 +41,6 @@ _PATHS_A_LOT = 50
 _EVENTS_A_LOT = 20_000_000
 _FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
 _EVENTS_A_PATH = 50  # that take as long to draw as an empty path
-
-Past = Callable[[np.random.Generator], Events]  # draws the history, where part of it is uncertain
 
 
 class Outcomes(NamedTuple):
@@ -205,10 +204,6 @@ def _explosion_size(expected: float, history: Events, horizon: float) -> int:
     whole = history.with_history()
     usual = max(expected, len(whole) * (horizon / max(whole.end - whole.start, horizon)))
     return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, 2 * limits.PATH_EVENTS))
-
-
-def as_observed(history: Events, rng: np.random.Generator) -> Events:
-    return history
 
 
 def draw_outcomes(

@@ -14,13 +14,14 @@ from hawkes_lab.analysis import advice, calibration, poisson_tests, summaries
 from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
 from hawkes_lab.analysis.residuals import Rescaled, impossible_events, rescale
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.data.counts import Counts, as_counts, describe_counts, tally
+from hawkes_lab.data.counts import as_counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, reject_keywords
 from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
+from hawkes_lab.model.observation import Observation, observe
 from hawkes_lab.threads import Seed, root_seed
 
 LEVEL = 0.05
@@ -134,21 +135,15 @@ def by_residuals(
 def by_simulation(
     model: Hawkes,
     draws: Sequence[Hawkes],
-    data: Sequence[Events] | Sequence[Counts],
+    seen: Observation,
     basis: str,
     seed: int,
     workers: Workers,
 ) -> GoodnessOfFit:
     """Set features of the data against those of one path from each of `draws`."""
-    sequences = [part.window() if isinstance(part, Counts) else part for part in data]
-    _require_length(sequences)
-    if binned := as_counts(data):
-        edges, observed = [part.edges for part in binned], [part.counts for part in binned]
-    else:
-        edges = summaries.edges_for(sequences)
-        observed = list(map(tally, sequences, edges))
-    seen = [int(counts.sum()) for counts in observed]
-    work = partial(_simulated_features, draws, sequences, edges, seen)
+    _require_length(sequences := seen.sequences)
+    observed = seen.counts
+    work = partial(_simulated_features, draws, seen, max(int(part.sum()) for part in observed))
     features, runaways = zip(*repeat(work, len(draws), seed, workers), strict=True)
     statistics = np.array([summaries.summarise(observed), *features])
     p_values = calibration.by_simulation(np.arcsinh(statistics))  # tames the long upper tails
@@ -156,7 +151,7 @@ def by_simulation(
         model,
         sequences,
         _table(summaries.NAMES, sequences[0].type_names, statistics[0], p_values),
-        describe_counts(binned) if binned else Pooled(sequences).describe(),
+        seen.pooled.describe(),
         basis + runaway_note(sum(runaways)),
         simulated=statistics[1:],
     )
@@ -164,15 +159,14 @@ def by_simulation(
 
 def _simulated_features(
     draws: Sequence[Hawkes],
-    sequences: Sequence[Events],
-    edges: Sequence[Floats],
-    seen: Sequence[int],
+    seen: Observation,
+    most: int,
     number: int,
     rng: np.random.Generator,
     stop: Flag,
 ) -> tuple[Floats, bool]:
-    paths = [replicate(draws[number], events, rng, max(seen)) for events in sequences]
-    return summaries.summarise(list(map(tally, paths, edges))), ran_away(paths, sequences)
+    paths = [replicate(draws[number], events, rng, most) for events in seen.sequences]
+    return summaries.summarise(seen.degrade(paths)), ran_away(paths, seen.sequences)
 
 
 def runaway_note(runaways: int) -> str:
@@ -199,11 +193,7 @@ def check(
     reject_keywords(check, unknown)
     require_model(model)
     replicates = limits.count_within(limits.REPLICATES, "replicates", replicates, FEWEST_REPLICATES)
-    data: Any = as_counts(events)
-    if data:
-        names = model.meet([part.window() for part in data])[0].type_names
-        data = [part.in_order_of(names) for part in data]
-    elif model.kernel.law is None or jumps is not None:
+    if not as_counts(events) and (model.kernel.law is None or jumps is not None):
         basis = "The p-values are for a model that was not fitted to these events."
         met = model.meet_to_score(events, jumps, "the check")
         warn_of_placeholders(model, met)
@@ -211,7 +201,7 @@ def check(
     return by_simulation(
         model,
         [model] * replicates,
-        data or model.meet(events),
+        observe(model, events),
         f"There is no compensator, so the p-values are from {replicates:,} simulations.",
         root_seed(seed),
         Workers(threads, executor),

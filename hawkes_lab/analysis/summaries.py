@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.data.events import Events
 
 NAMES = (
     "count",
@@ -18,18 +17,7 @@ NAMES = (
     "trend",
     "cycle",
 )
-_MOST_BINS = 200_000
 _COARSE_BINS = 16
-
-
-def edges_for(sequences: Sequence[Events]) -> list[Floats]:
-    """Equal bins, about two for each event."""
-    lengths = np.array([events.end - events.start for events in sequences])
-    bins = np.clip(2 * sum(map(len, sequences)), 4 * _COARSE_BINS, _MOST_BINS)
-    return [
-        np.linspace(events.start, events.end, max(round(bins * share), 1) + 1)
-        for events, share in zip(sequences, lengths / lengths.sum(), strict=True)
-    ]
 
 
 def _dispersion(counts: Floats, merged: int) -> Floats:

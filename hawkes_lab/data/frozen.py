@@ -5,6 +5,8 @@ from typing import Any, ClassVar, NoReturn, Self, get_origin
 
 import numpy as np
 
+from hawkes_lab.registry import saved
+
 
 def read_only(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
@@ -43,6 +45,8 @@ class Frozen:
             name for name, kind in cls.__annotations__.items() if get_origin(kind) is not ClassVar
         )
         cls._field_names = (*cls._field_names, *own)
+        if cls.__module__.startswith("hawkes_lab."):  # a user's class asks, by `extend.register`
+            saved(cls)
 
     def _set(self, **fields: Any) -> None:
         _lock(fields)
@@ -60,6 +64,14 @@ class Frozen:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._field_names}
+
+    def _saved_fields(self) -> dict[str, Any]:
+        """What a file holds of it. `_from_saved` takes them, from any release."""
+        return self.__getstate__()
+
+    @classmethod
+    def _from_saved(cls, **fields: Any) -> Self:
+        return cls._from_fields(**fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)

@@ -19,10 +19,10 @@ from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
 from hawkes_lab.evaluation.comparison import poisson_like
 from hawkes_lab.evaluation.held_out import unseen
-from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.binned.run import CountsSpace
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.model.observation import as_observed
 from hawkes_lab.threads import root_seed, stream
 
 _UNLIKELY = 0.01
@@ -97,7 +97,7 @@ def _rows(forecast: Forecast, window: Events, rates: Floats, level: float) -> It
 
 
 def backtest_fit(
-    fit: Fit,
+    fit: Fitted,
     held_out: Any,
     horizon: Any,
     step: Any,
@@ -107,7 +107,7 @@ def backtest_fit(
     seed: int,
     workers: Workers,
 ) -> Backtest:
-    if isinstance(fit.space, CountsSpace) and getattr(held_out, "history", None) is None:
+    if not fit.space.observation.has_times and getattr(held_out, "history", None) is None:
         raise InputError(
             "a back-test needs event times with their history, as in events.window(cut, None)."
         )
@@ -123,7 +123,7 @@ def backtest_fit(
         window = later[sequence].window(start, min(start + length, later[sequence].end))
         history = _before(window)
         most = forecasts.checked_request(fit.model, history, length, paths, max_events)[2]
-        past, own_seed = partial(forecasts.as_observed, history), root_seed(stream(seed, number))
+        past, own_seed = partial(as_observed, history), root_seed(stream(seed, number))
         outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
         own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
         rows += [{"sequence": sequence, **row} for row in own] if len(later) > 1 else own

@@ -14,10 +14,8 @@ from hawkes_lab.analysis.residuals import rescale
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, whole_number
-from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.binned.run import CountsSpace, Matched
-from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mle.refit import refitted_model
+from hawkes_lab.inference.problem.problem import Problem
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import posterior_models
 from hawkes_lab.model.hawkes import Hawkes
 
@@ -25,27 +23,24 @@ _EVENTS_RESCALED = 1_000_000  # over all the posterior draws that a check takes 
 _DRAWS = 10, 100
 
 
-def check_fit(fit: Fit, replicates: Any, seed: int, workers: Workers) -> GoodnessOfFit:
+def check_fit(fit: Fitted, replicates: Any, seed: int, workers: Workers) -> GoodnessOfFit:
     model, sequences, space = fit.model, fit._sequences, fit.space
     if replicates is not None:
         replicates = whole_number("replicates", replicates, FEWEST_REPLICATES)
-    if space.hides_jumps or isinstance(space, CountsSpace):
+    if not space.observation.has_likelihood:
         count = replicates or REPLICATES
-        if isinstance(space, CountsSpace):
-            basis = f"The p-values are from {count:,} simulations of the estimate, and lenient."
-            return goodness.by_simulation(
-                model, [model] * count, space.binned, basis, seed, workers
-            )
+        draws = posterior_models(fit, count) if fit.optimum is None else [model] * count
         basis = f"The p-values are posterior predictive, from {count:,} simulations."
-        draws = posterior_models(fit, count)
-        return goodness.by_simulation(model, draws, sequences, basis, seed, workers)
-    if isinstance(fit.result, Chains):
+        if fit.optimum:
+            basis = f"The p-values are from {count:,} simulations of the estimate, and lenient."
+        return goodness.by_simulation(model, draws, space.observation, basis, seed, workers)
+    if fit.optimum is None:
         return _posterior_predictive(fit, replicates, workers)
     if replicates is None:
         basis = "The model was fitted to these events, so the p-values are lenient."
-        offer = "" if isinstance(fit.result, Matched) else " check(replicates=199) corrects them."
+        offer = " check(replicates=199) corrects them." * fit.optimum.is_maximum
         return goodness.by_residuals(model, sequences, basis + offer)
-    if isinstance(fit.result, Matched):
+    if not fit.optimum.is_maximum:
         raise InputError(
             f"the bootstrap refits by maximum likelihood, and this fit is by {fit.method!r}. Fit "
             "with method='mle', or leave replicates out."
@@ -63,14 +58,22 @@ def check_fit(fit: Fit, replicates: Any, seed: int, workers: Workers) -> Goodnes
 
 
 def _refitted_p_values(
-    fit: Fit, number: int, rng: np.random.Generator, stop: Flag
+    fit: Fitted, number: int, rng: np.random.Generator, stop: Flag
 ) -> tuple[Floats, bool]:
     paths = [replicate(fit.model, events, rng) for events in fit._sequences]
-    p_values = battery(rescale(refitted_model(fit, paths, stop), paths))[1]
+    p_values = battery(rescale(_refitted(fit, paths, stop), paths))[1]
     return p_values, ran_away(paths, fit._sequences)
 
 
-def _posterior_predictive(fit: Fit, draws: int | None, workers: Workers) -> GoodnessOfFit:
+def _refitted(fit: Fitted, sequences: Sequence[Events], stop: Flag) -> Hawkes:
+    """`fit.model` with all that bears on times and types estimated afresh."""
+    if not (simpler := fit.space.without_law()).size:
+        return fit.model
+    model = Fitted.solved(Problem(simpler.specification, list(sequences)), stop).model
+    return model if simpler is fit.space else fit.model.with_entries(model.values)
+
+
+def _posterior_predictive(fit: Fitted, draws: int | None, workers: Workers) -> GoodnessOfFit:
     """Under each draw, a replicate's statistic has the test's own null law. So the chance that
     it is worse than the data's is that draw's p-value, and nothing need be simulated.
     """

@@ -11,7 +11,7 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.evaluation.held_out import unseen
-from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.exponential import Exponential
@@ -26,14 +26,14 @@ class Comparison(Report):
     """One row per fit, best first."""
 
 
-def poisson_like(fit: Fit) -> Hawkes:
+def poisson_like(fit: Fitted) -> Hawkes:
     """Each type at its mean rate. One that was never seen is given half an event."""
     pooled = fit.space.pooled
     rates = np.maximum(pooled.counts, 0.5) / pooled.duration
     return Hawkes(baseline=rates, kernel=Exponential(branching=0, decay=1), types=fit.model.types)
 
 
-def compare(fits: Mapping[Any, Fit], *, held_out: Any = None, **unknown: Any) -> Comparison:
+def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any) -> Comparison:
     """Rank fits to the same events, by AIC or else by the likelihood of `held_out`.
 
     `held_out` is later events, such as `events.window(cut, None)`, scored given all earlier ones.
@@ -63,7 +63,7 @@ def compare(fits: Mapping[Any, Fit], *, held_out: Any = None, **unknown: Any) ->
     return Comparison.of(table, caption, notes)
 
 
-def _scores(fit: Fit) -> dict[str, float]:
+def _scores(fit: Fitted) -> dict[str, float]:
     scores = {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
     return {"parameters": round(fit.aic / 2 + fit.log_likelihood), **scores}
 
@@ -72,7 +72,7 @@ def _require_comparable(fits: Any) -> None:
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("give the fits by name, as in compare({'simple': one, 'rich': other}).")
     for name, fit in fits.items():
-        if not isinstance(fit, Fit):
+        if not isinstance(fit, Fitted):
             raise InputError(f"{name!r} is a {type(fit).__name__}. Give what fit() returns.")
         if not math.isfinite(fit.log_likelihood):
             raise InputError(
@@ -88,7 +88,7 @@ def _require_comparable(fits: Any) -> None:
             )
 
 
-def _difference(one: Fit, other: Fit) -> str:
+def _difference(one: Fitted, other: Fitted) -> str:
     def labelled(events: Events) -> list[np.ndarray]:
         whole = events.with_history()
         names = np.array(list(map(str, whole.type_names)))[whole.types]
@@ -123,7 +123,7 @@ def _error_of_sum(batches: Floats) -> Floats:
 
 
 def _with_held_out(
-    table: pd.DataFrame, fits: Mapping[Any, Fit], later: Sequence[Events]
+    table: pd.DataFrame, fits: Mapping[Any, Fitted], later: Sequence[Events]
 ) -> pd.DataFrame:
     batches = np.array([_in_batches(fit.model, later) for fit in fits.values()])
     gains = batches - _in_batches(poisson_like(next(iter(fits.values()))), later)
@@ -156,7 +156,7 @@ def _verdict(table: pd.DataFrame) -> str:
     return f"{found}{'' if is_clear else ', which is too close to call'}."
 
 
-def _doubts(fits: Mapping[Any, Fit], table: pd.DataFrame) -> list[str]:
+def _doubts(fits: Mapping[Any, Fitted], table: pd.DataFrame) -> list[str]:
     doubts = []
     if "held_out" in table and (impossible := table.index[table.held_out == -np.inf].tolist()):
         doubts.append(f"Under {quoted(impossible)}, a held-out event is impossible.")

@@ -11,16 +11,15 @@ from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, listing, warn, whole_number
-from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.binned.run import CountsSpace
-from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.results.uncertainty import past_of, plausible_models
+from hawkes_lab.inference.results.fitted import Fitted
+from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.model.observation import as_observed
 from hawkes_lab.threads import stream
 
 MOST_MODELS = 200
 
 
-def _chosen(fit: Fit, sequence: Any) -> int:
+def _chosen(fit: Fitted, sequence: Any) -> int:
     total = len(fit.space.pooled.sequences)
     if sequence is None:
         if total > 1:
@@ -32,7 +31,7 @@ def _chosen(fit: Fit, sequence: Any) -> int:
 
 
 def forecast_fit(
-    fit: Fit,
+    fit: Fitted,
     horizon: Any,
     paths: Any,
     seed: int,
@@ -46,15 +45,14 @@ def forecast_fit(
     if history is None:
         if jumps is not None:
             raise InputError("jumps gives the random jumps of history=. Add that, or leave it out.")
-        history, past = past_of(fit, _chosen(fit, sequence))
-        if isinstance(fit.space, CountsSpace):
-            caveat = " Past events are placed at random within their bins."
+        seen = fit.space.observation
+        (history, past), caveat = seen.past(_chosen(fit, sequence), model, fit._latent), seen.caveat
     elif sequence is not None:
         raise InputError("give sequence or history, not both: each says what to continue.")
     else:
         history = forecasts.met_history(model, history, jumps)
         require_same_unit(fit, history.unit, "history")
-        past = partial(forecasts.as_observed, history)
+        past = partial(as_observed, history)
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
     require_learned_baseline(fit, [(history, history.end, history.end + length)])
     models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
@@ -66,7 +64,7 @@ def forecast_fit(
     return Forecast(history, length, outcomes, most, basis, doubts)
 
 
-def require_learned_baseline(fit: Fit, spans: Sequence[tuple[Events, float, float]]) -> None:
+def require_learned_baseline(fit: Fitted, spans: Sequence[tuple[Events, float, float]]) -> None:
     """Refuse times at which the baseline is a rate that the fitted window never met."""
     space, model = fit.space, fit.model
     if "rates" not in model.background.entries:
@@ -79,7 +77,7 @@ def require_learned_baseline(fit: Fit, spans: Sequence[tuple[Events, float, floa
     if unknown := [
         space.free_rows[free].label
         for free in frees[frees >= 0].tolist()
-        if not (isinstance(fit.result, Chains) and space.given_priors[free])
+        if not (fit.chains and space.given_priors[free])
     ]:
         raise InputError(
             f"this needs {listing(unknown)}, of which the fitted window holds no time and says "
@@ -87,7 +85,7 @@ def require_learned_baseline(fit: Fit, spans: Sequence[tuple[Events, float, floa
         )
 
 
-def require_same_unit(fit: Fit, unit: str | None, name: str) -> None:
+def require_same_unit(fit: Fitted, unit: str | None, name: str) -> None:
     if len({unit, fit.space.pooled.unit} - {None}) > 1:
         raise InputError(
             f"{name} counts in {unit!r}, and the fit in {fit.space.pooled.unit!r}. Give them one "

@@ -11,11 +11,11 @@ from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import InputError, warn
 from hawkes_lab.evaluation.forecasting import require_learned_baseline, require_same_unit
-from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.model.marks.cutoffs import above_cutoff
 
 
-def unseen(fit: Fit, held_out: Any) -> list[Events]:
+def unseen(fit: Fitted, held_out: Any) -> list[Events]:
     """`held_out` in the model's terms. Each sequence follows a fitted one, or is independent."""
     if not isinstance(held_out, Events) and not (
         isinstance(held_out, list | tuple) and held_out and is_list_of_sequences(held_out)

@@ -11,16 +11,19 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, counted, interval_level, one_of, warn
-from hawkes_lab.fitting.entry import specification_for, start_fit
-from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.errors import InputError, counted, interval_level, one_of, reject_keywords, warn
 from hawkes_lab.inference.estimators import METHODS
-from hawkes_lab.inference.mle.global_search import Stopped
-from hawkes_lab.inference.mle.refit import refit, require_likelihood
-from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.problem.problem import Problem, pose, pose_on_times
+from hawkes_lab.inference.problem.requirements import require_likelihood
+from hawkes_lab.inference.problem.specification import LEFT_OUT, model_keywords
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
+from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed, running, stream
+from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.impacts import Impact
+from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.threads import Seed, root_seed, running, stream
 
 _RUN = 8  # windows that share one global search; fixed, so that workers do not change the result
 _MOST_WINDOWS = 100_000
@@ -40,11 +43,24 @@ def rolling_fit(
     method: str = "mle",
     level: float = 0.95,
     warm: bool = True,
+    model: Hawkes | None = None,
+    baseline: Any = LEFT_OUT,
+    kernel: Kernel | None = LEFT_OUT,
+    jump: Any = LEFT_OUT,
+    branching: Any = LEFT_OUT,
+    decay: Any = LEFT_OUT,
+    share_decay: str = LEFT_OUT,
+    types: Any = LEFT_OUT,
+    initial: Any = LEFT_OUT,
+    impact: Impact | None = LEFT_OUT,
+    marks: MarkLaw | None = LEFT_OUT,
+    link: str | None = LEFT_OUT,
+    link_scale: Any = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
     executor: Any = None,
-    **model: Any,
+    **unrecognised: Any,
 ) -> RollingFit:
     """Fit windows of `width` that start `step` apart (by default, side by side).
 
@@ -55,10 +71,13 @@ def rolling_fit(
     With `warm`, maximum likelihood climbs from the window before, and searches globally only in
     every eighth window and where the climb ends somewhere doubtful.
     """
-    specification, sequences = specification_for(rolling_fit, events, model, mask)
+    keywords = model_keywords(locals())
+    reject_keywords(rolling_fit, unrecognised)
+    space = pose_on_times("rolling_fit", events, keywords, mask).space
+    specification, sequences = space.specification, space.pooled.sequences
     if one_of("method", method, METHODS) == "mle":
         require_likelihood(specification, "rolling_fit")
-    space, level, root = Space(specification, sequences), interval_level(level), root_seed(seed)
+    level, root = interval_level(level), root_seed(seed)
     if not space.size:
         raise InputError("every parameter is fixed, so there is nothing to fit. Leave some out.")
     if len({sequence.origin for sequence in sequences}) > 1:
@@ -69,7 +88,7 @@ def rolling_fit(
     spans = _spans(float(space.pooled.starts.min()), float(space.pooled.ends.max()), width, step)
     fitter = partial(_by_likelihood, specification, warm)
     if method != "mle":
-        fitter = partial(_by_method, {**model, "method": method, "mask": mask}, root)
+        fitter = partial(_by_method, keywords, mask, method, root)
     work = partial(_fit_run, fitter, [s._plain() for s in sequences], spans, level)
     runs = [range(first, min(first + _RUN, len(spans))) for first in range(0, len(spans), _RUN)]
     with running(work, runs, threads, executor) as results:
@@ -101,23 +120,24 @@ def _by_likelihood(
     warm: bool,
     parts: list[Events],
     number: int,
-    last: Fit | None,
+    last: Fitted | None,
     stop: Flag,
-) -> Fit:
-    return refit(specification, parts, stop, last if warm else None)
+) -> Fitted:
+    return Fitted.solved(Problem(specification, parts), stop, near=last if warm else None)
 
 
 def _by_method(
-    options: dict[str, Any], root: int, parts: list[Events], number: int, last: Any, stop: Flag
-) -> Fit:
-    handle = start_fit(parts, seed=stream(root, number), threads=1, **options)
-    while not handle.join(POLL_SECONDS):
-        if stop[0]:
-            handle.stop()
-            raise Stopped
-    if handle.error is not None:
-        raise handle.error
-    return handle.snapshot()
+    keywords: dict[str, Any],
+    mask: Any,
+    method: str,
+    root: int,
+    parts: list[Events],
+    number: int,
+    last: Any,
+    stop: Flag,
+) -> Fitted:
+    settings = Settings(method, root_seed(stream(root, number)))
+    return Fitted.solved(pose(parts, keywords, mask), stop, settings)
 
 
 def _fit_run(

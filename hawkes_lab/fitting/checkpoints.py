@@ -27,13 +27,13 @@ class Checkpoint(NamedTuple):
         settings = replace(start.settings, seed=saved.settings.seed) if any_seed else start.settings
         for what, asked, found in (
             ("to other events", start.events, saved.events),
-            ("to other jumps", start.observed_jumps, saved.observed_jumps),
+            ("to other jumps", start.problem.jumps, saved.problem.jumps),
             ("of another model", start.specification, saved.specification),
             ("with other settings", settings, replace(saved.settings, draws=settings.draws)),
         ):
             if not same(asked, found):
                 self._refuse(f"a fit {what}")
-        if getattr(saved.result, "draws", 0) > settings.draws:
+        if saved.result and saved.result.draws > settings.draws:
             self._refuse("more draws of this fit than were asked for")
         if _progress(saved) <= _progress(start):
             return start
@@ -48,4 +48,4 @@ class Checkpoint(NamedTuple):
 
 
 def _progress(fit: Fit) -> int:
-    return -1 if fit.result is None else getattr(fit.result, "iterations", 0)
+    return -1 if fit.result is None else fit.result.iterations

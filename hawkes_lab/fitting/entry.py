@@ -1,40 +1,35 @@
 """`fit` and `start_fit`: checking what was asked for, and starting the run."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 from hawkes_lab.core.compilation import announce_compilation
-from hawkes_lab.data.counts import Counts, as_counts
+from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.jumped import jumps_of
-from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import (
     InputError,
     finite_number,
-    keywords_of,
     one_of,
     positive_number,
-    unknown_keyword,
+    reject_keywords,
     warn,
     whole_number,
 )
 from hawkes_lab.fitting.checkpoints import Checkpoint
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.fitting.handle import FitHandle, extended
-from hawkes_lab.inference.binned.result import CountsFit
-from hawkes_lab.inference.binned.run import BINNED_METHODS
+from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.inference.estimators import METHODS
 from hawkes_lab.inference.mle.l1_path import checked_penalty
-from hawkes_lab.inference.problem.specification import settled_on, specify
+from hawkes_lab.inference.problem.problem import pose
+from hawkes_lab.inference.problem.specification import LEFT_OUT, model_keywords
 from hawkes_lab.inference.results import learned_kernels
 from hawkes_lab.inference.results import warnings as doubts
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.io.storage import writable_path
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernels.exponential import Exponential
-from hawkes_lab.model.kernels.jump_laws import GammaJumps
-from hawkes_lab.model.marks.cutoffs import above_cutoff
+from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.impacts import Impact
+from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.priors import LogNormal, Prior
 from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed
 
@@ -45,6 +40,19 @@ _LARGEST_LOGARITHM = 50.0  # more than from attoseconds to years
 def start_fit(
     events: Events | Counts | list[Events] | list[Counts],
     *,
+    model: Hawkes | None = None,
+    baseline: Any = LEFT_OUT,
+    kernel: Kernel | None = LEFT_OUT,
+    jump: Any = LEFT_OUT,
+    branching: Any = LEFT_OUT,
+    decay: Any = LEFT_OUT,
+    share_decay: str = LEFT_OUT,
+    types: Any = LEFT_OUT,
+    initial: Any = LEFT_OUT,
+    impact: Impact | None = LEFT_OUT,
+    marks: MarkLaw | None = LEFT_OUT,
+    link: str | None = LEFT_OUT,
+    link_scale: Any = LEFT_OUT,
     method: str = "mcmc",
     chains: int = 4,
     draws: int = 1000,
@@ -60,12 +68,11 @@ def start_fit(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
     progress: bool = True,
-    **model: Any,
+    **unrecognised: Any,
 ) -> FitHandle:
     """Start `fit` on background threads, and return a `FitHandle` at once."""
-    known = [*keywords_of(start_fit), *keywords_of(Hawkes), *keywords_of(Exponential)]
-    for name in model.keys() - set(known):
-        raise InputError(f"fit() has no keyword {name!r}. {unknown_keyword(name, known)}")
+    keywords = model_keywords(locals())
+    reject_keywords(fit, unrecognised)
     if not 0 < finite_number("target_accept", target_accept) < 1:
         raise InputError(f"target_accept is {target_accept}. Give a probability such as 0.99.")
     settings = Settings(
@@ -76,52 +83,46 @@ def start_fit(
         warmup=whole_number("warmup", warmup, least=0),
         target_accept=float(target_accept),
         sweeps=None if sweeps is None else whole_number("sweeps", sweeps),
+        penalty=checked_penalty(penalty),
     )
-    if binned := as_counts(events):
-        if method not in BINNED_METHODS:
-            raise InputError(
-                f"method={method!r} needs event times. For Counts, use method='whittle' or "
-                "'moments'."
-            )
-        sequences = [part.window() for part in binned]
-        given: Any = binned if isinstance(events, list | tuple) else events
-    else:
-        sequences = as_sequences(events)
-    if jumps is not None and all(
-        model.get(name) is None for name in ("kernel", "jump", "branching")
-    ):
-        warn("jumps are given but no law for them, so they are taken as jump=GammaJumps().")
-        model["jump"] = GammaJumps()
-    asked = specify(model)
-    if not binned:
-        sequences = above_cutoff(asked, sequences)
-        given = sequences if is_list_of_sequences(events) else sequences[0]
-    specification = settled_on(asked, sequences, mask)
-    settings = replace(settings, penalty=checked_penalty(penalty, method, specification))
-    if (
-        sweeps is not None
-        and method != "gibbs"
-        and (method != "mcmc" or not specification.kernel.law)
-    ):
-        raise InputError(
-            "sweeps is for method='gibbs', and for MCMC with random jumps. Leave it out."
-        )
-    observed = None
-    if jumps is not None:
-        met = specification.meet_with_jumps(given, jumps, "the fit")
-        observed = [jumps_of(sequence) for sequence in met]
-    start = (CountsFit if binned else Fit)._from_fields(
-        events=given,
-        specification=specification,
-        settings=settings,
-        result=None,
-        observed_jumps=observed,
-    )
+    start = Fit(pose(events, keywords, mask, jumps), settings, None)
     _require_fittable(start)
-    return _begin(start, threads, executor, checkpoint, checkpoint_every, progress, seed is None)
+    return begin(start, threads, executor, checkpoint, checkpoint_every, progress, seed is None)
 
 
-def fit(events: Events | Counts | list[Events] | list[Counts], **options: Any) -> Fit:
+def fit(
+    events: Events | Counts | list[Events] | list[Counts],
+    *,
+    model: Hawkes | None = None,
+    baseline: Any = LEFT_OUT,
+    kernel: Kernel | None = LEFT_OUT,
+    jump: Any = LEFT_OUT,
+    branching: Any = LEFT_OUT,
+    decay: Any = LEFT_OUT,
+    share_decay: str = LEFT_OUT,
+    types: Any = LEFT_OUT,
+    initial: Any = LEFT_OUT,
+    impact: Impact | None = LEFT_OUT,
+    marks: MarkLaw | None = LEFT_OUT,
+    link: str | None = LEFT_OUT,
+    link_scale: Any = LEFT_OUT,
+    method: str = "mcmc",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 400,
+    seed: Seed = None,
+    jumps: Any = None,
+    mask: Any = None,
+    penalty: str | float | None = None,
+    target_accept: float = 0.9,
+    sweeps: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 30.0,
+    progress: bool = True,
+    **unrecognised: Any,
+) -> Fit:
     """Fit a Hawkes process to events, or to a list of independent sequences.
 
     The model is given by the keywords of `Hawkes`; `jump`, `branching`, `decay` and `share_decay`
@@ -145,29 +146,11 @@ def fit(events: Events | Counts | list[Events] | list[Counts], **options: Any) -
 
     An interrupt ends the run and returns the draws so far.
     """
-    return wait_for(start_fit(events, **options))
+    arguments = dict(locals())
+    return wait_for(start_fit(**arguments.pop("unrecognised"), **arguments))
 
 
-def resume_fit(
-    earlier: Fit,
-    draws: int,
-    *,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    checkpoint_every: float = 30.0,
-    progress: bool = True,
-    **unknown: Any,
-) -> FitHandle:
-    for name in unknown:
-        advice = unknown_keyword(name, keywords_of(resume_fit)[1:])
-        raise InputError(f"draw_more() has no keyword {name!r}. {advice}")
-    return _begin(
-        extended(earlier, draws), threads, executor, checkpoint, checkpoint_every, progress
-    )
-
-
-def _begin(
+def begin(
     start: Fit,
     threads: int | None,
     executor: Any,
@@ -205,26 +188,6 @@ def _work(fit: Fit) -> float:
     return float(space.pooled.counts.sum()) * space.specification.size * space.size
 
 
-def specification_for(
-    caller: Any, events: Any, keywords: dict[str, Any], mask: Any = None
-) -> tuple[Hawkes, list[Events]]:
-    """For a function that takes a model as `fit` does: the model, and the events in its terms."""
-    known = [*keywords_of(caller), *keywords_of(Hawkes), *keywords_of(Exponential)]
-    if "penalty" in keywords:
-        raise InputError(
-            f"{caller.__name__}() takes no penalty. Choose the edges with fit(), and give them as "
-            "mask=fit.model.branching_matrix != 0."
-        )
-    for name in keywords.keys() - set(known):
-        advice = unknown_keyword(name, known)
-        raise InputError(f"{caller.__name__}() has no keyword {name!r}. {advice}")
-    if as_counts(events):
-        raise InputError(f"{caller.__name__}() needs event times, not Counts. Use fit() on those.")
-    sequences = above_cutoff(asked := specify(keywords), as_sequences(events))
-    specification = settled_on(asked, sequences, mask)
-    return specification, specification.meet(sequences)
-
-
 def _require_fittable(start: Fit) -> None:
     if not start.space.size and start.space.hides_jumps:
         raise InputError(
@@ -249,7 +212,7 @@ def _require_fittable(start: Fit) -> None:
                     "the log scale: for a median of x, give LogNormal(np.log(x), sigma)."
                 )
     if not start.settings.samples and given.keys() - {"initial"}:
-        how = f"method={start.method!r}" if start.method in BINNED_METHODS else "maximum likelihood"
+        how = "maximum likelihood" if start.method in ("mle", "em") else f"method={start.method!r}"
         warn(
             f"{how} ignores priors, so {' and '.join(given)} will be estimated "
             "freely. Use method='mcmc' to apply them."

@@ -5,21 +5,19 @@ import threading
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hawkes_lab.core.compilation import Flag, announce_compilation, is_compiling, new_flag
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.fitting.checkpoints import Checkpoint
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.estimators import run_for
+from hawkes_lab.inference.estimators import start_run
 from hawkes_lab.inference.mcmc.scheduler import require_storable
-from hawkes_lab.inference.mle.global_search import Stopped
-from hawkes_lab.inference.mle.l1_path import Selection
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.threads import POLL_SECONDS, thread_count
-from hawkes_lab.workers import task_context
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.routes import require_usable
+from hawkes_lab.workers.task_context import Stopped
 
 _GRACE_SECONDS = 0.5
 _running: set["FitHandle"] = set()
@@ -50,7 +48,7 @@ class FitHandle:
         self._start, self._settings = start, start.settings
         self._threads, self._checkpoint = thread_count(threads), checkpoint
         self._executor, self._notices = executor, list[str]()
-        self._run = run_for(start.settings, start.space)(start.space, start.settings, start.result)
+        self._run = start_run(start.problem.space, start.settings, start.result)
         self._lock = threading.RLock()
         self._awake, self._ended = threading.Event(), threading.Event()
         self._worker: threading.Thread | None = None
@@ -93,7 +91,7 @@ class FitHandle:
                     if self._checkpoint and time.monotonic() - saved_at > self._checkpoint.every:
                         self._save()
                         saved_at = time.monotonic()
-        except (Stopped, task_context.Stopped):
+        except Stopped:
             pass
         except BaseException as error:  # handed to whoever waits
             self._error, stop[0] = error, True
@@ -107,19 +105,11 @@ class FitHandle:
                     self._ended.set()
 
     def _pool(self, stop: Flag) -> Pool[Space]:
-        # A fit pickles without its space, which is several times the size of its events.
-        build = partial(getattr, self._fit_with(None), "space")
+        build = partial(getattr, self._start.problem, "space")
         return Pool(build, stop, self._threads, self._executor, self._notices.append)
 
-    def _fit_with(self, result: Any) -> Fit:
-        fit = self._start._replace(result=result, settings=self._settings)
-        if not isinstance(result, Selection):  # which has fewer parameters
-            fit.__dict__["space"] = self._start.space
-        return fit
-
     def _units_left(self) -> int:
-        _, done, total = self._run.progress(self._settings)
-        return total - done
+        return self._run.units_left(self._settings)
 
     def _note_pace(self, left_before: int, seconds: float) -> None:
         if (units := left_before - self._units_left()) > 0:
@@ -191,7 +181,7 @@ class FitHandle:
         """The fit as it stands, with chains of equal length."""
         with self._lock:
             if (moment := self._moment()) != self._latest[0]:
-                self._latest = moment, self._fit_with(self._run.result())
+                self._latest = moment, Fit(self._start.problem, self._settings, self._run.result())
             return self._latest[1]
 
     def _moment(self) -> object:
@@ -228,7 +218,7 @@ def extended(fit: Fit, draws: int, from_goal: bool = False) -> Fit:
     """The same fit, with a goal of `draws` more."""
     if not fit.settings.samples:
         raise InputError("a maximum-likelihood fit has no draws to add to. Fit with method='mcmc'.")
-    have = fit.settings.draws if from_goal else getattr(fit.result, "draws", 0)
+    have = fit.settings.draws if from_goal else fit.result.draws if fit.result else 0
     settings = replace(fit.settings, draws=have + whole_number("draws", draws))
     require_storable(fit.space, settings)
     return fit._replace(settings=settings)

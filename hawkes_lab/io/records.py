@@ -11,56 +11,13 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
-from hawkes_lab.data.calendar import Instants
-from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
-from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.errors import InputError
-from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.binned.result import CountsFit
-from hawkes_lab.inference.binned.run import Matched
-from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
-from hawkes_lab.inference.mcmc.marked.result import MarkedChains
-from hawkes_lab.inference.mle.l1_path import Selection
-from hawkes_lab.inference.mle.maximum import Optimum
-from hawkes_lab.inference.runs import Settings
-from hawkes_lab.model import priors
-from hawkes_lab.model.baselines.base import ConstantBaseline, FunctionBaseline
+from hawkes_lab.model.baselines.base import FunctionBaseline
 from hawkes_lab.model.baselines.rate_table import RateTable
-from hawkes_lab.model.baselines.steps import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
-from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernels.curves import Curves
-from hawkes_lab.model.kernels.custom import CustomKernel
-from hawkes_lab.model.kernels.exponential import Exponential
-from hawkes_lab.model.kernels.gamma import GammaKernel
-from hawkes_lab.model.kernels.histogram import Histogram
-from hawkes_lab.model.kernels.nonparametric import Nonparametric
-from hawkes_lab.model.kernels.power_law import Omori, PowerLaw
-from hawkes_lab.model.kernels.random_exponential import RandomExponential
-from hawkes_lab.model.kernels.sum_of_exponentials import SumOfExponentials
-from hawkes_lab.model.marks.gaussian import GaussianMarks, Regression
-from hawkes_lab.model.marks.impacts import ExponentialImpact, NormImpact, PowerImpact
-from hawkes_lab.model.marks.laws import GutenbergRichter, ObservedMarks
-from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
-
-# These names and their classes' field names are the file format.
-KINDS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(Events, JumpedEvents, SimulatedEvents, Past, Thinning),
-        *(Hawkes, ConstantBaseline, FunctionBaseline, RateTable, Exponential, RandomExponential),
-        *(priors.Gamma, priors.HalfNormal, priors.LogNormal, priors.Normal, priors.Uniform),
-        *(SumOfExponentials, PowerLaw, Omori, GammaKernel, CustomKernel, Curves),
-        *(PiecewiseBaseline, PeriodicBaseline, CovariateBaseline, Instants),
-        *(ExponentialImpact, PowerImpact, NormImpact, GutenbergRichter, ObservedMarks),
-        *(priors.SpikeAndSlab, Selection),
-        *(Histogram, Nonparametric, GaussianMarks, Regression, MarkedChains),
-        *(Fit, Settings, Chains, GibbsChains, Optimum),
-        *(Counts, CountsFit, Matched),
-    )
-}
+from hawkes_lab.registry import kind_named
+from hawkes_lab.simulation.simulated import SimulatedEvents
 
 
 class UnknownKind(Exception):
@@ -108,13 +65,13 @@ class Writer:
 
     def _object(self, value: Any, span: tuple[float, float] | None) -> int:
         if id(value) not in self._seen:
-            if KINDS.get(type(value).__name__) is not type(value):
+            if kind_named(type(value).__name__) is not type(value):
                 raise InputError(f"a {type(value).__name__} cannot be saved.")
             fields = _fields(value)
             if isinstance(value, SimulatedEvents):
                 span = span or (value.anchor, value.end)
-            if type(value) is Fit and isinstance(value.events, list):
-                span = min(s.anchor for s in value.events), max(s.end for s in value.events)
+            if isinstance(parts := fields.get("events"), list) and isinstance(parts[0], Events):
+                span = min(s.anchor for s in parts), max(s.end for s in parts)
             if isinstance(value, FunctionBaseline):
                 fields["settings"] = {**value.settings, "function": _as_table(value, span)}
             written = {name: self.write(field, span) for name, field in fields.items()}
@@ -125,7 +82,7 @@ class Writer:
 
 def _fields(value: Any) -> dict[str, Any]:
     if isinstance(value, Frozen):
-        return value.__getstate__()
+        return value._saved_fields()
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return value._asdict()
@@ -183,11 +140,11 @@ class Reader:
             "object": self._objects.__getitem__,
         }
         for record in objects:  # each refers only to those before it
-            if (kind := KINDS.get(record["kind"])) is None:
+            if (kind := kind_named(record["kind"])) is None:
                 raise UnknownKind(record["kind"])
             fields = {name: self.read(field) for name, field in record["fields"].items()}
             self._objects.append(
-                kind._from_fields(**fields) if issubclass(kind, Frozen) else kind(**fields)
+                kind._from_saved(**fields) if issubclass(kind, Frozen) else kind(**fields)
             )
             for name in getattr(kind, "_field_names", ()):
                 getattr(self._objects[-1], name)  # so that a missing field fails here, not later

@@ -16,8 +16,7 @@ import numpy as np
 
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError
-from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.io import hdf5
 from hawkes_lab.io.atomic import write_atomically
 from hawkes_lab.io.records import Reader, UnknownKind, Writer
@@ -62,7 +61,7 @@ def save(value: Any, path: str | os.PathLike[str]) -> None:
     root = writer.write(value)
     record = json.dumps({"root": root, "objects": writer.objects}).encode()
     arrays = {"record": np.frombuffer(record, dtype=np.uint8), **writer.pools()}
-    has_draws = isinstance(value, Fit) and isinstance(value.result, Chains) and value.has_estimate
+    has_draws = isinstance(value, Fitted) and value.chains is not None and value.has_estimate
     tree = value.to_arviz() if has_draws else xr.DataTree()
     tree[hdf5.GROUP] = xr.Dataset(
         {name: (f"{name}_index", array) for name, array in arrays.items()}

@@ -223,7 +223,9 @@ def _events(data: Any, body: cell.Body) -> Any:
         return data
     if isinstance(data, list | tuple):  # nested lists are ambiguous, and Events says so
         return Events(data, **reading)
-    used = [getattr(body.values.get(part), "mark", None) for part in ("impact", "marks")]
+    whole = body.values.get("model")
+    parts = (body.values.get(part, getattr(whole, part, None)) for part in ("impact", "marks"))
+    used = [getattr(part, "mark", None) for part in parts]
     if columns := sorted({name for name in used if isinstance(name, str)}):
         reading.setdefault("marks", columns)
     return read_events(data, **reading)

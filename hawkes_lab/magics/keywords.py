@@ -12,7 +12,7 @@ MODEL = [*keywords_of(hawkes_lab.Hawkes), *keywords_of(hawkes_lab.Exponential)]
 READING = [name for name in keywords_of(hawkes_lab.read_events) if name != "source"]
 BY_MAGIC = {
     "hawkes_simulate": [*MODEL, *keywords_of(hawkes_lab.simulate), "theory"],
-    "hawkes_fit": list(dict.fromkeys([*MODEL, *keywords_of(hawkes_lab.start_fit)[1:], *READING])),
+    "hawkes_fit": list(dict.fromkeys([*keywords_of(hawkes_lab.start_fit)[1:], *READING])),
 }
 
 

@@ -164,6 +164,11 @@ class Hawkes(Frozen, Saveable):
         """Whether it has no marks and no link."""
         return self.impact is None and self.marks is None and self.link is None
 
+    @property
+    def marks_inform_tree(self) -> bool:
+        """Whether an event's mark depends on its parent's."""
+        return self.marks is not None and self.marks.informs_tree
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         own = (parameter for part in self.components for parameter in part.parameters)

@@ -10,6 +10,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.mcmc import posterior
 from hawkes_lab.errors import InputError, finite_number, positive_number
+from hawkes_lab.registry import saved
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +75,7 @@ def _ninth_decile(prior: Prior) -> float:
     return float(prior.distribution().ppf(0.9))
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
     """Density ∝ x^(shape − 1) · exp(−rate · x), with mean shape / rate."""
@@ -91,6 +93,7 @@ class Gamma(Prior):
         return stats.gamma(self.shape, scale=1 / self.rate)
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class LogNormal(Prior):
     """log x is normal, with mean `mu` and standard deviation `sigma`."""
@@ -108,6 +111,7 @@ class LogNormal(Prior):
         return stats.lognorm(self.sigma, scale=math.exp(self.mu))
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class Normal(Prior):
     """Normal, with mean `mu` and standard deviation `sigma`."""
@@ -125,6 +129,7 @@ class Normal(Prior):
         return stats.norm(self.mu, self.sigma)
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class HalfNormal(Prior):
     """The size of a normal variable with mean 0 and standard deviation `sigma`."""
@@ -141,6 +146,7 @@ class HalfNormal(Prior):
         return stats.halfnorm(scale=self.sigma)
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class Uniform(Prior):
     """Flat from `low` to `high`."""
@@ -166,6 +172,7 @@ class Uniform(Prior):
         return stats.uniform(self.low, self.high - self.low)
 
 
+@saved
 @dataclass(frozen=True, repr=False)
 class SpikeAndSlab(Prior):
     """For an edge that may be absent: with `probability` it follows `slab`, and otherwise it is 0.

@@ -13,9 +13,11 @@ from hawkes_lab.data.jumped import JumpedEvents
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, Ancestry
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.parameters import entry_label
+from hawkes_lab.registry import saved
 from hawkes_lab.threads import stream
 
 
+@saved
 class Thinning(NamedTuple):
     """What thinning proposed. The bound is `bounds[k]` from `edges[k]` to `edges[k + 1]`."""
 
@@ -26,6 +28,7 @@ class Thinning(NamedTuple):
     accepted_heights: Floats
 
 
+@saved
 class Past(NamedTuple):
     """The earlier part of the clusters that reach into a stationary path.
 

@@ -121,6 +121,20 @@ class Pool(Generic[Shared]):
             )
 
 
+class InlinePool(Pool[Shared]):
+    """Tasks on the caller's own thread, for work that is itself a task."""
+
+    is_remote = False
+
+    def __init__(self, shared: Shared, stop: Flag) -> None:
+        self.site = Site(lambda: shared, stop)
+
+    def map(
+        self, task: Callable[[Site[Shared], Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result]:
+        return (task(self.site, item) for item in items)
+
+
 def _loss(future: Future[Any]) -> str | None:
     """Why the executor gave no answer, if it did not."""
     if future.cancelled():

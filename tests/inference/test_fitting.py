@@ -163,3 +163,32 @@ def test_a_fit_that_would_not_fit_in_memory_is_refused(method, monkeypatch):
     monkeypatch.setattr(limits, "WORKING_BYTES", 1000)
     with pytest.raises(hl.InputError, match="working memory"):
         fit(path(TWO, 300), method=method)
+
+
+def test_a_whole_model_fits_as_its_keywords_do():
+    parts = {"baseline": hl.Gamma(2, 4), "kernel": hl.Exponential(decay=2.0)}
+    assert fit(path(ONE, 100), model=hl.Hawkes(**parts), **SHORT) == fit(
+        path(ONE, 100), **parts, **SHORT
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "free"),
+    [
+        ({"baseline": None}, ["baseline"]),
+        ({"decay": None}, ["decay"]),
+        ({"branching": None, "decay": 3.0}, ["branching"]),
+        ({"kernel": hl.PowerLaw(scale=1.0, exponent=2.0)}, ["jump"]),
+    ],
+)
+def test_keywords_replace_the_parts_of_a_whole_model(changes, free):
+    found = fit(path(ONE, 100), method="mle", model=ONE, **changes)
+    assert list(found.priors) == free
+    assert "baseline" in free or found.model.baseline[0] == 0.5
+
+
+def test_a_whole_model_that_cannot_be_used_is_refused():
+    with pytest.raises(hl.InputError, match="model is a Exponential"):
+        hl.fit(E, model=hl.Exponential())
+    with pytest.raises(hl.InputError, match="PowerLaw has no 'decay'"):
+        hl.fit(E, model=hl.Hawkes(kernel=hl.PowerLaw()), decay=1.0)

@@ -19,6 +19,7 @@ from hawkes_lab.inference.mcmc.gibbs.moves import moves_for
 from hawkes_lab.inference.mcmc.gibbs.start import first_state
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.likelihood import scoring
+from hawkes_lab.model.observation import HiddenJumps, Observation
 from hawkes_lab.threads import stream
 from tests import naive
 
@@ -61,7 +62,8 @@ CASES = {
 def space_over(specification, paths, jumps, observed):
     if specification.kernel.law is not None:
         paths = list(map(with_jumps, paths, jumps))
-    return Space(specification, paths, observed)
+    is_hidden = specification.kernel.law is not None and not observed
+    return Space((HiddenJumps if is_hidden else Observation)(specification, paths))
 
 
 def simulated(model, sequences, history, rng):
@@ -89,7 +91,7 @@ def statistics(space, position, jumps):
 
 def largest_score(specification, method, observed, sequences, history, distort=None):
     rng = stream(1)
-    blank = Space(
+    blank = Space.of(
         specification, [hl.Events([], start=0, end=1, type_names=range(specification.size))]
     )
     laws = [prior.distribution() for prior in blank.priors]

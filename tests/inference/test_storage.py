@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
-from hawkes_lab.io import records
+from hawkes_lab import registry
 from tests.inference.support import (
     ONE,
     SHAPES,
@@ -230,7 +230,7 @@ def test_a_newer_format_asks_for_an_upgrade(saved):
 
 
 def test_a_kernel_from_a_later_release_asks_for_an_upgrade(saved, monkeypatch):
-    monkeypatch.delitem(records.KINDS, "Exponential")
+    monkeypatch.delitem(registry._kinds, "Exponential")
     with pytest.raises(hl.InputError, match=r"holds a.*Exponential.*Upgrade"):
         hl.load(saved)
 

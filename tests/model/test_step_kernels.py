@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import hawkes_lab as hl
+from hawkes_lab.inference.problem.problem import pose
 from hawkes_lab.model.kernels import pair_lists
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from tests.inference.support import TWO, path
@@ -106,9 +107,7 @@ def test_pairs_that_cannot_be_merged_are_refused_up_front(monkeypatch):
 def test_a_gaussian_process_scores_as_its_histogram_times_its_prior(basis):
     events = path(TWO, 60)
     kernel = hl.Nonparametric(support=3, basis=basis, terms=5)
-    space = hl.inference.space.Space(
-        *hl.inference.fitting.specification_for(hl.fit, events, {"kernel": kernel})
-    )
+    space = pose(events, {"kernel": kernel}).space
     kernel, position = (
         space.specification.kernel,
         np.random.default_rng(1).uniform(0.2, 2, space.size),

@@ -15,10 +15,10 @@ from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.binned.count_spectrum import BinLaw, bin_law
 from hawkes_lab.inference.binned.statistics import STATISTICS, Sums
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.mle.maximum import covariance_root
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.theory.spectral import spectral_radii
+from hawkes_lab.workers.task_context import Stopped
 
 MOST_RADIUS = 0.9999
 _FASTEST = 50.0  # decays a bin: beyond this, all children share their parent's bin

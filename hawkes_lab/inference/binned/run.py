@@ -7,47 +7,23 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints
 from hawkes_lab.data import clock
-from hawkes_lab.data.counts import Counts, describe_counts, tally
-from hawkes_lab.data.events import Events
+from hawkes_lab.data.counts import tally
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, quoted
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.runs import Settings
-from hawkes_lab.model.baselines.base import ConstantBaseline
-from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernels.exponential import Exponential
+from hawkes_lab.inference.runs import Run, Settings
 from hawkes_lab.model.theory.spectral import spectral_radii
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.binned.matching import Match
 
-BINNED_METHODS = ("moments", "whittle")
 _FEWEST_BINS = 32
 _MOST_CELLS = 2**22
 _MOST_FREE, _MOST_LEVELS = 120, 36
 _UNEVEN = 1e-4
 _FEWEST_MEMORIES = 20
 _WIDE_BIN = 4.0  # time scales
-
-
-class _PooledCounts(Pooled):
-    def __init__(self, windows: Sequence[Events], binned: Sequence[Counts]) -> None:
-        super().__init__(windows)
-        self.counts, self._binned = np.sum([b.counts.sum(axis=0) for b in binned], axis=0), binned
-
-    def describe(self) -> str:
-        return describe_counts(self._binned)
-
-
-class CountsSpace(Space):
-    """Its sequences are empty windows, and the data is `binned`."""
-
-    def __init__(self, specification: Hawkes, given: Sequence[Counts]) -> None:
-        windows = specification.meet([part.window() for part in given])
-        super().__init__(specification, windows)
-        self.binned = [part.in_order_of(windows[0].type_names) for part in given]
-        self.pooled = _PooledCounts(windows, self.binned)
 
 
 class Matched(Optimum):
@@ -58,14 +34,25 @@ class Matched(Optimum):
     curves: dict[str, Floats]  # "scales", and by scale and type "observed" and "expected"
     doubts: tuple[str, ...]
 
+    is_maximum = False
+
+    def covariance_root(self) -> Floats:
+        return self.root
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        return {"matched": self.curves}
+
+    def cautions(self) -> tuple[str, ...]:
+        return self.doubts
+
 
 def _require_suitable(method: str, space: Space) -> None:
     model, instead = space.specification, "With event times, use method='mle' or 'mcmc'."
     plain = {"baseline", "kernel", "types"}
     others = [f"{name}=" for name in model.keywords() if name not in plain]
-    if type(model.kernel) is not Exponential:
+    if not model.kernel.is_exponential or model.kernel.law:
         others.append((model.kernel.law or type(model.kernel)).__name__)
-    if type(model.background) is not ConstantBaseline:
+    if not model.background.is_flat:
         others.append(type(model.background).__name__)
     if others:
         raise InputError(
@@ -95,8 +82,8 @@ def _require_suitable(method: str, space: Space) -> None:
         )
 
 
-def _common_width(method: str, binned: Sequence[Counts]) -> float:
-    widths = np.concatenate([np.diff(part.edges) for part in binned])
+def _common_width(method: str, edges: Sequence[Floats]) -> float:
+    widths = np.concatenate(list(map(np.diff, edges)))
     if np.ptp(widths) > _UNEVEN * widths.mean():
         raise InputError(
             f"method={method!r} needs bins of one width, and these run from {widths.min():.6g} to "
@@ -126,13 +113,19 @@ def _binned(pooled: Pooled, width: float, tick: float) -> list[Ints]:
     return parts
 
 
-class MatchingRun:
+class MatchingRun(Run):
+    methods = ("moments", "whittle")
+    needs_times = False
+
     def __init__(self, space: Space, settings: Settings, earlier: Matched | None = None) -> None:
-        self._space, self._method, self._result = space, settings.method, earlier
-        _require_suitable(self._method, space)
-        if isinstance(space, CountsSpace):
-            self._width = _common_width(self._method, space.binned)
-            _require_enough_bins(self._method, [part.counts for part in space.binned])
+        super().__init__(space, settings)
+        self._method, self._result = settings.method, earlier
+
+    def require(self, space: Space, settings: Settings) -> None:
+        _require_suitable(settings.method, space)
+        if not space.observation.has_times:
+            _common_width(settings.method, space.observation.edges)
+            _require_enough_bins(settings.method, space.observation.counts)
 
     def progress(self, settings: Settings) -> tuple[str, int, int]:
         return "matching", int(self._result is not None), 1
@@ -141,11 +134,12 @@ class MatchingRun:
         return self._result
 
     def step(self, settings: Settings, pool: Any, stop: Flag) -> None:
-        if isinstance(space := self._space, CountsSpace):
-            match = self._match([part.counts for part in space.binned], self._width, stop)
-            self._result = _assembled(space, match, self._width)
-        else:
+        space, seen = self._space, self._space.observation
+        if seen.has_times:
             self._result = _assembled(space, *self._match_events(stop))
+        else:
+            width = _common_width(self._method, seen.edges)
+            self._result = _assembled(space, self._match(seen.counts, width, stop), width)
 
     def _match(self, parts: list[Ints], width: float, stop: Flag) -> "Match":
         from hawkes_lab.inference.binned.matching import Matching  # SciPy's optimisers load slowly

@@ -1,16 +1,17 @@
 """The result of MCMC: draws of equal length in every chain, and the state to draw more from."""
 
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.mcmc import chain
-from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.frozen import read_only
 from hawkes_lab.inference.mcmc.diagnostics import convergence
 from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.runs import Result
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.kernels.nonparametric import Nonparametric
 
 
 def draws_table(
@@ -30,7 +31,12 @@ def draws_table(
     return columns | (diagnostics or convergence(draws))
 
 
-class Chains(Frozen):
+class Chains(Result):
+    """Draws."""
+
+    conclusion = "The chains converged"
+    can_diverge: ClassVar[bool] = True
+
     positions: Floats  # (chain, iteration, free parameter), warm-up first
     reports: Floats  # (chain, iteration, block, column of `core.chain`)
     warmup: int
@@ -50,33 +56,28 @@ class Chains(Frozen):
 
     @property
     def divergences(self) -> int:
+        if not self.can_diverge:
+            return 0
         return int(self.reports[:, self.warmup :, :, chain.DIVERGED].any(axis=2).sum())
 
     def quantities(self, space: Space, iterations: Any = None) -> dict[str, Floats]:
         """Every reported quantity, as (chain, draw, …): by default, after warm-up."""
-        if iterations is None and "_quantities" in self.__dict__:
-            return dict(self.__dict__["_quantities"])
-        chosen = slice(self.warmup, None) if iterations is None else iterations
-        quantities = space.specification.with_radius(space.quantities(self.positions[:, chosen]))
         if iterations is None:
-            self._set(_quantities=dict(quantities))
-        return quantities
-
-    def estimate(self, space: Space) -> dict[str, Floats]:
-        specification = space.specification
-        medians = {
-            name: np.median(draws, axis=(0, 1)) for name, draws in self.quantities(space).items()
-        }
-        values = {**medians, **specification.kernel.from_summary(medians)}
-        return space.values(space.position_of(values))
+            after_warmup = partial(self.quantities, space, slice(self.warmup, None))
+            return dict(space.kept("draws", after_warmup, about=self))
+        quantities = space.specification.with_radius(
+            space.quantities(self.positions[:, iterations])
+        )
+        return {name: read_only(draws) for name, draws in quantities.items()}
 
     def model(self, space: Space) -> Hawkes:
-        """The point estimate."""
-        specification, kernel = space.specification, space.specification.kernel
-        model = specification.with_entries(self.estimate(space))
-        if isinstance(kernel, Nonparametric):
-            return model.rebuilt(kernel=kernel.median_of(self.quantities(space)))
-        return model
+        """The medians."""
+        specification, draws = space.specification, self.quantities(space)
+        medians = {name: np.median(each, axis=(0, 1)) for name, each in draws.items()}
+        values = {**medians, **specification.kernel.from_summary(medians)}
+        model = specification.with_entries(space.values(space.position_of(values)))
+        kernel = specification.kernel.median_of(draws)
+        return model if kernel is None else model.rebuilt(kernel=kernel)
 
     def model_at(self, space: Space, chain: int, iteration: int) -> Hawkes:
         return space.specification.with_entries(space.values(self.positions[chain, iteration]))
@@ -93,9 +94,22 @@ class Chains(Frozen):
 
     def table(self, space: Space, level: float) -> dict[str, Floats]:
         draws = space.columns(self.quantities(space))
-        if "_convergence" not in self.__dict__:
-            self._set(_convergence=convergence(draws))
-        return draws_table(draws, level, self.__dict__["_convergence"])
+        return draws_table(draws, level, space.kept("R-hat", lambda: convergence(draws), self))
+
+    def extras_table(self, space: Space, level: float) -> tuple[list[str], dict[str, Floats]]:
+        """The labels and the summary's columns of `extras`."""
+        return [], {}
+
+    def latest_latent(self, space: Space) -> dict[str, Floats]:
+        """The first chain's present values of all that `latent` sums up."""
+        return {}
+
+    def edge_attributes(self, space: Space) -> dict[str, Floats]:
+        if not space.has_switches:
+            return {}
+        branching = self.quantities(space)["branching"]
+        present = branching.reshape(*branching.shape[:4], -1).any(axis=-1)
+        return {"probability": present.mean(axis=(0, 1))}
 
     def statistics(self, iterations: slice) -> dict[str, np.ndarray]:
         """ArviZ's `sample_stats`, gathered over the blocks."""

@@ -12,10 +12,11 @@ from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc.coordinates import coordinates_for, unconstrain
 from hawkes_lab.inference.mcmc.priors import scalings_of, switches_of
 from hawkes_lab.inference.mle.composite_search import search_for
-from hawkes_lab.inference.mle.global_search import Search, Stopped
+from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.kernels.nonparametric import Nonparametric
+from hawkes_lab.workers.task_context import Stopped
 
 _RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
 _WIDEST = 2.0  # standard deviation of an unconstrained parameter that the first metric may assume

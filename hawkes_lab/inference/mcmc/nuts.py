@@ -14,20 +14,20 @@ from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.mcmc import chain
 from hawkes_lab.core.mcmc.coordinates import Coordinates
 from hawkes_lab.core.mcmc.posterior import Posterior
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc import warmup
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mcmc.coordinates import constrain, unconstrain
 from hawkes_lab.inference.mcmc.density import block_posterior
 from hawkes_lab.inference.mcmc.gibbs.sweeper import Sweeper, SweepState
 from hawkes_lab.inference.mcmc.scheduler import Leg, Rounds, pack, unpack
-from hawkes_lab.inference.mcmc.tasks import explored, free_blocks, timing_block
+from hawkes_lab.inference.mcmc.tasks import explored
 from hawkes_lab.inference.mcmc.warmup import ChainState
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.threads import stream
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 _LAW_SWEEPS = 1
 
@@ -41,7 +41,7 @@ def _advance(
     site: Site[Space],
 ) -> tuple[ChainState, Floats, Floats]:
     def arranged() -> Posterior:
-        timing, block = timing_block(site, number)
+        timing, block = site.shared.timing_block(number)
         return block_posterior(timing, block, timing.likelihood(block).data, coordinates)
 
     posterior, count = site.kept(("posterior", number), arranged), span.stop - span.start
@@ -52,13 +52,15 @@ def _advance(
 
 
 class MarkovChainRun(Rounds):
+    methods = ("mcmc",)
+
     def __init__(self, space: Space, settings: Settings, earlier: Chains | None = None) -> None:
         self._timing = space.without_law()
         self._places = space.places_of(self._timing)
-        self._blocks = free_blocks(self._timing)
+        self._blocks = self._timing.free_blocks
         self._of_law = np.setdiff1d(np.arange(space.size), self._places)
-        self._sweeper = Sweeper(space, settings, _LAW_SWEEPS) if self._of_law.size else None
         super().__init__(space, settings, earlier, (len(self._blocks), chain.REPORT_SIZE))
+        self._sweeper = Sweeper(space, settings, _LAW_SWEEPS) if self._of_law.size else None
         metrics = 24.0 * settings.chains * sum(block.free.size**2 for block in self._blocks)
         events = 12.0 * space.specification.size * space.pooled.counts.sum()
         limits.require_memory(metrics + events, "MCMC on this model", "Use method='mle'.")
@@ -69,6 +71,11 @@ class MarkovChainRun(Rounds):
             self._coordinates = unpack(Coordinates, earlier.states)
             laws = unpack(SweepState, earlier.states) if self._sweeper else []
             self._reached = earlier.iterations, unpack(ChainState, earlier.states) + laws
+
+    def require(self, space: Space, settings: Settings) -> None:
+        super().require(space, settings)
+        if space.specification.kernel.smoothing is not None:
+            raise InputError("smoothing is for method='mle' or 'em'. For MCMC, use Nonparametric.")
 
     def progress(self, settings: Settings) -> tuple[str, int, int]:
         stage, done, total = super().progress(settings)

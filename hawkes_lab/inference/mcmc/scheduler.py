@@ -11,8 +11,10 @@ from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.mcmc.chain import REPORT_SIZE
 from hawkes_lab.inference.mcmc import warmup
 from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mle.observed_jumps import require_usable_jumps
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.runs import Settings
+from hawkes_lab.inference.problem.requirements import require_plain_extras
+from hawkes_lab.inference.runs import Run, Settings
 from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.task_context import Site
 
@@ -28,17 +30,20 @@ def require_storable(space: Space, settings: Settings) -> None:
     limits.require_within(limits.STORED_DRAWS, stored, "stored values", remedy)
 
 
-class Rounds:
+class Rounds(Run):
     """A sampler supplies each task's first state, its leg of a round, and where the draws go.
 
     Every state comes back after every round, so a worker holds nothing that could be lost.
     """
 
+    takes = ("sweeps",)
+
     def __init__(
         self, space: Space, settings: Settings, earlier: Chains | None, report: tuple[int, int]
     ) -> None:
+        super().__init__(space, settings)
         require_storable(space, settings)
-        self._space, self._warmup, self._round = space, settings.warmup, 2
+        self._warmup, self._round = settings.warmup, 2
         self._positions = np.empty((settings.chains, 0, space.size))
         self._reports = np.empty((settings.chains, 0, *report))
         # Iterations done and the states after them: one value, so that other threads see a match.
@@ -47,6 +52,10 @@ class Rounds:
             lacking = [(0, 0)] * 3 + [(0, report[1] - earlier.reports.shape[3])]  # in older files
             self._positions = earlier.positions
             self._reports = np.pad(earlier.reports, lacking, constant_values=np.nan)
+
+    def require(self, space: Space, settings: Settings) -> None:
+        require_plain_extras(space.specification)
+        require_usable_jumps(space)
 
     def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
         raise NotImplementedError

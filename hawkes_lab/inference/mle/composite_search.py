@@ -5,11 +5,12 @@ import numpy as np
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError
-from hawkes_lab.inference.mle.global_search import Found, Point, Search, Stopped
+from hawkes_lab.inference.mle.global_search import Found, Point, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model import links
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.marks.laws import best_b_value
+from hawkes_lab.workers.task_context import Stopped
 
 _NUDGE = 1e-6
 _MOST_STEPS, _MOST_RESTARTS = 200, 20
@@ -242,7 +243,7 @@ def _newton_step(information: Floats, slope: Floats, room: Floats) -> Floats:
 
 def search_for(space: Space, block: Block, stop: Flag) -> Search:
     model = space.specification
-    if getattr(model.kernel, "smoothing", None) is not None:
+    if model.kernel.smoothing is not None:
         from hawkes_lab.inference.mle.histogram_em import StepSearch
 
         return StepSearch(space, block, stop)

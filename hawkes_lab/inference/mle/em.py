@@ -3,7 +3,7 @@
 The E-step gives each pair's expected children C and the expected sum S of their lags. The M-step
 maximises C · log(height) − decay · S − height · W(decay), where W is the exact exposure inside the
 window; taking it as 1/decay for every event would let the likelihood fall. Plain EM crawls, so
-pairs of steps are extrapolated (Varadhan and Roland 2008), and a leap is kept only if it gains.
+pairs of steps are extrapolated by SQUAREM, and a leap is kept only if it gains.
 """
 
 import math
@@ -13,15 +13,18 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood.exponential import exposure_of, jumps_and_decays
-from hawkes_lab.inference.mle.global_search import Search, Stopped
+from hawkes_lab.errors import InputError
+from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.mle.histogram_em import StepSearch, summed_traces
 from hawkes_lab.inference.mle.maximum import BlockOptimum, Optimum, describe_optimum
+from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
+from hawkes_lab.inference.mle.squarem import leaps
+from hawkes_lab.inference.problem import requirements
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
-from hawkes_lab.model.kernels.histogram import Histogram
+from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.likelihood.exponential import ExponentialLikelihood
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 _MOST_CYCLES = 1_000
 _SETTLED = 1e-9  # log-likelihood gained in a cycle
@@ -124,21 +127,17 @@ class _Climber:
         once = self.step(values)
         twice, alive = self.step(once), once > 1e-200
         with np.errstate(all="ignore"):
-            first = np.log(once / values)[alive]
-            bend = np.log(twice / once)[alive] - first
-            stride = min(float(np.linalg.norm(first) / np.linalg.norm(bend)), 1e4)
+            steps = np.log(once / values)[alive], np.log(twice / once)[alive]
+            moves = list(leaps(*steps, longest=1e4, cut=4))
         plain = self.value(twice)
-        while stride > 1.5:
+        for move in moves:
             leap = twice.copy()
-            leap[alive] = values[alive] * np.exp(
-                np.clip(2 * stride * first + stride**2 * bend, -3, 3)
-            )
+            leap[alive] = values[alive] * np.exp(np.clip(move, -3, 3))
             leap[self.search.shapes] = np.clip(
                 leap[self.search.shapes], *np.exp(self.search.bounds)
             )
             if self.value(leap := self.step(leap)) >= plain:
                 return leap
-            stride /= 4
         return twice
 
     def climb(self, values: Floats) -> tuple[Floats, list[float]]:
@@ -177,7 +176,7 @@ def _climb_steps(space: Space, search: StepSearch) -> tuple[BlockOptimum, list[f
 def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[float]]:
     """EM finds only the nearest peak, so the global search says which to climb."""
     space = site.shared
-    if isinstance(space.specification.kernel, Histogram):
+    if space.specification.kernel.is_learned:
         return _climb_steps(space, StepSearch(space, space.blocks[number], site.stop))
     search = Search(space, space.blocks[number], site.stop)
     found, climber = search.run(), _Climber(search)
@@ -188,6 +187,18 @@ def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[flo
 
 
 class ExpectationMaximisationRun(MaximumLikelihoodRun):
+    methods = ("em",)
+
+    def require(self, space: Space, settings: Settings) -> None:
+        requirements.require_no_nuts_parts(model := space.specification, "em")
+        if model.kernel.is_learned:
+            purpose = "method='em'" if model.kernel.smoothing is None else "smoothing"
+            requirements.require_weights_alone(space, purpose)
+            return
+        requirements.require_plain_for(model, "method='em'")
+        if (law := model.kernel.law) is not None:
+            raise InputError(f"method='em' is for constant jumps, not {law.__name__}. Use 'mcmc'.")
+
     def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         climbs = list(pool.map(_climb_block, range(len(self._space.blocks))))
         optimum = Optimum.assemble(self._space, [optimum for optimum, _ in climbs])

@@ -20,6 +20,7 @@ from hawkes_lab.inference.mle.shapes import Shapes
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.kernels.base import Design
 from hawkes_lab.model.likelihood.exponential import ExponentialLikelihood
+from hawkes_lab.workers.task_context import Stopped
 
 _GRID_STEP = math.log(3.0)  # a peak of the profile is about a factor of 10 wide
 _BEYOND_SLOWEST, _BEYOND_FASTEST = 1e-3, 10.0
@@ -29,10 +30,6 @@ _MOST_PEAKS = 4
 _MOST_ROUNDS = 8
 _SINGLE_SWAPS = 3
 _VAST = 1e140  # a weight or a feature whose square, in the Hessian, would soon overflow
-
-
-class Stopped(Exception):
-    """The run was told to stop."""
 
 
 class Point(NamedTuple):

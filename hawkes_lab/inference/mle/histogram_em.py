@@ -6,25 +6,13 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
-from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mle.composite_search import CompositeSearch
 from hawkes_lab.inference.mle.global_search import Found, Point
 from hawkes_lab.inference.mle.lewis_mohler import StepClimber
 from hawkes_lab.inference.problem.parameter_space import Block, Space
-from hawkes_lab.model.kernels.histogram import Histogram
 
 _SETTLED, _ROUGH = 1e-7, 2e-3  # log-likelihood gained in a cycle
 _SMOOTHINGS = np.logspace(-1, -6, 11)  # for each event: from a flat kernel to a free one
-
-
-def require_weights_alone(space: Space, purpose: str) -> None:
-    marks = space.specification.marks
-    for owner in space.owners:
-        if not owner.is_weight and (marks is None or owner not in marks.parameters):
-            raise InputError(
-                f"{purpose} estimates only rates and heights, not {owner.name}. Fix it, or use "
-                "kernel=Nonparametric(), or method='mle' with no smoothing."
-            )
 
 
 def summed_traces(traces: Sequence[Any]) -> list[float]:
@@ -38,9 +26,7 @@ class StepSearch(CompositeSearch):
 
     def __init__(self, space: Space, block: Block, stop: Flag) -> None:
         super().__init__(space, block, stop)
-        kernel = space.specification.kernel
-        assert isinstance(kernel, Histogram)
-        self._space, self._rule = space, kernel.smoothing
+        self._space, self._rule = space, space.specification.kernel.smoothing
         self.smoothing = self._rule if isinstance(self._rule, float) else 0.0
         self.traces: list[list[float]] = []
         self._climbers = [

@@ -16,32 +16,22 @@ from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError, one_of, positive_number
 from hawkes_lab.inference.mle.composite_search import search_for
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.mle.maximum import BlockOptimum, Optimum, maximise_block
+from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
-from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.kernels.base import Design
-from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 RULES = ("bic", "held_out")
 _PENALTIES = 40
 _FEW_PACES = 4  # for a target; more are held at one common time scale
 
 
-def checked_penalty(penalty: Any, method: str, model: Hawkes) -> str | float | None:
+def checked_penalty(penalty: Any) -> str | float | None:
     if penalty is None:
         return None
-    if method != "mle":
-        raise InputError(
-            "penalty is for method='mle'. For MCMC, give the prior branching=SpikeAndSlab()."
-        )
-    if isinstance(model.kernel, StepKernel):
-        raise InputError("penalty chooses edges, not shapes. Use Histogram(smoothing='held_out').")
-    if model.link is not None or model.kernel.law is not None:
-        raise InputError("penalty does not work with link= or random jumps. Give mask= instead.")
     if isinstance(penalty, str):
         return one_of("penalty", penalty, RULES)
     return positive_number("penalty", penalty)
@@ -53,12 +43,19 @@ class Selection(Optimum):
     path: dict[str, Floats]
     chosen: int
 
-    def narrowed(self, specification: Hawkes) -> Hawkes:
-        return _narrowed(specification, self.allowed)
+    def space_within(self, space: Space) -> Space:
+        return space.kept("narrowed", partial(_narrowed, space, self.allowed), about=self)
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        return {"path": self.path | {"chosen": np.arange(len(self.path["bic"])) == self.chosen}}
+
+    def edge_attributes(self, space: Space) -> dict[str, Floats]:
+        return {"entry_penalty": self.entry_penalties}
 
 
-def _narrowed(specification: Hawkes, allowed: Bools) -> Hawkes:
-    return specification._replace(kernel=specification.kernel.masked(allowed))
+def _narrowed(space: Space, allowed: Bools) -> Space:
+    model = space.specification
+    return Space.of(model._replace(kernel=model.kernel.masked(allowed)), space.pooled.sequences)
 
 
 class _Path(NamedTuple):
@@ -143,14 +140,29 @@ def _block_paths(
 
 
 def _maximised(allowed: Bools, site: Site[Space], number: int) -> BlockOptimum:
-    whole = site.shared
-    space = site.kept(
-        "narrowed", lambda: Space(_narrowed(whole.specification, allowed), whole.pooled.sequences)
-    )
+    space = site.kept("narrowed", partial(_narrowed, site.shared, allowed))
     return maximise_block(space, space.blocks[number], site.stop)
 
 
 class SelectionRun(MaximumLikelihoodRun):
+    takes = ("penalty",)
+
+    @staticmethod
+    def is_for(space: Space, settings: Settings) -> bool:
+        return settings.penalty is not None
+
+    def require(self, space: Space, settings: Settings) -> None:
+        model = space.specification
+        if model.kernel.is_learned:
+            raise InputError(
+                "penalty chooses edges, not shapes. Use Histogram(smoothing='held_out')."
+            )
+        if model.link is not None or model.kernel.law is not None:
+            raise InputError(
+                "penalty does not work with link= or random jumps. Give mask= instead."
+            )
+        super().require(space, settings)
+
     def progress(self, settings: Settings) -> tuple[str, int, int]:
         return "following the path", int(self._result is not None), 1
 
@@ -181,7 +193,7 @@ class SelectionRun(MaximumLikelihoodRun):
         losses = np.abs(penalties - rule) if isinstance(rule, float) else table["bic"]
         chosen = int(np.argmin(-table["held_out"] if rule == "held_out" else losses))
         allowed = path.kept[chosen]
-        narrow = Space(_narrowed(space.specification, allowed), space.pooled.sequences)
+        narrow = _narrowed(space, allowed)
         if not narrow.size:
             raise InputError("no edge is kept, and nothing else is free. Leave the baseline out.")
         optima = list(pool.map(partial(_maximised, allowed), range(len(narrow.blocks))))

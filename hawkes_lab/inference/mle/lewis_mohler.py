@@ -2,7 +2,7 @@
 
 Given each weight's expected children C and its exposure T, the plain step is C / T. With a penalty
 s · Σ (√m_{k+1} − √m_k)² on the bins' masses m, the step is a concave problem in √m, which Newton's
-method solves. Pairs of steps are extrapolated (Varadhan and Roland 2008).
+method solves. Pairs of steps are extrapolated by SQUAREM.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
-from hawkes_lab.inference.mle.global_search import Stopped
+from hawkes_lab.inference.mle.squarem import leaps
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
+from hawkes_lab.workers.task_context import Stopped
 
 _MOST_CYCLES = 2_000
 _TINY = 1e-150
@@ -108,15 +109,12 @@ class StepClimber:
         plain, twice = self._step(once, smoothing)
         # In roots of counts, a leap stays positive and every weight is known about equally well.
         start, middle, end = (np.sqrt(w * self.totals) for w in (weights, once, twice))
-        first, bend = middle - start, end - 2 * middle + start
-        stride = min(float(np.linalg.norm(first) / (np.linalg.norm(bend) + _TINY)), 1e3)
-        while stride > 1.5:
-            counts = np.maximum(start + 2 * stride * first + stride**2 * bend, 0.1 * end) ** 2
+        for move in leaps(middle - start, end - middle, longest=1e3, cut=3):
+            counts = np.maximum(start + move, 0.1 * end) ** 2
             leap = np.divide(counts, self.totals, out=twice.copy(), where=self.free)
             reached, settled = self._step(leap, smoothing)
             if reached >= plain:
                 return value, settled
-            stride /= 3
         return value, twice
 
     def climb(self, weights: Floats, smoothing: float, tolerance: float) -> Climb:

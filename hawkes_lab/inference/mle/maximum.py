@@ -1,16 +1,16 @@
 """Maximum likelihood, with standard errors from the observed information."""
 
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
-from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
-from hawkes_lab.model.hawkes import children_of
+from hawkes_lab.inference.runs import Result
+from hawkes_lab.model.hawkes import Hawkes, children_of
 from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 
 _NUDGE = 1e-6
@@ -96,8 +96,11 @@ def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
     return root, flat
 
 
-class Optimum(Frozen):
-    """The result of maximum likelihood."""
+class Optimum(Result):
+    """A point estimate, with its errors."""
+
+    conclusion = "The maximum was found"
+    is_maximum: ClassVar[bool] = True  # of the likelihood
 
     position: Floats
     errors: dict[str, Floats]  # of every reported quantity; NaN where it is not identified
@@ -139,12 +142,16 @@ class Optimum(Frozen):
             spared=sum(optimum.spared for optimum in optima),
         )
 
-    @property
-    def has_estimate(self) -> bool:
-        return True
+    def model(self, space: Space) -> Hawkes:
+        return space.specification.with_entries(space.values(self.position))
 
-    def estimate(self, space: Space) -> dict[str, Floats]:
-        return space.values(self.position)
+    def covariance_root(self) -> Floats | None:
+        """One for all of `position`, if it was kept."""
+        return None
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """Columns that show how it was found: an L1 "path", or the moments that were "matched"."""
+        return {}
 
     def table(self, space: Space, level: float) -> dict[str, Floats]:
         quantities = space.specification.with_radius(space.quantities(self.position))

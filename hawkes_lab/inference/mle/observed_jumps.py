@@ -11,16 +11,15 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.errors import InputError
-from hawkes_lab.inference.mcmc.tasks import free_blocks, timing_block
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.mle.maximum import BlockOptimum, Optimum, covariance_root, maximise_block
+from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.runs import MaximumLikelihoodRun, Settings
+from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.jump_laws import JumpLaw, Observed
 from hawkes_lab.model.kernels.random_exponential import RandomExponential
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 _FEWEST_JUMPS = 3
 
@@ -37,7 +36,8 @@ def _is_telling(law: type[JumpLaw], observed: Observed) -> bool:
 
 
 def require_usable_jumps(space: Space) -> None:
-    for law, pair, observed in _observations(space):
+    is_observed = space.specification.kernel.law is not None and not space.hides_jumps
+    for law, pair, observed in _observations(space) if is_observed else ():
         if _is_telling(law, observed) and np.ptp(observed.jumps) < 1e-9 * observed.jumps[0]:
             raise InputError(
                 f"the jumps of type {space.specification.type_names[pair[1]]!r} are all "
@@ -106,14 +106,27 @@ def _maximise_law(
 
 
 def _maximise_timing(site: Site[Space], number: int) -> BlockOptimum:
-    return maximise_block(*timing_block(site, number), site.stop)
+    return maximise_block(*site.shared.timing_block(number), site.stop)
 
 
 class ObservedJumpsRun(MaximumLikelihoodRun):
+    @staticmethod
+    def is_for(space: Space, settings: Settings) -> bool:
+        return space.specification.kernel.law is not None
+
+    def require(self, space: Space, settings: Settings) -> None:
+        super().require(space, settings)
+        if space.hides_jumps and (law := space.specification.kernel.law):
+            raise InputError(
+                f"with {law.__name__}, the likelihood depends on each event's jump. Give jumps= if "
+                "they were observed, or use method='mcmc' to infer them."
+            )
+        require_usable_jumps(space)
+
     def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         space, simpler = self._space, self._space.without_law()
         places = space.places_of(simpler)
-        blocks = free_blocks(simpler)
+        blocks = simpler.free_blocks
         optima = list(pool.map(_maximise_timing, range(len(blocks))))
         parts = [(places[b.free], found) for b, found in zip(blocks, optima, strict=True)]
         profiles = {

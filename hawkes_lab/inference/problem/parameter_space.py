@@ -5,9 +5,9 @@ shared. A *position* is a vector of the free parameters, on their natural scale.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,14 +21,16 @@ from hawkes_lab.model.kernels.base import Kernel, Likelihood
 from hawkes_lab.model.kernels.random_exponential import RandomExponential
 from hawkes_lab.model.likelihood.composite import time_in_cells
 from hawkes_lab.model.likelihood.scoring import (
-    founding_types,
     join_slots,
     likelihood_of,
     split_slots,
 )
 from hawkes_lab.model.marks.impacts import NOTHING
+from hawkes_lab.model.observation import Observation
 from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, entry_label, is_free
 from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
+
+Value = TypeVar("Value")
 
 TRAINING_SHARE = 0.8
 
@@ -73,15 +75,13 @@ def _sizes(specification: Hawkes, pooled: Pooled) -> tuple[float, float]:
 
 
 class Space:
-    def __init__(
-        self, specification: Hawkes, sequences: Sequence[Events], observes_jumps: bool = False
-    ) -> None:
-        self.specification = specification
-        self.hides_jumps = specification.kernel.law is not None and not observes_jumps
-        self.pooled = Pooled(sequences, founding_types(specification))
+    def __init__(self, observation: Observation) -> None:
+        self.observation, self.pooled = observation, observation.pooled
+        self.specification = specification = observation.model
+        self._kept: dict[str, tuple[object, Any]] = {}
         if self.pooled.duration <= 0:
             raise InputError(
-                f"the window has no length ({counted(sum(map(len, sequences)), 'event')} at one "
+                f"the window has no length ({counted(self.pooled.counts.sum(), 'event')} at one "
                 "instant). Give start= and end= when you make the events."
             )
         self.scales = Scales(
@@ -98,6 +98,24 @@ class Space:
             self._add(parameter)
         remedy = "Use fewer types, or fix or share some parameters."
         limits.require_within(limits.PARAMETERS, self.size, "free parameters", remedy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Space, (self.observation,)
+
+    @classmethod
+    def of(cls, specification: Hawkes, sequences: Sequence[Events]) -> "Space":
+        """For exact times that are already in the model's terms."""
+        return cls(Observation(specification, sequences))
+
+    def kept(self, name: str, build: Callable[[], Value], about: object = None) -> Value:
+        """What `build` gives. It runs again only when the same name is `about` another object."""
+        if (found := self._kept.get(name)) is None or found[0] is not about:
+            self._kept[name] = found = about, build()
+        return found[1]
+
+    @property
+    def hides_jumps(self) -> bool:
+        return self.observation.hides_jumps
 
     def _add(self, parameter: Parameter) -> None:
         entries = self.specification.entries[parameter.name]
@@ -175,7 +193,7 @@ class Space:
         kernel = self.specification.kernel
         assert isinstance(kernel, RandomExponential)
         simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
-        return Space(self.specification._replace(kernel=simpler), self.pooled.sequences)
+        return Space.of(self.specification._replace(kernel=simpler), self.pooled.sequences)
 
     @property
     def timing_size(self) -> int:
@@ -211,12 +229,20 @@ class Space:
             blocks.append(Block(group, free, local, fixed[group]))
         return blocks
 
+    @cached_property
+    def free_blocks(self) -> list[Block]:
+        return [block for block in self.blocks if block.free.size]
+
+    def timing_block(self, number: int) -> tuple["Space", Block]:
+        """The fit without the law of its jumps, and one of its `free_blocks`."""
+        return self.without_law(), self.without_law().free_blocks[number]
+
     def halves(self) -> tuple["Space", "Space"]:
         """The same fit on the earlier part of each sequence, and on the rest, which is held out."""
         sequences = [s for s in self.pooled.sequences if s.end > s.start]
         cuts = [s.start + TRAINING_SHARE * (s.end - s.start) for s in sequences]
         parts = [(s.window(None, c), s.window(c)) for s, c in zip(sequences, cuts, strict=True)]
-        first, second = (Space(self.specification, half) for half in zip(*parts, strict=True))
+        first, second = (Space.of(self.specification, half) for half in zip(*parts, strict=True))
         return first, second
 
     def likelihood(self, block: Block) -> Likelihood:

@@ -1,5 +1,6 @@
 """From the keywords of `fit` to the model that is to be fitted."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hawkes_lab.data.pooled import Pooled, shared_names
 from hawkes_lab.errors import InputError, keywords_of, quoted
 from hawkes_lab.inference.problem.kernel_support import laid_out
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood.scoring import founding_types
 from hawkes_lab.model.priors import SpikeAndSlab
@@ -19,17 +21,64 @@ from hawkes_lab.model.priors import SpikeAndSlab
 _SOFTNESS = 0.1  # of a type's mean rate
 
 
-def specify(keywords: dict[str, Any]) -> Hawkes:
-    """A model from the keywords of `Hawkes`, where those of `Exponential` stand for a kernel."""
+class _LeftOut:
+    """The default of a model's keyword, for which None means "estimate it"."""
+
+    def __repr__(self) -> str:
+        return "LEFT_OUT"
+
+
+LEFT_OUT: Any = _LeftOut()
+MODEL_KEYWORDS = ("model", *keywords_of(Hawkes), *keywords_of(Exponential))
+
+
+def model_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a call's arguments that were given, and describe the model."""
+    return {name: arguments[name] for name in MODEL_KEYWORDS if arguments[name] is not LEFT_OUT}
+
+
+def specify(keywords: Mapping[str, Any]) -> Hawkes:
+    """A model from the keywords of `Hawkes`, where those of `Exponential` stand for a kernel.
+
+    With a `model` among them, the others replace its parts.
+    """
     keywords = dict(keywords)
+    whole = keywords.pop("model", None)
+    if not isinstance(whole, Hawkes | None):
+        raise InputError(f"model is a {type(whole).__name__}. Give Hawkes(baseline=…, kernel=…).")
     shorthand = {name: keywords.pop(name) for name in keywords_of(Exponential) if name in keywords}
     if keywords.get("kernel") is None:
-        keywords["kernel"] = Exponential(**shorthand)
+        keywords["kernel"] = (
+            _overridden(whole.kernel, shorthand) if whole else Exponential(**shorthand)
+        )
     elif shorthand:
         raise InputError(
             f"{quoted(shorthand)} and kernel are both given. Put it inside the kernel."
         )
-    return Hawkes(**keywords)
+    if whole is None:
+        return Hawkes(**keywords)
+    if keywords.get("link", whole.link) != whole.link:
+        keywords.setdefault("link_scale", None)
+    if "impact" in keywords and whole.marks is not None and whole.marks.is_resampled:
+        keywords.setdefault("marks", None)
+    return whole.rebuilt(**keywords)
+
+
+def _overridden(kernel: Kernel, shorthand: dict[str, Any]) -> Kernel:
+    if not shorthand:
+        return kernel
+    if kernel.is_exponential:
+        own = {"decay": kernel.entries["decay"], "share_decay": kernel.settings["share_decay"]}
+        if not shorthand.keys() & {"jump", "branching"}:
+            name = "branching" if "branching" in kernel.entries else "jump"
+            own[name] = getattr(kernel, name)
+        return Exponential(**own | shorthand)
+    if others := shorthand.keys() - kernel.entries.keys():
+        raise InputError(
+            f"the model's {kernel.name} has no {quoted(sorted(others))}, only "
+            f"{quoted(kernel.entries)}. Give the whole kernel=."
+        )
+    return kernel.with_entries(shorthand)
 
 
 def _allowed(mask: Any, names: labels.Names) -> Bools:

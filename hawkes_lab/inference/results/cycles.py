@@ -17,7 +17,7 @@ from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.baselines.steps import PeriodicBaseline
 
 if TYPE_CHECKING:
-    from hawkes_lab.fitting.fit import Fit
+    from hawkes_lab.inference.results.fitted import Fitted
 
 _MOST_BINS = 2**14
 _NEIGHBOURS = 32
@@ -78,7 +78,7 @@ def before_fitting(space: Space) -> Iterator[str]:
         )
 
 
-def doubts(fit: "Fit") -> Iterator[str]:
+def doubts(fit: "Fitted") -> Iterator[str]:
     model, events = fit.model, max(fit.space.pooled.sequences, key=len)
     if not model.background.is_flat or len(events) < FEWEST_EVENTS or events.end <= events.start:
         return

@@ -11,17 +11,15 @@ from hawkes_lab.data import clock
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mcmc.marked.result import MarkedChains
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.inference.problem import kernel_support
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.kernels.nonparametric import Nonparametric
 from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.model.likelihood import scoring
 
 if TYPE_CHECKING:
-    from hawkes_lab.fitting.fit import Fit
+    from hawkes_lab.inference.results.fitted import Fitted
 
 _NOTABLE, _NOISY = 0.015, 0.1  # of a type's events
 _CLEAR = 2.5  # standard errors
@@ -32,15 +30,15 @@ _JUDGED_LAGS, _SCORED_DRAWS = 8, 200
 _SLOW_GRADIENT = 1.5e6  # entries; each thousand draws a chain then takes minutes
 
 
-def bands(fit: "Fit", pair: Pair, level: float) -> Floats:
+def bands(fit: "Fitted", pair: Pair, level: float) -> Floats:
     """The lower end, the estimate and the upper end of one pair's height in each cell."""
-    result = fit._estimated()
-    if isinstance(result, Chains):
+    if fit.optimum is None:
         shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
-        return np.quantile(_drawn_heights(fit.space, result, pair), shares, axis=(0, 1))
-    assert isinstance(result, Optimum)
+        return np.quantile(
+            _drawn_heights(fit.space, fit._with_draws("bands"), pair), shares, axis=(0, 1)
+        )
     heights = fit.model.values["heights"][pair]
-    margin = NormalDist().inv_cdf(0.5 + level / 2) * result.errors["heights"][pair]
+    margin = NormalDist().inv_cdf(0.5 + level / 2) * fit.optimum.errors["heights"][pair]
     margin = np.nan_to_num(margin, nan=np.inf)
     return np.array([np.maximum(heights - margin, 0.0), heights, heights + margin])
 
@@ -50,7 +48,7 @@ def _drawn_heights(space: Space, chains: Chains, pair: Pair) -> Floats:
     return own["heights"][..., own["target"], own["source"], :]
 
 
-def bands_dataset(fit: "Fit", level: float) -> Any:
+def bands_dataset(fit: "Fitted", level: float) -> Any:
     import xarray as xr
 
     kernel, names = fit.specification.kernel, list(fit.specification.type_names)
@@ -72,14 +70,14 @@ def bands_dataset(fit: "Fit", level: float) -> Any:
     )
 
 
-def effective_size(fit: "Fit") -> float:
+def effective_size(fit: "Fitted") -> float:
     """The parameters that AIC and BIC charge for: fewer than there are, where a prior or a penalty
     ties them. For a Gaussian process it is Spiegelhalter's count, from the spread of the draws.
     """
-    space, result = fit.space, fit.result
-    if not isinstance(result, Chains) or not isinstance(fit.specification.kernel, Nonparametric):
-        return space.timing_size - getattr(result, "spared", 0.0)
-    models = result.models(space, _SCORED_DRAWS)
+    space = fit.space
+    if fit.chains is None or fit.specification.kernel.has_maximum:
+        return space.timing_size - (fit.optimum.spared if fit.optimum else 0.0)
+    models = fit.chains.models(space, _SCORED_DRAWS)
     scores = [scoring.log_likelihood(model, space.pooled.sequences, False) for model in models]
     return max(2 * (fit.log_likelihood - float(np.mean(scores))), 1.0)
 
@@ -91,7 +89,7 @@ def slowness(space: Space) -> str:
         return ""
     times = (events.times for events in space.pooled.sequences)
     pairs = sum(np.sum(np.arange(t.size) - np.searchsorted(t, t - kernel.edges[-1])) for t in times)
-    if model.marks is None or not model.marks.informs_tree:
+    if not model.marks_inform_tree:
         pairs = min(pairs, 0.7 * space.pooled.counts.sum() * model.size * kernel.edges.size)
     if pairs <= _SLOW_GRADIENT:
         return ""
@@ -101,22 +99,22 @@ def slowness(space: Space) -> str:
     )
 
 
-def spectral_radius(fit: "Fit") -> float:
+def spectral_radius(fit: "Fitted") -> float:
     """The posterior's median. The median curve has less area, wherever its bands are skewed."""
-    if isinstance(fit.result, Chains) and isinstance(fit.specification.kernel, StepKernel):
-        return float(np.median(fit.result.quantities(fit.space)["spectral_radius"]))
+    if fit.chains and fit.specification.kernel.is_learned:
+        return float(np.median(fit.chains.quantities(fit.space)["spectral_radius"]))
     return fit.model.spectral_radius
 
 
-def doubts(fit: "Fit") -> Iterator[str]:
+def doubts(fit: "Fitted") -> Iterator[str]:
     if not isinstance(kernel := fit.specification.kernel, StepKernel):
         return
     yield from _support(fit, kernel)
     yield from _rounding(fit, kernel)
-    if isinstance(fit.result, Optimum):
-        yield from _noisy_bins(fit, fit.result, kernel)
-    elif isinstance(fit.result, Chains) and fit.result.draws >= diagnostics.FEWEST_DRAWS:
-        yield from _disagreement(fit, fit.result, kernel)
+    if fit.optimum:
+        yield from _noisy_bins(fit, fit.optimum, kernel)
+    elif fit.chains and fit.chains.draws >= diagnostics.FEWEST_DRAWS:
+        yield from _disagreement(fit, fit.chains, kernel)
         if spectral_radius(fit) - fit.model.spectral_radius > _LOST_AREA:
             yield (
                 "The kernel's shape is so uncertain that .model, the median curve, has a spectral "
@@ -125,7 +123,7 @@ def doubts(fit: "Fit") -> Iterator[str]:
             )
 
 
-def _support(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
+def _support(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
     pooled, known = fit.space.pooled, fit.specification._replace(impact=fit.model.impact)
     reach = clock.describe_duration(kernel.support, pooled.unit)
     if kernel.support > 1.1 * pooled.longest_reach:
@@ -142,7 +140,7 @@ def _support(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
         )
 
 
-def _rounding(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
+def _rounding(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
     pooled, law, own = fit.space.pooled, fit.specification.marks, fit.model.kernel
     widths = np.diff(kernel.edges)[kernel.cells_of(own.time_scales[own.acts])]
     if (step := kernel_support.tick_of(pooled)[0]) > 1.01 * widths.min(initial=np.inf):
@@ -160,7 +158,7 @@ def _rounding(fit: "Fit", kernel: StepKernel) -> Iterator[str]:
             )
 
 
-def _noisy_bins(fit: "Fit", optimum: Optimum, kernel: StepKernel) -> Iterator[str]:
+def _noisy_bins(fit: "Fitted", optimum: Optimum, kernel: StepKernel) -> Iterator[str]:
     heights, counts = fit.model.values["heights"], fit.space.pooled.counts
     masses, faint = heights * np.diff(kernel.edges), heights < _CLEAR * optimum.errors["heights"]
     children = fit.model.branching_matrix * counts
@@ -174,7 +172,7 @@ def _noisy_bins(fit: "Fit", optimum: Optimum, kernel: StepKernel) -> Iterator[st
         )
 
 
-def _disagreement(fit: "Fit", chains: Chains, kernel: StepKernel) -> Iterator[str]:
+def _disagreement(fit: "Fitted", chains: Chains, kernel: StepKernel) -> Iterator[str]:
     cells = np.unique(np.linspace(0, kernel.edges.size - 2, _JUDGED_LAGS).astype(int))
     pairs = np.argwhere(fit.model.kernel.acts).tolist()
     if curves := [_drawn_heights(fit.space, chains, (t, s))[..., cells] for t, s in pairs]:
@@ -184,10 +182,7 @@ def _disagreement(fit: "Fit", chains: Chains, kernel: StepKernel) -> Iterator[st
                 f"The chains disagree on the kernel's shape: R-hat is {r_hat:.2f} at some lag. "
                 "Draw more with .draw_more()."
             )
-    if (
-        isinstance(chains, MarkedChains)
-        and (r_hats := fit.mark_summary().r_hat).max() > _CURVE_R_HAT
-    ):
+    if chains.extras(fit.space) and (r_hats := fit.mark_summary().r_hat).max() > _CURVE_R_HAT:
         yield (
             f"The chains disagree on the marks' law: R-hat is {r_hats.max():.2f} for "
             f"{r_hats.idxmax()}. Draw more with .draw_more()."

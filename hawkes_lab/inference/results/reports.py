@@ -10,7 +10,6 @@ import pandas as pd
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mle.l1_path import Selection
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.model.kernels.power_law import Omori
@@ -18,7 +17,7 @@ from hawkes_lab.model.marks.impacts import ExponentialImpact
 from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
 
 if TYPE_CHECKING:
-    from hawkes_lab.fitting.fit import Fit
+    from hawkes_lab.inference.results.fitted import Fitted
 
 _ETAS_ORDER = ("baseline", "rates", "coefficients", "K", "c", "alpha", "p", "b", "branching_ratio")
 
@@ -35,35 +34,22 @@ def edge_probability(space: Space, chains: Chains) -> pd.DataFrame:
         raise InputError(
             f"every edge of this fit is surely present or absent a priori. Fit with {remedy}."
         )
-    branching = chains.quantities(space)["branching"]
-    present = branching.reshape(*branching.shape[:4], -1).any(axis=-1)
-    return _by_pair(space, present.mean(axis=(0, 1)))
+    return _by_pair(space, chains.edge_attributes(space)["probability"])
 
 
-def _selection(result: Any) -> Selection:
-    if not isinstance(result, Selection):
+def path_of(fit: "Fitted") -> dict[str, Any]:
+    fit._estimated()
+    if fit.optimum is None or (path := fit.optimum.tables().get("path")) is None:
         raise InputError("this fit followed no path. Fit with method='mle' and penalty='bic'.")
-    return result
+    return path
 
 
-def penalty_path(result: Any) -> pd.DataFrame:
-    table = pd.DataFrame(_selection(result).path)
-    return table.assign(chosen=table.index == result.chosen).set_index("penalty")
+def entry_penalty(fit: "Fitted") -> pd.DataFrame:
+    path_of(fit)
+    return _by_pair(fit.space, fit._estimated().edge_attributes(fit.space)["entry_penalty"])
 
 
-def entry_penalty(space: Space, result: Any) -> pd.DataFrame:
-    return _by_pair(space, _selection(result).entry_penalties)
-
-
-def edge_attributes(space: Space, result: Any) -> dict[str, Floats]:
-    if isinstance(result, Selection):
-        return {"entry_penalty": result.entry_penalties}
-    if isinstance(result, Chains) and space.has_switches:
-        return {"probability": edge_probability(space, result).to_numpy()}
-    return {}
-
-
-def etas(fit: "Fit", level: float) -> Summary:
+def etas(fit: "Fitted", level: float) -> Summary:
     model, space = fit.model, fit.space
     if not isinstance(model.kernel, Omori) or not isinstance(model.impact, ExponentialImpact):
         raise InputError(

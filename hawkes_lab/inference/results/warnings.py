@@ -13,7 +13,6 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results import cycles, learned_kernels
 from hawkes_lab.model.combinations import why_infinite
@@ -24,7 +23,7 @@ from hawkes_lab.model.priors import Prior, SpikeAndSlab
 from hawkes_lab.model.theory.spectral import spectral_radii
 
 if TYPE_CHECKING:
-    from hawkes_lab.fitting.fit import Fit
+    from hawkes_lab.inference.results.fitted import Fitted
 
 _EVENTS_A_PARAMETER = 10
 _MANY_SEQUENCES = 5
@@ -48,25 +47,30 @@ def before_fitting(space: Space) -> Iterator[str]:
     yield from cycles.before_fitting(space)
 
 
-def after_fitting(fit: "Fit") -> Iterator[str]:
-    if isinstance(fit.result, Chains):
-        yield from _convergence(fit, fit.result)
+def after_fitting(fit: "Fitted") -> Iterator[str]:
+    if fit.chains:
+        yield from _convergence(fit, fit.chains)
         yield from _conflict(fit)
-        yield from _unlearned(fit, fit.result)
-    elif isinstance(fit.result, Optimum) and fit.result.shortfall > _SHORT_OF_THE_TOP:
+        yield from _unlearned(fit, fit.chains)
+    elif (
+        fit.optimum
+        and fit.space.observation.has_times
+        and fit.optimum.shortfall > _SHORT_OF_THE_TOP
+    ):
         yield (
             "The search has not converged: the log-likelihood may rise by about "
-            f"{fit.result.shortfall:.2g} more. Fix or share some decays, or use method='mcmc'."
+            f"{fit.optimum.shortfall:.2g} more. Fix or share some decays, or use method='mcmc'."
         )
     yield from _stability(fit)
     yield from _bounds(fit)
     yield from _identification(fit)
-    if isinstance(fit.result, Optimum):
-        yield from _chance_edges(fit)
-    yield from learned_kernels.doubts(fit)
-    yield from cycles.doubts(fit)
-    yield from _rounding(fit)
-    yield from _silence(fit)
+    if fit.space.observation.has_times:
+        yield from _chance_edges(fit) if fit.optimum else ()
+        yield from learned_kernels.doubts(fit)
+        yield from cycles.doubts(fit)
+        yield from _rounding(fit)
+        yield from _silence(fit)
+    yield from fit._estimated().cautions()
 
 
 def _scarcity(space: Space) -> Iterator[str]:
@@ -79,7 +83,7 @@ def _scarcity(space: Space) -> Iterator[str]:
             "empty type cannot be learned."
         )
     kernel = space.specification.kernel  # a smoothed curve leans on its neighbours, not on events
-    is_smoothed = "amplitudes" in kernel.entries or kernel.settings.get("smoothing") is not None
+    is_smoothed = not kernel.has_maximum or kernel.smoothing is not None
     counts_as_one = np.array([owner.is_listed or not is_smoothed for owner in space.owners])
     scarce = [
         names[target]
@@ -136,7 +140,7 @@ def _magnitudes(space: Space) -> Iterator[str]:
         )
 
 
-def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
+def _convergence(fit: "Fitted", chains: Chains) -> Iterator[str]:
     table, remedy = fit.summary(), "Draw more with .draw_more()"
     if chains.draws < diagnostics.FEWEST_DRAWS:
         yield f"Convergence cannot be judged on {counted(chains.draws, 'draw')} a chain. {remedy}."
@@ -159,7 +163,7 @@ def _convergence(fit: "Fit", chains: Chains) -> Iterator[str]:
         )
 
 
-def _conflict(fit: "Fit") -> Iterator[str]:
+def _conflict(fit: "Fitted") -> Iterator[str]:
     """A posterior far out in a tail of the user's prior, as when that is in the wrong unit."""
     table, entries = fit.summary(), fit.specification.entries
     labels_under = defaultdict(list)
@@ -182,7 +186,7 @@ def _conflict(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
+def _unlearned(fit: "Fitted", chains: Chains) -> Iterator[str]:
     """A law's parameters whose middle 80% is about as wide as under the prior."""
     space, law, same = fit.space, fit.specification.kernel.law, []
     if law is None or chains.draws < diagnostics.FEWEST_DRAWS:
@@ -205,7 +209,7 @@ def _unlearned(fit: "Fit", chains: Chains) -> Iterator[str]:
         )
 
 
-def _stability(fit: "Fit") -> Iterator[str]:
+def _stability(fit: "Fitted") -> Iterator[str]:
     radius, name, law = (
         learned_kernels.spectral_radius(fit),
         "spectral radius",
@@ -239,12 +243,12 @@ def _stability(fit: "Fit") -> Iterator[str]:
         yield f"The {name} is {radius:.3f}, near the critical value of 1. {cause}"
 
 
-def _bounds(fit: "Fit") -> Iterator[str]:
+def _bounds(fit: "Fitted") -> Iterator[str]:
     space, labels = fit.space, np.array([row.label for row in fit.space.free_rows.values()])
     if not (free := np.array(list(space.free_rows))).size:
         return
-    if isinstance(fit.result, Optimum):
-        at_bound, remedy = fit.result.at_bound[free], "Fix at 0 what is absent."
+    if fit.optimum:
+        at_bound, remedy = fit.optimum.at_bound[free], "Fix at 0 what is absent."
         if fit.model.kernel.spans_decades and (at_bound & ~space.is_weight[free]).any():
             remedy += " A shape at its bound suggests a simpler kernel."
     else:  # against the edge of a bounded prior
@@ -266,7 +270,7 @@ def _labels(space: Space) -> np.ndarray:
     return np.array([row.label for row in space.rows])
 
 
-def _identification(fit: "Fit") -> Iterator[str]:
+def _identification(fit: "Fitted") -> Iterator[str]:
     space, model = fit.space, fit.model
     free = np.array([space.free_index(row) for row in space.rows])
     law = model.kernel.law
@@ -311,7 +315,7 @@ def _identification(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _chance_edges(fit: "Fit") -> Iterator[str]:
+def _chance_edges(fit: "Fitted") -> Iterator[str]:
     """A search over time scales finds the best of many chance patterns, which an interval from
     the curvature at one peak does not allow for (Davies's problem).
     """
@@ -333,7 +337,7 @@ def _chance_edges(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _rounding(fit: "Fit") -> Iterator[str]:
+def _rounding(fit: "Fitted") -> Iterator[str]:
     pooled, model = fit.space.pooled, fit.model
     offspring = np.minimum(np.abs(model.branching_matrix), 1e9) * pooled.counts
     notable = offspring > 0.02 * pooled.counts[:, None]
@@ -364,7 +368,7 @@ def _rounding(fit: "Fit") -> Iterator[str]:
         )
 
 
-def _silence(fit: "Fit") -> Iterator[str]:
+def _silence(fit: "Fitted") -> Iterator[str]:
     """The longest stretch without events, judged by how many the fit expects in it."""
     pooled: Pooled = fit.space.pooled
     total, widest = int(pooled.counts.sum()), (0.0, 0, 0.0)

@@ -82,6 +82,8 @@ class Kernel(Component):
     has_exact_terms: ClassVar[bool] = False  # `terms` is exact, and needs no reach
     has_terms: ClassVar[bool] = False
     has_components: ClassVar[bool] = False  # `branching` has them on a last axis
+    is_learned: ClassVar[bool] = False  # a height for each cell of lag, and no formula
+    has_maximum: ClassVar[bool] = True  # a prior over shapes has none
     spans_decades: ClassVar[bool] = False  # it reads best on log axes
 
     def __call__(self, t: Any) -> Floats:
@@ -103,6 +105,11 @@ class Kernel(Component):
         """The name of the parameter that sets its time scale, if one does."""
         names = [p.name for p in self.parameters if not p.is_weight and abs(p.time_power) == 1]
         return names[-1] if names else None
+
+    @property
+    def smoothing(self) -> str | float | None:
+        """The weight of a penalty on its roughness, or the rule that chooses one."""
+        return self.settings.get("smoothing")
 
     def pick(self, pair: tuple[Any, Any], values: Mapping[str, Floats] | None = None) -> Any:
         """The values of a pair, or of arrays of targets and sources, after any leading axes."""
@@ -202,6 +209,10 @@ class Kernel(Component):
     def from_summary(self, centres: Mapping[str, Floats]) -> dict[str, Floats]:
         """The parameters' values, given a central value of each quantity in `derive`."""
         return {name: centres[name] for name in self.entries}
+
+    def median_of(self, draws: Mapping[str, Floats]) -> "Kernel | None":
+        """A posterior's point estimate, where that is not the kernel at the parameters' medians."""
+        return None
 
     def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
         """Each pair's integral of its positive part, from the quantities of `derive`."""

@@ -98,10 +98,6 @@ class Histogram(StepKernel):
     def heights(self) -> np.ndarray:
         return self.entries["heights"]
 
-    @property
-    def smoothing(self) -> str | float | None:
-        return self.settings["smoothing"]
-
     def spanning(self, support: float, shortest: float, spacing: str) -> Self:
         """With its bins laid out."""
         is_log = (self.settings["spacing"] or spacing) == "log"

@@ -46,6 +46,8 @@ class Nonparametric(StepKernel):
     The fit's `.model` holds the pointwise median as a `Histogram` of narrow bins.
     """
 
+    has_maximum = False
+
     def __init__(
         self,
         *,

@@ -58,6 +58,8 @@ class StepKernel(LocalKernel):
     copy for every event would be large. A cell includes its upper edge.
     """
 
+    is_learned = True
+
     @property
     def edges(self) -> Floats:
         """The lags between which it is constant."""

@@ -15,12 +15,14 @@ from hawkes_lab.errors import InputError, reject_keywords
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.parameters import Parameter
+from hawkes_lab.registry import saved
 
 _WIDEST = 24
 _PARTICLES, _GENERATIONS = 4_000, 60
 _FORMS = {"slope": (2, 0.0), "intercept": (2, 0.0), "covariance": (1, 1.0), "noise": (2, 1.0)}
 
 
+@saved
 class Regression(NamedTuple):
     """By [type, parent's type], where the last parent is none. Marks are padded with zeros."""
 

@@ -28,6 +28,7 @@ _INTERPOLATION_NODES = 24
 
 class MarkLaw(Component):
     code: ClassVar[int]
+    is_resampled: ClassVar[bool] = False  # it draws from the marks of a fit's events
     informs_tree: ClassVar[bool] = False  # a mark depends on its parent's
     extrapolates: ClassVar[bool] = True  # it can draw marks beyond those that were seen
 
@@ -266,6 +267,8 @@ class ObservedMarks(MarkLaw):
 
     code = marking.RESAMPLED
     extrapolates = False
+
+    is_resampled = True
 
     def __init__(self, impact: Impact, pooled: Pooled) -> None:
         wholes = [

@@ -10,11 +10,10 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, quoted
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison
-from hawkes_lab.evaluation.excitation import ExcitationTest
 from hawkes_lab.evaluation.rolling import RollingFit
+from hawkes_lab.fitting.excitation import ExcitationTest
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
-from hawkes_lab.inference.binned.result import CountsFit
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -34,7 +33,6 @@ _PAGES: dict[type, Any] = {
     ExcitationTest: reports.excitation_page,
     RollingFit: reports.rolling_page,
     Fit: fits.fit_page,
-    CountsFit: fits.fit_page,
     FitHandle: lambda handle: fits.fit_page(handle.snapshot()),
 }
 

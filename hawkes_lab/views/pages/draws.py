@@ -13,7 +13,6 @@ from hawkes_lab.inference.mcmc.priors import is_scaled
 from hawkes_lab.inference.problem.parameter_space import Row
 from hawkes_lab.model.hawkes import Hawkes, children_of
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.truth import kernel_over_truth, reference_of, true_model, true_value
 from hawkes_lab.views.shapes import (
@@ -235,7 +234,7 @@ class Draws:
         return [Chart(title, layers, label, f"per {events.unit or 'unit time'}")]
 
     def parts(self) -> list[Chart]:
-        if isinstance(self.fit.specification.kernel, StepKernel):
+        if self.fit.specification.kernel.is_learned:
             curves, reference = kernels.of_draws(self.fit, self._some), reference_of(self.fit)
             return [*kernels.grid(self.fit, self.pair, curves, reference), *self.baseline()]
         return [self.kernel(), *self.baseline()]

@@ -6,12 +6,8 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.binned.run import Matched
-from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mle.l1_path import Selection
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
@@ -36,12 +32,12 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     own, pace = model.kernel.pick(pair), str(model.kernel.pace)
     block = next(k for k, block in enumerate(fit.space.blocks) if pair[0] in block.targets)
     profile = optimum.profiles[str(block)]
-    if isinstance(model.kernel, StepKernel):
+    if model.kernel.is_learned:
         charts = kernels.grid(fit, pair, kernels.of_estimate(fit), reference_of(fit))
         charts += [kernels.smoothing_chart(profile)] if len(profile) else []
         return [*charts, *parts.baseline_chart(model, fit.space.pooled.sequences[0])]
-    if isinstance(optimum, Selection):
-        charts.append(_path_chart(optimum))
+    if "path" in (tables := optimum.tables()):
+        charts.append(_path_chart(tables["path"]))
     elif len(profile) and not model.kernel.has_components:
         scale, is_rate = float(own[pace]), pace == "decay"
         if not is_rate:
@@ -72,8 +68,8 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
             f"Profile over {pace}", layers, x_label, "log-likelihood − maximum", x_log=True
         )
         charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
-    if isinstance(optimum, Matched):
-        charts.append(matched_chart(optimum, fit.method, pair[0], fit.space.pooled.unit))
+    if "matched" in tables:
+        charts.append(matched_chart(tables["matched"], fit.method, pair[0], fit.space.pooled.unit))
     if optimum.trace is not None:
         gaps = optimum.trace[-1] - optimum.trace
         climb = Layer(np.flatnonzero(gaps > 0).astype(float), gaps[gaps > 0])
@@ -88,8 +84,8 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     ]
 
 
-def _path_chart(selection: Selection) -> Chart:
-    path, chosen = selection.path, [selection.chosen]
+def _path_chart(path: dict[str, Floats]) -> Chart:
+    chosen = np.flatnonzero(path["chosen"])
     name, losses = (
         ("held-out loss", -path["held_out"]) if "held_out" in path else ("BIC", path["bic"])
     )
@@ -112,21 +108,21 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
     matrix, names = fit.model.branching_matrix, fit.specification.type_names
     pair = pair or strongest_pair(matrix)
     charts: list[Chart | HeatMap] = []
-    if isinstance(fit.result, Chains):
-        draws = Draws(fit, fit.result, pair)
+    if fit.chains:
+        draws = Draws(fit, fit.chains, pair)
         for trace, histogram in zip(draws.traces(), draws.histograms(), strict=True):
             charts += [
                 replace(trace, layers=[replace(a, label="") for a in trace.layers]),
                 histogram,
             ]
         own = [*draws.parts(), *draws.pairs()[-1:] * (len(names) == 1)]
-        is_learned = isinstance(fit.specification.kernel, StepKernel)
+        is_learned = fit.specification.kernel.is_learned
         charts = [*own, *charts] if is_learned else [*charts, *own]
-    elif isinstance(fit.result, Optimum):
-        charts += optimum_charts(fit, fit.result, pair)
+    elif fit.optimum:
+        charts += optimum_charts(fit, fit.optimum, pair)
     if len(names) > 1:
         charts.append(HeatMap("Branching", matrix, names))
-        if isinstance(fit.result, Chains) and fit.space.has_switches:
+        if fit.chains and fit.space.has_switches:
             charts.append(HeatMap("Edge probability", fit.edge_probability.to_numpy(), names))
     timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
     notes = [fit.verdict, *fit.warnings]

@@ -7,7 +7,6 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.jump_laws import JumpLaw
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -60,8 +59,8 @@ def drawn_panel(path: SimulatedEvents, low: float, high: float) -> Chart:
 
 def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
     """One pair's hidden jumps in the first sequence, with the truth where it is known."""
-    chains = fit.result
-    assert isinstance(chains, GibbsChains)
+    chains = fit.chains
+    assert chains is not None
     events, (target, source), law = (
         fit.space.pooled.sequences[0],
         pair,
@@ -71,7 +70,7 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
     rows, times = events.history_size + own, events.times[own]
     style = _style(law)
     if chains.draws:
-        summary = chains.jump_summary(fit.space, 0.9)
+        summary = chains.latent(fit.space)["jumps"]
         lower, mean, upper = (summary[name][rows, target] for name in ("lower", "mean", "upper"))
         layers = [
             Layer(times, lower, MAIN, "90%", "band", upper, 0.3),
@@ -79,7 +78,13 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
         ]
     else:
         layers = [
-            Layer(times, chains.latest_jumps(fit.space)[rows, target], GREY, "warm-up", style)
+            Layer(
+                times,
+                chains.latest_latent(fit.space)["jumps"][rows, target],
+                GREY,
+                "warm-up",
+                style,
+            )
         ]
     if isinstance(events, SimulatedEvents) and events.jumps.shape[1] == fit.specification.size:
         true_style = _style(events.model.kernel.law)

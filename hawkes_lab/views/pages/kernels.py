@@ -1,21 +1,21 @@
 """A learned kernel's curves with their bands, over the truth or a parametric fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, new_flag
+from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.mle.refit import refit
+from hawkes_lab.inference.problem.problem import Problem
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.exponential import Exponential
-from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.kernels.power_law import Omori
-from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.views.pages import parts
 from hawkes_lab.views.shapes import MAIN, TRUTH, Chart, Layer, shortened, steps
 
@@ -28,18 +28,18 @@ Curves = Callable[[Pair], tuple[Floats, dict[str, Floats], str]]  # middle, band
 
 def parametric_rival(fit: Fit) -> Reference:
     """The best fit of the same model with an exponential kernel, or on a log basis Omori's."""
-    kept, model = fit.space.__dict__, fit.specification
-    if "_rival" not in kept:
-        kernel = Omori() if model.kernel.spans_decades else Exponential()
-        marks = None if model.marks is None or model.marks.informs_tree else model.marks
-        sequences = fit.space.pooled.sequences
-        kernel = kernel.resized(model.size).masked(model.kernel.acts)
-        try:
-            rival = model.rebuilt(kernel=kernel, marks=marks).with_marks_of(sequences)
-            kept["_rival"] = refit(rival, sequences, new_flag()).model, f"{kernel.name} fit"
-        except InputError:  # too large, say; the learned curves stand without it
-            kept["_rival"] = None
-    return kept["_rival"]
+    return fit.space.kept("rival", partial(_rival, fit.specification, fit.space.pooled.sequences))
+
+
+def _rival(model: Hawkes, sequences: Sequence[Events]) -> Reference:
+    kernel = Omori() if model.kernel.spans_decades else Exponential()
+    marks = None if model.marks_inform_tree else model.marks
+    kernel = kernel.resized(model.size).masked(model.kernel.acts)
+    try:
+        rival = model.rebuilt(kernel=kernel, marks=marks).with_marks_of(sequences)
+        return Fit.solved(Problem(rival, list(sequences)), new_flag()).model, f"{kernel.name} fit"
+    except InputError:  # too large, say; the learned curves stand without it
+        return None
 
 
 def _pairs(size: int, pair: Pair) -> list[Pair]:
@@ -51,10 +51,9 @@ def _pairs(size: int, pair: Pair) -> list[Pair]:
 def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Chart]:
     """Row by row, as [target, source]."""
     model, kernel, charts = fit.specification, fit.specification.kernel, []
-    assert isinstance(kernel, StepKernel)
-    edges, on_logs = kernel.edges.copy(), kernel.spans_decades
+    edges, on_logs = kernel.settings["edges"].copy(), kernel.spans_decades
     edges[0] = 0.5 * edges[1] * on_logs
-    is_stepped = isinstance(kernel, Histogram)
+    is_stepped = kernel.has_maximum  # a prior over shapes is smooth
 
     def outline(heights: Floats) -> tuple[Floats, Floats]:
         return steps(edges, heights) if is_stepped else (0.5 * (edges[1:] + edges[:-1]), heights)

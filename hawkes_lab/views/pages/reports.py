@@ -10,9 +10,8 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.counts import Counts, describe_counts
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison
-from hawkes_lab.evaluation.excitation import ExcitationTest
 from hawkes_lab.evaluation.rolling import RollingFit
-from hawkes_lab.inference.binned.run import Matched
+from hawkes_lab.fitting.excitation import ExcitationTest
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.pages.checks import histogram
 from hawkes_lab.views.shapes import (
@@ -173,12 +172,12 @@ def counts_page(counts: Counts) -> Page:
     return Page(describe_counts([counts]), timeline)
 
 
-def matched_chart(result: Matched, method: str, target: int, unit: str | None) -> Chart:
+def matched_chart(curves: dict[str, Floats], method: str, target: int, unit: str | None) -> Chart:
     """What `"whittle"` or `"moments"` matched, for one type."""
-    scales: Floats = result.curves["scales"]
+    scales: Floats = curves["scales"]
     layers = [
-        Layer(scales, result.curves["observed"][:, target], MAIN, "data", "points"),
-        Layer(scales, result.curves["expected"][:, target], TRUTH, "fit"),
+        Layer(scales, curves["observed"][:, target], MAIN, "data", "points"),
+        Layer(scales, curves["expected"][:, target], TRUTH, "fit"),
     ]
     title, name = ("Spectrum", "period") if method == "whittle" else ("Variance", "window")
     return Chart(title, layers, f"{name} ({unit})" if unit else name, "over the mean", True, True)

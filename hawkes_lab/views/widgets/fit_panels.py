@@ -13,11 +13,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mcmc import diagnostics
-from hawkes_lab.inference.mcmc.chains import Chains
-from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
-from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.model.marked_ancestry import ancestry_of
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
@@ -55,7 +51,7 @@ class OptimumPanel(widgets.Tab):
 
     def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
         """Redraw, and return the branching matrix if one is known."""
-        if not isinstance(fit.result, Optimum):
+        if fit.optimum is None:
             return None
         scores = (
             f"Log-likelihood {fit.log_likelihood:,.2f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}."
@@ -63,7 +59,7 @@ class OptimumPanel(widgets.Tab):
         self._table.value = markup.table(table_with_truth(fit)) + markup.text(
             f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%."
         )
-        self._charts.update(fits.optimum_charts(fit, fit.result, pair))
+        self._charts.update(fits.optimum_charts(fit, fit.optimum, pair))
         return fit.model.branching_matrix
 
 
@@ -93,7 +89,7 @@ class ChainsPanel(widgets.Tab):
         self.results = result_tabs(report)
         tabs = {name: widget for name, (widget, _) in self._tabs.items()} | self.results
         super().__init__(list(tabs.values()), titles=list(tabs))
-        if isinstance(start.specification.kernel, StepKernel):
+        if start.specification.kernel.is_learned:
             self.selected_index = self.titles.index("Kernel")
             self._kernel.add_class(f"hl-grid-{start.specification.size}")
         self.health = ""
@@ -102,9 +98,9 @@ class ChainsPanel(widgets.Tab):
 
     def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
         """Redraw, and return the branching matrix if one is known."""
-        if not isinstance(fit.result, Chains) or fit.result.iterations < 2:
+        if fit.chains is None or fit.chains.iterations < 2:
             return None
-        draws = Draws(fit, fit.result, pair)
+        draws = Draws(fit, fit.chains, pair)
         # Ahead of what needs SciPy and ArviZ, which load slowly.
         if not self._traces.children and not self.selected_index:
             self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
@@ -128,7 +124,7 @@ class ChainsPanel(widgets.Tab):
         parts = []
         if r_hat.size and np.isfinite(r_hat).all():
             parts.append(f"R-hat ≤ {r_hat.max():.3f}, ESS ≥ {ess.min():,.0f}")
-        if not isinstance(draws.chains, GibbsChains):
+        if draws.chains.can_diverge:
             parts.append(f"divergences {draws.chains.divergences:,}")
         self.health = ", ".join(parts)
 
@@ -158,9 +154,8 @@ class ChainsPanel(widgets.Tab):
         self._key.value = markup.legend(list(named.values()))
 
     def _draw_tree(self, draws: Draws, final: bool) -> None:
-        events = draws.fit.space.pooled.sequences[0]
-        if draws.fit.space.hides_jumps and isinstance(draws.chains, GibbsChains):
-            events = draws.fit._carrying(draws.chains.latest_jumps(draws.fit.space))[0]
+        space = draws.fit.space
+        events = space.observation.completed(draws.chains.latest_latent(space))[0]
         title = f"One tree, drawn at iteration {draws.chains.iterations:,} of chain 0"
         if len(events) > _TREE_EVENTS and events.times[_TREE_EVENTS] > events.start:
             events = events.window(None, float(events.times[_TREE_EVENTS]))

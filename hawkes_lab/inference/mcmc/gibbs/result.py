@@ -12,9 +12,7 @@ from hawkes_lab.inference.problem.parameter_space import Space
 
 
 class GibbsChains(Chains):
-    @property
-    def divergences(self) -> int:
-        return 0
+    can_diverge = False
 
     def statistics(self, iterations: slice) -> dict[str, np.ndarray]:
         reports = self.reports[:, iterations, 0]
@@ -29,16 +27,16 @@ class GibbsChains(Chains):
     def _by_chain(self, name: str) -> Floats:
         return self.states[name].reshape(len(self.positions), *self.states[f"{name}_shapes"][0])
 
-    def latest_jumps(self, space: Space) -> Floats:
-        """The first chain's, as (events in time order and history included, target)."""
-        return _in_time_order(space, self._by_chain("jumps")[0])
+    def latest_latent(self, space: Space) -> dict[str, Floats]:
+        """Jumps are by (event in time order and history included, target)."""
+        if not space.hides_jumps:
+            return {}
+        return {"jumps": _in_time_order(space, self._by_chain("jumps")[0])}
 
-    def mean_jumps(self, space: Space) -> Floats:
-        if not self.draws:
-            return self.latest_jumps(space)
-        return _in_time_order(space, self._by_chain("moments")[:, 0].mean(axis=0) / self.draws)
+    def latent(self, space: Space, level: float = 0.9) -> dict[str, dict[str, Floats]]:
+        return {"jumps": self._jumps(space, level)} if space.hides_jumps else {}
 
-    def jump_summary(self, space: Space, level: float) -> dict[str, Floats]:
+    def _jumps(self, space: Space, level: float) -> dict[str, Floats]:
         """Draws are not kept, so intervals come from running moments: those of a Gamma law for
         independent jumps, and of a log-normal one for a diffusion.
         """

@@ -4,10 +4,12 @@ from typing import Any
 
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.core.mcmc.gibbs.sweep import REPORT_SIZE
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc.gibbs.result import GibbsChains
 from hawkes_lab.inference.mcmc.gibbs.sweeper import Sweeper, SweepState
 from hawkes_lab.inference.mcmc.scheduler import Leg, Rounds, pack, unpack
 from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.problem.requirements import require_no_nuts_parts, require_plain_for
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.workers.pool import Pool
 
@@ -15,6 +17,8 @@ _SWEEPS = 10  # a draw: parents and parameters hold each other in place, so one 
 
 
 class GibbsRun(Rounds):
+    methods = ("mcmc", "gibbs")
+
     def __init__(
         self, space: Space, settings: Settings, earlier: GibbsChains | None = None
     ) -> None:
@@ -22,6 +26,21 @@ class GibbsRun(Rounds):
         self._sweeper = Sweeper(space, settings, _SWEEPS)
         if earlier is not None:
             self._reached = earlier.iterations, unpack(SweepState, earlier.states)
+
+    @staticmethod
+    def is_for(space: Space, settings: Settings) -> bool:
+        """As "mcmc", where jumps are hidden or their law is all that is free."""
+        return settings.method == "gibbs" or space.hides_jumps or not space.without_law().size
+
+    def require(self, space: Space, settings: Settings) -> None:
+        if settings.method == "gibbs":
+            require_no_nuts_parts(space.specification, "gibbs")
+            require_plain_for(space.specification, "method='gibbs'")
+            if space.has_switches:
+                raise InputError(
+                    "method='gibbs' does not work with SpikeAndSlab. Use method='mcmc'."
+                )
+        super().require(space, settings)
 
     def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         self._sweeper.lend_to(pool.site)

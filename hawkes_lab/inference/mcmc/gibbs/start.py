@@ -9,7 +9,7 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.mcmc.gibbs.state import Layout, State
 from hawkes_lab.inference.mcmc import warmup
 from hawkes_lab.inference.mcmc.coordinates import constrain
-from hawkes_lab.inference.mcmc.tasks import explored, free_blocks
+from hawkes_lab.inference.mcmc.tasks import explored
 from hawkes_lab.inference.mle.observed_jumps import guessed_law
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.likelihood.scoring import join_slots
@@ -19,7 +19,7 @@ from hawkes_lab.workers.pool import Pool
 
 def first_positions(space: Space, rngs: list[np.random.Generator], pool: Pool[Space]) -> Floats:
     simpler = space.without_law()
-    blocks = free_blocks(simpler)
+    blocks = simpler.free_blocks
     found = list(pool.map(explored, range(len(blocks))))
     positions = []
     for chain, rng in enumerate(rngs):

@@ -14,12 +14,11 @@ from hawkes_lab.inference.mcmc.gibbs.layout import empty_tally, lay_out, problem
 from hawkes_lab.inference.mcmc.gibbs.moves import moves_for
 from hawkes_lab.inference.mcmc.gibbs.start import first_positions, first_state
 from hawkes_lab.inference.mcmc.scheduler import Leg
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.threads import generator_from, stream, words_of
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 _OWN_STREAMS = 1  # a third key, which sets them apart from those of NUTS
 

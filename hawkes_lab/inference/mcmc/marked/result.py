@@ -17,9 +17,7 @@ class MarkedChains(Chains):
     laws: Floats  # (chain, iteration, target, …) as in `core.mark_regression`
 
     def _scales(self, space: Space) -> MarkScales:
-        if "_mark_scales" not in space.__dict__:
-            space.__dict__["_mark_scales"] = MarkScales(space)
-        return space.__dict__["_mark_scales"]
+        return space.kept("mark scales", lambda: MarkScales(space))
 
     def _drawn(self, space: Space) -> Regression:
         return self._scales(space).stated(self.laws[:, self.warmup :])
@@ -51,7 +49,7 @@ class MarkedChains(Chains):
             "mark_noise": ((*BY_PAIR, *square), covariances[:, :, :, :-1]),
         }
 
-    def mark_table(self, space: Space, level: float) -> tuple[list[str], dict[str, Floats]]:
+    def extras_table(self, space: Space, level: float) -> tuple[list[str], dict[str, Floats]]:
         """Pairs that are absent more often than not have no law worth reporting."""
         model, labels, columns = space.specification, [], list[Any]()
         present = np.median(self.quantities(space)["branching"], axis=(0, 1)) > 0

@@ -15,7 +15,6 @@ from hawkes_lab.core.mcmc import chain, mark_regression
 from hawkes_lab.core.mcmc.coordinates import Coordinates
 from hawkes_lab.core.mcmc.mark_regression import Marks
 from hawkes_lab.core.mcmc.posterior import Posterior
-from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc import warmup
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mcmc.density import Mode, block_posterior, explore, nearest_mode
@@ -24,32 +23,16 @@ from hawkes_lab.inference.mcmc.marked.scales import MarkScales
 from hawkes_lab.inference.mcmc.nuts import MarkovChainRun
 from hawkes_lab.inference.mcmc.scheduler import Leg, extended_to
 from hawkes_lab.inference.mcmc.warmup import ChainState
-from hawkes_lab.inference.mle.global_search import Stopped
 from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.problem.requirements import refuse_marks, require_kernel_for_marks
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.kernels.steps import StepKernel
 from hawkes_lab.model.likelihood.composite import frame_of
 from hawkes_lab.threads import generator_from, stream, words_of
 from hawkes_lab.workers.pool import Pool
-from hawkes_lab.workers.task_context import Site
+from hawkes_lab.workers.task_context import Site, Stopped
 
 _SETTLING_ROUNDS, _SETTLING_SWEEPS = 2, 15
-
-
-def require_fittable_marks(space: Space, method: str) -> None:
-    model, cause = space.specification, ""
-    if not isinstance(model.kernel, StepKernel):
-        cause = f"with {model.kernel.name}. Use kernel=Nonparametric() or Histogram()"
-    elif method != "mcmc":
-        cause = f"by method={method!r}. Use method='mcmc'"
-    elif model.impact is not None and model.impact.entries:
-        cause = f"with {type(model.impact).__name__}. Use NormImpact"
-    elif not all(block.free.size for block in space.blocks):
-        cause = "where all else of a type is fixed. Leave its baseline out"
-    if cause:
-        raise InputError(
-            f"GaussianMarks cannot be fitted {cause}, or leave marks out: an impact needs no law."
-        )
 
 
 class _Target:
@@ -122,7 +105,9 @@ def _advance(
 
 
 class MarkedRun(MarkovChainRun):
-    def __init__(self, space: Space, settings: Settings, earlier: Chains | None = None) -> None:
+    def __init__(
+        self, space: Space, settings: Settings, earlier: MarkedChains | None = None
+    ) -> None:
         super().__init__(space, settings, earlier)
         scales = MarkScales(space)
         self._is_known, shape = scales.marks.is_known, scales.first_law(0).shape
@@ -131,8 +116,20 @@ class MarkedRun(MarkovChainRun):
         stored = settings.chains * (settings.warmup + settings.draws) * self._first_laws.size
         remedy = "Ask for fewer draws, or use shorter marks."
         limits.require_within(limits.STORED_DRAWS, stored, "stored values", remedy)
-        if isinstance(earlier, MarkedChains):
+        if earlier is not None and not self._is_known:
             self._laws, self._first_laws = earlier.laws, earlier.states["first_laws"]
+
+    @staticmethod
+    def is_for(space: Space, settings: Settings) -> bool:
+        return space.specification.marks_inform_tree
+
+    def require(self, space: Space, settings: Settings) -> None:
+        require_kernel_for_marks(model := space.specification)
+        if model.impact is not None and model.impact.entries:
+            refuse_marks(f"with {type(model.impact).__name__}. Use NormImpact")
+        if not all(block.free.size for block in space.blocks):
+            refuse_marks("where all else of a type is fixed. Leave its baseline out")
+        super().require(space, settings)
 
     def _explore(self, settings: Settings, pool: Pool[Space]) -> Any:
         found = list(pool.map(partial(_explored, settings.seed), range(len(self._blocks))))

@@ -16,14 +16,17 @@ from hawkes_lab.analysis.goodness import LEVEL, REPLICATES
 from hawkes_lab.analysis.replicates import Workers, repeat, replicate
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, whole_number
-from hawkes_lab.fitting.entry import specification_for
+from hawkes_lab.errors import InputError, reject_keywords, whole_number
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.inference.mle.refit import refit, require_likelihood
-from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.problem.problem import Problem, pose_on_times
+from hawkes_lab.inference.problem.requirements import require_likelihood
+from hawkes_lab.inference.problem.specification import LEFT_OUT, model_keywords
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
+from hawkes_lab.model.marks.impacts import Impact
+from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.threads import Seed, root_seed, running
 
 _NO_GAIN = 1e-6  # below this, two maxima differ only by rounding
@@ -61,21 +64,36 @@ def excitation_test(
     events: Events | list[Events],
     *,
     replicates: int = REPLICATES,
+    model: Hawkes | None = None,
+    baseline: Any = LEFT_OUT,
+    kernel: Kernel | None = LEFT_OUT,
+    jump: Any = LEFT_OUT,
+    branching: Any = LEFT_OUT,
+    decay: Any = LEFT_OUT,
+    share_decay: str = LEFT_OUT,
+    types: Any = LEFT_OUT,
+    initial: Any = LEFT_OUT,
+    impact: Impact | None = LEFT_OUT,
+    marks: MarkLaw | None = LEFT_OUT,
+    link: str | None = LEFT_OUT,
+    link_scale: Any = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
     executor: Any = None,
-    **model: Any,
+    **unrecognised: Any,
 ) -> ExcitationTest:
     """Test for excitation by the likelihood ratio, calibrated on `replicates` Poisson paths.
 
     `model` takes the keywords that describe a model in `fit`. The null has the same kind of
     baseline and no kernel, so a `PeriodicBaseline` keeps a cycle from passing for excitation.
     """
+    keywords = model_keywords(locals())
+    reject_keywords(excitation_test, unrecognised)
     replicates, root = whole_number("replicates", replicates, 19), root_seed(seed)
-    specification, sequences = specification_for(excitation_test, events, model, mask)
+    space = pose_on_times("excitation_test", events, keywords, mask).space
+    specification, sequences = space.specification, list(space.pooled.sequences)
     require_likelihood(specification, "excitation_test")
-    space = Space(specification, sequences)
     if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):
         raise InputError("the kernel is fixed, so there is nothing to test. Leave branching out.")
     if any(scoring.founding_types(specification)):
@@ -90,15 +108,16 @@ def excitation_test(
     others = np.array(repeat(work, replicates, root, Workers(threads, executor)))
     p_value = float(monte_carlo_p(np.append(statistic, others)))
     given = sequences[0] if isinstance(events, Events) else sequences
-    return ExcitationTest(statistic, p_value, others, fitted._replace(events=given), null_model)
+    fitted = fitted._replace(problem=Problem(specification, given))
+    return ExcitationTest(statistic, p_value, others, fitted, null_model)
 
 
 def _ratio(
     specification: Hawkes, null: Hawkes, sequences: Sequence[Events], stop: Flag
 ) -> tuple[float, Fit, Hawkes]:
-    fitted = refit(specification, sequences, stop)
-    if Space(null, sequences).size:
-        null = refit(null, sequences, stop).model
+    fitted = Fit.solved(Problem(specification, list(sequences)), stop)
+    if (poisson := Problem(null, list(sequences))).space.size:
+        null = Fit.solved(poisson, stop).model
     gain = fitted.log_likelihood - scoring.log_likelihood(null, sequences, False)
     return 0.0 if abs(gain) < _NO_GAIN else 2 * float(gain), fitted, null
 

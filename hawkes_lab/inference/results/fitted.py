@@ -1,0 +1,296 @@
+"""`Fitted`: a problem with its result, and all that can be read off the two."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.errors import InputError, interval_level
+from hawkes_lab.inference.estimators import solve
+from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.problem.problem import Problem
+from hawkes_lab.inference.results import arviz, learned_kernels, reports
+from hawkes_lab.inference.results import warnings as doubts
+from hawkes_lab.inference.results.summary import Summary
+from hawkes_lab.inference.runs import Result, Settings
+from hawkes_lab.model.graphs import graph_of
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.likelihood.composite import expected_immigrants
+from hawkes_lab.model.observation import LatentSummary
+from hawkes_lab.model.priors import Prior
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+_MLE = Settings("mle")
+_NAMES = {"mcmc": "MCMC", "gibbs": "Gibbs sampling", "mle": "Maximum likelihood", "em": "EM"}
+_NAMES |= {"moments": "The method of moments", "whittle": "Whittle's likelihood"}
+
+
+class Fitted(Frozen):
+    """`Fit` adds to this what takes more work: checks, forecasts and further draws."""
+
+    problem: Problem
+    settings: Settings
+    result: Result | None  # None if it was stopped before anything was known
+
+    def __init__(self, problem: Problem, settings: Settings, result: Result | None) -> None:
+        self._set(problem=problem, settings=settings, result=result)
+
+    @classmethod
+    def solved(
+        cls, problem: Problem, stop: Flag, settings: Settings = _MLE, near: "Fitted | None" = None
+    ) -> Self:
+        """Fit on the caller's own thread, and warn of nothing. A search climbs from `near`."""
+        start = None if near is None else near.space.position_of(near.model.values)
+        return cls(problem, settings, solve(problem.space, settings, stop, start))
+
+    @property
+    def events(self) -> Any:
+        """What was fitted: `Events`, `Counts` or a list, less any events under a cutoff."""
+        return self.problem.data
+
+    @property
+    def specification(self) -> Hawkes:
+        """The model that was asked for, with its numbers, priors and left-out entries."""
+        return self.problem.specification
+
+    @cached_property
+    def space(self) -> Space:
+        space = self.problem.space
+        return space if self.result is None else self.result.space_within(space)
+
+    @property
+    def chains(self) -> Chains | None:
+        return self.result if isinstance(self.result, Chains) else None
+
+    @property
+    def optimum(self) -> Optimum | None:
+        return self.result if isinstance(self.result, Optimum) else None
+
+    @cached_property
+    def _latent(self) -> LatentSummary:
+        return self._estimated().latent(self.space)
+
+    @cached_property
+    def _sequences(self) -> Sequence[Events]:
+        """With each latent value at its posterior mean."""
+        means = {name: columns["mean"] for name, columns in self._latent.items()}
+        return self.space.observation.completed(means)
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def has_estimate(self) -> bool:
+        return self.result is not None and self.result.has_estimate
+
+    def _estimated(self) -> Result:
+        if self.result is None or not self.result.has_estimate:
+            raise InputError(self._unfinished())
+        return self.result
+
+    def _unfinished(self) -> str:
+        if not self.settings.samples:
+            return "The search was stopped before it found the maximum. Run the fit again."
+        return (
+            "The fit was stopped before warm-up ended, so it has no draws. Go on with .draw_more()."
+        )
+
+    @cached_property
+    def model(self) -> Hawkes:
+        """The point estimate: the maximum, or for MCMC the medians, with `jump` derived."""
+        return self._estimated().model(self.space)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """That of the times and types. It is NaN for counts, and if the jumps are hidden."""
+        return self.space.observation.log_likelihood(self.model)
+
+    @property
+    def log_likelihood_trace(self) -> Floats:
+        """For method="em": the log-likelihood at the start, and after each cycle."""
+        if (trace := getattr(self._estimated(), "trace", None)) is None:
+            raise InputError("only EM climbs step by step. Fit with method='em'.")
+        return np.asarray(trace)
+
+    @cached_property
+    def _charged_size(self) -> float:
+        return learned_kernels.effective_size(self)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self._charged_size - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        events = max(int(self.space.pooled.counts.sum()), 1)
+        return self._charged_size * math.log(events) - 2 * self.log_likelihood
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each free parameter, defaults included, by its label in the summary."""
+        space = self.space
+        return {
+            row.label: space.given_priors[k] or space.priors[k]
+            for k, row in space.free_rows.items()
+        }
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason to doubt this fit."""
+        later = doubts.after_fitting(self) if self.has_estimate else [self._unfinished()]
+        return *doubts.before_fitting(self.space), *later
+
+    @property
+    def verdict(self) -> str:
+        """What the fit found, and how far to trust it, in plain words."""
+        if not self.has_estimate:
+            return self._unfinished()
+        counts = self.space.pooled.counts.sum()
+        radius = learned_kernels.spectral_radius(self)
+        found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
+        if counts and self.model.link is None and self.model.kernel.acts.any():
+            share = np.clip(1 - expected_immigrants(self.model, self.space.pooled) / counts, 0, 1)
+            found += f", and about {share:.0%} of events were triggered by earlier ones"
+        if self.warnings:
+            return f"Treat this fit with care. {found}."
+        done = self._estimated().conclusion
+        done = "The moments were matched" if self.method == "moments" else done
+        return f"{done}. {found}. That assumes the model is right, which .check() tests."
+
+    def describe(self) -> str:
+        return self._describe(self.result.draws if self.result else 0)
+
+    def describe_request(self) -> str:
+        return self._describe(self.settings.draws)
+
+    def _describe(self, draws: int) -> str:
+        how = _NAMES[self.method]
+        if self.settings.penalty is not None:
+            how += " on edges chosen along an L1 path"
+        if self.settings.samples:
+            how += f" ({self.settings.chains} × {draws:,} draws)"
+        if (law := self.specification.kernel.law) is not None:
+            how += f" with {'hidden' if self.space.hides_jumps else 'observed'} {law.__name__}"
+        return f"{how} on {self.space.pooled.describe()}"
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        """Those of the default summary, which the warnings read too."""
+        return self._estimated().table(self.space, 0.95)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """One row per estimated or derived parameter, with an interval at `level`.
+
+        For MCMC the estimate is the median and the error the posterior's standard deviation.
+        """
+        interval_level(level)
+        labels = [row.label for row in self.space.rows]
+        columns = self._columns if level == 0.95 else self._estimated().table(self.space, level)
+        table = Summary(columns, index=labels, copy=True)
+        table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
+        return table
+
+    def __repr__(self) -> str:
+        lines = [repr(self.summary()) if self.has_estimate else self.describe(), self.verdict]
+        return "\n".join([*lines, *(f"- {doubt}" for doubt in self.warnings if self.has_estimate)])
+
+    def _with_draws(self, purpose: str) -> Chains:
+        if self.chains is None or not self.chains.draws:
+            reason = self._unfinished() if self.settings.samples else "Fit with method='mcmc'."
+            raise InputError(f"{purpose} needs posterior draws, and this fit has none. {reason}")
+        return self.chains
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        """The draws, over `chain`, `draw`, `target` and `source`."""
+        return arviz.draws_dataset(self.space, self._with_draws("posterior"))
+
+    def to_arviz(self, *, log_likelihood: bool = False, warmup: bool = False) -> "xr.DataTree":
+        """A `DataTree` in ArviZ's schema.
+
+        `log_likelihood=True` adds each event's share for every draw, which is large.
+        """
+        return arviz.to_arviz(self.space, self._with_draws("to_arviz"), log_likelihood, warmup)
+
+    def jump_summary(self, level: float = 0.9) -> "xr.Dataset":
+        """Each hidden jump's posterior `mean`, `sd`, `lower` and `upper`, by event and target.
+
+        Events are those of the windows, in time order and sequence after sequence.
+        """
+        interval_level(level)
+        if not self.space.hides_jumps:
+            raise InputError(
+                "this fit has no hidden jumps. Fit with jump=GammaJumps(), GBMJumps() or "
+                "LangevinJumps(), and without jumps=."
+            )
+        columns = self._with_draws("jump_summary").latent(self.space, level)["jumps"]
+        return arviz.jumps_dataset(self.space, columns, level)
+
+    def kernel_bands(self, level: float = 0.95) -> "xr.Dataset":
+        """For a learned kernel: its `estimate`, `lower` and `upper`, by lag, target and source."""
+        return learned_kernels.bands_dataset(self, interval_level(level))
+
+    def mark_summary(self, level: float = 0.95) -> Summary:
+        """As `summary`, for the parameters of `GaussianMarks`."""
+        self._estimated()
+        level = interval_level(level)
+        labels, columns = self.chains.extras_table(self.space, level) if self.chains else ([], {})
+        if not labels:
+            raise InputError("this fit learned no law of vector marks. Add marks=GaussianMarks().")
+        table = Summary(columns, index=labels)
+        table.attrs["caption"] = f"{self.describe()}. Intervals: {100 * level:g}%."
+        return table
+
+    @property
+    def edge_probability(self) -> pd.DataFrame:
+        """Under `SpikeAndSlab` priors: the chance that each pair excites, as [target, source]."""
+        return reports.edge_probability(self.space, self._with_draws("edge_probability"))
+
+    @property
+    def penalty_path(self) -> pd.DataFrame:
+        """For a fit with `penalty=`: the edges and scores at each penalty, and the one chosen."""
+        return pd.DataFrame(reports.path_of(self)).set_index("penalty")
+
+    @property
+    def entry_penalty(self) -> pd.DataFrame:
+        """The greatest penalty at which each edge is kept, as [target, source]: a ranking."""
+        return reports.entry_penalty(self)
+
+    def to_networkx(self) -> Any:
+        """The point estimate as a `networkx.DiGraph`. Edges also carry what is known of their
+        `probability` or `entry_penalty`.
+        """
+        return graph_of(self.model, self._estimated().edge_attributes(self.space))
+
+    def etas(self, level: float = 0.95) -> Summary:
+        """The summary in seismologists' terms: mu, K, c, alpha, p, b and the branching."""
+        return reports.etas(self, level)
+
+    def tree(self) -> Any:
+        """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence.
+
+        Each hidden jump is taken at its own posterior mean.
+        """
+        if not self.space.observation.has_times:
+            raise InputError(
+                "a tree joins single events, and this fit had only counts. Fit the times."
+            )
+        trees = [
+            BranchingTree(self.model, events, jumps=self.model.kernel.law and jumps_of(events))
+            for events in self._sequences
+        ]
+        return trees[0] if isinstance(self.events, Events) else trees
