@@ -98,7 +98,7 @@ class LinkedSearch(CompositeSearch):
     def _linear_maximum(self) -> Point | None:
         try:
             linear = self._model.rebuilt(link=None, link_scale=None)
-            space = Space(linear, self._space.pooled.sequences)
+            space = Space.of(linear, self._space.pooled.sequences)
             return search_for(space, self.block, self.stop).run().peaks[0]
         except InputError:  # some weight is fixed below 0
             return None
