@@ -5,7 +5,9 @@ import shutil
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import hawkes_lab as hl
 from tests.fixtures.observing import further_draws, observe
@@ -63,3 +65,13 @@ def test_the_same_call_goes_on_from_a_released_checkpoint(stage, lengths, tmp_pa
     with pytest.warns(hl.HawkesWarning, match="going on from the checkpoint"):
         fit = hl.fit(saved.events, chains=2, seed=1, progress=False, checkpoint=file, **lengths)
     assert fit.posterior.equals(saved.draw_more(lengths["draws"] - had, progress=False).posterior)
+
+
+def test_draws_added_to_a_released_fit_are_saved_with_their_energy(tmp_path):
+    old = released("format_1_mcmc.nc")
+    assert "energy" not in old.to_arviz().sample_stats
+    old.draw_more(3, progress=False).save(file := tmp_path / "longer.nc")
+    with xr.open_dataset(file, group="sample_stats", engine="h5netcdf") as stats:
+        kinetic = (stats.energy + stats.lp).to_numpy()
+    assert np.isnan(kinetic[:, :10]).all()
+    assert (kinetic[:, 10:] > 0).all()
