@@ -10,6 +10,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.timestamps import instants
 from hawkes_lab.errors import InputError, suggestion
 
 _MOST_PIECES = 10_000_000
@@ -41,7 +42,10 @@ class Instants(Frozen):
             raise InputError(f"{name} is {given!r}. Give a list of numbers or dates.")
         column = clock.as_column(given)
         if isinstance(column, pd.DatetimeIndex):
-            values, has_zone = column.values.astype("M8[us]").view(np.int64), column.tz is not None
+            values, has_zone = (
+                instants(column).astype("M8[us]").view(np.int64),
+                column.tz is not None,
+            )
         else:
             values, has_zone = column.astype(np.float64), False
         if not np.all(np.diff(values) > 0) or np.any(pd.isna(column)):

@@ -1,5 +1,6 @@
 """The time axis: units, timestamps as numbers from an origin, and the default window."""
 
+import contextlib
 import datetime
 import numbers
 from typing import Any, NamedTuple
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.data.timestamps import parse_timestamps
+from hawkes_lab.data.columns import native
+from hawkes_lab.data.timestamps import instants, parse_timestamps
 from hawkes_lab.errors import (
     InputError,
     counted,
@@ -36,6 +38,7 @@ _SPELLINGS = {
     **{"d": "day", "w": "week", "y": "year", "yr": "year"},
 }
 _MEAN_GAPS_FROM_ZERO = 20
+_DURATION = (datetime.timedelta, np.timedelta64)
 
 
 class Axis(NamedTuple):
@@ -66,7 +69,7 @@ def make_axis(values: Any, start: Any, end: Any, unit: str | None) -> Axis:
     elif column.dtype.kind == "m":
         _require_present(np.isnat(column), "missing")
         unit = unit or "s"
-        axis = _numeric_axis(column / np.timedelta64(NANOSECONDS[unit], "ns"), start, end, unit)
+        axis = _numeric_axis(in_unit(column, unit), start, end, unit)
     else:
         axis = _numeric_axis(column, start, end, unit)
     _require_inside(axis)
@@ -74,8 +77,9 @@ def make_axis(values: Any, start: Any, end: Any, unit: str | None) -> Axis:
 
 
 def as_column(values: Any) -> np.ndarray | pd.DatetimeIndex:
-    if isinstance(values, pd.Series | pd.Index) and values.dtype.kind == "M":
-        return pd.DatetimeIndex(values)
+    values = native(values)
+    if isinstance(getattr(values, "dtype", None), pd.DatetimeTZDtype):
+        return parse_timestamps(values)
     if isinstance(values, np.ma.MaskedArray):
         _require_present(np.ma.getmaskarray(values), "masked")
     if isinstance(values, str) or hasattr(values, "columns"):
@@ -97,12 +101,31 @@ def as_column(values: Any) -> np.ndarray | pd.DatetimeIndex:
         raise InputError(f"times are of type {column.dtype}. Give real numbers or timestamps.")
     if column.dtype.kind != "M":
         _require_present(pd.isna(column), "missing")
-        try:
+        if column.size and all(isinstance(value, _DURATION) for value in column):
+            return _durations(column)
+        if column.size and all(isinstance(value, pd.Period) for value in column):
+            column = np.array([native(pd.PeriodIndex([value]))[0] for value in column])
+        with contextlib.suppress(ValueError, TypeError):
             return np.asarray(pd.to_numeric(column))
-        except (ValueError, TypeError):
-            if isinstance(column[0], datetime.timedelta):
-                return pd.to_timedelta(column).to_numpy()
     return parse_timestamps(column)
+
+
+def _durations(values: Any) -> np.ndarray:
+    try:
+        return pd.to_timedelta(values).to_numpy()
+    except (ValueError, OverflowError):  # nanoseconds reach to 292 years
+        return np.array([np.timedelta64(value, "us") for value in values])
+
+
+def in_unit(durations: Any, unit: str) -> Any:
+    """NumPy's durations as numbers. Its own division goes through a unit that may overflow."""
+    name, count = np.datetime_data(durations.dtype)
+    if name in ("Y", "M", "generic"):
+        raise InputError(f"durations of type {durations.dtype} have no fixed length. Give days.")
+    tick = count * (np.timedelta64(1, name) / np.timedelta64(1, "ns"))
+    ticks = np.where(np.isnat(durations), np.nan, durations.view(np.int64))
+    length = NANOSECONDS[unit]
+    return ticks * (tick / length) if tick >= length else ticks / (length / tick)
 
 
 def _require_present(absent: np.ndarray, what: str) -> None:
@@ -122,6 +145,10 @@ def starts_near_zero(first: float, last: float, count: int) -> bool:
 def _numeric_axis(column: np.ndarray, start: Any, end: Any, unit: str | None) -> Axis:
     if _is_timestamp(start) or _is_timestamp(end):
         raise InputError("the times are plain numbers, so start and end must be numbers too.")
+    start, end = (
+        to_number(bound, None, unit, name) if isinstance(bound, _DURATION) else bound
+        for name, bound in (("start", start), ("end", end))
+    )
     if column.dtype.kind in "iu" and column.size and np.abs(column).max() > 2**53:
         shift = int(column.min() if start is None else finite_and_exact("start", start))
         warn(
@@ -151,12 +178,18 @@ def _dated_axis(stamps: pd.DatetimeIndex, start: Any, end: Any, unit: str | None
     _require_present(np.asarray(stamps.isna()), "missing")
     if not len(stamps) and (start is None or end is None):
         raise InputError("there are no events to take the window from. Give start= and end=.")
-    if any(isinstance(bound, numbers.Real) for bound in (start, end)):
+    if any(isinstance(bound, (numbers.Real, *_DURATION)) for bound in (start, end)):
         raise InputError(
             "the times are timestamps, so start and end must be too, as in start='2024-01-31'."
         )
+    years = instants(stamps)[[stamps.asi8.argmin(), stamps.asi8.argmax()] if len(stamps) else []]
+    if any(not 1 <= year <= 9999 for year in years.astype("M8[Y]").view(np.int64) + 1970):
+        raise InputError(
+            f"the timestamps run from {years[0]} to {years[1]}, outside the years 1 to 9999. "
+            "Check their unit, or give plain numbers."
+        )
     origin = stamps.min() if start is None else _in_zone(start, stamps.tz)
-    times = _elapsed(stamps, origin, unit)
+    times = elapsed(stamps, origin, unit)
     last = float(times.max()) if end is None else to_number(end, origin, unit, "end")
     tick = NANOSECONDS[stamps.unit] / NANOSECONDS[unit]
     if times.size and np.spacing(times.max()) > tick:
@@ -170,15 +203,16 @@ def _dated_axis(stamps: pd.DatetimeIndex, start: Any, end: Any, unit: str | None
     return Axis(times, 0.0, last, unit, origin)
 
 
-def _elapsed(stamps: pd.DatetimeIndex, origin: pd.Timestamp, unit: str) -> Floats:
+def elapsed(stamps: pd.DatetimeIndex, origins: Any, unit: str) -> Floats:
     """Subtract as integers, whole seconds apart from fractions, so that nothing overflows."""
 
-    def split(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
-        tick = NANOSECONDS[index.unit]
-        seconds, ticks = np.divmod(index.asi8, 10**9 // tick)
-        return seconds, ticks * tick
+    def split(ticks: Any) -> tuple[np.ndarray, np.ndarray]:
+        tick = NANOSECONDS[np.datetime_data(ticks.dtype)[0]]
+        seconds, rest = np.divmod(ticks.view(np.int64), 10**9 // tick)
+        return seconds, rest * tick
 
-    (seconds, nanos), (zero_seconds, zero_nanos) = split(stamps), split(pd.DatetimeIndex([origin]))
+    seconds, nanos = split(instants(stamps))
+    zero_seconds, zero_nanos = split(instants(origins) if np.ndim(origins) else origins.asm8)
     return ((seconds - zero_seconds) * 1e9 + (nanos - zero_nanos)) / NANOSECONDS[unit]
 
 
@@ -204,12 +238,17 @@ def _in_zone(value: Any, zone: datetime.tzinfo | None) -> pd.Timestamp:
 
 
 def to_number(value: Any, origin: pd.Timestamp | None, unit: str | None, name: str) -> float:
-    """A number, or a timestamp as a number on the axis."""
+    """A number, or a timestamp or a duration as a number on the axis."""
+    if isinstance(value, _DURATION):
+        if unit is None:
+            raise InputError(f"{name} is {value!r}, but these times have no unit. Give a number.")
+        return finite_number(name, float(in_unit(as_column([value]), unit)[0]))
     if not _is_timestamp(value):
         return finite_number(name, value)
     if origin is None or unit is None:
         raise InputError(f"{name} is {value!r}, but these times are plain numbers. Give a number.")
-    return float(_elapsed(pd.DatetimeIndex([_in_zone(value, origin.tz)]), origin, unit)[0])
+    stamps = pd.DatetimeIndex(np.array([_in_zone(value, origin.tz).asm8]))
+    return float(elapsed(stamps, origin, unit)[0])
 
 
 def to_numbers(values: Any, origin: pd.Timestamp | None, unit: str | None) -> Floats:
@@ -217,19 +256,31 @@ def to_numbers(values: Any, origin: pd.Timestamp | None, unit: str | None) -> Fl
     column = as_column([values] if np.ndim(values) == 0 else values)
     if isinstance(column, pd.DatetimeIndex):
         if origin is not None and unit is not None and (column.tz is None) == (origin.tz is None):
-            return _elapsed(column, origin, unit)
+            return elapsed(column, origin, unit)
         return np.array([to_number(stamp, origin, unit, "t") for stamp in column])
     _require_present(~np.isfinite(column), "NaN or infinite")
+    if column.dtype.kind == "m":
+        return np.array([to_number(duration, origin, unit, "t") for duration in column])
     return column.astype(np.float64)
 
 
 def to_timestamps(times: Any, origin: pd.Timestamp, unit: str) -> pd.DatetimeIndex:
     """Numbers on the axis as timestamps, to the digits that a float holds."""
     nanoseconds = np.asarray(times, dtype=float) * NANOSECONDS[unit]
-    if np.abs(nanoseconds).max(initial=0.0) < 2**51 and 1700 < origin.year < 2200:
+    reach = np.abs(nanoseconds[np.isfinite(nanoseconds)]).max(initial=0.0)
+    if reach < 2**51 and 1700 < origin.year < 2200:
         return origin + pd.to_timedelta(np.round(nanoseconds).astype("timedelta64[ns]"))
-    offsets = np.round(nanoseconds / 1e3).astype("timedelta64[us]")
-    return origin.as_unit("us") + pd.to_timedelta(offsets)
+    if reach > 1e5 * NANOSECONDS["year"]:
+        raise InputError(
+            f"a time of {reach / NANOSECONDS[unit]:.4g} in the unit {unit!r} lies beyond the "
+            "calendar. Check the unit."
+        )
+    stamps = origin.as_unit("us").asm8 + np.round(nanoseconds / 1e3).astype("timedelta64[us]")
+    # Over centuries a float loses microseconds, which would turn midnight into the day before.
+    whole = (stamps + np.timedelta64(500, "us")).astype("M8[ms]")
+    lost = np.timedelta64(int(reach * 2**-51 / 1e3), "us")
+    index = pd.DatetimeIndex(np.where(np.abs(whole - stamps) <= lost, whole, stamps))
+    return index if origin.tz is None else index.tz_localize("UTC").tz_convert(origin.tz)
 
 
 def to_index(times: Any, origin: pd.Timestamp | None, unit: str | None, name: str) -> pd.Index:
@@ -246,8 +297,9 @@ def to_duration(value: Any, unit: str | None, name: str) -> float:
         try:
             if isinstance(value, str) and not any(map(str.isalpha, value)):
                 raise ValueError  # pandas would read a bare number as nanoseconds
-            value = pd.Timedelta(value).total_seconds() * 1e9 / NANOSECONDS[unit]
-        except ValueError:
+            span = pd.Timedelta(value) if isinstance(value, str) else value
+            value = to_number(span, None, unit, name)
+        except (ValueError, OverflowError):
             raise InputError(f"{name} is {value!r}. Give a number, or a span like '36h'.") from None
     return positive_number(name, value)
 

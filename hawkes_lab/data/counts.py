@@ -12,6 +12,7 @@ from hawkes_lab.data import clock, labels
 from hawkes_lab.data.edges import bins_of, slack
 from hawkes_lab.data.events import Events, time_order
 from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.quantities import as_numbers
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, listing, quoted, reject_keywords
 
@@ -43,6 +44,7 @@ class Counts(Frozen, Saveable):
         reject_keywords(Counts, unknown)
         if np.ndim(edges) != 1 or len(edges) < 2:
             raise InputError("edges must list the bins' boundaries, as in np.arange(bins + 1).")
+        (edges,), _, _, unit = as_numbers([edges], 0, 0, unit)
         axis = clock.make_axis(edges, None, None, unit)
         if (falls := np.flatnonzero(np.diff(axis.times) <= 0)).size:
             raise InputError(
@@ -67,6 +69,8 @@ class Counts(Frozen, Saveable):
         """Count events between `edges`. A bin holds its lower edge, and the last also its upper."""
         if not isinstance(events, Events):
             raise InputError(f"expected one Events, not {type(events).__name__}.")
+        if events.unit is not None:
+            edges = as_numbers([edges], 0, 0, events.unit)[0][0]
         cuts = clock.to_numbers(edges, events.origin, events.unit)
         spare = 1e-9 * (events.end - events.start)
         inside = cuts.size and events.start - spare <= cuts[0] and cuts[-1] <= events.end + spare

@@ -10,7 +10,8 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.data import clock, edges, labels, ties
+from hawkes_lab.data import clock, edges, labels, quantities, ties
+from hawkes_lab.data.columns import joined
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.mark_columns import flat_columns, is_flat, mark_columns
 from hawkes_lab.data.resolution import clock_step, sample_gaps
@@ -66,6 +67,7 @@ class Events(Frozen, Saveable):
         reject_keywords(Events, unknown)
         if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0:
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
+        (times,), start, end, unit = quantities.as_numbers([times], start, end, unit)
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
         columns = mark_columns(marks, axis.times.size, codes)
@@ -108,11 +110,10 @@ class Events(Frozen, Saveable):
         )
         if len(names) != len(arrays):
             raise InputError(f"give one name per array: {len(arrays)} arrays, {len(names)} names.")
-        filled = [pd.Series(array) for array in arrays if len(array)]
-        times = pd.concat(filled, ignore_index=True) if filled else []
+        arrays, start, end, unit = quantities.as_numbers(arrays, start, end, unit)
         codes = np.repeat(np.arange(len(arrays)), [len(array) for array in arrays])
         types = pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
-        return Events(times, types, start=start, end=end, unit=unit, type_names=names)
+        return Events(joined(arrays), types, start=start, end=end, unit=unit, type_names=names)
 
     @property
     def marks(self) -> Mapping[str, np.ndarray]:
@@ -202,6 +203,8 @@ class Events(Frozen, Saveable):
 
     def _cut(self, value: Any, name: str) -> float:
         """A cut that only rounding parts from a bound or from an event is put on it."""
+        if self.unit is not None and quantities.is_quantity(value):
+            value = float(quantities.as_numbers([value], 0, 0, self.unit)[0][0])
         cut = clock.to_number(value, self.origin, self.unit, name)
         within = edges.slack(self.anchor, self.start, cut)
         for bound in (self.start, self.end):

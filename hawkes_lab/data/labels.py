@@ -10,6 +10,7 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Ints
+from hawkes_lab.data.columns import native
 from hawkes_lab.errors import InputError, counted, listing, quoted
 
 Name = str | int | float
@@ -66,10 +67,8 @@ def encode(labels: Any, type_names: Any, count: int) -> tuple[Ints, Names]:
         raise InputError(
             f"types needs one label for each of {counted(count, 'event')}: it has {size}."
         )
-    if hasattr(labels, "to_pandas"):
-        labels = labels.to_pandas()
     try:
-        column = pd.Series(labels)
+        column = pd.Series(native(labels))
         codes, distinct = pd.factorize(column)
     except (ValueError, TypeError):
         raise InputError(

@@ -1,12 +1,14 @@
 """Checking the marks that a user gives. Vectors are rows of a matrix, padded with NaN."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.columns import native
 from hawkes_lab.errors import InputError, counted, listing
 
 
@@ -65,7 +67,8 @@ def mark_columns(marks: Any, count: int, types: Ints | None = None) -> dict[str,
     if not hasattr(marks, "items") or isinstance(marks, pd.Series):
         raise InputError("marks must map names to columns, as in marks={'mag': magnitudes}.")
     columns = {}
-    for name, values in marks.items():
+    for name, given in marks.items():
+        values = native(given)
         if types is not None and _holds_vectors(values) and len(values) == count:
             columns[str(name)] = _vectors(name, values, types)
             continue
@@ -83,7 +86,7 @@ def mark_columns(marks: Any, count: int, types: Ints | None = None) -> dict[str,
             column = np.array(values, dtype=object)  # or a NaN among text would become "nan"
         absent = pd.isna(column)
         if column.dtype.kind == "O" and not absent.any():
-            column = np.array(column.tolist())
+            column = np.array([float(v) if isinstance(v, Decimal) else v for v in column])
         if column.dtype.kind == "f":
             absent = ~np.isfinite(column)
         if isinstance(values, np.ma.MaskedArray):

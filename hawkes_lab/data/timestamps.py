@@ -22,10 +22,10 @@ Locate = Callable[[np.ndarray], str]  # says where rows are, as in "lines 3, 17"
 NOT_A_TIME = np.iinfo(np.int64).min
 BLANK = r"(?i)^(|-+|\.|\?|na|n/a|<na>|nan|nat|null|none|\\n|#n/a|#[a-z/0]+[!?]|###+)$"
 CLOCK = (
-    r"(?P<hour>\d{1,2}):(?P<minute>\d{1,2})(?::(?P<second>\d{1,2})(?:[.,](?P<fraction>\d+))?)?"
+    r"(?P<hour>\d{1,2}): ?(?P<minute>\d{1,2})(?:: ?(?P<second>\d{1,2})(?:[.,](?P<fraction>\d*))?)?"
     r"\s*(?P<half>[ap]\.?m\.?)?"
 )
-_OFFSET = r"(?:utc|gmt)?\s*[+-]\d{1,2}(?::?\d\d)?"
+_OFFSET = r"(?:utc|gmt)?\s*[+-]\d{1,2}(?::?\d\d){0,2}"  # local mean time has seconds
 _ZONE = rf"{_OFFSET}|utc|gmt|z|(?-i:[A-Z]{{1,4}}T|MSK)|[a-z]+/[a-z_/-]+"
 _STAMP = (
     rf"(?i)^(?P<date>.*?)(?:(?:^|[t\s,_:]){CLOCK}\s*(?P<zone>{_ZONE})?"
@@ -36,6 +36,7 @@ _RESPELLINGS = (
     (r"^(\d{4}\.\d\d\.\d\d)D", r"\1 "),  # kdb+
     (r"^(\d{8})[T _-]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(\d{8})[T _-]?(\d\d)(\d\d)", r"\1 \2:\3"),
+    (r"^(\d{8})[T _-](\d\d)$", r"\1 \2:00"),
     (r"(?i)(\s\d{1,2})\s*([ap]\.?m\b)", r"\1:00 \2"),
 )
 _FILLER = re.compile(
@@ -80,8 +81,18 @@ def positions(rows: np.ndarray) -> str:
 def parse_timestamps(values: Any, dayfirst: bool | None = None) -> pd.DatetimeIndex:
     """Parse datetimes, dates or text. Missing entries become NaT, and unreadable ones raise."""
     column = values if hasattr(values, "dtype") else np.array(values, dtype=object)
-    if getattr(column.dtype, "kind", "") == "M" or _share_a_zone(column):
-        return pd.DatetimeIndex(column)
+    if getattr(column.dtype, "kind", "") == "M":
+        stamps = pd.DatetimeIndex(column)
+        return stamps if stamps.tz is None else _from_utc(stamps.tz_convert(None), stamps.tz)
+    if _share_a_zone(column):
+        zone = next(iter(column)).tzinfo
+        try:
+            stamps = pd.DatetimeIndex(column)
+            stamps = stamps if zone is None else stamps.tz_convert(None)
+        except ValueError:  # pandas 2 reaches for nanoseconds, which begin in 1677
+            ticks = [pd.Timestamp(value).to_datetime64().astype("M8[us]") for value in column]
+            stamps = pd.DatetimeIndex(np.array(ticks))
+        return stamps if zone is None else _from_utc(stamps, zone)
     text = as_text(column)
     stamps = parse_text(text, dayfirst=dayfirst)
     if stamps.hasnans and len(rows := np.flatnonzero(stamps.isna() & ~matches(text, BLANK))):
@@ -91,6 +102,26 @@ def parse_timestamps(values: Any, dayfirst: bool | None = None) -> pd.DatetimeIn
             "numbers throughout, or timestamps such as '2024-01-31 13:30'."
         )
     return stamps
+
+
+def instants(stamps: pd.DatetimeIndex) -> np.ndarray:
+    """As NumPy's timestamps, which are in UTC if there is a zone."""
+    return stamps.asi8.view(f"M8[{stamps.unit}]")
+
+
+def from_arrow(column: Any) -> pd.DatetimeIndex:
+    stamps, zone = pd.DatetimeIndex(column.to_numpy(zero_copy_only=False)), column.type.tz
+    return stamps if zone is None else _from_utc(stamps, zone_named(zone))
+
+
+def from_seconds(seconds: np.ndarray, nanoseconds: np.ndarray, known: np.ndarray, kind: str) -> Any:
+    """Timestamps ("M8") or durations ("m8"), in nanoseconds if they need and can have them."""
+    seconds = np.where(known, seconds, 0)
+    if (nanoseconds[known] % 1000).any() and np.abs(seconds).max() < 2**63 // 10**9 - 1:
+        ticks, unit = seconds * 10**9 + nanoseconds, "ns"
+    else:
+        ticks, unit = seconds * 10**6 + (nanoseconds + 500) // 1000, "us"
+    return np.where(known, ticks, NOT_A_TIME).view(f"{kind}[{unit}]")
 
 
 def _share_a_zone(values: Any) -> bool:
@@ -107,7 +138,10 @@ def as_text(values: Any) -> Text:
         column = np.asarray(values, dtype=object)
         if pd.api.types.infer_dtype(column) != "string":
             absent = pd.isna(column)
-            column = np.array([v.decode() if isinstance(v, bytes) else str(v) for v in column], "O")
+            column = np.array(
+                [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in column],
+                "O",
+            )
             column[absent] = ""
         values = pa.array(column, pa.large_string(), from_pandas=True)
     return pc.utf8_trim_whitespace(values.cast(pa.large_string()).fill_null(""))
@@ -167,19 +201,25 @@ def _parse_iso(text: Text) -> pd.DatetimeIndex | None:
         if not offset:
             return stamps
         shared = pc.all(pc.ends_with(text, offset[1])).as_py()
-        return _from_utc(stamps, {_offset_seconds(offset[1], None) if shared else 0})
+        return _at_offset(stamps, {_offset_seconds(offset[1], None) if shared else 0})
     return None
 
 
-def _from_utc(stamps: pd.DatetimeIndex, offsets: set[int]) -> pd.DatetimeIndex:
+def _from_utc(stamps: pd.DatetimeIndex, zone: datetime.tzinfo) -> pd.DatetimeIndex:
+    name = getattr(zone, "zone", None)  # pytz, which pandas 2 prefers, knows nothing before 1677
+    return stamps.tz_localize("UTC").tz_convert(zone_named(name) if name else zone)
+
+
+def _at_offset(stamps: pd.DatetimeIndex, offsets: set[int]) -> pd.DatetimeIndex:
     """Show the instants at the offset that they were written in, if there was just one."""
     offset = datetime.timedelta(seconds=min(offsets) if len(offsets) == 1 else 0)
-    return stamps.tz_localize("UTC").tz_convert(datetime.timezone(offset))
+    return _from_utc(stamps, datetime.timezone(offset))
 
 
 def _parse_spelled(
     text: Text, dayfirst: bool | None, zone: datetime.tzinfo | None, locate: Locate
 ) -> pd.DatetimeIndex:
+    import pyarrow as pa
     import pyarrow.compute as pc
 
     if pc.string_is_ascii(text).false_count:
@@ -190,13 +230,10 @@ def _parse_spelled(
     days = _days(join_text([parts["date"], parts["rest"]], ""), dayfirst, locate)
     seconds, nanoseconds, on_the_clock = read_clock(parts)
     readable = (days != NOT_A_TIME) & on_the_clock & (seconds <= 86_400)
-    seconds = np.where(readable, days * 86_400 + seconds, 0)
-    if (nanoseconds % 1000).any() and np.abs(seconds).max() < 2**63 // 10**9:
-        ticks, unit = seconds * 10**9 + nanoseconds, "ns"
-    else:
-        ticks, unit = seconds * 10**6 + nanoseconds // 1000, "us"
-    wall = pd.DatetimeIndex(np.where(readable, ticks, NOT_A_TIME).view(f"datetime64[{unit}]"))
-    return _with_written_zones(wall, pc.if_else(readable, parts["zone"], ""), zone, locate)
+    wall = pd.DatetimeIndex(from_seconds(days * 86_400 + seconds, nanoseconds, readable, "M8"))
+    return _with_written_zones(
+        wall, pc.if_else(pa.array(readable), parts["zone"], ""), zone, locate
+    )
 
 
 def join_text(pieces: list[Text], separator: str) -> Text:
@@ -236,9 +273,9 @@ def _read_date(written: str) -> _Date | None:
         return _Date(found[1], int(found[2]), int(found[3]))
     if found := re.fullmatch(r"(\d{4})(?:[-/](\d\d))?", text):
         return _Date(found[1], int(found[2] or 1), 1, partial=True)
-    if found := re.fullmatch(r"(\d{4})([-/.:]) ?(\d\d?)\2 ?(\d\d?)\.?", text):
+    if found := re.fullmatch(r"(\d{4}|\d{3}(?=[-/]))([-/.:]) ?(\d\d?)\2 ?(\d\d?)\.?", text):
         return _Date(found[1], int(found[3]), int(found[4]))
-    if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
+    if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!\.)\d{3}|\d\d)\.?", text):
         return _Date(found[4], int(found[1]), int(found[3]), may_swap=True)
     words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
     if len(words) != 1 or re.search(r"[^a-z\d\s,./-]", text):
@@ -248,9 +285,9 @@ def _read_date(written: str) -> _Date | None:
     match [len(number) for number in numbers]:
         case [4]:
             return _Date(numbers[0], month, 1, partial=True)
-        case [4, 1 | 2]:
+        case [3 | 4, 1 | 2]:
             return _Date(numbers[0], month, int(numbers[1]))
-        case [1 | 2, 2 | 4]:
+        case [1 | 2, 2 | 3 | 4]:
             return _Date(numbers[1], month, int(numbers[0]))
     return None
 
@@ -302,7 +339,7 @@ def _day_comes_first(dates: list[_Date | None], example: Callable[[int], str]) -
 def _day_number(date: _Date | None, dayfirst: bool) -> int:
     if date is None:
         return NOT_A_TIME
-    year = int(date.year) if len(date.year) == 4 else 1969 + (int(date.year) - 69) % 100
+    year = int(date.year) if len(date.year) > 2 else 1969 + (int(date.year) - 69) % 100
     month, day = (date.day, date.month) if date.may_swap and dayfirst else (date.month, date.day)
     try:
         return datetime.date(year, month, day).toordinal() - _UNIX_DAY
@@ -325,10 +362,10 @@ def zone_named(name: Any) -> datetime.tzinfo:
 
 
 def _offset_seconds(written: str, zone: datetime.tzinfo | None) -> int:
-    if found := re.search(r"([+-])(\d\d??):?(\d\d)?$", written):
-        hours, minutes = int(found[2]), int(found[3] or 0)
-        if hours < 24 and minutes < 60:
-            return int(f"{found[1]}1") * (hours * 60 + minutes) * 60
+    if found := re.search(r"([+-])(\d\d??)(?::?(\d\d)(?::?(\d\d))??)??$", written):
+        hours, minutes, seconds = (int(part or 0) for part in found.groups()[1:])
+        if hours < 24 and max(minutes, seconds) < 60:
+            return int(f"{found[1]}1") * ((hours * 60 + minutes) * 60 + seconds)
     for month in (1, 7):
         season = datetime.datetime(2020, month, 1, tzinfo=zone)
         if season.tzname() == written:
@@ -362,7 +399,7 @@ def _with_written_zones(
                 f"some timestamps have a time zone and some have none "
                 f"({locate(np.flatnonzero(rows))}). Add it, or pass timezone= to read_events."
             )
-    return _from_utc(pd.DatetimeIndex(utc), offsets)
+    return _at_offset(pd.DatetimeIndex(utc), offsets)
 
 
 def in_zone(
@@ -371,9 +408,10 @@ def in_zone(
     """Read wall-clock times in `zone`, so that a change of the clocks loses and reorders none."""
     if zone is None:
         return stamps
-    if len(rows := np.flatnonzero((stamps.year < 2) | (stamps.year > 9998))):
+    years = instants(stamps).astype("M8[Y]").view(np.int64) + 1970
+    if len(rows := np.flatnonzero(stamps.notna() & ((years < 2) | (years > 9998)))):
         raise InputError(
-            f"the year {stamps[rows[0]].year} ({locate(rows)}) is beyond what time zones cover. If "
+            f"the year {years[rows[0]]} ({locate(rows)}) is beyond what time zones cover. If "
             "it stands for an unknown date, remove those rows."
         )
     if stamps.tz is not None:

@@ -10,16 +10,16 @@ import pyarrow.compute as pc
 from hawkes_lab import limits
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.reading import bounds, sequences
+from hawkes_lab.data.reading import bounds, lists, ragged, sequences
 from hawkes_lab.data.reading.categories import read_labels, read_mark
 from hawkes_lab.data.reading.clutter import without_clutter
 from hawkes_lab.data.reading.faults import Fault, usable_rows
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.sources import open_table
-from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.reading.table import Table, is_list
 from hawkes_lab.data.reading.times import checks
 from hawkes_lab.data.reading.times.choice import choose_time
-from hawkes_lab.data.reading.times.values import Times, read_times
+from hawkes_lab.data.reading.times.values import read_times
 from hawkes_lab.data.timestamps import in_zone, parse_timestamps
 from hawkes_lab.errors import InputError, quoted, warn
 
@@ -31,14 +31,20 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     label_columns = {k: table.find(k, column) for k, column in asked.items() if column is not None}
     mark_columns = {str(column): table.find("marks", column) for column in options.marks}
     labelled = [*label_columns.values(), *mark_columns.values()]
-    windows = [bounds.bound_column(table, k, getattr(options, k)) for k in ("start", "end")]
-    time_columns = choose_time(table, options, labelled + [i for i in windows if i is not None])
+    named = [bounds.bound_column(table, k, getattr(options, k)) for k in ("start", "end")]
+    windows = [index for index in named if index is not None]
+    time_columns = choose_time(table, options, labelled + windows)
     for keyword, index in label_columns.items():
         if time_columns == [index]:
             raise InputError(
                 f"{table.describe(index)} holds the times, so it cannot be {keyword}= too. Give a "
                 "column of labels that events share."
             )
+    vacant = None
+    if is_list(table.load(time_columns[0]).type):
+        table, options, vacant = lists.unrolled(table, time_columns[0], options)
+        if options.sequence is not None:
+            label_columns.setdefault("sequence", len(table.names) - 1)
     table = without_clutter(table, time_columns[0], labelled)
     if not len(table) and options.end is None:
         raise InputError(
@@ -47,31 +53,64 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
 
     groups = {k: read_labels(table, index, k) for k, index in label_columns.items()}
     times = read_times(table, time_columns, options)
+    ragged.require_aligned(table, max(*time_columns, *labelled, *windows, 0), ~times.absent)
+    if vacant is None and "sequence" in groups:
+        used = [label_columns["sequence"], *windows]
+        vacant = lists.placeholders(table, groups["sequence"], times.absent, used)
+    vacant = np.zeros(len(table), dtype=bool) if vacant is None else vacant
     marks = {name: read_mark(table, i, options.decimal) for name, i in mark_columns.items()}
     faults = [
         Fault("time", time_columns, times.absent),
         *(Fault(k, [label_columns[k]], group.isna()) for k, group in groups.items()),
         *(Fault(f"mark {n!r}", [mark_columns[n]], absent) for n, (_, absent) in marks.items()),
     ]
-    keep = usable_rows(table, faults, options.missing)
+    faults = [fault._replace(absent=fault.absent & ~vacant) for fault in faults]
+    keep = usable_rows(table, faults, options.missing) & ~vacant
     _warn_if_encoding_matters(table, labelled)
+
+    members, windowed = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [0]), keep | vacant
+    if "sequence" in groups:
+        windowed &= groups["sequence"].notna()
+        name = table.names[label_columns["sequence"]]
+        members = _with_empty_sequences(groups["sequence"][windowed], name, options)
+    else:
+        members = members[windowed]
+    if not keep.any() and (stamps := _no_timestamps(options)) is not None:
+        times = times._replace(values=pd.DatetimeIndex([pd.NaT] * len(keep), dtype=stamps.dtype))
+    starts, ends = (
+        bounds.read_bounds(k, table.take(windowed), members, times, options)
+        for k in ("start", "end")
+    )
 
     rows = slice(None) if keep.all() else keep
     table, times = table.take(keep), times._replace(values=times.values[rows])
     if isinstance(times.values, pd.DatetimeIndex):
         checks.warn_if_clocks_went_back(times.values, table)
+        checks.warn_if_zones_are_apart(times.values, table, time_columns)
     elif not times.elapsed:
         checks.warn_if_named_in_another_unit(table, time_columns[0], options.unit)
         if options.epoch is None:
             checks.warn_if_numbers_are_clock_digits(times.values, table, time_columns[0])
     elif "sequence" not in groups:
         checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
-    return _build(
-        table,
-        times,
-        {keyword: group[rows] for keyword, group in groups.items()},
-        {name: values[rows] for name, (values, _) in marks.items()},
-        options,
+
+    unit = options.unit or ("s" if times.elapsed else None)
+    types = groups["type"][rows] if "type" in groups and len(groups["type"].categories) else None
+    columns = {name: values[rows] for name, (values, _) in marks.items()}
+    if "sequence" in groups:
+        members = members[keep[windowed]]
+        return sequences.split(
+            times.values, types, columns, members, starts, ends, unit, options.type_names
+        )
+    start, end = (None if values is None else values[0] for values in (starts, ends))
+    return Events(
+        times.values,
+        types,
+        start=start,
+        end=end,
+        marks=columns,
+        unit=unit,
+        type_names=options.type_names,
     )
 
 
@@ -87,40 +126,6 @@ def _warn_if_encoding_matters(table: Table, columns: list[int]) -> None:
             return
 
 
-def _build(
-    table: Table,
-    times: Times,
-    groups: dict[str, pd.Categorical],
-    marks: dict[str, np.ndarray],
-    options: Options,
-) -> Events | list[Events]:
-    unit = options.unit or ("s" if times.elapsed else None)
-    types = groups.get("type")
-    if types is not None and not len(types.categories):
-        types = None
-    if "sequence" in groups:
-        members = _with_empty_sequences(groups["sequence"], options)
-    else:
-        members = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [0])
-    if not len(table) and (stamps := _no_timestamps(options)) is not None:
-        times = times._replace(values=stamps)
-    starts, ends = (bounds.read_bounds(k, table, members, times, options) for k in ("start", "end"))
-    if "sequence" in groups:
-        return sequences.split(
-            times.values, types, marks, members, starts, ends, unit, options.type_names
-        )
-    start, end = (None if values is None else values[0] for values in (starts, ends))
-    return Events(
-        times.values,
-        types,
-        start=start,
-        end=end,
-        marks=marks,
-        unit=unit,
-        type_names=options.type_names,
-    )
-
-
 def _no_timestamps(options: Options) -> pd.DatetimeIndex | None:
     """With no rows to look at, the end says whether the times are dated."""
     end = next(iter((bounds.by_label(options.end) or {"": options.end}).values()))
@@ -130,7 +135,9 @@ def _no_timestamps(options: Options) -> pd.DatetimeIndex | None:
     return in_zone(stamps, options.zone)[:0]
 
 
-def _with_empty_sequences(members: pd.Categorical, options: Options) -> pd.Categorical:
+def _with_empty_sequences(
+    members: pd.Categorical, column: str | int, options: Options
+) -> pd.Categorical:
     """A sequence without rows is evidence too, but only a mapping can give it a window."""
     mappings = [b for b in (options.start, options.end) if bounds.by_label(b) is not None]
     windowed = {bounds.label_key(label): label for b in mappings for label, _ in b.items()}
@@ -146,4 +153,6 @@ def _with_empty_sequences(members: pd.Categorical, options: Options) -> pd.Categ
         )
         was_sorted = tuple(names) == labels.in_order(names)
         names = list(labels.in_order(names + extra)) if was_sorted else names + extra
+    if skipped := lists.skipped_catalogues(column, names):
+        names = sorted(names + skipped)
     return members.set_categories(pd.Index(names, dtype=object))

@@ -13,8 +13,8 @@ from hawkes_lab.data.reading.categories import tidy
 from hawkes_lab.data.reading.numerals import is_number
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.times.choice import holds_timestamps
 from hawkes_lab.data.reading.times.epochs import DIGITS
+from hawkes_lab.data.reading.times.kinds import holds_timestamps
 from hawkes_lab.data.reading.times.values import Times, read_times
 from hawkes_lab.data.timestamps import in_zone
 from hawkes_lab.errors import InputError, quoted, suggestion
@@ -61,7 +61,8 @@ def read_bounds(
     else:
         values = [bound]
     given = frames.from_pandas(pd.DataFrame({keyword: pd.Series(values, dtype=object)}))
-    read = _on_scale(keyword, replace(given, title="the call"), 0, times, options)
+    given = replace(given, title="the call", counts_from_1904=table.counts_from_1904)
+    read = _on_scale(keyword, given, 0, times, options)
     if read.absent.any():
         value = values[read.absent.argmax()]
         advice = f" {suggestion(value, table.names)}" if isinstance(value, str) else ""

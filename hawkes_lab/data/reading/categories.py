@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from hawkes_lab import limits
 from hawkes_lab.data import labels
 from hawkes_lab.data.reading.numerals import all_plain, as_floats, is_number, plain_numerals
-from hawkes_lab.data.reading.table import Table, is_text
-from hawkes_lab.data.reading.times.choice import holds_timestamps
+from hawkes_lab.data.reading.table import Table, is_text, kept
+from hawkes_lab.data.reading.times.kinds import holds_timestamps
 from hawkes_lab.data.timestamps import BLANK, cut, join_text, matches
 from hawkes_lab.errors import InputError, quoted, warn
 
@@ -130,7 +130,7 @@ def read_mark(table: Table, index: int, decimal: str | None) -> tuple[np.ndarray
         values = as_floats(plain_numerals(table, index, decimal))
         return values, np.isnan(values)
     filled = ~matches(text, BLANK)
-    if matches(text.filter(filled), "(?i)^(true|false)$").all():
+    if matches(kept(text, filled), "(?i)^(true|false)$").all():
         return matches(text, "(?i)^true$").astype(float), ~filled
     declared_text = pa.types.is_dictionary(column.type) and is_text(column.dictionary)
     declared_text |= table.typed and bool(matches(text, r"^0\d+$").any())  # codes such as "007"

@@ -10,7 +10,9 @@ from hawkes_lab.data.reading.table import Table, name_key
 from hawkes_lab.data.timestamps import BLANK, matches
 from hawkes_lab.errors import warn
 
-_TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|合计|合計)\b:?|\(\d+ rows?\)")
+_TOTAL = re.compile(
+    r"(?i)((grand |sub)?totals?|sum|summe|gesamt|合计|合計)\b:?|\(\d+ rows?\)|number( of .*)?"
+)
 _RULE = r"^[-=+|: ]*(---|===)[-=+|: ]*$"
 _LAST_ROWS = 3
 

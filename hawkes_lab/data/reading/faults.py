@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.reading.table import Table, kept
 from hawkes_lab.data.timestamps import BLANK, join_text, matches
 from hawkes_lab.errors import InputError, counted, quoted, warn
+
+UNSAVED_FORMULA = "#FORMULA!"
 
 
 class Fault(NamedTuple):
@@ -35,8 +37,10 @@ def usable_rows(table: Table, faults: list[Fault], missing: str) -> np.ndarray:
 def _describe(table: Table, fault: Fault) -> str:
     rows = np.flatnonzero(fault.absent)
     cells = join_text([table.text(index).take(rows) for index in fault.columns], " ")
-    unreadable = cells.filter(~matches(cells, BLANK)).unique()[:3].to_pylist()
+    unreadable = kept(cells, ~matches(cells, BLANK)).unique()[:3].to_pylist()
     examples = f": {quoted(cell[:40] for cell in unreadable)}" if unreadable else ""
+    if matches(cells, UNSAVED_FORMULA).any():
+        examples += ": formulas with no stored value, which saving in a spreadsheet program adds"
     return (
         f"{len(rows):,} of {counted(len(table), 'row')} in {table.title} "
         f"{'has' if len(rows) == 1 else 'have'} no {'readable ' * bool(unreadable)}{fault.role} "

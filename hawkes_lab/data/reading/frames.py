@@ -1,5 +1,6 @@
 """Tables and columns of pandas, Arrow, Polars and the other libraries that narwhals knows."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hawkes_lab.data import clock
+from hawkes_lab.data.columns import native, plain_arrow, to_arrow
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.timestamps import as_text, parse_timestamps
+from hawkes_lab.data.timestamps import as_text
 
-_UNIFORM = ("string", "integer", "floating", "boolean", "timedelta")
+_UNIFORM = ("string", "integer", "floating", "boolean")
 
 
 def from_library(source: Any) -> Table | None:
@@ -27,10 +30,10 @@ def from_library(source: Any) -> Table | None:
         return from_arrow(pa.table(source))
     if isinstance(source, np.ndarray | list | tuple | dict):
         return None
-    return _through_narwhals(source)
+    return through_narwhals(source)
 
 
-def _through_narwhals(source: Any) -> Table | None:
+def through_narwhals(source: Any) -> Any:
     import narwhals as nw
 
     frame = nw.from_native(source, pass_through=True, allow_series=True)
@@ -40,20 +43,19 @@ def _through_narwhals(source: Any) -> Table | None:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return None
-    # Only an Enum has an order of its own. A Polars Categorical sorts as its text does.
-    unordered = [name for name, kind in frame.schema.items() if kind == nw.Categorical]
-    return from_arrow(frame.with_columns(nw.col(n).cast(nw.String) for n in unordered).to_arrow())
+    names = frame.columns
+    return _table(names, lambda i: plain_arrow(to_arrow(frame.get_column(names[i]))), len(frame))
 
 
-def from_arrow(table: pa.Table, title: str = "the table") -> Table:
-    @cache
+def from_arrow(table: pa.Table) -> Table:
     def load(index: int) -> pa.Array:
-        column = table.column(index)
-        if column.type in (pa.string(), pa.string_view()):
-            column = column.cast(pa.large_string())
-        return column.combine_chunks()
+        return plain_arrow(table.column(index), table.field(index).metadata)
 
-    return Table(title, table.column_names, load, np.arange(len(table)), "position", typed=True)
+    return _table(table.column_names, load, len(table))
+
+
+def _table(names: list[Any], load: Callable[[int], pa.Array], rows: int) -> Table:
+    return Table("the table", names, cache(load), np.arange(rows), "position", typed=True)
 
 
 def from_pandas(frame: pd.DataFrame) -> Table:
@@ -64,8 +66,7 @@ def from_pandas(frame: pd.DataFrame) -> Table:
         if name not in names and (name is not None or values.dtype.kind in "Mm"):
             names.append("index" if name is None else name)
             columns.append(values)
-    load = cache(lambda index: as_arrow(pd.Series(columns[index])))
-    return Table("the table", names, load, np.arange(len(frame)), "position", typed=True)
+    return _table(names, lambda index: as_arrow(pd.Series(columns[index])), len(frame))
 
 
 def as_arrow(column: pd.Series) -> pa.Array:
@@ -74,17 +75,24 @@ def as_arrow(column: pd.Series) -> pa.Array:
         categories = as_arrow(pd.Series(column.cat.categories))
         return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), categories)
     if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
+        column = pd.Series(native(column))
     if isinstance(column.dtype, pd.IntervalDtype):
         return as_text(column)
     if column.dtype == object:
         kind = pd.api.types.infer_dtype(column)
-        if kind == "datetime" and len({str(getattr(v, "tzinfo", "")) for v in column}) == 1:
-            column = pd.Series(parse_timestamps(column))
+        present = column.dropna()
+        zones = {str(getattr(v, "tzinfo", "")) for v in present} if kind == "datetime" else ()
+        if len(zones) == 1 or kind in ("timedelta", "period"):
+            values = pd.Series(clock.as_column(present.to_numpy()), np.flatnonzero(column.notna()))
+            column = values.reindex(range(len(column)))
+        elif len(present) and all(isinstance(value, list | np.ndarray) for value in present):
+            lists = [value if isinstance(value, list | np.ndarray) else [] for value in column]
+            cells = pd.Series([cell for cells in lists for cell in cells], dtype=object)
+            return pa.LargeListArray.from_arrays(np.cumsum([0, *map(len, lists)]), as_arrow(cells))
         elif kind not in _UNIFORM:  # text keeps every digit and offset of a mixture
             return as_text(column)
     try:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
         return as_text(column)
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return plain_arrow(array)

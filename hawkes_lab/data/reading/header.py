@@ -79,6 +79,8 @@ def find_header(rows: Sequence[Row], wanted: list[str]) -> Header:
         wordy = not any(map(is_value, names))
         above_data = not data or index < like_data[0]
         covers = len(names) > max(usual, default=0) and not any(is_value(names[i]) for i in usual)
+        if not asked and any(re.search(r"\d:\d\d:\d\d", name) for name in names):
+            continue  # a line of a log, cut in the wrong places
         if not (wordy and above_data) and not ((asked or timed) and covers):
             continue
         filled = sum(not is_unit(name) and not re.match(BLANK, name) for name in names)

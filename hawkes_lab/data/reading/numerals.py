@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.reading.table import Table, is_list
 from hawkes_lab.data.timestamps import Text, matches
 from hawkes_lab.errors import InputError
 
@@ -64,7 +64,9 @@ def _marks_shown(table: Table) -> set[str]:
     """The decimal marks that some number in the first rows leaves no doubt about."""
     shown = set()
     for index in range(0 if table.typed else len(table.names)):
-        for cell in set(table.text(index, _SAMPLE_ROWS).to_pylist()):
+        cells = table.load(index)
+        cells = cells.flatten() if is_list(cells.type) else cells
+        for cell in set(cells[:_SAMPLE_ROWS].to_pylist()):
             fitting = [mark for mark, number in _NUMBER.items() if re.match(number, cell)]
             if len(fitting) == 1 and fitting[0] in cell:
                 shown.add(fitting[0])

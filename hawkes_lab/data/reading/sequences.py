@@ -54,22 +54,11 @@ def _dated_axes(
     unit = clock.unit_named(unit or "s")
     sizes = np.diff(edges)
     origins = stamps[np.minimum(edges[:-1], len(stamps) - 1)] if starts is None else starts
-    times = _elapsed(stamps, origins.repeat(sizes), unit)
-    lengths = _elapsed(stamps[edges[1:] - 1] if ends is None else ends, origins, unit)
+    times = clock.elapsed(stamps, origins.repeat(sizes), unit)
+    lengths = clock.elapsed(stamps[edges[1:] - 1] if ends is None else ends, origins, unit)
     tick = clock.NANOSECONDS[stamps.unit] / clock.NANOSECONDS[unit]
     for low, high, origin, length in zip(edges, edges[1:], origins, lengths.tolist(), strict=False):
         own = times[low:high]
         inside = high > low and own[0] >= 0 and own[-1] <= length
         may_merge = inside and np.spacing(own[-1]) > tick and not np.diff(own).all()
         yield clock.Axis(own, 0.0, length, unit, origin) if inside and not may_merge else None
-
-
-def _elapsed(stamps: pd.DatetimeIndex, origins: pd.DatetimeIndex, unit: str) -> np.ndarray:
-    """Subtract as integers, whole seconds apart from fractions, so that nothing overflows."""
-    parts = []
-    for index in (stamps, origins):
-        tick = clock.NANOSECONDS[index.unit]
-        seconds, ticks = np.divmod(index.asi8, 10**9 // tick)
-        parts.append(np.stack([seconds, ticks * tick]))
-    seconds, nanoseconds = parts[0] - parts[1]
-    return (seconds * 1e9 + nanoseconds) / clock.NANOSECONDS[unit]

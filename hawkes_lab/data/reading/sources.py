@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hawkes_lab.data import labels
+from hawkes_lab.data import labels, quantities
+from hawkes_lab.data.columns import joined, native
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import frames
 from hawkes_lab.data.reading.formats import files
@@ -25,6 +26,10 @@ def open_table(source: Any, options: Options) -> tuple[Table, Options]:
         callable(getattr(source, "read", None)) and not hasattr(source, "columns")
     ):
         return files.read_file(source, options), options
+    if quantities.is_quantity(source) or (
+        isinstance(source, list) and source and all(map(_is_one_quantity, source))
+    ):
+        (source,), options = _as_numbers([source], options)
     if (table := frames.from_library(source)) is not None:
         return table, options
     if isinstance(source, Events) or not isinstance(source, Iterable):
@@ -35,7 +40,7 @@ def open_table(source: Any, options: Options) -> tuple[Table, Options]:
     if isinstance(source, Mapping):
         if not options.columns and not any(map(is_time_name, source)):
             return _one_array_per_type(list(source.values()), list(source), options)
-        return _from_pandas(source), options
+        return _from_mapping(source, options)
     if hasattr(source, "__array__"):
         array = source if isinstance(source, np.ndarray) else np.asarray(source)
         if array.dtype.kind != "O" or array.ndim != 1:
@@ -53,6 +58,27 @@ def open_table(source: Any, options: Options) -> tuple[Table, Options]:
             "the position of the time, and for types use Events.from_arrays."
         )
     return _one_array_per_type(items, options.type_names, options)
+
+
+def _is_one_quantity(value: Any) -> bool:
+    return quantities.is_quantity(value) and not np.ndim(value)
+
+
+def _as_numbers(arrays: list[Any], options: Options) -> tuple[Any, Options]:
+    converted, start, end, unit = quantities.as_numbers(
+        arrays, options.start, options.end, options.unit
+    )
+    epoch = options.epoch or (options.epoch if converted is arrays else False)
+    return converted, replace(options, start=start, end=end, unit=unit, epoch=epoch)
+
+
+def _from_mapping(source: Mapping[Any, Any], options: Options) -> tuple[Table, Options]:
+    columns = {name: native(column) for name, column in source.items()}
+    for name, column in source.items():
+        is_time = name in options.time if options.time else is_time_name(name)
+        if is_time and quantities.is_quantity(column):
+            (columns[name],), options = _as_numbers([column], options)
+    return _from_pandas(columns), options
 
 
 def _is_array(value: Any) -> bool:
@@ -87,10 +113,10 @@ def _one_array_per_type(arrays: list[Any], names: Any, options: Options) -> tupl
     if len(names) != len(arrays):
         raise InputError(f"give one name per array: {len(arrays)} arrays, {len(names)} names.")
     sizes = [len(array) for array in arrays]
-    filled = [pd.Series(array) for array in arrays if len(array)] or [pd.Series([], dtype=float)]
+    arrays, options = _as_numbers(arrays, options)
     codes = np.repeat(np.arange(len(arrays)), sizes)
     columns = [
-        frames.as_arrow(pd.concat(filled, ignore_index=True)),
+        frames.as_arrow(joined(arrays)),
         pa.DictionaryArray.from_arrays(codes, [str(name) for name in names]),
     ]
     table = Table(

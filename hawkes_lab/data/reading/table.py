@@ -29,6 +29,14 @@ def is_text(column: pa.Array) -> bool:
     return column.type in (pa.string(), pa.large_string(), pa.string_view())
 
 
+def is_list(kind: Any) -> bool:
+    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
+
+
+def kept(column: pa.Array, keep: np.ndarray) -> pa.Array:
+    return column.filter(pa.array(keep))
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
@@ -39,10 +47,17 @@ class Table:
     typed: bool = False  # whether the source tells numbers from text
     cluttered: bool = True  # whether comments, units and totals may lie among untyped rows
     guessed_encoding: str | None = None
+    counts_from_1904: bool = False  # a workbook's dates, which otherwise count from 1900
+    lengths: np.ndarray | None = None  # each row's number of cells, if they differ
+    padded: bool = False  # whether runs of spaces part the cells, so that none can be empty
 
     @classmethod
     def of_text(cls, title: str, names: Sequence[Any], columns: Sequence[Any], **rest: Any) -> Self:
-        return cls(title, names, cache(lambda index: as_text(columns[index])), **rest)
+        def load(index: int) -> pa.Array:
+            column = columns[index]
+            return column if is_list(getattr(column, "type", None)) else as_text(column)
+
+        return cls(title, names, cache(load), **rest)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -50,16 +65,20 @@ class Table:
     def take(self, keep: np.ndarray) -> Self:
         if keep.all():
             return self
-        load = cache(lambda index: self.load(index).filter(keep))
-        return replace(self, load=load, places=self.places[keep])
+        load = cache(lambda index: kept(self.load(index), keep))
+        lengths = None if self.lengths is None else self.lengths[keep]
+        return replace(self, load=load, places=self.places[keep], lengths=lengths)
+
+    def head(self, most: int) -> Self:
+        return replace(self, load=lambda index: self.load(index)[:most], places=self.places[:most])
 
     def text(self, index: int, most: int | None = None) -> Text:
         column = self.load(index)[:most]
-        if not self.typed:
+        if not self.typed and is_text(column):
             return column
         try:
             return as_text(column)
-        except pa.ArrowException:
+        except (pa.ArrowException, TypeError):
             raise InputError(
                 f"{self.describe(index)} holds {column.type}. Give one number, timestamp or label "
                 "in each row."
@@ -77,7 +96,11 @@ class Table:
         for key in (lambda name: name, name_key):
             if found := [i for i, name in enumerate(self.names) if key(name) == key(column)]:
                 return found
-        return [i for i, name in enumerate(self.names) if without_unit(name) == name_key(column)]
+        bare = [without_unit(name) for name in self.names]
+        for known in (name_key(column), f"properties{name_key(column)}"):  # the second is GeoJSON's
+            if found := [i for i, name in enumerate(bare) if name == known]:
+                return found
+        return []
 
     def find(self, keyword: str, column: Column) -> int:
         found = self.matching(column)

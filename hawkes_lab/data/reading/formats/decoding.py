@@ -23,7 +23,7 @@ def to_utf8(data: bytes, title: str, options: Options) -> tuple[bytes, str | Non
     """The text, and the name of its encoding if that had to be guessed."""
     guess = None
     if encoding := options.encoding or _wide_encoding(data):
-        data = _decoded(data, encoding, title).encode()
+        data = _decoded(data, encoding, title).encode(errors="replace")
     elif re.search(rb"[\x01-\x06\x10-\x17]", data[:2000]) and options.delimiter is None:
         raise InputError(f"{title} is not text, xlsx, Parquet or Feather. Save it as CSV.")
     elif not data.isascii() and not _decodes(data, "utf-8"):
@@ -70,7 +70,8 @@ def _decodes(data: bytes, encoding: str) -> bool:
 def _decode_legacy(data: bytes, names: list[str]) -> tuple[str, str]:
     escaped = data.decode("utf-8", "surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
-    if len(re.findall("[\x80-\ud7ff]", escaped)) >= len(stray.findall(escaped)):
+    sound = data.decode("utf-8", "ignore")
+    if len(sound) - len(sound.encode("ascii", "ignore")) >= len(escaped) - len(sound):
         text = stray.sub(lambda c: bytes([ord(c[0]) - 0xDC00]).decode("cp1252", "replace"), escaped)
         if not re.search("[\udc80-\udcff][^\0-\x7f]|[^\0-\x7f][\udc80-\udcff]", escaped):
             return text, "UTF-8 mixed with cp1252"

@@ -4,28 +4,47 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from hawkes_lab.data.reading import limits
 from hawkes_lab.data.reading.formats import dialects
 from hawkes_lab.data.reading.header import COMMENT, Header, is_comment, is_value
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
+from hawkes_lab.data.timestamps import matches
 from hawkes_lab.errors import InputError, listing, warn
 
 _SAMPLE_ROWS = 150
+_SAMPLE_BYTES = 2**20
 _LONGEST_PREAMBLE = 5_000
+_ZMAP = (
+    "longitude",
+    "latitude",
+    "year",
+    "month",
+    "day",
+    "mag",
+    "depth",
+    "hour",
+    "minute",
+    "second",
+)
 
 
 def read_delimited(data: bytes, title: str, options: Options) -> Table:
+    limits.require_short_lines(data, title)
+    data = _preformatted(data)
     if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", data):
         raise InputError(f"{title} is a web page or XML, not a table. Download or save it as CSV.")
     delimiter, header = dialects.detect(_sample(data), options)
     if not header.names:
         raise InputError(f"found no column names, numbers or timestamps in {title}. Check it.")
+    limits.require_shape(data.count(b"\n"), len(header.names), len(data), title)
     warn_of_rows_above(header, title, "line")
     stream = io.BytesIO(data)
     for _ in range(header.first_row):
@@ -33,8 +52,45 @@ def read_delimited(data: bytes, title: str, options: Options) -> Table:
     offset = stream.tell()
     if regular := _read_regular(data, offset, delimiter, len(header.names)):
         columns, lines = regular
-        return Table.of_text(title, header.names, columns, places=header.first_row + lines)
-    return _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
+        table = Table.of_text(title, header.names, columns, places=header.first_row + lines)
+    else:
+        limits.require_few_cells(data.count(b"\n") * max(len(header.names), 4), title)
+        table = _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
+    return (
+        replace(table, names=[*_ZMAP, *table.names[10:]][: len(table.names)])
+        if _is_zmap(table)
+        else table
+    )
+
+
+def _preformatted(data: bytes) -> bytes:
+    """The text that a search page shows between <pre> tags, with each line in its place."""
+    opening = re.search(rb"(?im)(^|>)[ \t]*<pre\b[^>\n]{0,200}>", data[:100_000])
+    if not opening or (b'"' in data[: opening.start()] and not re.match(rb"\s*<", data)):
+        return data
+    rest = data[opening.end() :]
+    closing = max(rest.rfind(b"</pre>"), rest.rfind(b"</PRE>"))
+    inside = re.sub(
+        rb"(?i)</?(pre|a|b|br|hr)\b[^<>\n]*>", b"", rest[:closing] if closing >= 0 else rest
+    )
+    return b"\n" * data.count(b"\n", 0, opening.end()) + inside
+
+
+def _is_zmap(table: Table) -> bool:
+    """ZMAP has no header, but its columns have a fixed order, which their values give away."""
+    shapes = {
+        2: r"\d{4}",
+        3: "0?[1-9]|1[0-2]",
+        4: r"[0-2]?\d|3[01]",
+        7: r"[01]?\d|2[0-4]",
+        8: r"[0-5]?\d",
+    }
+    if list(table.names[:9]) != list(range(9)) or not len(table):
+        return False
+    return all(
+        matches(table.text(i, 100), rf"^({shape})(\.{'[0-9]' if i == 2 else 0}*)?$").mean() > 0.9
+        for i, shape in shapes.items()
+    )
 
 
 def warn_of_rows_above(header: Header, title: str, place: str) -> None:
@@ -47,11 +103,13 @@ def warn_of_rows_above(header: Header, title: str, place: str) -> None:
 
 
 def _sample(data: bytes) -> list[str]:
-    lines, with_digits = [], 0
-    for raw in io.BytesIO(data):
+    lines, with_digits, stream = [], 0, io.BytesIO(data)
+    for raw in stream:
         lines.append(line := raw.decode().rstrip("\n"))
         with_digits += bool(re.search(r"\d", line)) and not re.match(COMMENT, line)
         if with_digits >= _SAMPLE_ROWS or len(lines) >= _LONGEST_PREAMBLE:
+            break
+        if stream.tell() > _SAMPLE_BYTES and (with_digits > 2 or stream.tell() > 4 * _SAMPLE_BYTES):
             break
     return lines
 
@@ -63,7 +121,9 @@ def _read_regular(
     if delimiter == dialects.WHOLE_LINE:
         delimiter = "\x1f"
     elif delimiter in (dialects.SPACES, dialects.SPACES_BUT_IN_TIMESTAMPS):
-        if any(gap in data for gap in (b"  ", b"\t", b"\n ", b" \n")):
+        if any(gap in data for gap in (b"  ", b"\t", b"\n ", b" \n", b"[")) or data.startswith(
+            b" ", offset
+        ):
             return None
         delimiter = " "
     elif not dialects.is_separator(delimiter) or not delimiter.isascii():
@@ -128,32 +188,23 @@ def _read_irregular(lines: list[str], delimiter: str, header: Header, title: str
     names = list(header.names)
     if _has_row_names([row for _, row in records], len(names), delimiter):
         names.insert(0, "")
-    width, long, short = len(names), [], []
-    for line, row in records:
+    width, lengths = len(names), np.full(len(records), len(names))
+    for number, (_, row) in enumerate(records):
         if len(row) == width:
             continue
         if is_comment([row[0].strip()]) and (len(row) > width or not any(map(is_value, row))):
             row[:] = ["# "]
-        elif "".join(row[width:]).strip():
-            long.append(line)
-        elif len(row) < width and names[len(row)] != "" and any(is_value(c.strip()) for c in row):
-            short += [] if is_comment(row) else [line]
+        elif len(row) > width:
+            lengths[number] = len(row) if "".join(row[width:]).strip() else width
+        elif (
+            names[len(row)] != "" and any(is_value(c.strip()) for c in row) and not is_comment(row)
+        ):
+            lengths[number] = len(row)
         row[:] = row[:width] + [""] * (width - len(row))
-    if long or (short and not dialects.is_separator(delimiter)):
-        raise InputError(
-            f"{title} has {width} column{'s' * (width > 1)}, but rows with "
-            f"{'more' if long else 'fewer'} cells ({_lines(long or short)}), so values may be in "
-            "the wrong column. Quote any value that holds the delimiter, fix those rows, or pass "
-            "delimiter=."
-        )
-    if short:
-        warn(
-            f"{title} has rows with fewer than its {width} cells ({_lines(short)}). The last "
-            "cells were taken to be the missing ones: check that the rows are not cut off."
-        )
     columns = [pa.array([row[i] for _, row in records], pa.large_string()) for i in range(width)]
     places = np.array([line for line, _ in records], dtype=np.int64)
-    return Table.of_text(title, names, columns, places=places)
+    padded = not dialects.is_separator(delimiter)
+    return Table.of_text(title, names, columns, places=places, lengths=lengths, padded=padded)
 
 
 def _has_row_names(rows: list[list[str]], width: int, delimiter: str) -> bool:
@@ -164,7 +215,3 @@ def _has_row_names(rows: list[list[str]], width: int, delimiter: str) -> bool:
     return labels[:1] in (["0"], ["1"]) and labels == [
         str(int(labels[0]) + step) for step in range(len(rows))
     ]
-
-
-def _lines(numbers: list[int]) -> str:
-    return f"line{'s' * (len(numbers) > 1)} {listing(numbers)}"

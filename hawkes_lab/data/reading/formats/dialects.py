@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from hawkes_lab.data.reading import limits
 from hawkes_lab.data.reading.header import Header, data_rows, find_header, is_value
 from hawkes_lab.data.reading.options import Options
 
@@ -20,9 +21,12 @@ _CELL = {
     ALIGNED: re.compile(rf"{_QUOTED}|(\S+(?: [^\s\"]+)*)"),
     SPACES: re.compile(rf"{_QUOTED}|(\S+)"),
     SPACES_BUT_IN_TIMESTAMPS: re.compile(
-        rf"{_QUOTED}|(\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: [AaPp][Mm]\b)?|\S+)"
+        rf"{_QUOTED}|(\[(?:[^][]{{0,40}}\d:\d\d[^][]{{0,40}}| *[\d.]+)\]"
+        r"|(?:\d{1,4}[-/.] ?\w{1,9}[-/.] ?\d{1,4}(?: {1,2}|T))?\d+: ?\d+(?:: (?=\d\b))?\S*"
+        r"(?: [AaPp][Mm]\b)?|\S+)"
     ),
 }
+_BRACKETED_TIME = re.compile(r"^\[([^][]*\d:\d\d[^][]*| *[\d.]+)\]$")
 # Of two that fit equally the earlier wins: commas and spaces also occur inside values.
 _CANDIDATES = ("\t", ";", "|", ",", WHOLE_LINE, SPACES_BUT_IN_TIMESTAMPS, SPACES, ALIGNED)
 
@@ -43,6 +47,8 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         if not is_separator(delimiter):
             found = _CELL[delimiter].findall(line)
             cells = [bare or inner.replace('""', '"') for inner, bare in found]
+            if "[" in line:
+                cells = [_BRACKETED_TIME.sub(r"\1", cell) for cell in cells]
         elif '"' in line and len(line) < csv.field_size_limit():
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         else:
@@ -65,7 +71,7 @@ def detect(lines: list[str], options: Options) -> Dialect:
     lines = ["", *lines[1:]] if declared else lines
     fits = []
     for delimiter in candidates:
-        rows = list(split(lines, delimiter))
+        rows = [row[: limits.COLUMNS + 1] for row in split(lines, delimiter)]
         header = find_header(rows, options.names)
         fits.append((_fit(rows, header, delimiter, options), Dialect(delimiter, header)))
     return max(fits, key=lambda fit: fit[0])[1]
@@ -88,8 +94,18 @@ def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options
         divides = width > 1 or len(header.names) > 1
     even = count >= 0.98 * len(data)
     agrees = named and len(header.names) == width
-    if delimiter == "," and options.decimal == "," and not agrees:
+    # Logs write the milliseconds of 10:00:00,250 after a comma.
+    in_clock = delimiter == "," and all(re.search(r":\d\d,\d{3}\]? ", ",".join(r)) for r in data)
+    if delimiter == "," and (options.decimal == "," or in_clock) and not agrees:
         divides = False
     values = sum(map(is_value, data[-1])) / len(data[-1])
     separated = named and is_separator(delimiter) and len(header.names) > 1
-    return (divides, header.score[0], agrees or separated, agrees, even, values == 1)
+    return (
+        divides,
+        header.score[0],
+        agrees or separated,
+        agrees,
+        len(data) >= filled / 2,
+        even,
+        values == 1,
+    )

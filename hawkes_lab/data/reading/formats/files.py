@@ -13,21 +13,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from hawkes_lab.data.reading import frames
-from hawkes_lab.data.reading.formats import decoding, delimited, json_records, workbooks
+from hawkes_lab.data.reading import limits
+from hawkes_lab.data.reading.formats import decoding, delimited, json_records, quakeml, workbooks
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
 from hawkes_lab.errors import InputError, quoted, suggestion
 
-_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-    b"\x28\xb5\x2f\xfd": lambda data: pa.input_stream(pa.py_buffer(data), "zstd").read(),
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, "zstd"),
 }
+_CHUNK_BYTES = 2**23
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
     b"\x89HDF": "an HDF5 or netCDF file. If Hawkes Lab saved it, open it with hl.load",
@@ -35,13 +35,16 @@ _FOREIGN = {
     b"MATLAB ": "a MATLAB file. Load it with scipy.io.loadmat and pass the arrays",
     b"%PDF": "a PDF. Save the table as CSV",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+_DAMAGE = (
+    *(OSError, EOFError, ValueError, NotImplementedError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
+)
 
 
 def read_file(source: Any, options: Options) -> Table:
-    title, data = _contents(source)
-    if isinstance(data, str):
-        data, options = data.encode(errors="replace"), replace(options, encoding="utf-8")
+    title, data, was_text = _contents(source)
+    if was_text:
+        options = replace(options, encoding="utf-8")
     try:
         data = _unpacked(data, title)
         if data.startswith(b"PK\x03\x04"):
@@ -49,30 +52,57 @@ def read_file(source: Any, options: Options) -> Table:
         if options.sheet is not None:
             raise InputError(f"{title} is not a workbook, so it has no sheets. Leave sheet= out.")
         if data.startswith((b"PAR1\x15", b"ARROW1\0")):
-            return _read_columnar(data, title)
+            from hawkes_lab.data.reading.formats.columnar import read_columnar
+
+            return read_columnar(data, title)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{title} is damaged or cut off ({error}). Get a new copy.") from None
     for signature, advice in _FOREIGN.items():
         if data.startswith(signature):
             raise InputError(f"{title} is {advice}.")
+    if data[257:262] == b"ustar" and b"\0" in data[:100]:
+        raise InputError(f"{title} is a tar archive. Unpack it, and pass one file.")
+    if not re.match(rb"[\s\0\xef\xbb\xbf\xfe\xff]*[<\[{]", data[:1000]):  # these may be one line
+        limits.require_short_lines(data, title)
     data, guess = decoding.to_utf8(data, title, options)
     if not data or data.isspace():
         raise InputError(f"{title} is empty. Check the export that made it.")
-    if json_records.is_json(data) and options.delimiter is None:
+    if quakeml.is_quakeml(data):
+        table = quakeml.read_quakeml(data, title)
+    elif json_records.is_json(data) and options.delimiter is None:
         table = json_records.read_json(data.decode(), title)
     else:
         table = delimited.read_delimited(data, title, options)
     return replace(table, guessed_encoding=guess)
 
 
-def _contents(source: Any) -> tuple[str, bytes | str]:
+def _drained(stream: Any, title: str, packed: int = limits.FILE_BYTES) -> tuple[bytes, bool]:
+    """All of a stream, and whether it gave text. Pieces let a limit or Ctrl-C stop the reading."""
+    whole, was_text = io.BytesIO(), False
+    while chunk := stream.read(_CHUNK_BYTES):
+        was_text = isinstance(chunk, str)
+        whole.write(chunk.encode(errors="replace") if was_text else chunk)
+        limits.require_size(whole.tell(), packed, title)
+    return whole.getvalue(), was_text
+
+
+def _contents(source: Any) -> tuple[str, bytes, bool]:
     if isinstance(source, bytes):
-        return "the data", source
+        return "the data", source, False
     if hasattr(source, "read"):
         title = os.path.basename(str(getattr(source, "name", "the file")))
         try:
-            return title, source.read()
-        except (OSError, ValueError) as error:
+            try:
+                return title, *_drained(source, title)
+            except TypeError:  # its read() takes no size
+                whole = source.read()
+                wrap = io.StringIO if isinstance(whole, str) else io.BytesIO
+                return title, *_drained(wrap(whole), title)
+        except InputError:
+            raise
+        except _DAMAGE as error:
             raise InputError(f"cannot read {title}: {error}. Pass its path instead.") from None
     if re.match(r"\w{2,}://", str(source)):
         raise InputError(f"{source} is an address. Download the file, and pass its path.")
@@ -80,7 +110,11 @@ def _contents(source: Any) -> tuple[str, bytes | str]:
         raise InputError("the source is text rather than a path. Wrap it in io.StringIO.")
     path = Path(os.path.expanduser(source))
     try:
-        return path.name, path.read_bytes()
+        limits.require_size(path.stat().st_size, limits.FILE_BYTES, path.name)
+        with path.open("rb") as file:
+            return path.name, *_drained(file, path.name)
+    except InputError:
+        raise
     except FileNotFoundError:
         beside = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
         advice = suggestion(path.name, beside)
@@ -92,11 +126,12 @@ def _contents(source: Any) -> tuple[str, bytes | str]:
 
 def _unpacked(data: bytes, title: str) -> bytes:
     for signature, decompress in _DECOMPRESSORS.items():
-        if data.startswith(signature):
-            return decompress(data)
+        if re.match(signature, data):
+            return _drained(decompress(io.BytesIO(data)), title, len(data))[0]
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        limits.require_size(sum(info.file_size for info in archive.infolist()), len(data), title)
         members = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", n)]
         if "[Content_Types].xml" in members:
             return data
@@ -105,16 +140,6 @@ def _unpacked(data: bytes, title: str) -> bytes:
         if len(members) != 1:
             raise InputError(f"{title} holds several files ({quoted(members)}). Unpack one.")
         try:
-            return archive.read(members[0])
+            return _drained(archive.open(members[0]), title, len(data))[0]
         except RuntimeError as error:
             raise InputError(f"cannot unpack {title} ({error}). Unpack it first.") from None
-
-
-def _read_columnar(data: bytes, title: str) -> Table:
-    from pyarrow import feather, parquet
-
-    stream = pa.BufferReader(data)
-    is_parquet = data.startswith(b"PAR1")
-    table = parquet.ParquetFile(stream).read() if is_parquet else feather.read_table(stream)
-    rows = np.arange(1, len(table) + 1)
-    return replace(frames.from_arrow(table, title), places=rows, place="row")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.data import clock
-from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.times.choice import holds_clock_times, holds_timestamps
+from hawkes_lab.data.reading.table import Table, name_key
+from hawkes_lab.data.reading.times.kinds import holds_clock_times, holds_timestamps, sample
 from hawkes_lab.data.reading.times.values import Times
 from hawkes_lab.errors import InputError, warn
 
 _SAMPLE = 10_000
 _ENOUGH_TO_TELL = 12
+_ZONE = r"(UTC|GMT)?[+-][01]\d:?(00|30|45)|UTC|GMT|JST|[ECMP][SD]T|[WCE]ES?T|[A-Z][a-z]+/[A-Z]\w+"
 _SUNDAY = 6
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 
@@ -22,7 +23,7 @@ def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
     """Rows in order, but for one step back of under an hour on the night that clocks change."""
     if stamps.tz is not None or (np.diff(stamps.asi8) >= 0).all():
         return
-    steps = np.diff(stamps.to_numpy()) / np.timedelta64(1, "h")
+    steps = np.diff(clock.elapsed(stamps, stamps[0], "hour"))
     steps *= np.sign(np.sign(steps).sum())
     rows = np.flatnonzero((steps < 0) & (steps > -1)) + 1
     when = stamps[rows]
@@ -35,6 +36,22 @@ def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
             "daylight saving ends, and sorting mixes the two hours. Pass timezone=, such as "
             "'America/New_York', to keep them apart."
         )
+
+
+def warn_if_zones_are_apart(stamps: pd.DatetimeIndex, table: Table, columns: list[int]) -> None:
+    """Wall-clock times of several zones, with each row's zone in a column of its own."""
+    for index, name in enumerate(table.names if stamps.tz is None else ()):
+        if index == columns[-1] + 1 or re.fullmatch(
+            "tz|timezone|(utc|gmt|tz)offset", name_key(name)
+        ):
+            cells = sample(table, index)
+            zoned = cells and all(re.fullmatch(_ZONE, cell) for cell in cells)
+            if zoned and len(table.text(index).unique()) > 1:
+                names = [table.names[i] for i in (*columns, index)]
+                warn(
+                    f"{table.describe(index)} holds several time zones, but the times were read "
+                    f"as on one clock. Pass time={names!r} to use them."
+                )
 
 
 def warn_if_numbers_are_clock_digits(values: np.ndarray, table: Table, index: int) -> None:
