@@ -122,7 +122,7 @@ def in_unit(durations: Any, unit: str) -> Any:
     name, count = np.datetime_data(durations.dtype)
     if name in ("Y", "M", "generic"):
         raise InputError(f"durations of type {durations.dtype} have no fixed length. Give days.")
-    tick = count * (np.timedelta64(1, name) / np.timedelta64(1, "ns"))
+    tick = count * (np.ones((), f"m8[{name}]") / np.timedelta64(1, "ns"))
     ticks = np.where(np.isnat(durations), np.nan, durations.view(np.int64))
     length = NANOSECONDS[unit]
     return ticks * (tick / length) if tick >= length else ticks / (length / tick)

@@ -117,7 +117,7 @@ def test_early_dates_last_through_tables_windows_files_and_fits(zone, tmp_path):
     late.save(tmp_path / "late.nc")
     same_events(hl.load(tmp_path / "late.nc"), late)
     assert "869-07-13" in repr(events)
-    assert "869-07-13" in str(hl.fit(events, hl.Hawkes(kernel=hl.Exponential(decay=1))).summary())
+    assert "869-07-13" in str(hl.fit(events).summary())
 
 
 def test_periods_are_their_starts_by_every_route():

@@ -19,11 +19,11 @@ def require_aligned(table: Table, last: int, events: np.ndarray) -> None:
     # Where many lengths are usual, the rows end in free text or in a list.
     by_design = len(np.unique(lengths[events])) > 2 and uneven.sum() > 0.2 * events.sum()
     unsure = uneven & ~_in_place(table, last, even)
-    if by_design and table.padded:
-        leads_text = (
-            last < lengths[events].min() - 1 and (_kinds(table, last)[events] == _WORD).all()
+    if by_design:
+        leads_text = last < min(lengths[events].min(), width) - 1 and all(
+            (_kinds(table, index)[events] == _WORD).mean() > 0.9 for index in (last, last + 1)
         )
-        unsure &= not (last == 0 or leads_text)
+        unsure &= not (leads_text or (last == 0 and table.padded))
     long, short = lengths > width, lengths < width
     for rows, word in ((unsure & long, "more"), (unsure & short & table.padded, "fewer")):
         if rows.any():

@@ -99,7 +99,7 @@ def _rows(sheet: Any) -> Iterator[tuple[int, dict[int, str]]]:
             return cell
 
     book = sheet.parent
-    formats = (book.epoch, book._date_formats, getattr(book, "_timedelta_formats", set()))
+    formats = (book.epoch, book._date_formats, getattr(book, "_timedelta_formats", ()))
     with sheet._get_source() as source:
         for number, cells in Parser(source, sheet._shared_strings, True, *formats).parse():
             if row := {c["column"] - 1: text for c in cells if (text := _text(c["value"]))}:

@@ -54,7 +54,7 @@ def holds_timestamps(table: Table, index: int) -> bool:
 
 def holds_date_digits(table: Table, index: int) -> bool:
     cells = sample(table, index)
-    return bool(cells) and np.mean([bool(_DATE_DIGITS.fullmatch(c)) for c in cells]) > 0.8
+    return sum(bool(_DATE_DIGITS.fullmatch(cell)) for cell in cells) > 0.8 * len(cells)
 
 
 def holds_dates_only(table: Table, index: int) -> bool:
