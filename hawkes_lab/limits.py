@@ -19,6 +19,7 @@ PATH_EVENTS = 20_000_000  # expected in one path of a forecast
 SIMULATED_EVENTS = 5_000_000_000  # expected in all paths of a forecast or a back-test
 VALUES = 200_000_000  # times, lags or frequencies × the numbers worked out for each
 TERMS = 200_000_000_000  # events × lags or frequencies
+TIME_SCALE = 1e70  # and its reciprocal: a fourth power must still be a float
 
 
 def require_within(limit: int, size: float, what: str, remedy: str) -> None:
@@ -40,6 +41,15 @@ def require_few_points(points: Any, each: int, what: str = "times") -> None:
     """Refuse too many `points`, before they are copied, where `each` takes that many numbers."""
     count = len(points) if isinstance(points, range | list | tuple) else np.size(points)
     require_within(VALUES // each, count, what, "Ask for fewer at a time.")
+
+
+def require_moderate(length: float, what: str) -> None:
+    """Refuse a length of time that second derivatives and moments would overflow on."""
+    if not 1 / TIME_SCALE <= length <= TIME_SCALE:
+        raise InputError(
+            f"{what} is {length:.3g}, outside the range from {1 / TIME_SCALE:g} to {TIME_SCALE:g} "
+            "that the arithmetic can hold. Give the times in another unit."
+        )
 
 
 def require_memory(size: float, work: str, remedy: str) -> None:

@@ -28,6 +28,7 @@ def _split(events: Events | list[Events]) -> tuple[list[list[Floats]], Floats, F
     lengths = np.array([sequence.end - sequence.start for sequence in sequences])
     if not lengths.all():
         raise InputError("a window has no length. Give start= and end= when you make the events.")
+    limits.require_moderate(lengths.max(), "the window's length")
     return (
         split,
         lengths,

@@ -48,11 +48,17 @@ class CompositeSearch(Search):
         )
         return -gram
 
-    def curvature(self, values: Floats) -> tuple[Floats, Floats]:
+    def precise_curvature(self, values: Floats) -> tuple[Floats, Floats]:
+        """By central differences. Omori's K, c and p lie on a ridge that a unit can make narrow."""
+        (gradient, ahead), behind = self.curvature(values), self.curvature(values, -_NUDGE)[1]
+        return gradient, 0.5 * (ahead + behind)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def curvature(self, values: Floats, nudge: float = _NUDGE) -> tuple[Floats, Floats]:
         size, places = len(values), self.likelihood.weight_slots
         steps = np.zeros(size + 1)  # fixed slots have the index −1, and land in the last entry
-        steps[self.shapes] = _NUDGE * self.lines.slopes(values[self.shapes])
-        steps[self.lines.settled] = _NUDGE * values[self.lines.settled]
+        steps[self.shapes] = nudge * self.lines.slopes(values[self.shapes])
+        steps[self.lines.settled] = nudge * values[self.lines.settled]
         gradient, hessian = np.zeros(size + 1), np.zeros((size + 1, size + 1))
         for target, slots in enumerate(self.block.slots(values)):
             index = self.block.filled_by[target]

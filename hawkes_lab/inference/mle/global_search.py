@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError
@@ -55,6 +56,7 @@ class Search:
         self.weight_index = block.filled_by[:, self.likelihood.weight_slots]
         self.event_counts = space.pooled.counts[block.targets]
         slowest, fastest = self.likelihood.search_range()
+        limits.require_moderate(1 / fastest, "the shortest gap between events")
         self.bounds = math.log(_BEYOND_SLOWEST * slowest), math.log(_BEYOND_FASTEST * fastest)
         self.lines = Shapes(space, block, self.bounds)
         self.shapes = self.lines.index
@@ -177,13 +179,23 @@ class Search:
             np.add.at(hessian, np.ix_(index, index), bend)
         return gradient[:size], hessian[:size, :size]
 
+    def precise_curvature(self, values: Floats) -> tuple[Floats, Floats]:
+        """For standard errors, where a search can do with less."""
+        return self.curvature(values)
+
+    @np.errstate(over="ignore", invalid="ignore")
     def _profile_curvature(self, point: Point) -> tuple[Floats, Floats]:
-        """Along the shapes' lines, with the weights following their optimum."""
+        """Along the shapes' lines, with the weights following their optimum.
+
+        Where it overflows it is flat, which ends the climb.
+        """
         gradient, hessian = self.curvature(point.values)
         factors = point.values.copy()
         factors[self.shapes] = self.lines.slopes(factors[self.shapes])
         gradient, hessian = gradient * factors, hessian * np.outer(factors, factors)
         slope = gradient[self.shapes]
+        if not (np.isfinite(hessian).all() and np.isfinite(slope).all()):
+            return np.zeros(slope.size), np.zeros((slope.size, slope.size))
         bend = hessian[np.ix_(self.shapes, self.shapes)] + np.diag(slope * ~self.lines.is_signed)
         for index in self.weight_index:
             active = index[index >= 0][point.values[index[index >= 0]] != 0]
@@ -197,8 +209,8 @@ class Search:
         radius = 1.0
         for _ in range(200):
             slope, bend = self._profile_curvature(point)
-            here, limits = self.lines.to_line(point.values[self.shapes]), self.lines.limits
-            pressed = np.where(slope < 0, here <= limits[0] + 1e-9, here >= limits[1] - 1e-9)
+            here, ends = self.lines.to_line(point.values[self.shapes]), self.lines.limits
+            pressed = np.where(slope < 0, here <= ends[0] + 1e-9, here >= ends[1] - 1e-9)
             moving = ~pressed & (np.diag(bend) != 0)
             curvatures, axes = np.linalg.eigh(bend[np.ix_(moving, moving)])
             pull = axes.T @ slope[moving]

@@ -43,11 +43,12 @@ def describe_optimum(
     space: Space, search: Search, found: Found, values: Floats, log_likelihood: float
 ) -> BlockOptimum:
     block = search.block
-    is_weight, (gradient, hessian) = space.is_weight[block.free], search.curvature(values)
+    is_weight, (gradient, hessian) = space.is_weight[block.free], search.precise_curvature(values)
     at_bound = is_weight & (values == 0)
     at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
     information = -np.diag(hessian)
-    inside = ~at_bound & (information > 0)
+    inside = ~at_bound & (information > 0) & (information < np.inf)
+    inside &= np.isfinite(hessian[:, inside]).all(axis=1)
     root, flat = covariance_root(-hessian, inside)
     # A time scale at its bound is arbitrary. Any other shape there gives a simpler model, such as
     # one with no impact, and what follows from that model is as well known as ever.

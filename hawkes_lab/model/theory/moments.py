@@ -194,6 +194,7 @@ def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats
 def _level_covariance(system: _System, rates: Floats) -> Floats:
     from scipy.linalg import solve_continuous_lyapunov
 
+    limits.require_moderate(1 / np.abs(system.drift).max(), "the kernel's time scale")
     kicks = (system.raise_by * rates) @ system.raise_by.T + np.diag(system.jump_noise @ rates)
     return solve_continuous_lyapunov(system.drift, -kicks)
 
@@ -225,9 +226,11 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
         _require_terms(model, "the spectrum", means_only=False)
     limits.require_few_points(omega, 10 * model.size**2, "frequencies")
     rates, kernel, frequencies = model.stationary_rate, model.kernel, to_numbers(omega, None, None)
+    limits.require_moderate(kernel.time_scales.min(), "the kernel's time scale")
     gain = np.linalg.inv(np.eye(model.size) - kernel.transform(1j * frequencies))
     noise = kernel.jump_variances("the spectrum")
-    noise = noise / (kernel.time_scales**-2.0 + frequencies[:, None, None] ** 2)
+    with np.errstate(over="ignore"):  # at a vast frequency it is 0
+        noise = noise / (kernel.time_scales**-2.0 + frequencies[:, None, None] ** 2)
     density = (
         (gain * (rates + noise @ rates)[:, None]) @ gain.conj().transpose(0, 2, 1) / (2 * np.pi)
     )
