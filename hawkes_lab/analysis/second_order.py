@@ -62,7 +62,7 @@ def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
             f"{lengths.max():.6g}."
         )
     pairs = np.zeros((lags.size, len(rates), len(rates)))
-    # On a rounded clock many lags lie on an edge, and rounding must not scatter them to either side.
+    # On a rounded clock many lags lie on an edge, and must all fall on one side of it.
     reach = lags + slack([(part.start, part.end) for part in as_sequences(events)])
     for times, i, j in product(split, range(len(rates)), range(len(rates))):
         lots = _in_lots(reach, times[i].size + times[j].size)

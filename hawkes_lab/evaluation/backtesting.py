@@ -12,8 +12,10 @@ from hawkes_lab import limits
 from hawkes_lab.analysis import forecasts
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
+from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
@@ -60,13 +62,16 @@ def poisson_crps(means: Floats, observed: Floats) -> Floats:
 
 
 def _windows(later: Sequence[Events], horizon: float, step: float) -> list[tuple[int, float]]:
-    sizes = [np.floor((s.end - s.start - horizon) / step + 1e-9) + 1 for s in later]
-    total = int(np.maximum(sizes, 0).sum())
+    spare = [s.end - s.start - horizon + slack(s.start, s.end) for s in later]
+    sizes = [np.floor(length / step + 1e-9) + 1 for length in spare]
+    total = np.maximum(sizes, 0).sum()
     if not total:
         raise InputError("horizon is longer than the window of held_out. Give a shorter one.")
     limits.require_within(_MOST_FORECASTS, total, "forecasts", "Take a longer step.")
     return [
-        (k, start) for k, s in enumerate(later) for start in s.start + step * np.arange(sizes[k])
+        (k, start)
+        for k, s in enumerate(later)
+        for start in s.start + step * np.arange(max(sizes[k], 0))
     ]
 
 
@@ -122,7 +127,8 @@ def backtest_fit(
     for number, (sequence, start) in enumerate(starts):
         window = later[sequence].window(start, min(start + length, later[sequence].end))
         history = _before(window)
-        most = forecasts.checked_request(fit.model, history, length, paths, max_events)[2]
+        repeats = 1 if number else len(starts)  # the first answers for all, before any is drawn
+        most = forecasts.checked_request(fit.model, history, length, paths, max_events, repeats)[2]
         past, own_seed = partial(as_observed, history), root_seed(stream(seed, number))
         outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
         own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
@@ -133,7 +139,10 @@ def backtest_fit(
         f"{counted(len(starts), 'forecast')} of {clock.describe_duration(length, unit)}, each by "
         f"{counted(paths, 'path')}, with {100 * level:g}% intervals"
     )
-    return Backtest.of(table, caption, _notes(Backtest(table)), unit=unit, origin=origin)
+    notes = _notes(Backtest(table))
+    if impossible := impossible_events(fit.model, later):
+        notes.append(f"The fit gives no intensity to {impossible}, and calls that impossible.")
+    return Backtest.of(table, caption, notes, unit=unit, origin=origin)
 
 
 def _notes(table: Backtest) -> list[str]:
@@ -143,6 +152,8 @@ def _notes(table: Backtest) -> list[str]:
         f"{table.expected_coverage.mean():.0%}; {above:,} fell above and {below:,} below. The mean "
         f"CRPS is {table.crps.mean():.4g}, against {table.poisson_crps.mean():.4g} for Poisson."
     ]
+    if not table.skill > 0:
+        notes.append("These forecasts score no better than a Poisson process at the mean rate.")
     missed, chance = int(above + below), 1 - table.expected_coverage.mean()
     if missed and scipy.special.bdtrc(missed - 1, len(table), chance) < _UNLIKELY:
         notes.append("That is more misses than chance explains: do not rely on these intervals.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.analysis import calibration, goodness
 from hawkes_lab.analysis.goodness import FEWEST_REPLICATES, REPLICATES, GoodnessOfFit
 from hawkes_lab.analysis.poisson_tests import battery
@@ -13,7 +14,7 @@ from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
 from hawkes_lab.analysis.residuals import rescale
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, whole_number
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.problem.problem import Problem
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import posterior_models
@@ -26,7 +27,9 @@ _DRAWS = 10, 100
 def check_fit(fit: Fitted, replicates: Any, seed: int, workers: Workers) -> GoodnessOfFit:
     model, sequences, space = fit.model, fit._sequences, fit.space
     if replicates is not None:
-        replicates = whole_number("replicates", replicates, FEWEST_REPLICATES)
+        replicates = limits.count_within(
+            limits.REPLICATES, "replicates", replicates, FEWEST_REPLICATES
+        )
     if not space.observation.has_likelihood:
         count = replicates or REPLICATES
         draws = posterior_models(fit, count) if fit.optimum is None else [model] * count

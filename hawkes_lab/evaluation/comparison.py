@@ -1,12 +1,14 @@
 """`compare`: ranking fits to the same events."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
@@ -45,6 +47,7 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     table = pd.DataFrame([_scores(fit) for fit in fits.values()], pd.Index([*fits], name="model"))
     table["delta_aic"], table["delta_bic"] = (table[c] - table[c].min() for c in ("aic", "bic"))
     caption = f"Fits to {first.space.pooled.describe()}"
+    ruled_out = []
     if held_out is None:
         gain = table.log_likelihood - poisson_like(first).log_likelihood(list(first._sequences))
         table["gain_per_event"] = gain / max(first.space.pooled.counts.sum(), 1)
@@ -54,12 +57,14 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
         for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
             later = unseen(fit, later)
         table = _with_held_out(table, fits, later).sort_values("delta_held_out", kind="stable")
+        if ruled_out := _ruled_out(fits, table, later):
+            warn(" ".join(ruled_out))
         deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
         table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
         caption += f"; {counted(sum(map(len, later)), 'event')} held out"
     gains = table.filter(like="gain_per_event")
     table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)
-    notes = [_verdict(table), *_doubts(fits, table)]
+    notes = [_verdict(table), *ruled_out, *_doubts(fits, table)]
     return Comparison.of(table, caption, notes)
 
 
@@ -74,6 +79,11 @@ def _require_comparable(fits: Any) -> None:
     for name, fit in fits.items():
         if not isinstance(fit, Fitted):
             raise InputError(f"{name!r} is a {type(fit).__name__}. Give what fit() returns.")
+        if fit.log_likelihood == -math.inf:
+            raise InputError(
+                f"{name!r} gives no intensity to {impossible_events(fit.model, fit._sequences)}, "
+                "so it has no score. Leave it out, or fit it with method='mle'."
+            )
         if not math.isfinite(fit.log_likelihood):
             raise InputError(
                 f"{name!r} has no likelihood, as no fit to hidden jumps or to binned counts has. "
@@ -141,26 +151,48 @@ def _with_held_out(
 
 
 def _verdict(table: pd.DataFrame) -> str:
-    gain = f"{table.gain_per_event.iloc[0]:.3g} an event over Poisson"
+    if "held_out" in table and not np.isfinite(table.held_out).any():
+        return "There is no winner: no fit gives the held-out events a finite score."
+    gain = table.gain_per_event.iloc[0]
+    over = f"{abs(gain):.3g} an event {'to' if gain < 0 else 'over'} Poisson"
     if len(table) == 1:
-        return f"{table.index[0]!r} gains {gain}."
+        found = f"{'loses' if gain < 0 else 'gains'} {over}" if np.isfinite(gain) else "is alone"
+        return f"{table.index[0]!r} {found}."
     (best, second), runner_up = table.index[:2].tolist(), table.iloc[1]
     if "held_out" in table:
         lead, error = runner_up.delta_held_out, runner_up.delta_held_out_se
-        found = f"{best!r} predicts best, gaining {gain}. It leads {second!r} by {lead:,.1f}"
+        gaining = f", {'losing' if gain < 0 else 'gaining'} {over}" if np.isfinite(gain) else ""
+        if lead == np.inf:
+            return f"Only {best!r} gives the held-out events a finite score{gaining}."
+        found = f"{best!r} predicts best{gaining}. It leads {second!r} by {lead:,.1f}"
         found += f" ± {error:,.1f}" if np.isfinite(error) else ""
-        is_clear = lead > _CLEAR_ERRORS * error or lead == np.inf
+        is_clear = lead > _CLEAR_ERRORS * error
     else:
         found = f"{best!r} has the best AIC, {runner_up.delta_aic:,.1f} under that of {second!r}"
         is_clear = runner_up.delta_aic > _CLEAR_AIC
     return f"{found}{'' if is_clear else ', which is too close to call'}."
 
 
+def _ruled_out(
+    fits: Mapping[Any, Fitted], table: pd.DataFrame, later: Sequence[Events]
+) -> list[str]:
+    names_by_events = defaultdict(list)
+    for name in table.index[table.held_out == -np.inf]:
+        model = fits[name].model
+        names_by_events[impossible_events(model, model.meet(list(later)))].append(name)
+    return [
+        f"Under {quoted(names)}, a held-out event is impossible"
+        + (f": there is no intensity for {events}." if events else ".")
+        for events, names in names_by_events.items()
+    ]
+
+
 def _doubts(fits: Mapping[Any, Fitted], table: pd.DataFrame) -> list[str]:
     doubts = []
-    if "held_out" in table and (impossible := table.index[table.held_out == -np.inf].tolist()):
-        doubts.append(f"Under {quoted(impossible)}, a held-out event is impossible.")
-        warn(doubts[-1])
+    if -np.inf < table.gain_per_event.max() < 0:
+        doubts.append(
+            "A Poisson process at the fitted events' rate scores better than any of them."
+        )
     if rough := [name for name, fit in fits.items() if fit.method not in ("mle", "em")]:
         doubts.append(f"Scored at an estimate that is not the maximum: {quoted(rough)}.")
     if doubtful := [name for name, fit in fits.items() if fit.warnings]:

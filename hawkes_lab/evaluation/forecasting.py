@@ -1,16 +1,12 @@
 """`Fit.forecast`: continuing a fitted sequence, or newer events, with parameter uncertainty."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from hawkes_lab.analysis import forecasts
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.replicates import Workers
-from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, listing, warn, whole_number
+from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.model.observation import as_observed
@@ -54,7 +50,6 @@ def forecast_fit(
         require_same_unit(fit, history.unit, "history")
         past = partial(as_observed, history)
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
-    require_learned_baseline(fit, [(history, history.end, history.end + length)])
     models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
     outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
     basis, doubts = (
@@ -62,27 +57,6 @@ def forecast_fit(
         forecasts.doubts(model, history, length),
     )
     return Forecast(history, length, outcomes, most, basis, doubts)
-
-
-def require_learned_baseline(fit: Fitted, spans: Sequence[tuple[Events, float, float]]) -> None:
-    """Refuse times at which the baseline is a rate that the fitted window never met."""
-    space, model = fit.space, fit.model
-    if "rates" not in model.background.entries:
-        return
-    needed = np.zeros(space.index["rates"].shape[1], dtype=bool)
-    for events, start, end in spans:
-        starts, cells = model.background.on(events).pieces(start, end)
-        needed[cells[starts < end]] = True
-    frees = space.unseen_rates[:, needed]
-    if unknown := [
-        space.free_rows[free].label
-        for free in frees[frees >= 0].tolist()
-        if not (fit.chains and space.given_priors[free])
-    ]:
-        raise InputError(
-            f"this needs {listing(unknown)}, of which the fitted window holds no time and says "
-            "nothing. Fit with fewer bins, or with a number for each such rate."
-        )
 
 
 def require_same_unit(fit: Fitted, unit: str | None, name: str) -> None:

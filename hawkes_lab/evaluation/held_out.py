@@ -10,9 +10,10 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import InputError, warn
-from hawkes_lab.evaluation.forecasting import require_learned_baseline, require_same_unit
+from hawkes_lab.evaluation.forecasting import require_same_unit
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.model.marks.cutoffs import above_cutoff
+from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 
 
 def unseen(fit: Fitted, held_out: Any) -> list[Events]:
@@ -39,7 +40,9 @@ def unseen(fit: Fitted, held_out: Any) -> list[Events]:
     _require_unseen(later, fitted)
     if not sum(events.end - events.start for events in later):
         raise InputError("the window of held_out has no length. Give it start= and end=.")
-    require_learned_baseline(fit, [(events, events.start, events.end) for events in later])
+    for events in later:
+        fit.model.background.require_known(events, events.start, events.end, "held_out")
+    warn_of_placeholders(fit.model, [events._replace(history=None) for events in later])
     return later
 
 

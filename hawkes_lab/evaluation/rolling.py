@@ -10,6 +10,7 @@ import pandas as pd
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.data import clock
+from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, interval_level, one_of, reject_keywords, warn
 from hawkes_lab.inference.estimators import METHODS
@@ -105,11 +106,11 @@ def rolling_fit(
 
 
 def _spans(start: float, end: float, width: float, step: float) -> np.ndarray:
-    if width > (end - start) * (1 + 1e-9):
+    if width > (end - start) * (1 + 1e-9) + slack(start, end):
         raise InputError(
             f"width is {width:.6g}, and the whole window only {end - start:.6g}. Narrow it."
         )
-    count = int(max(end - start - width, 0.0) / step + 1e-9) + 1
+    count = np.floor(max(end - start - width + slack(start, end), 0.0) / step + 1e-9) + 1
     limits.require_within(_MOST_WINDOWS, count, "windows", "Take a longer step.")
     starts = start + step * np.arange(count)
     return np.column_stack([starts, np.minimum(starts + width, end)])
@@ -151,8 +152,9 @@ def _fit_run(
     rows, fit = [], None
     for number in numbers:
         start, end = spans[number].tolist()
+        within = 2 * slack(spans[0, 0], end)
         cuts = [(s, max(start, s.start), min(end, s.end)) for s in sequences]
-        parts = [events.window(low, high) for events, low, high in cuts if low < high]
+        parts = [events.window(low, high) for events, low, high in cuts if high - low > within]
         row = {"start": start, "end": end, "events": sum(map(len, parts))}
         if row["events"] < _FEWEST_EVENTS:
             rows.append({**row, "doubts": "Too few events to fit."})
@@ -169,14 +171,16 @@ def _fit_run(
 def _notes(table: pd.DataFrame) -> list[str]:
     radius, notes = table.spectral_radius, []
     if radius.count():
-        notes.append(
-            f"The branching ratio runs from {radius.min():.2f} to {radius.max():.2f}. A rate that "
-            "drifts within a window raises it."
-        )
+        finite, span = radius[np.isfinite(radius)], "is infinite in every window"
+        if finite.size:
+            span = f"runs from {finite.min():.2f} to {finite.max():.2f}"
+            if endless := radius.count() - finite.size:
+                span += f", and is infinite in {counted(endless, 'window')}"
+        notes.append(f"The branching ratio {span}. A rate that drifts within a window raises it.")
     if doubtful := int((table.doubts != "").sum()):
         notes.append(
             f"The fit is doubtful or missing in {doubtful:,} of {counted(len(table), 'window')}. "
-            "The column doubts says why; wider windows or a fixed kernel shape often help."
+            "The column doubts says why; wider windows or fewer free parameters often help."
         )
         warn(notes[-1])
     return notes

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import announce_compilation
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
@@ -78,11 +79,11 @@ def start_fit(
     settings = Settings(
         method=one_of("method", method, METHODS),
         seed=root_seed(seed),
-        chains=whole_number("chains", chains),
+        chains=limits.count_within(limits.CHAINS, "chains", chains),
         draws=whole_number("draws", draws),
         warmup=whole_number("warmup", warmup, least=0),
         target_accept=float(target_accept),
-        sweeps=None if sweeps is None else whole_number("sweeps", sweeps),
+        sweeps=None if sweeps is None else limits.count_within(limits.SWEEPS, "sweeps", sweeps),
         penalty=checked_penalty(penalty),
     )
     start = Fit(pose(events, keywords, mask, jumps), settings, None)
@@ -170,7 +171,7 @@ def begin(
     if start.settings.samples and start.result is None and _work(start) > _MINUTES_OF_WORK:
         warn(
             f"sampling {start.space.size:,} parameters on these events will take minutes or more. "
-            "method='mle' is far quicker, and so is fixing the decay or share_decay='target'."
+            "method='mle' is far quicker, and so is fixing or sharing some of them."
         )
     if (
         start.settings.samples

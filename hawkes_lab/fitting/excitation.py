@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.analysis.calibration import monte_carlo_p
 from hawkes_lab.analysis.goodness import LEVEL, REPLICATES
 from hawkes_lab.analysis.replicates import Workers, repeat, replicate
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, reject_keywords, whole_number
+from hawkes_lab.errors import InputError, reject_keywords
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.problem.problem import Problem, pose_on_times
 from hawkes_lab.inference.problem.requirements import require_likelihood
@@ -90,7 +91,8 @@ def excitation_test(
     """
     keywords = model_keywords(locals())
     reject_keywords(excitation_test, unrecognised)
-    replicates, root = whole_number("replicates", replicates, 19), root_seed(seed)
+    replicates = limits.count_within(limits.REPLICATES, "replicates", replicates, 19)
+    root = root_seed(seed)
     space = pose_on_times("excitation_test", events, keywords, mask).space
     specification, sequences = space.specification, list(space.pooled.sequences)
     require_likelihood(specification, "excitation_test")

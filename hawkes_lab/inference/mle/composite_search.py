@@ -50,11 +50,15 @@ class CompositeSearch(Search):
 
     def precise_curvature(self, values: Floats) -> tuple[Floats, Floats]:
         """By central differences. Omori's K, c and p lie on a ridge that a unit can make narrow."""
-        (gradient, ahead), behind = self.curvature(values), self.curvature(values, -_NUDGE)[1]
+        gradient, ahead = self.curvature(values)
+        behind = self._by_differences(values, -_NUDGE)[1] if self.shapes.size else ahead
         return gradient, 0.5 * (ahead + behind)
 
+    def curvature(self, values: Floats) -> tuple[Floats, Floats]:
+        return self._by_differences(values, _NUDGE)
+
     @np.errstate(over="ignore", invalid="ignore")
-    def curvature(self, values: Floats, nudge: float = _NUDGE) -> tuple[Floats, Floats]:
+    def _by_differences(self, values: Floats, nudge: float) -> tuple[Floats, Floats]:
         size, places = len(values), self.likelihood.weight_slots
         steps = np.zeros(size + 1)  # fixed slots have the index −1, and land in the last entry
         steps[self.shapes] = nudge * self.lines.slopes(values[self.shapes])

@@ -84,6 +84,7 @@ class Space:
                 f"the window has no length ({counted(self.pooled.counts.sum(), 'event')} at one "
                 "instant). Give start= and end= when you make the events."
             )
+        limits.require_moderate(self.pooled.longest_reach, "the window's length")
         self.scales = Scales(
             self.pooled.counts.astype(float),
             self.pooled.duration,

@@ -90,7 +90,10 @@ def doubts(fit: "Fitted") -> Iterator[str]:
     )
     if named := calendar_period(period, events.end - events.start, events.unit):
         found, keyword = f"a {named[0]}" if named[1] == 1 else found, repr(named[0])
+    how = "" if fit.method in ("mcmc", "mle") else ", by method='mcmc' or 'mle'"
+    if model.kernel.law is not None or model.initial is not None:
+        how += ", with constant jumps and no initial"
     yield (
         f"The rate has a cycle of {found}, which a flat baseline passes off as excitation. Fit "
-        f"with baseline=PeriodicBaseline(period={keyword})."
+        f"with baseline=PeriodicBaseline(period={keyword}){how}."
     )

@@ -112,7 +112,13 @@ class Fitted(Frozen):
     @cached_property
     def model(self) -> Hawkes:
         """The point estimate: the maximum, or for MCMC the medians, with `jump` derived."""
-        return self._estimated().model(self.space)
+        model, unknown = self._estimated().model(self.space), self.space.unseen_rates >= 0
+        if not unknown.any():
+            return model
+        if self.chains:  # a prior that was given says something of a rate that was never met
+            frees = self.space.unseen_rates[unknown].tolist()
+            unknown[unknown] = [self.space.given_priors[free] is None for free in frees]
+        return model._replace(background=model.background.with_unknown(unknown))
 
     @cached_property
     def log_likelihood(self) -> float:

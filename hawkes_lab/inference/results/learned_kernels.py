@@ -100,9 +100,9 @@ def slowness(space: Space) -> str:
 
 
 def spectral_radius(fit: "Fitted") -> float:
-    """The posterior's median. The median curve has less area, wherever its bands are skewed."""
-    if fit.chains and fit.specification.kernel.is_learned:
-        return float(np.median(fit.chains.quantities(fit.space)["spectral_radius"]))
+    """The summary's. Of draws that is the median radius, which that of the medians is not."""
+    if fit.space.rows[-1].name == "spectral_radius":
+        return float(fit._columns["estimate"][-1])
     return fit.model.spectral_radius
 
 
@@ -115,12 +115,16 @@ def doubts(fit: "Fitted") -> Iterator[str]:
         yield from _noisy_bins(fit, fit.optimum, kernel)
     elif fit.chains and fit.chains.draws >= diagnostics.FEWEST_DRAWS:
         yield from _disagreement(fit, fit.chains, kernel)
-        if spectral_radius(fit) - fit.model.spectral_radius > _LOST_AREA:
-            yield (
-                "The kernel's shape is so uncertain that .model, the median curve, has a spectral "
-                f"radius of only {fit.model.spectral_radius:.2f}. Go by .summary() and "
-                ".forecast(), which use all the draws."
-            )
+
+
+def lost_radius(fit: "Fitted") -> Iterator[str]:
+    if spectral_radius(fit) - fit.model.spectral_radius > _LOST_AREA:
+        median = "the median curve" if fit.specification.kernel.is_learned else "at the medians"
+        yield (
+            f"The kernel's shape is so uncertain that .model, {median}, has a spectral radius of "
+            f"only {fit.model.spectral_radius:.2f}. Go by .summary() and .forecast(), which use "
+            "all the draws."
+        )
 
 
 def _support(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
@@ -161,7 +165,7 @@ def _rounding(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
 def _noisy_bins(fit: "Fitted", optimum: Optimum, kernel: StepKernel) -> Iterator[str]:
     heights, counts = fit.model.values["heights"], fit.space.pooled.counts
     masses, faint = heights * np.diff(kernel.edges), heights < _CLEAR * optimum.errors["heights"]
-    children = fit.model.branching_matrix * counts
+    children = np.minimum(fit.model.branching_matrix, 1e9) * counts  # it may be infinite
     noisy = children * (masses * faint).sum(axis=-1) / np.maximum(masses.sum(axis=-1), 1e-300)
     shares = noisy.sum(axis=1) / np.maximum(counts, 1)
     if np.any((shares > _NOISY) & (noisy.sum(axis=1) > children.sum(axis=1) / 3)):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hawkes_lab.analysis.advice import jitter_call
 from hawkes_lab.data import clock, ties
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
@@ -17,8 +18,9 @@ from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results import cycles, learned_kernels
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.marks import placeholders
 from hawkes_lab.model.marks.laws import GutenbergRichter
-from hawkes_lab.model.parameters import entry_label
+from hawkes_lab.model.parameters import Parameter, entry_label
 from hawkes_lab.model.priors import Prior, SpikeAndSlab
 from hawkes_lab.model.theory.spectral import spectral_radii
 
@@ -38,6 +40,7 @@ _CROWDED = 0.1  # the share of events that tie, or follow another by one step of
 _SLOW_KERNEL = 0.2  # time scale over window
 _UNLIKELY_SILENCE = 20.0  # in expected events, past the longest silence that chance would give
 _LONG_SILENCE = 0.02  # of the window
+_FINER_CLOCK = "Only a finer clock can show the shortest lags"
 
 
 def before_fitting(space: Space) -> Iterator[str]:
@@ -52,6 +55,8 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
         yield from _convergence(fit, fit.chains)
         yield from _conflict(fit)
         yield from _unlearned(fit, fit.chains)
+        if fit.chains.draws >= diagnostics.FEWEST_DRAWS:
+            yield from learned_kernels.lost_radius(fit)
     elif (
         fit.optimum
         and fit.space.observation.has_times
@@ -59,7 +64,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
     ):
         yield (
             "The search has not converged: the log-likelihood may rise by about "
-            f"{fit.optimum.shortfall:.2g} more. Fix or share some decays, or use method='mcmc'."
+            f"{fit.optimum.shortfall:.2g} more. Fix some parameters, or use method='mcmc'."
         )
     yield from _stability(fit)
     yield from _bounds(fit)
@@ -100,7 +105,7 @@ def _scarcity(space: Space) -> Iterator[str]:
         )
         yield (
             f"There are too few events{which} for what is estimated ({sizes}), so the estimates "
-            "are rough. Fix or share some parameters, or give informative priors."
+            "are rough. Fix or share some parameters, or use MCMC with informative priors."
         )
 
 
@@ -124,20 +129,9 @@ def _edges(pooled: Pooled) -> Iterator[str]:
 
 
 def _magnitudes(space: Space) -> Iterator[str]:
-    """Under Gutenberg and Richter's law, the lowest fifth of a magnitude is the commonest."""
-    if not isinstance(law := space.specification.marks, GutenbergRichter):
-        return
-    excess = np.concatenate([law.rows_of(events)[:, 0] for events in space.pooled.sequences])
-    width = law.step * math.ceil(0.2 / law.step - 1e-9) if law.step else 0.2
-    counts = np.bincount(
-        np.clip((excess - law.cutoff) / width + 1e-4, 0, 100).astype(int), minlength=1
-    )[:100]
-    if counts.max() - counts[0] > _CLEAR_OF_CHANCE * math.sqrt(counts.max() + counts[0]):
-        yield (
-            f"The commonest magnitudes are near {law.cutoff + width * np.argmax(counts):g}, above "
-            f"the cutoff of {law.cutoff:g}, so smaller events are missing and b is too low. Raise "
-            "cutoff."
-        )
+    yield from placeholders.doubts(space.specification, space.pooled.sequences)
+    if (law := space.specification.marks) is not None:
+        yield from law.doubts(space.pooled)
 
 
 def _convergence(fit: "Fitted", chains: Chains) -> Iterator[str]:
@@ -248,9 +242,8 @@ def _bounds(fit: "Fitted") -> Iterator[str]:
     if not (free := np.array(list(space.free_rows))).size:
         return
     if fit.optimum:
-        at_bound, remedy = fit.optimum.at_bound[free], "Fix at 0 what is absent."
-        if fit.model.kernel.spans_decades and (at_bound & ~space.is_weight[free]).any():
-            remedy += " A shape at its bound suggests a simpler kernel."
+        at_bound = fit.optimum.at_bound[free]
+        remedy = _remedy_at_bounds(fit, [space.owners[k] for k in free[at_bound]])
     else:  # against the edge of a bounded prior
         lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
         lows, highs = space.supports[free].T
@@ -266,6 +259,18 @@ def _bounds(fit: "Fitted") -> Iterator[str]:
         )
 
 
+def _remedy_at_bounds(fit: "Fitted", owners: list[Parameter]) -> str:
+    shapes = {owner.name for owner in owners if not owner.is_weight}
+    remedies = {
+        "Fix at 0 what is absent.": any(owner.is_weight for owner in owners),
+        "The other intervals hold a shape at its bound.": bool(shapes - {fit.model.kernel.pace}),
+        "Try the fit without the impact.": bool(shapes & {"power", "alpha"}),
+        "A shape at its bound suggests a simpler kernel.": fit.model.kernel.spans_decades
+        and bool(shapes & fit.model.kernel.entries.keys()),
+    }
+    return " ".join(remedy for remedy, applies in remedies.items() if applies) or "Fix it."
+
+
 def _labels(space: Space) -> np.ndarray:
     return np.array([row.label for row in space.rows])
 
@@ -279,6 +284,9 @@ def _identification(fit: "Fitted") -> Iterator[str]:
     lower, upper = fit._columns["lower"], fit._columns["upper"]
     is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
+    if fit.optimum:  # any shape but a time scale is held at its bound, which is said once
+        can_hold = is_shape & [row.name != model.kernel.pace for row in space.rows]
+        vague &= ~(can_hold & fit.optimum.at_bound[free])
     vague &= ~np.isin(_labels(space), cycles.unseen_rates(space))
     acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
     if space.has_switches:  # an absent edge has no shape to identify
@@ -287,11 +295,13 @@ def _identification(fit: "Fitted") -> Iterator[str]:
             for row in space.rows
         ]
     if vague.any():
-        shareable = is_shape.sum() > 1 and "share_decay" in model.kernel.settings
+        decays = np.array([row.name == "decay" for row in space.rows]) & estimated
+        blames_decay = (vague & decays).any()
+        shareable = blames_decay and decays.sum() > 1 and model.size > 1
         yield (
             f"Unidentified by the data: {listing(_labels(space)[vague])}. That is usual where "
             "there is little or no excitation. "
-            f"Fix {'the decay' if pace == 'decay' else 'what you know'}"
+            f"Fix {'the decay' if blames_decay else 'what you know'}"
             f"{', or share it with share_decay=' if shareable else ''}."
         )
     if pace is None:
@@ -339,6 +349,7 @@ def _chance_edges(fit: "Fitted") -> Iterator[str]:
 
 def _rounding(fit: "Fitted") -> Iterator[str]:
     pooled, model = fit.space.pooled, fit.model
+    is_binned = fit.method in ("whittle", "moments")  # by whole steps, so rounding does no harm
     offspring = np.minimum(np.abs(model.branching_matrix), 1e9) * pooled.counts
     notable = offspring > 0.02 * pooled.counts[:, None]
     scale = model.kernel.time_scales[notable].min(initial=np.inf)
@@ -351,20 +362,24 @@ def _rounding(fit: "Fitted") -> Iterator[str]:
     tied = sum(map(ties.count_tied, some)) / max(sum(map(len, some)), 1)
     near = f"close to the fitted time scale of {clock.describe_duration(scale, pooled.unit)}"
     resolution = f" (resolution {clock.describe_duration(step, pooled.unit)})" if step else ""
+    can_bin = model.is_plain and model.initial is None and model.kernel.law is None
+    unbiased = "method='whittle', which allows for rounding"
     if jitter > _NEAR_RESOLUTION * scale:
+        remedy = f"Fit the times as recorded with {unbiased}" if can_bin else _FINER_CLOCK
         yield (
             f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, "
-            "so the decay and the branching partly reflect the jitter. Compare with .merge_ties()."
+            f"so the decay and the branching partly reflect the jitter. {remedy}."
         )
-    elif step > _NEAR_RESOLUTION * scale or tied > _CROWDED or crowded:
+    elif not is_binned and (step > _NEAR_RESOLUTION * scale or tied > _CROWDED or crowded):
         found = f"{tied:.0%} of events share a timestamp{resolution}"
         if tied < 0.01:
             found = f"The times are rounded{resolution}"
-        merged = "count" in pooled.sequences[0].marks
+        remedy = f"Compare with {jitter_call(step)}"
+        remedy += " of the events before merging" * ("count" in pooled.sequences[0].marks)
+        remedy += f", or use {unbiased}" * bool(can_bin and step)
         yield (
             f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events "
-            "cannot excite each other, so rounding biases the fit. Compare with .jitter()"
-            f"{' of the events before merging' if merged else ' and .merge_ties()'}."
+            f"cannot excite each other, so rounding biases the fit. {remedy}."
         )
 
 

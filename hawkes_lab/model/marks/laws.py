@@ -1,13 +1,13 @@
 """How marks are drawn, and the mean impact that follows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood.frame import magnitude_density
 from hawkes_lab.core.simulate import marking
 from hawkes_lab.data.events import Events
@@ -15,6 +15,7 @@ from hawkes_lab.data.marks import MarkName, as_columns, checked_name, mark_rows,
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.data.resolution import step_of
 from hawkes_lab.errors import InputError, counted, finite_number, listing, reject_keywords, warn
+from hawkes_lab.model.marks import catalogue
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, entries_source
 from hawkes_lab.model.priors import LogNormal
@@ -84,6 +85,10 @@ class MarkLaw(Component):
 
     def above_cutoff(self, events: Events) -> Events:
         return events
+
+    def doubts(self, pooled: Pooled) -> Iterator[str]:
+        """Reasons to think that these marks do not follow such a law."""
+        yield from ()
 
     def require_covered(self, threshold: float) -> None:
         """Refuse to count the events from `threshold` up, if the law does not know them all."""
@@ -182,7 +187,8 @@ class GutenbergRichter(MarkLaw):
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
         step, cutoff = self.settings["step"], self.settings["cutoff"]
         if step is None:
-            step = round(step_of(marks), 4) if marks.size >= _FEWEST_FOR_A_STEP else 0.0
+            printed = marks.round(5)  # as they were before any single precision
+            step = round(step_of(printed), 4) if marks.size >= _FEWEST_FOR_A_STEP else 0.0
             step = step if step >= _FINEST_STEP else 0.0
         if not marks.size:
             return self._with_settings(step=step, cutoff=cutoff or 0.0)
@@ -206,6 +212,10 @@ class GutenbergRichter(MarkLaw):
         types = np.concatenate([events.types for events in pooled.sequences])
         sums = [np.bincount(types, weights, self.size) for weights in (None, np.maximum(excess, 0))]
         return np.column_stack([*sums, np.tile([self._width(), self.step], (self.size, 1))])
+
+    def doubts(self, pooled: Pooled) -> Iterator[str]:
+        marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
+        return catalogue.doubts(marks, self.cutoff, self.step)
 
     def log_density(self, model: Any, pooled: Pooled) -> float:
         samples = zip(self.magnitudes(pooled), self.values["b"], strict=True)
@@ -251,14 +261,10 @@ def best_b_value(sample: Floats) -> float:
     return 1.0 if not sample[0] else low if slope(low) <= 0 else high
 
 
-def on_grid(marks: Floats, step: float) -> Bools:
-    return np.abs(marks / step - np.round(marks / step)) < 1e-4
-
-
 def _lowest_on_grid(marks: Floats, step: float) -> float:
     """The grid is that of the commonest mark, so that an odd row cannot shift it."""
     distinct, counts = np.unique(marks, return_counts=True)
-    regular = marks[on_grid(marks - distinct[counts.argmax()], step)]
+    regular = marks[catalogue.on_grid(marks - distinct[counts.argmax()], step)]
     return float((regular if 2 * regular.size > marks.size else marks).min())
 
 

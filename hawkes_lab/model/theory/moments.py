@@ -209,7 +209,7 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
     rates, system = model.stationary_rate, _system(model)
     limits.require_few_points(lag, 4 * system.raise_by.size, "lags")
     lags = to_numbers(lag, None, None)
-    after_event = system.raise_by * rates + _level_covariance(system, rates) @ system.read.T
+    after_event = _level_covariance(system, rates) @ system.read.T + system.raise_by * rates
     flow = Flow(system.drift, np.abs(system.drift).sum(axis=1).max())
     by_source = flow(np.abs(lags), after_event.T[None]) @ system.read.T
     return np.where(lags[:, None, None] >= 0, by_source.transpose(0, 2, 1), by_source)

@@ -110,6 +110,7 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
     charts: list[Chart | HeatMap] = []
     if fit.chains:
         draws = Draws(fit, fit.chains, pair)
+        matrix = draws.branching().matrix  # the medians, as in the table
         for trace, histogram in zip(draws.traces(), draws.histograms(), strict=True):
             charts += [
                 replace(trace, layers=[replace(a, label="") for a in trace.layers]),
