@@ -13,7 +13,6 @@ from hawkes_lab.core.simulate import marking
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.marks import MarkName, as_columns, checked_name, mark_rows, resolved_name
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.data.resolution import step_of
 from hawkes_lab.errors import InputError, counted, finite_number, listing, reject_keywords, warn
 from hawkes_lab.model.marks import catalogue
 from hawkes_lab.model.marks.impacts import Impact
@@ -21,7 +20,6 @@ from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, entries_s
 from hawkes_lab.model.priors import LogNormal
 
 _B_VALUE = Parameter("b", BY_TYPE, lambda *_: LogNormal(0.0, 1.0), 0, is_weight=False)
-_FINEST_STEP, _FEWEST_FOR_A_STEP = 0.01, 20
 _KEYWORDS = ("cutoff", "maximum", "step")
 _ROUNDING = 1e-6
 _INTERPOLATION_NODES = 24
@@ -187,12 +185,10 @@ class GutenbergRichter(MarkLaw):
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
         step, cutoff = self.settings["step"], self.settings["cutoff"]
         if step is None:
-            printed = marks.round(5)  # as they were before any single precision
-            step = round(step_of(printed), 4) if marks.size >= _FEWEST_FOR_A_STEP else 0.0
-            step = step if step >= _FINEST_STEP else 0.0
+            step = catalogue.magnitude_step(marks)
         if not marks.size:
             return self._with_settings(step=step, cutoff=cutoff or 0.0)
-        lowest = _lowest_on_grid(marks, step) if step else marks.min()
+        lowest = catalogue.lowest_on_grid(marks, step) if step else marks.min()
         cutoff = lowest if cutoff is None else cutoff
         if step:  # the least magnitude that the catalogue could hold
             cutoff = round(lowest - step * math.floor((lowest - cutoff) / step + 1e-4), 6)
@@ -259,13 +255,6 @@ def best_b_value(sample: Floats) -> float:
     if slope(low) > 0 > slope(high):
         return float(brentq(slope, low, high, xtol=1e-12))
     return 1.0 if not sample[0] else low if slope(low) <= 0 else high
-
-
-def _lowest_on_grid(marks: Floats, step: float) -> float:
-    """The grid is that of the commonest mark, so that an odd row cannot shift it."""
-    distinct, counts = np.unique(marks, return_counts=True)
-    regular = marks[catalogue.on_grid(marks - distinct[counts.argmax()], step)]
-    return float((regular if 2 * regular.size > marks.size else marks).min())
 
 
 class ObservedMarks(MarkLaw):

@@ -20,14 +20,15 @@ _FEWEST_VALUES = 8
 _ENDS = 5  # distinct values at either end that may be codes
 # Gaps, in interquartile ranges. With b = 1 these are 5.7 and 1.4 magnitudes.
 _FAR_ABOVE, _FAR_BELOW = 12.0, 3.0
+_THIN_TAIL = 2.5  # from the median to the ninth decile; it is 1.5 for any b
 _PILE = 5.0  # times as common as its neighbours
 
 
-def placeholders(marks: Floats, has_thin_tails: bool) -> dict[float, int]:
+def placeholders(marks: Floats, is_magnitude: bool) -> dict[float, int]:
     """Each suspect value, with its count.
 
-    A run of nines is suspect if it stands apart from the rest. Where the tails are thin, as those
-    of magnitudes are, so is any value far from the rest, and a pile of zeros.
+    A run of nines is suspect if it stands apart from the rest. Among magnitudes, whose tails are
+    thin, so is any value far from the rest, and a pile of zeros.
     """
     values, counts = np.unique(marks, return_counts=True)
     if values.size < _FEWEST_VALUES:
@@ -37,11 +38,12 @@ def placeholders(marks: Floats, has_thin_tails: bool) -> dict[float, int]:
         is_code[end] = [bool(_NINES.fullmatch(f"{value:.7g}")) for value in values[end]]
     if (plain := ~is_code & (values != 0)).sum() < 2:
         return {}
-    low, middle, high = np.quantile(np.repeat(values[plain], counts[plain]), [0.25, 0.5, 0.75])
+    rest = np.repeat(values[plain], counts[plain])
+    low, middle, high, tail = np.quantile(rest, [0.25, 0.5, 0.75, 0.9])
     spread = max(high - low, float(np.median(np.diff(values))))
     least, most = values[plain][[0, -1]]
     suspect = is_code & ((values < least - spread) | (values > most + spread))
-    if has_thin_tails:
+    if is_magnitude and tail - middle < _THIN_TAIL * spread:
         gaps = np.diff(values) / spread
         suspect[1:] |= np.logical_or.accumulate((gaps > _FAR_ABOVE) & (values[1:] > middle))
         far_below = (gaps > _FAR_BELOW) & (values[:-1] < middle)
@@ -64,8 +66,8 @@ def doubts(model: "Hawkes", sequences: Sequence[Events]) -> Iterator[str]:
         return
     marks = np.concatenate(columns)
     # An exponential impact suits only marks on a logarithmic scale.
-    is_thin = isinstance(model.marks, GutenbergRichter) or isinstance(part, ExponentialImpact)
-    if found := placeholders(marks, is_thin):
+    is_magnitude = isinstance(model.marks, GutenbergRichter) or isinstance(part, ExponentialImpact)
+    if found := placeholders(marks, is_magnitude):
         named = [f"{value:g} for {counted(count, 'event')}" for value, count in found.items()]
         yield (
             f"The mark {mark!r} is {listing(named)}, which stands apart from the rest like a code "
