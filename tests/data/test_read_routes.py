@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import warnings
 import zipfile
 from zoneinfo import ZoneInfo
 
@@ -117,7 +118,9 @@ def test_early_dates_last_through_tables_windows_files_and_fits(zone, tmp_path):
     late.save(tmp_path / "late.nc")
     same_events(hl.load(tmp_path / "late.nc"), late)
     assert "869-07-13" in repr(events)
-    assert "869-07-13" in str(hl.fit(events).summary())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hl.HawkesWarning)  # of these times' lack of excitation
+        assert "869-07-13" in str(hl.fit(events, method="mle").summary())
 
 
 def test_periods_are_their_starts_by_every_route():

@@ -112,7 +112,8 @@ def combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeI
     found = roles(table, columns)
 
     def numbers(part: str) -> np.ndarray:
-        return as_floats(plain_numerals(table, found[part], options.decimal))
+        values = as_floats(plain_numerals(table, found[part], options.decimal))
+        return np.where(np.abs(values) < 1e15, values, np.nan)
 
     date = piece(table, found["date"]) if "date" in found else _date(table, found, numbers)
     pieces = [date, *(piece(table, found[p]) for p in ("clock", "zone", "half") if p in found)]
@@ -169,7 +170,6 @@ def _time_of_day(
     ended = np.zeros(len(table), dtype=bool)
     for position, (part, index) in enumerate(found.items()):
         step, values = clock.NANOSECONDS[_STEPS.get(part, part)], numbers(part)
-        values = np.where(np.abs(values) < 1e15, values, np.nan)
         if part in _STEPS:
             upper, last = np.divmod(values, 100)
             if part == "hhmmss":
