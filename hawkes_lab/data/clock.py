@@ -156,7 +156,8 @@ def _numeric_axis(column: np.ndarray, start: Any, end: Any, unit: str | None) ->
             f'{shift}. If they are epoch nanoseconds, pass times.astype("datetime64[ns]").'
         )
         end = None if end is None else finite_and_exact("end", end) - shift
-        column, start = column.astype(np.int64) - shift, 0
+        wraps = column.dtype.kind == "u" or max(abs(shift), int(column.max()) - shift) >= 2**63
+        column, start = column.astype(object if wraps else np.int64) - shift, 0
     times = column.astype(np.float64)
     _require_present(~np.isfinite(times), "NaN or infinite")
     if not times.size and end is None:

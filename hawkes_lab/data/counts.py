@@ -54,6 +54,7 @@ class Counts(Frozen, Saveable):
         table = _whole_counts(counts, axis.times.size - 1)
         if type_names is None:
             type_names = getattr(counts, "columns", range(table.shape[1]))
+            type_names = getattr(counts, "column_names", type_names)  # Arrow's columns are values
         names = labels.checked_names(list(type_names), "type_names")
         if len(names) != table.shape[1]:
             raise InputError(

@@ -157,6 +157,8 @@ def test_zones_in_a_column_of_their_own_are_pointed_out():
         ("date,origin_time", "2021-09-01,2021-03-0{} 10:00"),
         ("timestamp,event_time", "2021-03-01 10:07,2021-03-01 0{}:00"),
         ("timestamp,year,month,day", "2021-09-01 10:00,2021,3,{}"),
+        ("timestamp,day", "1630000000,2021030{}"),
+        ("timestamp,event_ts", "1630000000,160000000{}"),
         ("created,year,month,day", "2021-09-01 10:00,2021,3,{}"),
         ("ts,event_date,event_time", "1630000000,2021-03-0{},10:00"),
     ],
@@ -360,3 +362,47 @@ def test_a_padded_clock_stays_whole_between_spaces():
 @pytest.mark.parametrize("level", range(1, 10))
 def test_bzip2_is_read_at_every_level(level):
     np.testing.assert_array_equal(hl.read_events(bz2.compress(b"1\n2\n", level)).times, [1, 2])
+
+
+def test_a_date_and_a_time_that_each_have_a_name_are_two_columns_of_ragged_rows():
+    rows = [
+        "2020.01.01 01:02:03 5.0 3.5 AB CD",
+        "2020.01.02 01:02:03 6.0 3.1 AB CD",
+        "2020.01.03 01:02:03 7.0 3.2 EF",
+    ]
+    events = read("Date Time Depth ML Region", *rows, marks="ML")
+    assert (str(events.origin), events.marks["ML"].tolist()) == (
+        "2020-01-01 01:02:03",
+        [3.5, 3.1, 3.2],
+    )
+
+
+def test_positions_hold_where_one_name_spans_several_columns():
+    rows = ("DATE TIME MAG", "2020 JAN 1 00 12 34.5 2.1", "2020 JAN 2 10 12 34.5 2.2")
+    assert stamps(read(*rows, time=range(6)))[1] == "2020-01-02 10:12:34.500000"
+
+
+def test_a_time_named_like_its_date_completes_it():
+    with pytest.warns(hl.HawkesWarning, match="acq_time"):
+        assert stamps(read("acq_date,acq_time", "2020-01-01,130")) == ["2020-01-01 01:30:00"]
+
+
+@pytest.mark.parametrize(("name", "row"), [("sec", "10:00,47.2"), ("usec", "10:00:01,700000")])
+def test_a_part_that_may_follow_a_whole_timestamp_is_pointed_out(name, row):
+    with pytest.warns(hl.HawkesWarning, match=rf"time=\['time', '{name}'\]"):
+        read(f"time,{name}", f"2024-01-01 {row}")
+    assert read(f"time,{name}", f"2024-01-01 {row}", time=["time", name]).origin.microsecond
+
+
+def test_unnamed_numbers_beside_a_date_are_not_guessed_in_silence():
+    with pytest.raises(hl.InputError, match="cannot combine"):
+        read("date,t", "2024-01-01,0.4375", time=["date", "t"])
+    with pytest.warns(hl.HawkesWarning, match="name it 'seconds'"):
+        read("date,t", "2024-01-01,34200", time=["date", "t"])
+    events = read("date,seconds", "2024-01-01,34200", time=["date", "seconds"])
+    assert stamps(events) == ["2024-01-01 09:30:00"]
+
+
+def test_a_year_that_overflows_a_float_is_a_fault():
+    with pytest.raises(hl.InputError, match="line 2"):
+        read("year,month,day", "141e3080,1,3", "1980,1,3")

@@ -59,6 +59,7 @@ def test_an_endless_stream_is_refused(monkeypatch):
     ("make", "said"),
     [
         (lambda: "time\n" + "1" * (limits.LINE_BYTES + 1), "a line of over"),
+        (lambda: "[x" + "é " * limits.LINE_BYTES, "a line of over"),
         (lambda: "1," * limits.COLUMNS + "1", "columns"),
         (lambda: "time" + ",x" * 999 + "\n" + "1," * 999 + "1" + "\n" * 30_000, "empty cells"),
         (lambda: json.dumps([{f"k{n}": 1} for n in range(5_000)]), "empty cells"),
@@ -69,7 +70,7 @@ def test_an_endless_stream_is_refused(monkeypatch):
         (lambda: '{"columns":["time"],"data":[null]}', "record 1"),
         (lambda: '{"columns":["time"],"data":[[1],[2,3]]}', "record 2"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_shape_past_a_limit_is_refused(make, said):
     with pytest.raises(hl.InputError, match=said):

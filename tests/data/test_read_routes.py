@@ -221,3 +221,8 @@ def test_spike_trains_that_disagree_are_pointed_out():
         assert hl.Events.from_arrays([short, long]).end == 9
     with pytest.raises(hl.InputError, match="some do not"):
         hl.Events.from_arrays([short, [2.0]])
+
+
+def test_integers_past_the_signed_range_keep_their_gaps():
+    with pytest.warns(hl.HawkesWarning, match="too large"):
+        assert hl.Events(np.array([2**63 + 5, 2**63 + 9], np.uint64)).times.tolist() == [0, 4]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Self
 
@@ -50,6 +50,7 @@ class Table:
     counts_from_1904: bool = False  # a workbook's dates, which otherwise count from 1900
     lengths: np.ndarray | None = None  # each row's number of cells, if they differ
     padded: bool = False  # whether runs of spaces part the cells, so that none can be empty
+    samples: dict[int, list[str]] = field(default_factory=dict, init=False)  # kept by `kinds`
 
     @classmethod
     def of_text(cls, title: str, names: Sequence[Any], columns: Sequence[Any], **rest: Any) -> Self:

@@ -20,7 +20,7 @@ from hawkes_lab.data.timestamps import matches
 from hawkes_lab.errors import InputError, listing, warn
 
 _SAMPLE_ROWS = 150
-_SAMPLE_BYTES = 2**20
+_SAMPLE_BYTES = 2**18
 _LONGEST_PREAMBLE = 5_000
 _ZMAP = (
     "longitude",
@@ -109,7 +109,9 @@ def _sample(data: bytes) -> list[str]:
         with_digits += bool(re.search(r"\d", line)) and not re.match(COMMENT, line)
         if with_digits >= _SAMPLE_ROWS or len(lines) >= _LONGEST_PREAMBLE:
             break
-        if stream.tell() > _SAMPLE_BYTES and (with_digits > 2 or stream.tell() > 4 * _SAMPLE_BYTES):
+        if stream.tell() > _SAMPLE_BYTES and (
+            with_digits > 3 or stream.tell() > 16 * _SAMPLE_BYTES
+        ):
             break
     return lines
 
@@ -184,7 +186,14 @@ def _records(lines: list[str], delimiter: str, first: int, title: str) -> Iterat
 
 def _read_irregular(lines: list[str], delimiter: str, header: Header, title: str) -> Table:
     found = _records(lines, delimiter, header.first_row + 1, title)
-    records = [(line, row) for line, row in found if "".join(row).strip()]
+    records, cells = [], 0
+    for line, row in found:
+        cells += len(row)
+        if len(row) > limits.COLUMNS or cells > limits.SINGLE_CELLS:
+            limits.require_shape(1, len(row), len(row), title)
+            limits.require_few_cells(cells, title)
+        if "".join(row).strip():
+            records.append((line, row))
     names = list(header.names)
     if _has_row_names([row for _, row in records], len(names), delimiter):
         names.insert(0, "")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hawkes_lab.data.reading import limits
-from hawkes_lab.data.reading.header import Header, data_rows, find_header, is_value
+from hawkes_lab.data.reading.header import Header, data_rows, find_header, is_time_name, is_value
 from hawkes_lab.data.reading.options import Options
 
 WHOLE_LINE = "whole line"
@@ -73,8 +73,19 @@ def detect(lines: list[str], options: Options) -> Dialect:
     for delimiter in candidates:
         rows = [row[: limits.COLUMNS + 1] for row in split(lines, delimiter)]
         header = find_header(rows, options.names)
+        if options.time and not options.names and not is_separator(delimiter):
+            header = _by_position(rows, header)
         fits.append((_fit(rows, header, delimiter, options), Dialect(delimiter, header)))
     return max(fits, key=lambda fit: fit[0])[1]
+
+
+def _by_position(rows: list[list[str]], header: Header) -> Header:
+    """One name may span several columns, as DATE does over "2020 JAN 1". Positions still hold."""
+    body = rows[header.first_row :]
+    widths = {len(body[index]) for index in data_rows(body)}
+    if len(widths) == 1 and min(widths) > len(header.names) + 1:
+        return header._replace(names=list(range(min(widths))))
+    return header
 
 
 def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options) -> tuple:
@@ -98,6 +109,14 @@ def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options
     in_clock = delimiter == "," and all(re.search(r":\d\d,\d{3}\]? ", ",".join(r)) for r in data)
     if delimiter == "," and (options.decimal == "," or in_clock) and not agrees:
         divides = False
+    if delimiter == SPACES_BUT_IN_TIMESTAMPS:  # not if the date and the time each have a name
+        for index, cell in enumerate(data[0][: len(header.names) - 1]):
+            if (
+                " " in cell
+                and ":" in cell
+                and all(map(is_time_name, header.names[index : index + 2]))
+            ):
+                divides &= ":" in "".join(data[0][index + 1 : index + 2])
     values = sum(map(is_value, data[-1])) / len(data[-1])
     separated = named and is_separator(delimiter) and len(header.names) > 1
     return (

@@ -64,7 +64,8 @@ def read_file(source: Any, options: Options) -> Table:
             raise InputError(f"{title} is {advice}.")
     if data[257:262] == b"ustar" and b"\0" in data[:100]:
         raise InputError(f"{title} is a tar archive. Unpack it, and pass one file.")
-    if not re.match(rb"[\s\0\xef\xbb\xbf\xfe\xff]*[<\[{]", data[:1000]):  # these may be one line
+    opening = data[:10_000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    if not (json_records.is_json(opening) or quakeml.is_quakeml(opening)):  # which may be one line
         limits.require_short_lines(data, title)
     data, guess = decoding.to_utf8(data, title, options)
     if not data or data.isspace():
@@ -78,13 +79,16 @@ def read_file(source: Any, options: Options) -> Table:
     return replace(table, guessed_encoding=guess)
 
 
-def _drained(stream: Any, title: str, packed: int = limits.FILE_BYTES) -> tuple[bytes, bool]:
-    """All of a stream, and whether it gave text. Pieces let a limit or Ctrl-C stop the reading."""
+def _drained(stream: Any, title: str, packed: Any = None) -> tuple[bytes, bool]:
+    """All of a stream, and whether it gave text. Pieces let a limit or Ctrl-C stop the reading.
+
+    `packed` is the file that the stream unpacks.
+    """
     whole, was_text = io.BytesIO(), False
     while chunk := stream.read(_CHUNK_BYTES):
         was_text = isinstance(chunk, str)
         whole.write(chunk.encode(errors="replace") if was_text else chunk)
-        limits.require_size(whole.tell(), packed, title)
+        limits.require_size(whole.tell(), (packed or whole).tell(), title)
     return whole.getvalue(), was_text
 
 
@@ -127,7 +131,7 @@ def _contents(source: Any) -> tuple[str, bytes, bool]:
 def _unpacked(data: bytes, title: str) -> bytes:
     for signature, decompress in _DECOMPRESSORS.items():
         if re.match(signature, data):
-            return _drained(decompress(io.BytesIO(data)), title, len(data))[0]
+            return _drained(decompress(packed := io.BytesIO(data)), title, packed)[0]
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -140,6 +144,6 @@ def _unpacked(data: bytes, title: str) -> bytes:
         if len(members) != 1:
             raise InputError(f"{title} holds several files ({quoted(members)}). Unpack one.")
         try:
-            return _drained(archive.open(members[0]), title, len(data))[0]
+            return _drained(archive.open(members[0]), title)[0]
         except RuntimeError as error:
             raise InputError(f"cannot unpack {title} ({error}). Unpack it first.") from None

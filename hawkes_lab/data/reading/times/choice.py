@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from hawkes_lab.data.reading.header import is_time_name, is_value
 from hawkes_lab.data.reading.options import Options
-from hawkes_lab.data.reading.table import Table, is_list
+from hawkes_lab.data.reading.table import Table, is_list, name_key
 from hawkes_lab.data.reading.times import epochs, kinds
 from hawkes_lab.data.reading.times.parts import FOLLOWING, clock_digits, part_named
 from hawkes_lab.data.reading.times.values import read_times
 from hawkes_lab.errors import HawkesWarning, InputError, quoted, warn
 
-_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "date"}
+_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "date", "ts"}
 # Words that leave "time" meaning when the event was, unlike "reaction" or "waiting".
 _HARMLESS_WORDS = {
     *("event", "spike", "arrival", "origin", "orig", "trade", "relative", "elapsed", "unix"),
@@ -25,9 +25,7 @@ _HARMLESS_WORDS = {
     *("occurred", "occurrence", "occur", "incident", "onset", "at", "on", "string"),
 }
 # Times in the life of a record, or later in that of the event.
-_AFTERWARDS = re.compile(
-    r"(?i)updat|modif|creat|load|insert|revis|edit|publi|report|(\b|_)end(\b|_)"
-)
+_AFTERWARDS = re.compile(r"(?i)updat|modif|load|insert|revis|(\b|_)edit|(\b|_)end(\b|_)")
 _MEASUREMENT = re.compile(r"(?i)lat|lon|dep|mag")
 _COMPARED_ROWS = 200
 
@@ -66,6 +64,7 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
             f"rest of the time that {_names(table, chosen)} begins. List all that do from the "
             f"year down, or pass time={_names(table, chosen)} to go without."
         )
+    _warn_if_cut_short(table, chosen, free)
     if chosen != best[0] or _is_doubtful(table, chosen):
         where = (
             table.describe(chosen[0])
@@ -104,9 +103,12 @@ def _may_be_time(table: Table, index: int) -> bool:
         return not len(table) or any(map(is_value, kinds.sample(table, index)))
     if kinds.holds_timestamps(table, index) or kinds.holds_clock_times(table, index):
         return True
-    return kinds.holds_date_digits(table, index) and bool(
-        _parts_in(table, range(index + 1, index + 2))
-    )
+    if kinds.holds_date_digits(table, index):
+        return bool(_parts_in(table, (index, index + 1)))
+    if not (words := _words(table.names[index])) or not words <= _HARMLESS_WORDS:
+        return False
+    values = kinds.sample_numbers(table, index)
+    return bool(len(values) and epochs.unix_unit(values))
 
 
 def _parts_in(table: Table, among: Any) -> dict[str, list[int]]:
@@ -140,7 +142,7 @@ def _rest(table: Table, start: list[int], free: list[int]) -> tuple[list[int], l
         return _half_of_day(table, start[0], free) if dated else [], []
     free = [index for index in free if index not in start]
     found, beside = _parts_in(table, free), max(start) + 1
-    timely = [i for i in free if _is_time_of_day_name(table.names[i])]
+    timely = [i for i in free if _is_time_of_day_name(table.names[i], table.names[start[0]])]
     hours = [index for index in free if kinds.holds_clock_times(table, index)]
     hours = hours or [i for part in ("hour", "hhmm", "hhmmss") for i in found.get(part, [])]
     hours = hours or [i for i in timely if clock_digits(table, i)]
@@ -168,11 +170,12 @@ def _rest(table: Table, start: list[int], free: list[int]) -> tuple[list[int], l
     return rest, unplaced
 
 
-def _is_time_of_day_name(name: Any) -> bool:
+def _is_time_of_day_name(name: Any, date: Any) -> bool:
     words = _words(name)
-    return (
-        _is_plainly_named(name) and "date" not in words and (is_time_name(name) or "time" in words)
-    )
+    if words == _words(date) ^ {"date", "time"}:  # "acq_date" and "acq_time"
+        return "time" in words
+    timely = is_time_name(name) or "time" in words
+    return timely and _is_plainly_named(name) and "date" not in words
 
 
 def _may_be_in_a_day(table: Table, index: int, beside: int) -> bool:
@@ -230,9 +233,23 @@ def _warn_if_cut_short(table: Table, chosen: list[int], free: list[int]) -> None
     if len(table.names) == 1 or is_list(table.load(chosen[0]).type):
         return
     start = chosen if len(chosen) == 1 or set(chosen) == set(_calendar(table)) else []
-    if start and (rest := _rest(table, start, free)[0]):
+    rest = _rest(table, start, free)[0] if start else []
+    if len(chosen) == 1 and not rest and chosen[0] + 1 in free:
+        # Beside a whole timestamp, "sec" or "ms" may as well be a duration, so it is not used.
+        part, index = part_named(table.names[chosen[0] + 1]), chosen[0] + 1
+        if part in ("s", "ms", "us", "ns") and kinds.holds_timestamps(table, chosen[0]):
+            stops_short = all(
+                re.search(r"^[^:]*:\d\d(:00)?$", c) for c in kinds.sample(table, chosen[0])
+            )
+            fits = (
+                stops_short and _runs_to(table, index, 60)
+                if part == "s"
+                else _is_fraction(table, index, chosen[0])
+            )
+            rest = [index] if fits else []
+    if rest:
         warn(
-            f"{_names(table, chosen)} of {table.title} leaves out what looks like the time of day. "
+            f"{_names(table, chosen)} of {table.title} leaves out what may be part of the time. "
             f"To use it, pass time={_names(table, chosen + rest)}."
         )
 
@@ -304,8 +321,11 @@ def _in_step(numbers: np.ndarray, seconds: np.ndarray) -> bool:
 def _is_doubtful(table: Table, chosen: list[int]) -> bool:
     names = [table.names[index] for index in chosen]
     if len(chosen) == 1:
-        return not _is_plainly_named(names[0]) and not kinds.holds_timestamps(table, chosen[0])
-    last = names[-1]
+        if kinds.holds_timestamps(table, chosen[0]):
+            return bool(_AFTERWARDS.search(str(names[0])))
+        return not _is_plainly_named(names[0])
+    if name_key(last := names[-1]) == "ms":
+        return True
     if kinds.holds_clock_times(table, chosen[-1]):
         return any(map(is_time_name, names)) and not _is_plainly_named(last)
     return (

@@ -11,11 +11,17 @@ from hawkes_lab.data.timestamps import BLANK, CLOCK, as_text, looks_like_timesta
 
 _SAMPLE_ROWS = 50
 _CLOCK_CELL = re.compile(rf"(?i)(\d+ days?,? |\d*){CLOCK}(\.\d+)?\s*(z|utc|[+-][\d:]+)?")
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d{1,5})?")
 _DATE_DIGITS = re.compile(r"[012]\d{3}(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0+)?")
 
 
 def sample(table: Table, index: int) -> list[str]:
-    column = table.load(index)
+    if index not in table.samples:
+        table.samples[index] = _first_filled(table.load(index))
+    return table.samples[index]
+
+
+def _first_filled(column: pa.Array) -> list[str]:
     column = column.flatten() if is_list(column.type) else column
     for most in (_SAMPLE_ROWS, 200 * _SAMPLE_ROWS):
         try:
@@ -49,7 +55,8 @@ def holds_timestamps(table: Table, index: int) -> bool:
     if not is_text(table.load(index)) and not pa.types.is_dictionary(kind):
         return False
     cells = sample(table, index)
-    return _mostly([not c.isdigit() and is_value(c) and looks_like_timestamp(c) for c in cells])
+    spelled = (cell for cell in cells if not _PLAIN_NUMBER.fullmatch(cell))
+    return sum(is_value(cell) and looks_like_timestamp(cell) for cell in spelled) > len(cells) / 2
 
 
 def holds_date_digits(table: Table, index: int) -> bool:
@@ -65,4 +72,4 @@ def holds_dates_only(table: Table, index: int) -> bool:
 
 
 def holds_clock_times(table: Table, index: int) -> bool:
-    return _mostly([bool(_CLOCK_CELL.fullmatch(cell)) for cell in sample(table, index)])
+    return _mostly([len(c) < 80 and bool(_CLOCK_CELL.fullmatch(c)) for c in sample(table, index)])

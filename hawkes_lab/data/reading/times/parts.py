@@ -37,6 +37,7 @@ FOLLOWING = {
     **{"": "year", "year": "month", "month": "day", "day": "hour", "doy": "hour", "date": "hour"},
     **{"hour": "min", "min": "s", "hhmm": "s", "s": "ms", "hhmmss": "ms", "ms": "us", "us": "ns"},
 }
+_ENOUGH_TO_TELL = 8
 _STEPS = {"hhmm": "min", "hhmmss": "s"}
 
 
@@ -87,6 +88,8 @@ def roles(table: Table, columns: list[int]) -> dict[str, int]:
                 part = "year" if not found.keys() & {"year", "date"} else None
         if part == "hour":  # "Hour" or "Hora" may head the whole time of day
             part = clock_digits(table, index) or part
+            if not named and part == "hour" and (kinds.sample_numbers(table, index) % 1).any():
+                part = None  # hours, or a spreadsheet's shares of a day
         if part is None or part in found:
             raise _cannot_combine(table, columns)
         found[after := part] = index
@@ -110,6 +113,14 @@ def _cannot_combine(table: Table, columns: list[int]) -> InputError:
 
 def combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeIndex:
     found = roles(table, columns)
+
+    if "hhmmss" in found and not part_named(table.names[index := found["hhmmss"]]):
+        cells = set(kinds.sample(table, index))
+        if len(cells) < _ENOUGH_TO_TELL and not any(cell.startswith("0") for cell in cells):
+            warn(
+                f"took {table.describe(index)} as times of day written as 93000. If it counts "
+                "seconds after midnight, name it 'seconds'."
+            )
 
     def numbers(part: str) -> np.ndarray:
         values = as_floats(plain_numerals(table, found[part], options.decimal))
