@@ -20,10 +20,33 @@ _LARGEST_COUNT = 2**53
 
 
 class Counts(Frozen, Saveable):
-    """Events per bin, for `fit(…, method="moments")` and `method="whittle"`.
+    """The number of events in each bin, for `fit(…, method="moments")` and `method="whittle"`.
 
-    `counts` has a row for each bin and, for several types, a column for each. `edges` has one
-    entry more than there are bins. It may hold timestamps, which then count in `unit`.
+    Parameters
+    ----------
+    counts : array_like of int
+        A row for each bin and, for several types, a column for each.
+    edges : array_like
+        The rising boundaries of the bins, as numbers or timestamps. There is one more than there
+        are bins.
+    type_names : sequence, default None
+        A name for each column. Left out, they are a table's own, or else numbers from 0.
+    unit : str, default None
+        The unit of time, as in `Events`.
+
+    Attributes
+    ----------
+    counts : ndarray of int
+        The counts, of shape (bins, types).
+    edges : ndarray of float
+        The boundaries. Timestamps count in `unit` from the first.
+    type_names : tuple
+        The names of the types.
+
+    Examples
+    --------
+    >>> hl.Counts([3, 0, 5], edges=[0, 1, 2, 3], unit="day")
+    <Counts: 8 events in 3 bins, window 0 to 3, unit: day>
     """
 
     counts: Ints  # (bins, types)
@@ -67,7 +90,28 @@ class Counts(Frozen, Saveable):
 
     @staticmethod
     def from_events(events: Events, edges: Any) -> "Counts":
-        """Count events between `edges`. A bin holds its lower edge, and the last also its upper."""
+        """Count events in bins.
+
+        A bin holds its lower edge, and the last also its upper. An event within rounding error of
+        an edge is on it.
+
+        Parameters
+        ----------
+        events : Events
+            The events to count.
+        edges : array_like
+            Two or more rising numbers or timestamps, inside the events' window.
+
+        Returns
+        -------
+        Counts
+            The counts of each type, on the events' clock.
+
+        Examples
+        --------
+        >>> hl.Counts.from_events(hl.Events([0.5, 1, 1.5], end=2), [0, 1, 2]).counts.ravel()
+        array([1, 2])
+        """
         if not isinstance(events, Events):
             raise InputError(f"expected one Events, not {type(events).__name__}.")
         if events.unit is not None:
@@ -87,10 +131,12 @@ class Counts(Frozen, Saveable):
 
     @property
     def start(self) -> float:
+        """The first edge."""
         return float(self.edges[0])
 
     @property
     def end(self) -> float:
+        """The last edge."""
         return float(self.edges[-1])
 
     def __len__(self) -> int:
@@ -100,7 +146,18 @@ class Counts(Frozen, Saveable):
         return f"<Counts: {describe_counts([self])}>"
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per bin, indexed by its lower edge, and one column per type."""
+        """Make a table with one row for each bin.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each type, indexed by the bins' lower edges.
+
+        Examples
+        --------
+        >>> hl.Counts([3, 5], [0, 1, 2], type_names=["calls"]).to_frame()["calls"].to_dict()
+        {0.0: 3, 1.0: 5}
+        """
         index = clock.to_index(self.edges[:-1], self.origin, self.unit, "start")
         return pd.DataFrame(self.counts, index, list(self.type_names))
 

@@ -56,20 +56,83 @@ _DATA_SETS = {
 
 
 def names() -> list[str]:
+    """List the data sets that ship with the package.
+
+    Returns
+    -------
+    list of str
+        The names that `load`, `describe` and `path` take.
+
+    Examples
+    --------
+    >>> hl.datasets.names()
+    ['japan', 'ridgecrest', 'spikes', 'conflict', 'thefts']
+    """
     return list(_DATA_SETS)
 
 
 def describe(name: str) -> str:
+    """Say what a data set holds, what its quirks are, and whom to credit.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    str
+        One paragraph.
+
+    Examples
+    --------
+    >>> hl.datasets.describe("spikes")[:20]
+    'Spikes of 31 neurons'
+    """
     return _DATA_SETS[one_of("data set", name, _DATA_SETS)].about
 
 
 def path(name: str) -> Path:
-    """The gzipped CSV file, for reading with pandas or with other options."""
+    """Find a data set's file, to read it with pandas or with other options.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    pathlib.Path
+        A gzipped CSV file.
+
+    Examples
+    --------
+    >>> hl.datasets.path("ridgecrest").name
+    'ridgecrest_2019.csv.gz'
+    """
     file = _DATA_SETS[one_of("data set", name, _DATA_SETS)].file
     return Path(__file__).parent / "files" / f"{file}.csv.gz"
 
 
 def load(name: str) -> Events:
+    """Read a data set, with its usual types, marks and unit.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    Events
+        All its events.
+
+    Examples
+    --------
+    >>> quakes = hl.datasets.load("japan")
+    >>> len(quakes), quakes.unit
+    (4133, 'day')
+    """
     events = read_events(path(name), **{"time": "time", **_DATA_SETS[name].options})
     assert isinstance(events, Events)
     return events

@@ -30,15 +30,57 @@ from hawkes_lab.threads import Seed, root_seed, stream
 
 
 class Events(Frozen, Saveable):
-    """Event times, in any order, as numbers or timestamps.
+    """Sorted event times with their types and marks, inside an observation window.
 
-    `types` holds one label per event, and `marks` maps names to columns of numbers, text or
-    vectors, whose length may differ by type. Timestamps count in
-    `unit` (seconds by default) from `origin`, the timestamp of the start.
+    The value is immutable, and copies what it is given. For a file or a table, use `read_events`.
 
-    Left out, `start` is 0 when the times are numbers and the first lies within 20 mean gaps of
-    0, and otherwise the first event. `end` is the last event. Quiet time at either side is
-    evidence, so give both where you know them.
+    Parameters
+    ----------
+    times : array_like
+        Numbers, timestamps, durations or a Neo spike train, in any order.
+    types : array_like, default None
+        One label for each event. Left out, all are of one type.
+    start : float or timestamp, default None
+        When observation began. Left out, it is 0 if the times are numbers and the first lies
+        within 20 mean gaps of 0, and otherwise the first event. Quiet time is evidence, so give
+        both bounds where you know them. A spike train brings its own.
+    end : float or timestamp, default None
+        When observation ended. Left out, it is the last event.
+    marks : mapping of str to array_like, default None
+        Columns of numbers, text or vectors, with one entry for each event. The length of the
+        vectors may differ by type.
+    unit : str, default None
+        "ns", "us", "ms", "s", "min", "hour", "day", "week" or "year" (365.25 days). Timestamps,
+        durations and quantities are converted to it, or else to seconds. It only labels plain
+        numbers.
+    type_names : sequence, default None
+        All the types in order, which may include some with no events. Left out, they are a
+        categorical column's own, or else the sorted labels.
+
+    Attributes
+    ----------
+    times : ndarray of float
+        The times in order. Timestamps count in `unit` from `origin`.
+    types : ndarray of int
+        Each event's position in `type_names`.
+    type_names : tuple
+        The names of the types.
+    start, end : float
+        The window, on the scale of `times`.
+    unit : str or None
+        The unit of `times`, if it is known.
+    origin : pandas.Timestamp or None
+        The timestamp of time 0, for dated events.
+    history : Events or None
+        The events before a window that was cut. They excite, but are not scored.
+
+    Examples
+    --------
+    >>> events = hl.Events([4, 1, 2], ["b", "a", "a"], start=0, end=5)
+    >>> events.times, events.type_names
+    (array([1., 2., 4.]), ('a', 'b'))
+    >>> hl.Events(["2024-03-01 12:00", "2024-03-04"], start="2024-03-01", unit="day").times
+    array([0.5, 3. ])
     """
 
     times: Floats
@@ -96,7 +138,33 @@ class Events(Frozen, Saveable):
         type_names: Any = None,
         **unknown: Any,
     ) -> "Events":
-        """Events from one array of times per type, or from a mapping of names to arrays."""
+        """Make events from one array of times for each type.
+
+        Parameters
+        ----------
+        arrays : sequence or mapping of array_like
+            Each type's times, in any form that `Events` takes. A mapping's keys name the types.
+        start : float or timestamp, default None
+            When observation began, as in `Events`.
+        end : float or timestamp, default None
+            When observation ended, as in `Events`.
+        unit : str, default None
+            The unit of time, as in `Events`.
+        type_names : sequence, default None
+            A name for each array, or the order of a mapping's keys. Left out, arrays are numbered
+            from 0.
+
+        Returns
+        -------
+        Events
+            The events of all the arrays, in order of time.
+
+        Examples
+        --------
+        >>> events = hl.Events.from_arrays({"buy": [1, 3], "sell": [2]}, end=5)
+        >>> events.types.tolist()
+        [0, 1, 0]
+        """
         reject_keywords(Events.from_arrays, unknown)
         if isinstance(arrays, Mapping):
             type_names = list(arrays) if type_names is None else type_names
@@ -117,6 +185,7 @@ class Events(Frozen, Saveable):
 
     @property
     def marks(self) -> Mapping[str, np.ndarray]:
+        """The marks by name, each an array with one entry for each event."""
         return MappingProxyType(self._marks)
 
     @property
@@ -126,11 +195,12 @@ class Events(Frozen, Saveable):
 
     @property
     def history_size(self) -> int:
+        """The number of events before the window."""
         return 0 if self.history is None else len(self.history)
 
     @cached_property
     def resolution(self) -> float:
-        """The step of the clock that the times lie on, or 0 if they show none."""
+        """The step of the clock that nearly all the times lie on, or 0 if they show none."""
         return clock_step([self.times], max(abs(self.start), abs(self.end)), self.unit)
 
     @cached_property
@@ -161,6 +231,7 @@ class Events(Frozen, Saveable):
         return f"<{type(self).__name__}: {text}>"
 
     def describe_window(self) -> str:
+        """The window and its unit, in words."""
         start, end = (
             clock.describe_time(t, self.origin, self.unit) for t in (self.start, self.end)
         )
@@ -171,7 +242,20 @@ class Events(Frozen, Saveable):
         return f"window {start} to {end}{zone} ({length}), unit: {self.unit}"
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per event: `time`, `timestamp` for dated events, `type` and the marks."""
+        """Make a table with one row for each event.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `time`, `timestamp` for dated events, `type` and the marks.
+
+        Examples
+        --------
+        >>> hl.Events([1, 2], ["a", "b"], marks={"mag": [3.1, 4.5]}).to_frame()
+           time type  mag
+        0   1.0    a  3.1
+        1   2.0    b  4.5
+        """
         columns: dict[str, Any] = {"time": self.times}
         if self.origin is not None and self.unit is not None:
             columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
@@ -181,9 +265,28 @@ class Events(Frozen, Saveable):
         )
 
     def window(self, start: Any = None, end: Any = None) -> Self:
-        """The events in that span, with the earlier ones as history.
+        """Cut out a span of time, and keep the earlier events as its history.
 
-        An event exactly on a cut belongs to the later window. The data's own end is included.
+        An event on a cut, or within rounding error of it, belongs to the later window. The data's
+        own end is included.
+
+        Parameters
+        ----------
+        start : float or timestamp, default None
+            Where the span begins. Left out, it is the present start.
+        end : float or timestamp, default None
+            Where the span ends. Left out, it is the present end.
+
+        Returns
+        -------
+        Events
+            The events in the span, on the same clock.
+
+        Examples
+        --------
+        >>> late = hl.Events([1, 2, 4], end=5).window(2)
+        >>> late.times, late.history.times
+        (array([2., 4.]), array([1.]))
         """
         low = self.start if start is None else self._cut(start, "start")
         high = self.end if end is None else self._cut(end, "end")
@@ -226,7 +329,25 @@ class Events(Frozen, Saveable):
             )
 
     def above(self, mark: str, least: float) -> "Events":
-        """The events whose `mark` is `least` or more, in the same window: a magnitude cut-off."""
+        """Keep the events whose mark reaches a cut-off, such as a magnitude of completeness.
+
+        Parameters
+        ----------
+        mark : str
+            The name of a mark that holds numbers.
+        least : float
+            The smallest value to keep.
+
+        Returns
+        -------
+        Events
+            Those events, in the same window. The history is cut off too.
+
+        Examples
+        --------
+        >>> hl.Events([1, 2, 4], marks={"mag": [2.9, 3.0, 5.1]}).above("mag", 3).times
+        array([2., 4.])
+        """
         if not self._marks:
             raise InputError(f"the events have no marks. Add {mark!r} with marks=.")
         column = self._marks[one_of("mark", mark, self._marks)]
@@ -253,10 +374,27 @@ class Events(Frozen, Saveable):
         return Events._from_fields(**fields)
 
     def jitter(self, width: float | None = None, *, seed: Seed = None) -> "Events":
-        """Break ties by delaying each event by a uniform share of `width` (the resolution).
+        """Break ties by delaying each event at random.
 
-        The end moves out if it must. Lags under `width` are then invented, so a fit warns when
-        its time scale is that short.
+        Lags under `width` are then invented, so a fit warns when its time scale is that short.
+
+        Parameters
+        ----------
+        width : float, default None
+            Each delay is uniform between 0 and this. Left out, it is the clock's `resolution`.
+        seed : int or numpy.random.Generator, default None
+            The same seed gives the same delays.
+
+        Returns
+        -------
+        Events
+            The delayed events. The end moves out if it must.
+
+        Examples
+        --------
+        >>> events = hl.Events([1, 1, 2, 3, 5])
+        >>> events.tied_fraction, events.jitter(seed=1).tied_fraction
+        (0.4, 0.0)
         """
         if width is None and not self.resolution:
             raise InputError("these times show no rounding to take a width from. Give width=.")
@@ -269,9 +407,24 @@ class Events(Frozen, Saveable):
         )
 
     def merge_ties(self, marks: Mapping[str, str] | None = None) -> "Events":
-        """Keep one event per type and instant, with their number as the mark `count`.
+        """Keep one event for each type and instant.
 
-        `marks` says how to combine each mark, as in `{"amount": "sum"}`. The default is "first".
+        Parameters
+        ----------
+        marks : mapping of str to str, default None
+            How to combine each mark: by "first", "last", "sum", "mean", "min" or "max". A mark
+            that is not named keeps its first value.
+
+        Returns
+        -------
+        Events
+            The merged events, with the number that each stands for as the mark `count`.
+
+        Examples
+        --------
+        >>> merged = hl.Events([1, 1, 2], marks={"size": [5, 3, 4]}).merge_ties({"size": "sum"})
+        >>> merged.marks["count"], merged.marks["size"]
+        (array([2., 1.]), array([8., 4.]))
         """
         if not isinstance(marks, Mapping | None):
             raise InputError("marks must map names to rules, as in marks={'amount': 'sum'}.")

@@ -33,29 +33,69 @@ def read_events(
 ) -> Events | list[Events]:
     """Read events from a file, a table or arrays.
 
-    `source` is a path or an open file (delimited text, xlsx, Parquet, Feather or JSON Lines,
-    compressed or not), a pandas, Polars or Arrow table, a column of times, or one array per type.
+    A column is given by its name, whatever its case and spaces, or by its position from 0.
 
-    Columns are given by name, whatever its case and spaces, or by position from 0:
+    Parameters
+    ----------
+    source : path, file, table or array_like
+        A path or an open file of delimited text, xlsx, Parquet, Feather, JSON, GeoJSON, QuakeML or
+        ZMAP, compressed or not. It may also be a pandas, Polars or Arrow table, a column of times,
+        or one array or Neo spike train for each type.
+    time : str, int or sequence of them, default None
+        The column of times, or several such as ``["date", "time"]``. Left out, it is guessed if
+        nothing in the table contradicts the guess.
+    type : str or int, default None
+        The column of each event's label.
+    marks : str, int or sequence of them, default None
+        Columns of numbers or text to keep with the events.
+    sequence : str or int, default None
+        A column whose labels split the rows into independent sequences.
+    unit : str, default None
+        The unit that timestamps and durations count in, as in `Events`. Left out, it is seconds.
+    start : float, timestamp, str or mapping, default None
+        When observation began, as in `Events`. It may also name a column or, with `sequence`, map
+        each label to a value.
+    end : float, timestamp, str or mapping, default None
+        When observation ended, in the same forms as `start`.
+    type_names : sequence, default None
+        All the types in order.
+    missing : {"error", "drop"}, default "error"
+        Whether a row with a missing or unreadable value is refused, or dropped with a warning.
+    dayfirst : bool, default None
+        Whether 01/02/2024 is in February. It is needed only if no date in the column settles it.
+    timezone : str or datetime.tzinfo, default None
+        The zone of timestamps that state none, such as "Europe/Berlin".
+    time_format : str, default None
+        A `strptime` format, for an unusual spelling.
+    epoch : {"s", "ms", "us", "ns", "excel", False}, default None
+        The unit in which numbers count since 1970, or "excel" for a spreadsheet's dates. False
+        keeps them as plain numbers. Left out, it is guessed with a warning.
+    delimiter : str, default None
+        The character between cells, or " " for any run of spaces. Left out, it is detected.
+    decimal : {".", ","}, default None
+        The decimal mark. Left out, it is detected.
+    encoding : str, default None
+        The encoding of a text file. Left out, it is detected.
+    sheet : str or int, default None
+        The sheet of a workbook. It is needed only if several hold data.
 
-    - `time`: one column, or several such as `["date", "time"]`. Left out, it is guessed if only
-      one guess is possible.
-    - `type`: each event's label. `type_names` sets their order.
-    - `marks`: one column or several, of numbers or text.
-    - `sequence`: splits the rows into a list of `Events`, in the order of their sorted labels.
+    Returns
+    -------
+    Events or list of Events
+        With `sequence`, a list in the order of the sorted labels. A table that holds a list of
+        times in each row also gives a list, unless each row is a type.
 
-    `unit`, `start` and `end` are those of `Events`. A bound may also name a column or, with
-    `sequence`, map each label to a value.
+    Raises
+    ------
+    InputError
+        If the source is unreadable, ambiguous or past a limit. The message names the remedy.
 
-    A row with a missing or unreadable value is an error, unless `missing="drop"`. The other
-    options settle what the data leaves open:
-
-    - `dayfirst`: whether 01/02/2024 is in February.
-    - `timezone`: the zone of timestamps that state none, such as "Europe/Berlin".
-    - `time_format`: a `strptime` format, for an unusual spelling.
-    - `epoch`: numbers count "s", "ms", "us" or "ns" since 1970, or are "excel" dates. `False`
-      keeps them as plain numbers.
-    - `delimiter`, `decimal`, `encoding`, `sheet`: how the file was saved.
+    Examples
+    --------
+    >>> table = {"time": ["2024-03-01 12:00", "2024-03-04 00:00"], "mag": [3.1, 4.5]}
+    >>> quakes = hl.read_events(table, marks="mag", unit="day")
+    >>> quakes.times, quakes.marks["mag"]
+    (array([0. , 2.5]), array([3.1, 4.5]))
     """
     from hawkes_lab.data.reading.assembly import events_from
 

@@ -11,43 +11,18 @@ import pyarrow.compute as pc
 from hawkes_lab.data import clock, timestamps
 from hawkes_lab.data.reading.numerals import as_floats, plain_numerals
 from hawkes_lab.data.reading.options import Options
-from hawkes_lab.data.reading.table import Table, name_key, without_unit
+from hawkes_lab.data.reading.table import Table
 from hawkes_lab.data.reading.times import kinds
+from hawkes_lab.data.reading.times.naming import PART_NAMES, part_named
 from hawkes_lab.data.timestamps import BLANK, Text, in_zone, join_text, matches
 from hawkes_lab.errors import InputError, counted, quoted, warn
 
-_NAMES = {
-    "year": "year yr yyyy yyy yy y jahr anno ano año annee année 年",
-    "month": "month mon mo mth monat mese mes mois 月",
-    "day": "day dy dd da d dom tag giorno dia día jour 日",
-    "doy": "doy dayofyear jday julday julianday yday",
-    "hour": "hour hours hr hrs hh ho h stunde ora hora heure 時 时",
-    "hhmm": "hhmm hrmn hrmin hrmm homi hhmn hourmin hourminute",
-    "hhmmss": "hhmmss hrmnsc hrmnsec hms",
-    "min": "minute minutes min mins mi minuto minuti 分",
-    "s": "second seconds sec secs ss se sc s sekunde secondo secondi segundo seconde 秒",
-    "ms": "millisecond milliseconds ms msec millis",
-    "us": "microsecond microseconds us usec micros",
-    "ns": "nanosecond nanoseconds ns nsec nanos",
-}
-_PARTS = {name: part for part, names in _NAMES.items() for name in names.split()}
-_MONTH_OR_MINUTE = ("mm", "mn", "m")
-_QUALIFIER = r"^(origin|event|ot|utc|gmt|local|i(?=year|month|day))|(utc|gmt|local)$"
 FOLLOWING = {
     **{"": "year", "year": "month", "month": "day", "day": "hour", "doy": "hour", "date": "hour"},
     **{"hour": "min", "min": "s", "hhmm": "s", "s": "ms", "hhmmss": "ms", "ms": "us", "us": "ns"},
 }
 _ENOUGH_TO_TELL = 8
 _STEPS = {"hhmm": "min", "hhmmss": "s"}
-
-
-def part_named(name: Any, after: str = "") -> str | None:
-    """`after` is the part in the column before, which tells a month's "mm" from a minute's."""
-    key = re.sub(_QUALIFIER, "", without_unit(name)) or name_key(name).strip("()[]")
-    key = re.sub(r"(?<=^(mm|mn))\d$|(?<=^ss)s+$|:", "", key)  # "mm.1" from pandas, "ss.ss", "hh:mm"
-    if key in _MONTH_OR_MINUTE:
-        return "min" if after == "hour" else "month"
-    return _PARTS.get(key)
 
 
 def clock_digits(table: Table, index: int) -> str | None:
@@ -130,7 +105,9 @@ def combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeI
     pieces = [date, *(piece(table, found[p]) for p in ("clock", "zone", "half") if p in found)]
     complete = np.logical_and.reduce([~matches(text, BLANK) for text in pieces])
     text = pc.if_else(pa.array(complete), join_text(pieces, " "), "")
-    amounts = [part for part in _NAMES if part in found and part not in ("year", "month", "day")]
+    amounts = [
+        part for part in PART_NAMES if part in found and part not in ("year", "month", "day")
+    ]
     zone = None if amounts else options.zone
     stamps = timestamps.parse_text(text, dayfirst=options.dayfirst, zone=zone, locate=table.locate)
     if not amounts:
@@ -170,7 +147,7 @@ def _date(table: Table, found: dict[str, int], numbers: Any) -> Text:
     first = timestamps.as_text(pa.array(np.ones(len(table), dtype=np.int64)))
     month, day = (piece(table, found[p]) if p in found else first for p in ("month", "day"))
     padded = [pc.utf8_lpad(text, width, "0") for text, width in ((digits, 4), (month, 2), (day, 2))]
-    return join_text(padded, "-")
+    return pc.if_else(pa.array(known & (years > 0)), join_text(padded, "-"), "")
 
 
 def _time_of_day(

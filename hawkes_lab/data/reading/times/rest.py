@@ -1,0 +1,154 @@
+"""The columns that carry a date on to its time of day."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.data.reading.header import is_time_name
+from hawkes_lab.data.reading.table import Table, is_list
+from hawkes_lab.data.reading.times import epochs, kinds
+from hawkes_lab.data.reading.times.naming import as_argument, is_time_of_day_name, part_named
+from hawkes_lab.data.reading.times.parts import FOLLOWING, clock_digits
+from hawkes_lab.errors import warn
+
+_MEASUREMENT = re.compile(r"(?i)lat|lon|dep|mag")
+
+
+def parts_in(table: Table, among: Any) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for index in (index for index in among if index < len(table.names)):
+        name, after = table.names[index], part_named(table.names[index - 1]) if index else ""
+        # One letter is a part only beside another: "M" is more often a magnitude.
+        beside = [table.names[i] for i in (index - 1, index + 1) if 0 <= i < len(table.names)]
+        letter = len(str(name)) == 1 and str(name).isascii()
+        if (part := part_named(name, after or "")) and not (
+            letter and not any(map(part_named, beside))
+        ):
+            found.setdefault(part, []).append(index)
+    return found
+
+
+def calendar_of(table: Table) -> list[int]:
+    """The columns of year, month and day."""
+    found = parts_in(table, range(len(table.names)))
+    for parts in (("year", "month", "day"), ("year", "doy")):
+        if all(part in found for part in parts):
+            day = found[parts[-1]][0]
+            return [min(found[part], key=lambda index: abs(index - day)) for part in parts]
+    return []
+
+
+def rest_of(table: Table, start: list[int], free: list[int]) -> tuple[list[int], list[int]]:
+    """The columns that carry a date on to the time of day, and those that may but have no place."""
+    if len(start) == 1 and not kinds.holds_dates_only(table, start[0]):
+        dated = kinds.holds_timestamps(table, start[0])
+        return half_of_day(table, start[0], free) if dated else [], []
+    free = [index for index in free if index not in start]
+    found, beside = parts_in(table, free), max(start) + 1
+    timely = [i for i in free if is_time_of_day_name(table.names[i], table.names[start[0]])]
+    hours = [index for index in free if kinds.holds_clock_times(table, index)]
+    hours = hours or [i for part in ("hour", "hhmm", "hhmmss") for i in found.get(part, [])]
+    hours = hours or [i for i in timely if clock_digits(table, i)]
+    hours = [index for index in hours if is_time_name(table.names[index])] or hours
+    if len(hours) > 1:
+        return [], hours
+    rest, last = hours, "day"
+    if hours and kinds.holds_clock_times(table, hours[0]):
+        rest = rest + half_of_day(table, hours[0], free)
+        last = "s" if any(cell.count(":") > 1 for cell in kinds.sample(table, hours[0])) else "min"
+    elif hours:
+        last = clock_digits(table, hours[0]) or part_named(table.names[hours[0]]) or "hour"
+    while hours and (part := FOLLOWING.get(last)) in found:
+        index = min(found[part], key=lambda index: abs(index - rest[-1]))
+        if part.endswith("s") and part != "s" and not _is_fraction(table, index, rest[-1]):
+            break
+        rest, last = [*rest, index], part
+    unplaced = [] if hours else [i for i in timely if _may_be_in_a_day(table, i, beside)]
+    if hours or len(start) > 1:
+        later = {"day": ("min", "s"), "hour": ("s",)}.get(last, ())
+        unplaced += [i for part in later for i in found.get(part, []) if _runs_to(table, i, 60)]
+    following = rest[-1] + 1 if rest else beside
+    if following in free and not unplaced and _looks_like(table, following, last, len(start) > 1):
+        unplaced = [following]
+    return rest, unplaced
+
+
+def _may_be_in_a_day(table: Table, index: int, beside: int) -> bool:
+    """A "time" that follows a date, and that is neither a timestamp nor a count since long ago."""
+    values = kinds.sample_numbers(table, index)
+    if not len(values):
+        return not kinds.holds_timestamps(table, index) and any(
+            re.search(r"\d", c) for c in kinds.sample(table, index)
+        )
+    return (
+        index == beside
+        and bool((np.diff(values) < 0).any() or values.min() > 0)
+        and not epochs.unix_unit(values)
+    )
+
+
+def half_of_day(table: Table, index: int, free: list[int]) -> list[int]:
+    cells = kinds.sample(table, index + 1) if index + 1 in free else []
+    return [index + 1] if cells and all(re.fullmatch(r"(?i)[ap]\.?m\.?", c) for c in cells) else []
+
+
+def _runs_to(table: Table, index: int, most: int) -> bool:
+    values = kinds.sample_numbers(table, index)
+    return bool(len(values) and values.min() >= 0 and values.max() <= most)
+
+
+def _is_fraction(table: Table, index: int, before: int) -> bool:
+    """Whole thousandths right after whole seconds. In a catalogue, "Ms" is a magnitude."""
+    values = kinds.sample_numbers(table, index)
+    whole = not any("." in cell for cell in kinds.sample(table, before)) and not (values % 1).any()
+    return index == before + 1 and whole and values.max(initial=0) >= 10
+
+
+def _looks_like(table: Table, index: int, last: str, split: bool) -> bool:
+    """Whether a column of unknown name has the values of the part that comes after `last`."""
+    values, name = kinds.sample_numbers(table, index), table.names[index]
+    if len(values) < 5 or _MEASUREMENT.match(str(name)):
+        return False
+    if last == "day":
+        padded = any(re.match(r"0\d{3}", cell) for cell in kinds.sample(table, index))
+        if clock_digits(table, index):
+            return padded or (split and len(set(values % 100)) > 4)
+        hourly = _runs_to(table, index, 24) and not (values % 1).any() and np.ptp(values) > 8
+        return (
+            split
+            and hourly
+            and index + 1 < len(table.names)
+            and _looks_like(table, index + 1, "hour", split)
+        )
+    spread = _runs_to(table, index, 60) and values.max() > 30 and np.ptp(values) > 20
+    return FOLLOWING.get(last) in ("min", "s") and spread and (split or last == "hour")
+
+
+def warn_if_cut_short(table: Table, chosen: list[int], free: list[int]) -> None:
+    if len(table.names) == 1 or is_list(table.load(chosen[0]).type):
+        return
+    calendar = calendar_of(table)
+    start = calendar if calendar and set(calendar) <= set(chosen) else chosen[:1]
+    rest = rest_of(table, start, free)[0]
+    rest = (
+        [index for index in rest if index not in chosen] if set(chosen) <= {*start, *rest} else []
+    )
+    if len(chosen) == 1 and not rest and chosen[0] + 1 in free:
+        # Beside a whole timestamp, "sec" or "ms" may as well be a duration, so it is not used.
+        part, index = part_named(table.names[chosen[0] + 1]), chosen[0] + 1
+        if part in ("s", "ms", "us", "ns") and kinds.holds_timestamps(table, chosen[0]):
+            stops_short = all(
+                re.search(r"^[^:]*:\d\d(:00)?$", c) for c in kinds.sample(table, chosen[0])
+            )
+            fits = (
+                stops_short and _runs_to(table, index, 60)
+                if part == "s"
+                else _is_fraction(table, index, chosen[0])
+            )
+            rest = [index] if fits else []
+    if rest:
+        warn(
+            f"{as_argument(table, chosen)} of {table.title} leaves out what may be "
+            f"part of the time. To use it, pass time={as_argument(table, chosen + rest)}."
+        )
