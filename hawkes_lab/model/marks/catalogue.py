@@ -25,7 +25,7 @@ def magnitude_step(marks: Floats) -> float:
         return 0.0
     step = round(step_of(marks.round(5)), 4)  # as they were before any single precision
     # Whole and half magnitudes may take too few values for their gaps to show a step.
-    step = step or next((s for s in (1.0, 0.5) if on_grid(marks, s).mean() > 0.95), 0.0)
+    step = max([step, *(coarse for coarse in (1.0, 0.5) if on_grid(marks, coarse).mean() > 0.95)])
     return step if step >= _FINEST else 0.0
 
 
