@@ -19,7 +19,7 @@ PATH_EVENTS = 20_000_000  # expected in one path of a forecast
 SIMULATED_EVENTS = 5_000_000_000  # expected in all paths of a forecast or a back-test
 VALUES = 200_000_000  # times, lags or frequencies × the numbers worked out for each
 TERMS = 200_000_000_000  # events × lags or frequencies
-TIME_SCALE = 1e70  # and its reciprocal: a fourth power must still be a float
+SCALE = 1e70  # and its reciprocal: a fourth power must still be a float
 
 
 def require_within(limit: int, size: float, what: str, remedy: str) -> None:
@@ -44,12 +44,17 @@ def require_few_points(points: Any, each: int, what: str = "times") -> None:
 
 
 def require_moderate(length: float, what: str) -> None:
-    """Refuse a length of time that second derivatives and moments would overflow on."""
-    if not 1 / TIME_SCALE <= length <= TIME_SCALE:
+    """Refuse a span of times or values that second derivatives and moments would overflow on."""
+    if not 1 / SCALE <= length <= SCALE:
         raise InputError(
-            f"{what} is {length:.3g}, outside the range from {1 / TIME_SCALE:g} to {TIME_SCALE:g} "
-            "that the arithmetic can hold. Give the times in another unit."
+            f"{what} is {length:.3g}, outside the range from {1 / SCALE:g} to {SCALE:g} "
+            "that the arithmetic can hold. Use another unit."
         )
+
+
+def require_moderate_spread(values: np.ndarray, what: str) -> None:
+    if values.size and (spread := float(values.max()) - float(values.min())):
+        require_moderate(spread, f"the spread of {what}")
 
 
 def require_memory(size: float, work: str, remedy: str) -> None:

@@ -29,6 +29,7 @@ def fit(events):
         lambda fit, events: fit.forecast(1e5, paths=10**6),
         lambda fit, events: fit.forecast(1, paths=10**9),
         lambda fit, events: hl.forecast(MODEL, events, 1e300),
+        lambda fit, events: hl.forecast(MODEL.with_entries({"branching": 1.5}), events, 1e6),
         lambda fit, events: fit.backtest(events.window(300), 10, paths=10**9),
         lambda fit, events: fit.backtest(events.window(300), 10, step=0.01, paths=10**6),
         lambda fit, events: fit.backtest(events.window(300), 10, step=1e-320),
@@ -93,3 +94,17 @@ def test_within_the_limit_the_unit_changes_no_estimate_and_no_error(scale):
     for kernel in (hl.Exponential(), hl.Omori()):
         plain, other = (hl.fit(e, kernel=kernel, method="mle").summary() for e in (events, scaled))
         np.testing.assert_allclose(other.iloc[-1], plain.iloc[-1], rtol=0.01)
+
+
+@pytest.mark.parametrize("scale", [1e-160, 1e160])
+def test_marks_and_covariates_on_a_scale_that_overflows_are_refused(events, scale):
+    values = scale * np.random.default_rng(0).exponential(size=len(events))
+    marked = hl.Events(events.times, start=0, end=400, marks={"mag": values})
+    for model in (
+        {"impact": hl.ExponentialImpact("mag")},
+        {"impact": hl.PowerImpact("mag")},
+        {"marks": hl.GutenbergRichter()},
+        {"baseline": hl.CovariateBaseline({"x": values[:400]}, times=np.arange(400))},
+    ):
+        with pytest.raises(hl.InputError, match="another unit"):
+            hl.fit(marked, method="mle", **model)

@@ -288,8 +288,11 @@ def checked_request(
         expected = min(expected, most)
     remedy = "Shorten the horizon, or check its unit."
     limits.require_within(limits.PATH_EVENTS, expected, "events expected in a path", remedy)
-    work = repeats * paths * max(expected, _EVENTS_A_PATH)
     remedy = "Ask for fewer paths, or a shorter horizon."
+    if max_events is None and model.spectral_radius >= 1:
+        expected *= _TIMES_THE_USUAL
+        remedy += " This model may explode, so a small max_events also helps."
+    work = repeats * paths * max(expected, _EVENTS_A_PATH)
     limits.require_within(limits.SIMULATED_EVENTS, work, "events to simulate", remedy)
     return length, paths, most
 

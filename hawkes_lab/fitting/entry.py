@@ -79,7 +79,7 @@ def start_fit(
     settings = Settings(
         method=one_of("method", method, METHODS),
         seed=root_seed(seed),
-        chains=limits.count_within(limits.CHAINS, "chains", chains),
+        chains=whole_number("chains", chains),
         draws=whole_number("draws", draws),
         warmup=whole_number("warmup", warmup, least=0),
         target_accept=float(target_accept),

@@ -28,6 +28,7 @@ def require_storable(space: Space, settings: Settings) -> None:
     stored = settings.chains * (settings.warmup + settings.draws) * (entries + REPORT_SIZE)
     remedy = "Ask for fewer draws or chains, or use method='mle'."
     limits.require_within(limits.STORED_DRAWS, stored, "stored values", remedy)
+    limits.require_within(limits.CHAINS, settings.chains, "chains", "Ask for fewer.")
 
 
 class Rounds(Run):

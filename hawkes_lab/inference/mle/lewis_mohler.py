@@ -88,7 +88,7 @@ class StepClimber:
         value, gradient = self.score(weights)
         if not np.isfinite(value):  # some event has no possible cause
             return -np.inf, weights
-        children = weights * np.maximum(gradient + self.totals, 0.0)
+        children = weights * np.where(weights > 0, np.maximum(gradient + self.totals, 0.0), 0.0)
         stepped = np.divide(children, self.totals, out=self._held.copy(), where=self.free)
         if not smoothing or not self._smoothed.any():
             return value, stepped

@@ -45,4 +45,5 @@ class Ridge:
 
     def in_weights(self, position: Floats) -> Floats:
         """Undo that, exactly, for a position reached by such a step."""
-        return position * (self._totals / self._totals_at(position))
+        with np.errstate(over="ignore", invalid="ignore"):  # a model refuses such a position
+            return position * (self._totals / self._totals_at(position))

@@ -305,6 +305,11 @@ class CovariateBaseline(StepBaseline):
         slopes = Parameter("coefficients", BY_TYPE, self._prior, 0, is_weight=False, is_signed=True)
         return BASELINE, slopes.along("covariate", self.settings["names"])
 
+    def for_fit(self, pooled: Pooled) -> Self:
+        for name, column in zip(self.settings["names"], self.covariates.T, strict=True):
+            limits.require_moderate_spread(column, f"the covariate {name!r}")
+        return super().for_fit(pooled)
+
     def _prior(self, scales: Scales, where: tuple[int, ...]) -> Prior:
         column = self.covariates[:, where[-1]]
         return Normal(0.0, 1.0 / (float(column.std()) or math.fabs(column[0]) or 1.0))

@@ -40,7 +40,7 @@ def doubts(marks: Floats, cutoff: float, step: float) -> Iterator[str]:
     if marks.size <= _STRAYS:
         return
     # Under Gutenberg and Richter's law, the lowest fifth of a magnitude is the commonest.
-    width = step * math.ceil(0.2 / step - 1e-9) if step else 0.2
+    width = step * max(math.ceil(0.2 / step - 1e-9), 1) if step else 0.2
     counts = np.bincount(np.clip((marks - cutoff) / width + 1e-4, 0, 100).astype(int))[:100]
     # A few strays under the rest would drag a default cut-off down with them.
     bulk = float(np.partition(marks, _STRAYS)[_STRAYS])

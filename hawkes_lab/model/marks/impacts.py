@@ -12,6 +12,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.marks import MarkName, checked_name, mark_rows, vector_name
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, finite_number, reject_keywords
+from hawkes_lab.limits import require_moderate_spread
 from hawkes_lab.model.parameters import BY_PAIR, Component, Parameter, Scales, entries_source
 from hawkes_lab.model.priors import HalfNormal, Normal, Prior
 
@@ -53,6 +54,12 @@ class Impact(Component):
     def sizes_of(self, events: Events) -> Floats:
         """History included."""
         return self.sizes(mark_rows(events.with_history(), self.mark, self.code == marking.BY_NORM))
+
+    def for_fit(self, pooled: Pooled) -> Self:
+        if self.entries:
+            rows = [mark_rows(s.with_history(), self.mark, False) for s in pooled.sequences]
+            require_moderate_spread(np.concatenate(rows), f"the mark {self.mark!r}")
+        return self
 
     def of(self, events: Events) -> Floats:
         """Each event's impact, history included."""
@@ -111,7 +118,7 @@ class ExponentialImpact(Impact):
         return float(self.settings["reference"] or 0.0)
 
     def for_fit(self, pooled: Pooled) -> Self:
-        if self.settings["reference"] is not None:
+        if super().for_fit(pooled).settings["reference"] is not None:
             return self
         least = min(self.sizes_of(events).min(initial=math.inf) for events in pooled.sequences)
         return self._with_settings(reference=float(least) if least < math.inf else 0.0)

@@ -14,6 +14,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.marks import MarkName, as_columns, checked_name, mark_rows, resolved_name
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted, finite_number, listing, reject_keywords, warn
+from hawkes_lab.limits import require_moderate_spread
 from hawkes_lab.model.marks import catalogue
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, entries_source
@@ -183,6 +184,7 @@ class GutenbergRichter(MarkLaw):
 
     def for_fit(self, pooled: Pooled) -> Self:
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
+        require_moderate_spread(marks, f"the mark {self.mark!r}")
         step, cutoff = self.settings["step"], self.settings["cutoff"]
         if step is None:
             step = catalogue.magnitude_step(marks)
