@@ -14,15 +14,14 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import compiler, config, serialize, types
+from numba.core import config, serialize, types
 from numba.core.caching import NullCache
 from numba.misc.appdirs import AppDirs
 
@@ -35,8 +34,8 @@ _CHECKSUM_BYTES = 32
 
 def folders() -> list[Path]:
     """Where compiled code is looked for. It is written to the first of them that takes it."""
-    if config.CACHE_DIR:
-        return [Path(config.CACHE_DIR) / "hawkes_lab"]
+    if chosen := vars(config)["CACHE_DIR"]:
+        return [Path(chosen) / "hawkes_lab"]
     return [_BESIDE_THE_SOURCE, Path(AppDirs("numba", False).user_cache_dir) / "hawkes_lab"]
 
 
@@ -53,7 +52,11 @@ def source_digest(module: str) -> str:
 def _spelled(kind: Any) -> Any:
     """A type in full. numba's own name for a named tuple leaves out the order of its fields."""
     if isinstance(kind, types.BaseTuple | tuple):
-        return str(kind), getattr(kind, "fields", None), [_spelled(each) for each in kind]
+        return (
+            str(kind),
+            getattr(kind, "fields", None),
+            [_spelled(each) for each in cast(Any, kind)],
+        )
     return str(kind)
 
 
@@ -64,7 +67,8 @@ def _checksum(name: str, content: bytes) -> bytes:
 class CodeCache(NullCache):
     """The compiled forms of one function."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, function = dispatcher, dispatcher.py_func
         self._function = f"{function.__module__}.{function.__name__}".split(".", 2)[2]
         self._source = source_digest(function.__module__)
 
@@ -78,19 +82,18 @@ class CodeCache(NullCache):
         return f"{self._function}-{self._source}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         name = self._name(signature, context.codegen())
         for folder in folders():
             with suppress(OSError):
                 stored = (folder / name).read_bytes()
                 if stored[:_CHECKSUM_BYTES] == _checksum(name, content := stored[_CHECKSUM_BYTES:]):
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+                    return self._dispatcher.restored(*pickle.loads(content))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # it holds addresses of this process
+        if (stored := self._dispatcher.stored(result)) is None:
             return
-        name, content = self._name(signature, result.codegen), serialize.dumps(result._reduce())
+        name, content = self._name(signature, result.codegen), serialize.dumps(stored)
         for folder in folders():
             with suppress(OSError):
                 _write(folder / name, _checksum(name, content) + content)

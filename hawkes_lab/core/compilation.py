@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from hawkes_lab.core.cache import CodeCache
+from hawkes_lab.core.backend import Dispatcher
+from hawkes_lab.core.cache import CodeCache, source_digest
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -28,51 +28,57 @@ def new_flag() -> Flag:
     return np.zeros(1, dtype=np.bool_)
 
 
-def _compile(function: Function, fastmath: set[str], **options: Any) -> Function:
+def _compile(
+    function: Function, merged: bool = False, reorders: bool = False, **options: Any
+) -> Function:
+    fastmath = {"contract", "reassoc", "nsz"} if reorders else {"contract"}
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
-    dispatcher = numba.njit(**options)(function)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        dispatcher._cache = CodeCache(function)
+    if merged:
+        return cast(Function, Dispatcher(function, 0, merged, **options))
+    version = int(source_digest(function.__module__), 16)
+    dispatcher: Any = Dispatcher(function, version, merged, **options)
+    dispatcher._cache = CodeCache(dispatcher)
     return cast(Function, dispatcher)
 
 
 # Without reference counts, which are atomic and would cost more than the arithmetic, and without
 # the glue for calls from Python, which takes longer to compile than most helpers do.
-_INNER = {"_nrt": False, "no_cpython_wrapper": True}
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """Compile with fused multiply-adds, and with NaN and infinity honoured."""
-    return _compile(function, {"contract"}, _nrt=True)
+    return _compile(function, _nrt=True)
 
 
 def in_place(function: Function) -> Function:
-    """Compile a loop that Python calls, and that neither makes nor returns an array."""
-    return _compile(function, {"contract"}, _nrt=False)
+    """Compile a loop that Python calls, and that makes no array but `scratch`."""
+    return _compile(function, _nrt=False)
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that makes no array."""
-    return _compile(function, {"contract"}, **_INNER)
-
-
-def reduction(function: Function) -> Function:
-    """Compile a helper whose sums may be reordered, which lets it use vector registers."""
-    return _compile(function, {"contract", "reassoc", "nsz"}, **_INNER)
+    """Compile into its callers a function that only compiled code calls."""
+    return _compile(function, merged=True, **_INNER)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers, so that their loops stay in one piece."""
-    return _compile(function, {"contract"}, forceinline=True, **_INNER)
+    """Compile a small helper whose callers' loops must stay in one piece."""
+    return _compile(function, merged=True, forceinline=True, **_INNER)
 
 
-def spliced(function: Function) -> Function:
-    """Paste a function into its caller's source.
+def apart(function: Function) -> Function:
+    """Compile a long or much used helper once, for all its callers."""
+    return _compile(function, **_INNER)
 
-    numba optimises all that a function calls afresh for each caller, so every layer between a
-    sampler and the likelihood would add seconds of compilation.
-    """
-    return _compile(function, {"contract"}, inline="always", _nrt=True)
+
+def reduction(function: Function) -> Function:
+    """Compile apart a helper whose sums may be reordered, which lets it use vector registers."""
+    return _compile(function, reorders=True, **_INNER)
+
+
+def short_reduction(function: Function) -> Function:
+    """The same for a few terms, where a call would cost more than the sum."""
+    return _compile(function, merged=True, reorders=True, **_INNER)
 
 
 class _Watcher(event.Listener):

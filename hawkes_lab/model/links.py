@@ -86,5 +86,6 @@ def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
     for target, scale in enumerate(scales_of(model)):
         terms = np.array([decays[target].ravel(), jumps[target].ravel()])
         tables = CODES[str(model.link)], scale, rates[target].copy(), starts, terms, impacts
-        result[:, target] = np.cumsum(np.maximum(step_integrals(walk, *tables), 0.0))[stops]
+        step_integrals(walk, *tables, integrals := np.zeros(walk.gaps.size))
+        result[:, target] = np.cumsum(np.maximum(integrals, 0.0))[stops]
     return result

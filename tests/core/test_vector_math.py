@@ -12,7 +12,6 @@ from hawkes_lab.core.numerics.vector_math import (
     fade,
     fade_and_loss,
     fade_lanes,
-    keep_apart,
     sum_of_logs,
 )
 
@@ -90,12 +89,3 @@ def test_one_unusual_value_shows_in_the_sum_of_logs(odd, expected, position):
 def test_reordered_sums_match_numpy():
     values = np.random.default_rng(0).random(501)
     np.testing.assert_allclose(sums(values)[1:], [values.sum(), values @ values], rtol=1e-14)
-
-
-def test_a_loop_that_is_kept_apart_can_be_first_compiled_from_an_inlined_caller():
-    @numba.njit
-    def apart(x):
-        keep_apart()
-        return x + 1
-
-    assert numba.njit(forceinline=True)(lambda x: apart(x))(1) == 2

@@ -20,7 +20,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, in_place, inlined, reduction
+from hawkes_lab.core.compilation import (
+    Floats,
+    Ints,
+    apart,
+    helper,
+    in_place,
+    inlined,
+    reduction,
+)
+from hawkes_lab.core.intrinsics import scratch, zeros
+from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.simd import LANES, fma, load, plus, prefetch, spread, store, times
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
@@ -35,11 +45,13 @@ from hawkes_lab.core.numerics.vector_math import (
     split_float,
     sum_of_logs,
 )
+from hawkes_lab.core.records import record
 
 _WORK_ROWS = 6
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
 
 
+@record
 class ExponentialData(NamedTuple):
     """Events arranged for some targets. Each `*_starts` array cuts the arrays that follow it."""
 
@@ -110,7 +122,7 @@ def _tail_sums(spans: Floats, left: Floats, lost: Floats) -> tuple[float, float,
     return mass, slope, bend
 
 
-@helper
+@apart
 def exposure(
     data: ExponentialData, target: int, source: int, decay: float, work: Floats
 ) -> tuple[float, float, float]:
@@ -140,9 +152,9 @@ def exposure(
     return integral, derivative, (bend - 2.0 * derivative) / decay
 
 
-@compiled
+@in_place
 def exposure_of(data: ExponentialData, target: int, source: int, decay: float) -> float:
-    return exposure(data, target, source, decay, np.empty((2, BLOCK)))[0]
+    return exposure(data, target, source, decay, scratch((2, BLOCK)))[0]
 
 
 @helper
@@ -179,7 +191,7 @@ def _sweep_of_order(
     carry: Floats,
     usual: float,
     arrived: bool,
-    order: np.int64,
+    order: int,
     ends: Floats,
     out: Floats,
     writes: bool,
@@ -214,7 +226,7 @@ def _sweep_of_order(
             store(ends[row], 0, sums)
 
 
-@helper
+@inlined
 def _sweep(
     gaps: Floats,
     faded: Floats,
@@ -226,16 +238,13 @@ def _sweep(
     out: Floats,
     writes: bool,
 ) -> None:
-    """A loop for each order: one that may need all three sums has too few registers.
-
-    The casts keep numba from compiling a copy for each literal. LLVM still folds them.
-    """
+    """A loop for each order: one that may need all three sums has too few registers."""
     if order == 0:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(0), ends, out, writes)
+        _sweep_of_order(gaps, faded, carry, usual, arrived, 0, ends, out, writes)
     elif order == 1:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(1), ends, out, writes)
+        _sweep_of_order(gaps, faded, carry, usual, arrived, 1, ends, out, writes)
     else:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, np.int64(2), ends, out, writes)
+        _sweep_of_order(gaps, faded, carry, usual, arrived, 2, ends, out, writes)
 
 
 @inlined
@@ -286,7 +295,7 @@ def _recur(
             out[power, k] = state[power]
 
 
-@helper
+@apart
 def _block_sums(
     data: ExponentialData,
     target: int,
@@ -319,11 +328,10 @@ def _block_sums(
         _recur(gaps, carry, 1.0 * own, decay, first < last, order, states[source], sums, work)
 
 
-@compiled
-def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floats:
-    """Each source's height and decay, from [baseline, strengths…, decays…, initial]."""
+@in_place
+def _fill_shape(data: ExponentialData, target: int, values: Floats, result: Floats) -> None:
+    """Set each source's height and decay, from [baseline, strengths…, decays…, initial]."""
     types, sources = data.types, data.span_starts.size - 1
-    result = np.empty((2, sources))
     for source in range(types):
         decay = values[1 + types + source]
         result[0, source] = values[1 + source] * (decay if data.by_branching else 1.0)
@@ -331,6 +339,10 @@ def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floa
     if sources > types:
         result[0, types] = values[1 + 2 * types] - values[0]
         result[1, types] = result[1, data.own_source[target]]
+
+
+def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floats:
+    _fill_shape(data, target, values, result := np.empty((2, data.span_starts.size - 1)))
     return result
 
 
@@ -360,22 +372,25 @@ def _score_one_source(
     return finish_logs(intensity, mantissas, exponents, unusual), inverted, level, slope
 
 
-@compiled
+@in_place
 def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient: Floats) -> float:
     """Return one target's Σ log λ − ∫ λ. Fill `gradient`, unless it is empty."""
     types, sources = data.types, data.span_starts.size - 1
     order = 1 if gradient.size else 0
-    shape = jumps_and_decays(data, target, values)
+    shape = scratch((2, sources))
+    _fill_shape(data, target, values, shape)
     jumps, decays = shape[0], shape[1]
-    sums, work = np.empty((sources, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
-    states, slopes = np.zeros((sources, 3)), np.zeros((2, sources))
+    sums, work = scratch((sources, 3, BLOCK)), scratch((_WORK_ROWS, BLOCK))
+    states, slopes = zeros((sources, 3)), zeros((2, sources))
     total, by_baseline = -values[0] * data.duration, -data.duration
     for source in range(sources):
         integral, derivative, _ = exposure(data, target, source, decays[source], work)
         total -= jumps[source] * integral
         slopes[0, source], slopes[1, source] = -integral, -derivative
 
+    worked = 0
     for low in range(data.row_starts[target], data.row_starts[target + 1], BLOCK):
+        worked = paced(worked, BLOCK * sources)
         high = min(low + BLOCK, data.row_starts[target + 1])
         _block_sums(data, target, low, high, decays, order, states, sums, work)
         intensity, inverses = work[0, : high - low], work[1, : high - low]
@@ -412,7 +427,7 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
     return total
 
 
-@compiled
+@in_place
 def features(
     data: ExponentialData,
     target: int,
@@ -429,12 +444,14 @@ def features(
     totals[i, source] is set to scale times the i-th derivative of the source's `exposure`.
     """
     order, first = out.shape[0] - 1, data.row_starts[target] + skipped
-    sums, work = np.empty((decays.size, 3, BLOCK)), np.empty((_WORK_ROWS, BLOCK))
+    sums, work = scratch((decays.size, 3, BLOCK)), scratch((_WORK_ROWS, BLOCK))
     for source in range(0 if skipped else decays.size):
         exposures = exposure(data, target, source, decays[source], work)
         for power in range(order + 1):
             totals[power, source] = scales[source] * exposures[power]
+    worked = 0
     for low in range(0, out.shape[2], BLOCK):
+        worked = paced(worked, BLOCK * decays.size)
         high = min(low + BLOCK, out.shape[2])
         _block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
         for source in range(decays.size):

@@ -7,13 +7,20 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled
+from hawkes_lab.core.compilation import Floats, Ints, compiled, in_place
 
 
-@compiled
 def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = None) -> Floats:
     """Return Σ exp(−decay · (t − t_j)) over t_j < t, for each t of the ascending `at`."""
-    result = np.zeros(at.size)
+    _add_sums(times, decay, at, weights, result := np.zeros(at.size))
+    return result
+
+
+@in_place
+def _add_sums(
+    times: Floats, decay: float, at: Floats, weights: Floats | None, result: Floats
+) -> None:
+    """Every first view needs this, and making its array here would double its compilation."""
     level, j = 0.0, 0
     for k in range(at.size):
         while j < times.size and times[j] < at[k]:
@@ -22,7 +29,6 @@ def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = No
             j += 1
         if j:
             result[k] = level * math.exp(-decay * (at[k] - times[j - 1]))
-    return result
 
 
 @compiled

@@ -13,8 +13,10 @@ from hawkes_lab.core.compilation import Floats, Ints, helper, in_place, inlined
 from hawkes_lab.core.likelihood.arrangement import BREAK
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import BLOCK, dot, fill, sum_of_logs
+from hawkes_lab.core.records import record
 
 
+@record
 class Frame(NamedTuple):
     """*Rows* are the targets' scored events. Sources are all events that excite, type by type."""
 

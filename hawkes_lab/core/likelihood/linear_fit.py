@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, compiled, helper, spliced
+from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints, helper, in_place
+from hawkes_lab.core.intrinsics import scratch, zeros
 from hawkes_lab.core.likelihood.log_terms import log_terms as log_terms
 from hawkes_lab.core.likelihood.log_terms import wanted_terms
 from hawkes_lab.core.numerics.vector_math import add_scaled, copy_into, dot, fill, set_affine
@@ -95,7 +96,7 @@ def _bend(gram: Floats, step: Floats) -> float:
     return total
 
 
-@spliced
+@helper
 def _climb(
     features: Floats,
     totals: Floats,
@@ -109,10 +110,10 @@ def _climb(
     not at all where the last one shows that the top is reached.
     """
     count, many = weights.size, weights.size > _FEW_WEIGHTS
-    gram, factor = np.empty((count, count)), np.empty((count + 2, count))
-    work, indices = np.empty((4, count)), np.empty((2, count), dtype=np.int64)
+    gram, factor = scratch((count, count)), scratch((count + 2, count))
+    work, indices = scratch((4, count)), scratch((2, count), 0)
     slope, step, trial, spare = work[0], work[1], work[2], work[3]
-    masks = np.empty((2, count), dtype=np.bool_)
+    masks = scratch((2, count), False)
     known, at_trials = masks[0], masks[1]
     for i in range(count):
         known[i], at_trials[i] = True, not many
@@ -160,7 +161,7 @@ def _climb(
     return value
 
 
-@compiled
+@in_place
 def maximise(
     features: Floats,
     totals: Floats,
@@ -178,7 +179,7 @@ def maximise(
     """
     count, size = features.shape
     runs = size // _SAMPLE_EVERY if size * _RUN >= _SAMPLE_EVERY * _SAMPLED_A_WEIGHT * count else 0
-    sample, work = np.empty((count, runs * _RUN)), np.empty((2, count))
+    sample, work = scratch((count, runs * _RUN)), scratch((2, count))
     start, sample_totals = work[0], work[1]
     for i in range(count):
         for k in range(runs * _RUN):
@@ -198,7 +199,7 @@ def maximise(
     return value
 
 
-@compiled
+@in_place
 def swap_scores(
     features: Floats,
     totals: Floats,
@@ -216,8 +217,8 @@ def swap_scores(
     together. That gives a lower bound on the full refit, at a cost that is linear in the rows.
     """
     count, size = features.shape
-    rows, small = np.zeros((4, size)), np.zeros((2, 3))
-    small_totals, small_weights, small_free = small[0], small[1], np.empty(3, dtype=np.bool_)
+    rows, small = zeros((4, size)), zeros((2, 3))
+    small_totals, small_weights, small_free = small[0], small[1], scratch(3, False)
     excitation, held = rows[3], 0
     for i in range(1, count):
         add_scaled(excitation, weights[i], features[i])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper
+from hawkes_lab.core.compilation import Floats, Ints, apart, in_place
+from hawkes_lab.core.intrinsics import scratch, zeros
 from hawkes_lab.core.likelihood.frame import (
     Frame,
     baseline_gradient,
@@ -15,6 +16,7 @@ from hawkes_lab.core.likelihood.frame import (
 )
 from hawkes_lab.core.likelihood.link_integrals import apply_link, integrate
 from hawkes_lab.core.likelihood.smooth import EXPONENTIALS, FINEST_SCALE, Family, slot_of
+from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.power_law_mixture import (
     BY_BRANCHING,
     fill_terms,
@@ -23,10 +25,12 @@ from hawkes_lab.core.numerics.power_law_mixture import (
 )
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import fill, short_dot
+from hawkes_lab.core.records import record
 
 PASS, SCORE = -1, -2  # what a step does, unless it adds a source's event
 
 
+@record
 class Walk(NamedTuple):
     """Steps through time. Each first crosses a gap, in a cell that is −1 outside the window."""
 
@@ -36,6 +40,7 @@ class Walk(NamedTuple):
     events: Ints  # which event an adding step adds
 
 
+@record
 class LinkedData(NamedTuple):
     frame: Frame
     family: Family
@@ -45,7 +50,7 @@ class LinkedData(NamedTuple):
     walk: Walk
 
 
-@helper
+@apart
 def _follow(
     walk: Walk,
     first: int,
@@ -66,9 +71,10 @@ def _follow(
     `by_term` gathers the derivatives in each term's decay, height and impact. `state` has nine
     rows of zeros. Unless it is empty, `integrals` gets each step's part of the compensator.
     """
-    decays, units, total = terms[0], terms[1], 0.0
+    decays, units, total, worked = terms[0], terms[1], 0.0, 0
     levels, aged, marked, heights, work = state[0], state[1], state[2], state[3], state[4:]
     for step in range(first, last):
+        worked = paced(worked, 100 * decays.size)
         gap, cell, action = walk.gaps[step], walk.cells[step], walk.actions[step]
         if gap > 0.0 and cell >= 0:
             integral, active = integrate(link, scale, rates[cell], heights, decays, gap, work)
@@ -104,21 +110,28 @@ def _follow(
     return total
 
 
-@compiled
+@in_place
 def step_integrals(
-    walk: Walk, link: int, scale: float, rates: Floats, starts: Ints, terms: Floats, impacts: Floats
-) -> Floats:
-    integrals, count = np.zeros(walk.gaps.size), terms.shape[1]
-    state, by_term, by_cell = np.zeros((9, count)), np.zeros((3, count)), np.zeros(rates.size)
+    walk: Walk,
+    link: int,
+    scale: float,
+    rates: Floats,
+    starts: Ints,
+    terms: Floats,
+    impacts: Floats,
+    out: Floats,
+) -> None:
+    """Set the zeroed `out` to each step's part of the compensator."""
+    count = terms.shape[1]
+    state, by_term, by_cell = zeros((9, count)), zeros((3, count)), zeros(rates.size)
     tables = link, scale, rates, starts, terms, impacts
-    _follow(walk, starts[0], walk.gaps.size, *tables, state, by_term, by_cell, integrals)
-    return integrals
+    _follow(walk, 0, walk.gaps.size, *tables, state, by_term, by_cell, out)
 
 
-@compiled
+@in_place
 def log_likelihood(data: LinkedData, target: int, values: Floats, gradient: Floats) -> float:
     frame, family, types = data.frame, data.family, data.frame.source_starts.size - 1
-    count, starts = family.components, np.zeros(types + 1, dtype=np.int64)
+    count, starts = family.components, zeros(types + 1, 0)
     fill(gradient, 0.0)
     for source in range(types):
         size = count
@@ -130,7 +143,7 @@ def log_likelihood(data: LinkedData, target: int, values: Floats, gradient: Floa
         starts[source + 1] = starts[source] + size
 
     # Rows: each term's decay and height, and the height's derivatives in up to three slots.
-    terms = np.zeros((5, starts[types]))
+    terms = zeros((5, starts[types]))
     for source in range(types):
         first = starts[source]
         if family.code == EXPONENTIALS:
@@ -144,7 +157,7 @@ def log_likelihood(data: LinkedData, target: int, values: Floats, gradient: Floa
         weight = values[slot_of(frame, family, source, 0)]
         scale = values[slot_of(frame, family, source, 1)]
         exponent = values[slot_of(frame, family, source, 2)]
-        own = np.empty((4, starts[source + 1] - first))
+        own = scratch((4, starts[source + 1] - first))
         fill_terms(scale, exponent, family.reach, own)
         unit, by_scale, by_exponent = height_factor(family.form, scale, exponent)
         for j in range(own.shape[1]):
@@ -153,8 +166,8 @@ def log_likelihood(data: LinkedData, target: int, values: Floats, gradient: Floa
             terms[3, first + j] = weight * (by_scale * own[1, j] + unit * own[2, j])
             terms[4, first + j] = weight * (by_exponent * own[1, j] + unit * own[3, j])
 
-    impacts, cells = np.empty((2, frame.times.size)), np.zeros((2, frame.cell_lengths.size))
-    state, by_term = np.zeros((9, starts[types])), np.zeros((3, starts[types]))
+    impacts, cells = scratch((2, frame.times.size)), zeros((2, frame.cell_lengths.size))
+    state, by_term = zeros((9, starts[types])), zeros((3, starts[types]))
     fill_impacts(frame, values, impacts[0], impacts[1])
     cell_rates(frame, values, cells[0])
     first, last = data.walk_starts[target], data.walk_starts[target + 1]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Floats, compiled, reduction
+from hawkes_lab.core.compilation import Bools, Floats, in_place, reduction
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_scaled,
@@ -76,7 +77,7 @@ def _add_tile(shares: Floats, i: int, j: int, width: int, gram: Floats) -> None:
         gram[i + k // _TILE, j + k % _TILE] += total
 
 
-@compiled
+@in_place
 def wanted_terms(
     features: Floats, weights: Floats, wanted: Bools, score: Floats, gram: Floats
 ) -> float:
@@ -87,8 +88,8 @@ def wanted_terms(
     count, size = features.shape
     padded, total = count + _TILE, 0.0
     # Rows a power of 2 apart would compete for the same lines of the cache.
-    shares, sums = np.empty((padded + 2, BLOCK + 8)), np.empty((padded + 1, padded))
-    own_score, places, kept = sums[padded], np.empty(count, dtype=np.int64), 0
+    shares, sums = scratch((padded + 2, BLOCK + 8)), scratch((padded + 1, padded))
+    own_score, places, kept = sums[padded], scratch(count, 0), 0
     for i in range(count):  # the wanted are packed, and the others share a spare row
         places[i] = i if count <= _TILE else kept if wanted[i] else padded - 1
         kept += wanted[i]

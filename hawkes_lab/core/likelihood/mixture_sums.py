@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, compiled, helper
+from hawkes_lab.core.compilation import Floats, helper, in_place
+from hawkes_lab.core.intrinsics import zeros
+from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.vector_math import dot, fade_and_loss
 
 
@@ -17,16 +19,30 @@ def _move_on(decays: Floats, gap: float, state: Floats) -> float:
     return dot(lost, state[1])
 
 
-@compiled
 def sums_and_integrals(
     times: Floats, weights: Floats, heights: Floats, decays: Floats, start: float, at: Floats
 ) -> Floats:
     """Two rows: the sum over t_j < t, and its integral from `start`, for the ascending `at`."""
-    result, state = np.zeros((2, at.size)), np.zeros((4, decays.size))
+    _fill(times, weights, heights, decays, start, at, result := np.zeros((2, at.size)))
+    return result
+
+
+@in_place
+def _fill(
+    times: Floats,
+    weights: Floats,
+    heights: Floats,
+    decays: Floats,
+    start: float,
+    at: Floats,
+    result: Floats,
+) -> None:
+    state, worked = zeros((4, decays.size)), 0
     for j in range(decays.size):
         state[1, j] = heights[j] / decays[j]
     event, k, total, now = 0, 0, 0.0, min(start, times[0]) if times.size else start
     while k < at.size:
+        worked = paced(worked, 20 + 2 * decays.size)
         is_event = event < times.size and times[event] < at[k]
         time = times[event] if is_event else at[k]
         if now < start < time:
@@ -41,4 +57,3 @@ def sums_and_integrals(
             event += 1
         else:
             result[0, k], result[1, k], k = dot(heights, state[0]), total, k + 1
-    return result

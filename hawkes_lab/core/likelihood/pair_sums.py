@@ -9,6 +9,7 @@ import math
 
 from hawkes_lab.core.compilation import Floats, helper
 from hawkes_lab.core.likelihood.frame import Frame, next_step
+from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.power_law_mixture import fade_and_read, height_factor, mass_until
 from hawkes_lab.core.numerics.special import (
     digamma,
@@ -32,7 +33,7 @@ def exponential_pair(
     totals: Floats,
 ) -> None:
     """Slots are each component's strength, then each one's decay."""
-    count = own.size // 2
+    count, worked = own.size // 2, 0
     first, last = frame.source_starts[source], frame.source_starts[source + 1]
     first_row, last_row = frame.row_starts[target], frame.row_starts[target + 1]
     fill(out[2 * count], 0.0)
@@ -43,6 +44,7 @@ def exponential_pair(
         level = aged = marked = now = 0.0
         event, row, sequence = first, first_row, -1
         while row < last_row:
+            worked = paced(worked, 10)
             is_event, now, sequence, gap = next_step(frame, event, last, row, now, sequence)
             if gap > 0.0:
                 left = vector_exp(-decay * gap) if decay * gap < 300.0 else 0.0
@@ -94,10 +96,11 @@ def power_pair(
     first, last = frame.source_starts[source], frame.source_starts[source + 1]
     first_row, last_row = frame.row_starts[target], frame.row_starts[target + 1]
     unit, unit_by_scale, unit_by_exponent = height_factor(form, scale, exponent)
-    sums = work[3, :6]
+    sums, worked = work[3, :6], 0
     event, row, sequence, now = first, first_row, -1, 0.0
     fill(sums, 0.0)
     while row < last_row:
+        worked = paced(worked, terms.shape[1])
         is_event, now, sequence, gap = next_step(frame, event, last, row, now, sequence)
         if gap > 0.0:
             fade_and_read(terms, exponent, gap, state, sums)
@@ -153,7 +156,7 @@ def gamma_pair(
     """Slots are the branching, the shape and the mean delay. It visits every pair within reach."""
     weight, shape, delay = own[0], own[1], own[2]
     first, last = frame.source_starts[source], frame.source_starts[source + 1]
-    rate, first_row = shape / delay, frame.row_starts[target]
+    rate, first_row, worked = shape / delay, frame.row_starts[target], 0
     constant, reach = shape * math.log(rate) - math.lgamma(shape), gamma_reach(shape) / rate
     offset, oldest, newest = math.log(rate) + 1.0 - digamma(shape), first, first
     for row in range(first_row, frame.row_starts[target + 1]):
@@ -164,6 +167,7 @@ def gamma_pair(
             frame.sequences[oldest] < sequence or frame.times[oldest] < time - reach
         ):
             oldest += 1
+        worked = paced(worked, 20 + 2 * (newest - oldest))
         value = logs = lags = marked = 0.0
         for low in range(oldest, newest, BLOCK):
             high = min(low + BLOCK, newest)
@@ -177,6 +181,7 @@ def gamma_pair(
         out[2, k] = weight * (rate * lags - shape * value) / delay
     fill(totals, 0.0)
     for j in range(first, last):
+        worked = paced(worked, 100)
         before = gamma_share(shape, rate * frame.ages[j])
         after = gamma_share(shape, rate * (frame.ages[j] + frame.spans[j]))
         share, by_log = after[0] - before[0], after[2] - before[2]

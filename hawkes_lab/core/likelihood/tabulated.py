@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper, spliced
+from hawkes_lab.core.compilation import Floats, Ints, apart, helper, in_place
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.likelihood.frame import (
     Frame,
     baseline_gradient,
@@ -21,8 +22,10 @@ from hawkes_lab.core.likelihood.frame import (
 )
 from hawkes_lab.core.likelihood.squared_gp import fill_shape, pull_back
 from hawkes_lab.core.numerics.vector_math import add_scaled, copy_into, dot, fill
+from hawkes_lab.core.records import record
 
 
+@record
 class Entries(NamedTuple):
     """A target's rows come in order of their number of entries, which a processor can predict."""
 
@@ -36,6 +39,7 @@ class Entries(NamedTuple):
     bases: Ints
 
 
+@record
 class Reach(NamedTuple):
     """Where each source event's stay in the window begins and ends, for impacts that vary."""
 
@@ -43,6 +47,7 @@ class Reach(NamedTuple):
     parts: Floats  # (targets or 1, 2, events): how much of that cell lies before
 
 
+@record
 class TabulatedData(NamedTuple):
     frame: Frame
     entries: Entries
@@ -86,7 +91,8 @@ def _append_sums(rows: Floats) -> None:
 @helper
 def _gather(entries: Entries, first: int, heights: Floats, impacts: Floats, out: Floats) -> None:
     starts, rows = entries.starts[first:], entries.rows[first:]
-    columns, amounts, origins, bases = entries[2:]
+    columns, amounts = entries.columns, entries.amounts
+    origins, bases = entries.origins, entries.bases
     for k in range(out.size):
         total, e, last = 0.0, starts[k], starts[k + 1]
         while e < last:
@@ -99,7 +105,8 @@ def _gather(entries: Entries, first: int, heights: Floats, impacts: Floats, out:
 @helper
 def _scatter(entries: Entries, first: int, inverse: Floats, impacts: Floats, out: Floats) -> None:
     starts, rows = entries.starts[first:], entries.rows[first:]
-    columns, amounts, origins, bases = entries[2:]
+    columns, amounts = entries.columns, entries.amounts
+    origins, bases = entries.origins, entries.bases
     fill(out, 0.0)
     for k in range(inverse.size):
         share, e, last = inverse[rows[k]], starts[k], starts[k + 1]
@@ -187,7 +194,7 @@ def _tie_heights(data: TabulatedData, target: int, values: Floats, gradient: Flo
     return total
 
 
-@compiled
+@in_place
 def evaluate(
     data: TabulatedData,
     target: int,
@@ -200,9 +207,9 @@ def evaluate(
     frame, entries, cells = data.frame, data.entries, data.widths.size
     first, last = frame.row_starts[target], frame.row_starts[target + 1]
     varies, is_process = frame.impact_slot >= 0, len(data.basis) > 0
-    impacts = np.empty((2, 2 * frame.times.size + 1 if varies else 0))
-    rates, intensity = np.empty((2, frame.cell_lengths.size)), np.empty(last - first)
-    work = np.empty((6, data.exposures.shape[1]))
+    impacts = scratch((2, 2 * frame.times.size + 1 if varies else 0))
+    rates, intensity = scratch((2, frame.cell_lengths.size)), scratch(last - first)
+    work = scratch((6, data.exposures.shape[1]))
     units, heights, slopes, exposures = work[0], work[1], work[3], work[4]
     fill(gradient, 0.0)
     copy_into(exposures, data.exposures[target])
@@ -251,6 +258,6 @@ def evaluate(
     return total + score_magnitudes(frame, target, values, gradient)
 
 
-@spliced
+@apart
 def log_likelihood(data: TabulatedData, target: int, values: Floats, gradient: Floats) -> float:
     return evaluate(data, target, values, gradient, data.basis[:0], gradient[:0])

@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, compiled, helper, spliced
+from hawkes_lab.core.compilation import Flag, Floats, helper, in_place
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.mcmc.nuts import nuts_step
 from hawkes_lab.core.mcmc.posterior import IS_ON, Posterior, is_off, log_posterior
+from hawkes_lab.core.numerics.draws import draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import copy_into, dot
 
 # Entries of a chain's `tuning` array. The states of any switches follow them.
@@ -22,7 +24,7 @@ LOG_DENSITY, NUTS_ACCEPTANCE, INDEPENDENCE_ACCEPTANCE, LEAPFROGS, DIVERGED, STEP
 KINETIC_ENERGY, REPORT_SIZE = 6, 7  # older files lack this column
 
 
-@spliced
+@helper
 def independence_step(
     posterior: Posterior,
     position: Floats,
@@ -34,19 +36,19 @@ def independence_step(
     """Propose from a Student-t about `centre`. Return the log density and the acceptance."""
     size = position.size
     freedom = 2 * (size + 3)  # heavier tails would waste proposals as the dimension grows
-    work = np.empty((3, size))
+    work = scratch((3, size))
     here, there, proposal = work[0], work[1], work[2]
     chi_square = 0.0
     for _ in range(freedom):
-        chi_square += rng.standard_normal() ** 2
+        chi_square += draw_normal(rng) ** 2
     for i in range(size):
         here[i] = (position[i] - centre[i] - dot(scale[i, :i], here)) / scale[i, i]
-        there[i] = rng.standard_normal() * math.sqrt(freedom / chi_square)
+        there[i] = draw_normal(rng) * math.sqrt(freedom / chi_square)
         proposal[i] = centre[i] + dot(scale[i, : i + 1], there)
     reached = log_posterior(posterior, proposal, here[:0])
     spread = (freedom + dot(there, there)) / (freedom + dot(here, here))
     acceptance = math.exp(min(reached - density + 0.5 * (freedom + size) * math.log(spread), 0.0))
-    if rng.random() < acceptance:
+    if draw_uniform(rng) < acceptance:
         copy_into(position, proposal)
         return reached, acceptance
     return density, acceptance
@@ -62,7 +64,7 @@ def _adapt_step(tuning: Floats, shortfall: float) -> None:
     tuning[MEAN_LOG_STEP] += count**-0.75 * (tuning[LOG_STEP] - tuning[MEAN_LOG_STEP])
 
 
-@compiled
+@in_place
 def iterate(
     posterior: Posterior,
     position: Floats,
@@ -103,7 +105,7 @@ def iterate(
             state[IS_ON] = 1.0 - state[IS_ON]
             reached = log_posterior(posterior, position, position[:0])
             # Barker's rule: Metropolis would flip an undecided switch every time.
-            if rng.random() * (1.0 + math.exp(density - reached)) < 1.0:
+            if draw_uniform(rng) * (1.0 + math.exp(density - reached)) < 1.0:
                 density = reached
             else:
                 state[IS_ON] = 1.0 - state[IS_ON]

@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, helper
+from hawkes_lab.core.compilation import Floats, Ints, apart, helper
+from hawkes_lab.core.records import record
 
 
+@record
 class Coordinates(NamedTuple):
     lows: Floats
     highs: Floats
@@ -28,10 +30,11 @@ def logistic(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-x))
 
 
-@helper
+@apart
 def constrain(coordinates: Coordinates, position: Floats, values: Floats) -> float:
     """Fill in the natural values, and return the log Jacobian up to a constant."""
-    lows, highs, exposures, members, starts = coordinates
+    lows, highs, exposures = coordinates.lows, coordinates.highs, coordinates.exposures
+    members, starts = coordinates.members, coordinates.group_starts
     for group in range(starts.size - 1):
         last = members[starts[group + 1] - 1]
         left = math.exp(position[last])
@@ -59,7 +62,8 @@ def pull_back(
     coordinates: Coordinates, position: Floats, values: Floats, by_value: Floats, gradient: Floats
 ) -> None:
     """Turn a gradient in the values into one in the position, the Jacobian's share included."""
-    lows, highs, exposures, members, starts = coordinates
+    lows, highs, exposures = coordinates.lows, coordinates.highs, coordinates.exposures
+    members, starts = coordinates.members, coordinates.group_starts
     for i in range(position.size):
         if lows[i] == -np.inf:
             gradient[i] = by_value[i] / exposures[i]

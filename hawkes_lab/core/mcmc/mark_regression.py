@@ -18,12 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, compiled, helper
+from hawkes_lab.core.compilation import Floats, helper, in_place
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.likelihood.frame import cell_rates
 from hawkes_lab.core.likelihood.tabulated import TabulatedData, fill_heights
 from hawkes_lab.core.mcmc.coordinates import constrain
 from hawkes_lab.core.mcmc.posterior import Posterior
+from hawkes_lab.core.numerics.draws import draw_gamma, draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import dot, fill
+from hawkes_lab.core.records import record
 
 _FREEDOM = 2.0  # which makes the noise's correlations uniform a priori
 _ORDINARY_PRECISION, _ORDINARY_FREEDOM = 10.0, 8.0  # each is worth about so many children
@@ -31,6 +34,7 @@ _SWEEPS = 4  # parents and laws hold each other in place, and a sweep is cheap b
 _LEAST_SCATTER = 1e-10  # marks that repeat exactly must not shrink the noise to nothing
 
 
+@record
 class Marks(NamedTuple):
     children: Floats  # (rows, the target's width)
     parents: Floats  # (source events, greatest width + 1), ending in 1
@@ -70,15 +74,16 @@ def _log_density(white: Floats, centre: Floats, offset: float) -> float:
     return offset
 
 
-@compiled
+@in_place
 def weigh(data: TabulatedData, marks: Marks, law: Floats) -> None:
     """Set each entry's amount, and each row's immigrant factor, to its mark's density. A row's are
     scaled together, which no parameter of the times can tell.
     """
     (rows, width), groups, inputs = marks.children.shape, len(law), marks.parents.shape[1]
-    starts, order, columns, amounts, origins = data.entries[:5]
-    roots, centres = np.empty((groups, width, width)), np.empty((len(marks.parents) + 1, width))
-    whites, offsets = np.empty((groups + 1, width)), np.empty(groups)
+    starts, order, columns = data.entries.starts, data.entries.rows, data.entries.columns
+    amounts, origins = data.entries.amounts, data.entries.origins
+    roots, centres = scratch((groups, width, width)), scratch((len(marks.parents) + 1, width))
+    whites, offsets = scratch((groups + 1, width)), scratch(groups)
     for group in range(groups):
         offsets[group] = 0.0
         for a in range(width):
@@ -154,9 +159,9 @@ def _draw_precision(
             work[a, a] += freedom
         elif count:
             shape, rate = 0.5 * (_FREEDOM + width), _FREEDOM * law[inputs + a, a] + 1
-            work[a, a] += 2 * _FREEDOM * rng.standard_gamma(shape) / rate
+            work[a, a] += 2 * _FREEDOM * draw_gamma(rng, shape) / rate
         else:
-            work[a, a] += 2 * _FREEDOM * rng.standard_gamma(0.5)
+            work[a, a] += 2 * _FREEDOM * draw_gamma(rng, 0.5)
         work[a, a] += _LEAST_SCATTER * (count + 1)
     _factor(work, width)
     for a in range(width):
@@ -164,8 +169,8 @@ def _draw_precision(
     for c in range(width):  # Bartlett's decomposition, column by column
         column = work[width]
         for a in range(width):
-            column[a] = rng.standard_normal() if a > c else 0.0
-        column[c] = math.sqrt(2 * rng.standard_gamma(0.5 * (freedom + count - c)))
+            column[a] = draw_normal(rng) if a > c else 0.0
+        column[c] = math.sqrt(2 * draw_gamma(rng, 0.5 * (freedom + count - c)))
         _solve_transposed(work, width, column)
         for a in range(width):
             for b in range(width):
@@ -188,7 +193,7 @@ def _draw_coefficients(
     for i in range(size):
         vector[i] = (vector[i] - dot(work[i, :i], vector)) / work[i, i]
     for i in range(size):
-        vector[i] += rng.standard_normal()
+        vector[i] += draw_normal(rng)
     _solve_transposed(work, size, vector)
     for i in range(size):
         law[i // width, i % width] = vector[i]
@@ -200,7 +205,7 @@ def draw_law(
 ) -> None:
     """A Gibbs sweep over the prior's form and the law; with no children, a fresh draw of both."""
     log_odds = _log_odds_of_ordinary(law, inputs, work) if moments[inputs - 1, inputs - 1] else 0.0
-    is_ordinary = is_pair and rng.random() * (1.0 + math.exp(-log_odds)) < 1.0
+    is_ordinary = is_pair and draw_uniform(rng) * (1.0 + math.exp(-log_odds)) < 1.0
     _draw_coefficients(moments, law, inputs, _ORDINARY_PRECISION if is_ordinary else 1.0, rng, work)
     _draw_precision(moments, law, inputs, is_ordinary, rng, work)
 
@@ -217,7 +222,8 @@ def _tally(
 ) -> None:
     """Draw every parent, and sum each group's moments."""
     groups, inputs, width = len(moments), marks.parents.shape[1], marks.children.shape[1]
-    starts, order, columns, amounts, origins = data.entries[:5]
+    starts, order, columns = data.entries.starts, data.entries.rows, data.entries.columns
+    amounts, origins = data.entries.amounts, data.entries.origins
     for group in range(groups):
         for p in range(joined.size):
             fill(moments[group, p], 0.0)
@@ -226,7 +232,7 @@ def _tally(
         total = rates[data.frame.row_cells[k]] * data.immigrant_factors[k]
         for e in range(first, last):
             total += amounts[e] * heights[columns[e]]
-        left, group, parent = rng.random() * total, groups - 1, -1
+        left, group, parent = draw_uniform(rng) * total, groups - 1, -1
         for e in range(first, last):
             left -= amounts[e] * heights[columns[e]]
             if left < 0.0:
@@ -244,20 +250,25 @@ def _tally(
                 moments[group, p, q] += joined[p] * joined[q]
 
 
-@compiled
+@in_place
 def redraw(
-    posterior: Posterior, position: Floats, marks: Marks, law: Floats, rng: np.random.Generator
+    data: TabulatedData,
+    posterior: Posterior,
+    position: Floats,
+    marks: Marks,
+    law: Floats,
+    rng: np.random.Generator,
 ) -> None:
     """Draw the parents and `law` in turn, in place. The amounts follow `law` before and after."""
-    data, index = posterior.data, posterior.filled_by[0]
-    values, slots = np.empty(position.size), np.empty(index.size)
+    index = posterior.filled_by[0]
+    values, slots = scratch(position.size), scratch(index.size)
     constrain(posterior.coordinates, position, values)
     for slot in range(slots.size):
         slots[slot] = values[index[slot]] if index[slot] >= 0 else posterior.fixed[0, slot]
     width, groups, inputs = marks.children.shape[1], len(law), marks.parents.shape[1]
-    shapes, rates = np.empty((3, data.exposures.shape[1])), np.empty(data.frame.cell_lengths.size)
-    moments, joined = np.empty((groups, inputs + width, inputs + width)), np.empty(inputs + width)
-    work, heights = np.empty((inputs * width + 1, inputs * width)), shapes[1]
+    shapes, rates = scratch((3, data.exposures.shape[1])), scratch(data.frame.cell_lengths.size)
+    moments, joined = scratch((groups, inputs + width, inputs + width)), scratch(inputs + width)
+    work, heights = scratch((inputs * width + 1, inputs * width)), shapes[1]
     fill_heights(data, 0, slots, shapes[0], heights, shapes[2])
     cell_rates(data.frame, slots, rates)
     for _ in range(_SWEEPS):

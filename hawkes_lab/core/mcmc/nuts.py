@@ -9,15 +9,17 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, helper, spliced
+from hawkes_lab.core.compilation import Flag, Floats, helper
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.mcmc.posterior import Posterior, log_posterior
+from hawkes_lab.core.numerics.draws import draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import add_scaled, copy_into, dot, fill
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0
 
 
-@spliced
+@helper
 def _evaluate(posterior: Posterior, scale: Floats, point: Floats, gradient: Floats) -> float:
     density = log_posterior(posterior, point[0], gradient)
     fill(point[1], 0.0)
@@ -26,7 +28,7 @@ def _evaluate(posterior: Posterior, scale: Floats, point: Floats, gradient: Floa
     return density
 
 
-@spliced
+@helper
 def _leapfrog(
     posterior: Posterior, scale: Floats, point: Floats, step: float, gradient: Floats
 ) -> float:
@@ -58,7 +60,7 @@ def _join(earlier: Floats, later: Floats) -> bool:
     return turning
 
 
-@spliced
+@helper
 def nuts_step(
     posterior: Posterior,
     position: Floats,
@@ -71,13 +73,13 @@ def nuts_step(
     leapfrogs, and whether they diverged.
     """
     size = position.size
-    ends, stretches = np.empty((2, 3, size)), np.empty((MAX_DEPTH + 2, 3, size))
-    work = np.empty((3, size))
+    ends, stretches = scratch((2, 3, size)), scratch((MAX_DEPTH + 2, 3, size))
+    work = scratch((3, size))
     gradient, proposal, momentum_sum = work[0], work[1], work[2]
     copy_into(ends[0, 0], position)
     density = _evaluate(posterior, scale, ends[0], gradient)
     for i in range(size):
-        ends[0, 2, i] = rng.standard_normal()
+        ends[0, 2, i] = draw_normal(rng)
     for part in range(3):
         copy_into(ends[1, part], ends[0, part])
     copy_into(momentum_sum, ends[0, 2])
@@ -86,7 +88,7 @@ def nuts_step(
     log_weight, acceptance, leapfrogs = 0.0, 0.0, 0
 
     for depth in range(MAX_DEPTH):
-        side = 1 if rng.random() < 0.5 else 0
+        side = 1 if draw_uniform(rng) < 0.5 else 0
         point, so_far = ends[side], stretches[MAX_DEPTH + 1]
         copy_into(so_far[0], ends[1 - side, 2])
         copy_into(so_far[1], point[2])
@@ -101,7 +103,7 @@ def nuts_step(
                 return density, kinetic, acceptance / leapfrogs, leapfrogs, True
             acceptance += math.exp(-max(error, 0.0))
             new_log_weight = np.logaddexp(new_log_weight, -error)
-            if rng.random() < math.exp(-error - new_log_weight):
+            if draw_uniform(rng) < math.exp(-error - new_log_weight):
                 copy_into(proposal, point[0])
                 proposed = reached, motion
             # Finished subtrees wait on a stack, and merge like the carries of a binary counter.
@@ -115,7 +117,7 @@ def nuts_step(
                     copy_into(stretches[height - 1, part], stretches[height, part])
                 height, carries = height - 1, carries >> 1
             height += 1
-        if rng.random() < math.exp(new_log_weight - log_weight):
+        if draw_uniform(rng) < math.exp(new_log_weight - log_weight):
             copy_into(position, proposal)
             density, kinetic = proposed
         log_weight = np.logaddexp(log_weight, new_log_weight)

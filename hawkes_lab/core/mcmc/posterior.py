@@ -1,38 +1,25 @@
 """The log posterior of one block of parameters, in the coordinates that samplers use."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import typeof
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, helper
-from hawkes_lab.core.likelihood.exponential import ExponentialData, log_likelihood
-from hawkes_lab.core.likelihood.linked import LinkedData
-from hawkes_lab.core.likelihood.linked import log_likelihood as linked_likelihood
-from hawkes_lab.core.likelihood.smooth import SmoothData
-from hawkes_lab.core.likelihood.smooth import log_likelihood as smooth_likelihood
-from hawkes_lab.core.likelihood.tabulated import TabulatedData
-from hawkes_lab.core.likelihood.tabulated import log_likelihood as tabulated_likelihood
+from hawkes_lab.core.compilation import Floats, Ints, helper, in_place
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.mcmc.coordinates import Coordinates, constrain, pull_back
-from hawkes_lab.core.numerics.simd import intrinsic
+from hawkes_lab.core.mcmc.log_density import LogDensity, log_density
 from hawkes_lab.core.numerics.vector_math import copy_into, dot, fill
+from hawkes_lab.core.records import record
 
 GAMMA, LOG_NORMAL, NORMAL, FLAT = range(4)
-
-# The compiled likelihood for each way of arranging events. numba picks by the data's type.
-_LIKELIHOODS: dict[type, Any] = {
-    ExponentialData: log_likelihood,
-    SmoothData: smooth_likelihood,
-    LinkedData: linked_likelihood,
-    TabulatedData: tabulated_likelihood,
-}
 
 # Columns of a switch's state. While it is off, its weight follows this Gamma law in place of its
 # prior, and so stays ready to be switched on (Carlin and Chib 1995).
 IS_ON, IDLE_SHAPE, IDLE_RATE = range(3)
 
 
+@record
 class Scalings(NamedTuple):
     """A prior is on its parameter times exp(offset + Σ slopes · the partners' values)."""
 
@@ -42,6 +29,7 @@ class Scalings(NamedTuple):
     slopes: Floats
 
 
+@record
 class Switches(NamedTuple):
     """Weights that are exactly 0 with some probability."""
 
@@ -50,8 +38,9 @@ class Switches(NamedTuple):
     states: Floats  # (switches, 3); each chain has its own
 
 
+@record
 class Posterior(NamedTuple):
-    data: Any  # a key of _LIKELIHOODS
+    likelihood: LogDensity
     fixed: Floats  # (targets, slots): the value of each slot that is not free
     filled_by: Ints  # (targets, slots): which free parameter fills each slot, or −1
     families: Ints  # (free,): the prior's family
@@ -59,18 +48,6 @@ class Posterior(NamedTuple):
     coordinates: Coordinates
     scalings: Scalings
     switches: Switches
-
-
-@intrinsic
-def _target_log_likelihood(typing: Any, data: Any, target: Any, values: Any, gradient: Any) -> Any:
-    """Call the data's likelihood directly. An overload would be one more layer to compile."""
-    function = typeof(_LIKELIHOODS[data.instance_class])
-    signature = typing.resolve_function_type(function, (data, target, values, gradient), {})
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return context.get_function(function, signature)(builder, arguments)
-
-    return signature.replace(pysig=None), generate
 
 
 @helper
@@ -93,16 +70,10 @@ def is_off(switches: Switches, free: int) -> bool:
 
 
 @helper
-def _log_priors(
-    families: Ints,
-    arguments: Floats,
-    scalings: Scalings,
-    switches: Switches,
-    values: Floats,
-    by_value: Floats,
-) -> float:
-    offsets, starts, partners, slopes = scalings
-    total = 0.0
+def _log_priors(posterior: Posterior, values: Floats, by_value: Floats) -> float:
+    families, arguments = posterior.families, posterior.arguments
+    scalings, switches = posterior.scalings, posterior.switches
+    starts, partners, slopes, total = scalings.starts, scalings.partners, scalings.slopes, 0.0
     fill(by_value, 0.0)
     for i in range(values.size):
         switch = switches.numbers[i]
@@ -112,7 +83,7 @@ def _log_priors(
             total += density + shape * math.log(rate) - math.lgamma(shape)
             by_value[i] += slope
             continue
-        shift = offsets[i]
+        shift = scalings.offsets[i]
         for k in range(starts[i], starts[i + 1]):
             shift += slopes[k] * values[partners[k]]
         factor = math.exp(shift) if shift else 1.0
@@ -126,14 +97,13 @@ def _log_priors(
     return total
 
 
-@compiled
+@in_place
 def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> float:
     """Return the log density, or −∞ where it overflows. Fill `gradient`, unless it is empty."""
-    free, slots = np.empty((2, position.size)), np.empty((2, posterior.fixed.shape[1]))
+    free, slots = scratch((2, position.size)), scratch((2, posterior.fixed.shape[1]))
     values, by_value = free[0], free[1]
     total = constrain(posterior.coordinates, position, values)
-    priors = posterior.families, posterior.arguments, posterior.scalings, posterior.switches
-    total += _log_priors(*priors, values, by_value)
+    total += _log_priors(posterior, values, by_value)
     if not abs(total) < np.inf:
         fill(gradient, 0.0)
         return -np.inf
@@ -145,7 +115,7 @@ def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> f
         for slot in range(row.size):
             if index[slot] >= 0:
                 row[slot] = 0.0 if is_off(posterior.switches, index[slot]) else values[index[slot]]
-        total += _target_log_likelihood(posterior.data, target, row, row_gradient)
+        total += log_density(posterior.likelihood, target, row, row_gradient)
         for slot in range(row_gradient.size):
             if index[slot] >= 0 and not is_off(posterior.switches, index[slot]):
                 by_value[index[slot]] += row_gradient[slot]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from hawkes_lab.core.compilation import Floats, helper, inlined, reduction
+from hawkes_lab.core.compilation import Floats, apart, helper, inlined, reduction, short_reduction
 from hawkes_lab.core.numerics.simd import (
     at_least,
     intrinsic,
@@ -59,20 +59,6 @@ def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
-@intrinsic
-def keep_apart(context: Any) -> Any:
-    """Keep the calling function out of its callers.
-
-    A vectorised loop is long, and LLVM would optimise it again at every place that it is called.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")  # inherited from an inlined caller
-        builder.function.attributes.add("noinline")
-
-    return types.void(), generate
-
-
 @inlined
 def exp_parts(x: float) -> tuple[float, float]:
     """Return (s, p) with exp(x) = s · (1 + p) for x ≤ 0. `s` is a power of 2, or 0 on underflow."""
@@ -89,10 +75,9 @@ def exp_parts(x: float) -> tuple[float, float]:
     return _float_of(_bits_of(rounded) << 52), r + r2 * series
 
 
-@helper
+@apart
 def fade(lags: Floats, decay: float, out: Floats) -> None:
     """Set out[k] = exp(−decay · lags[k])."""
-    keep_apart()
     for k in range(lags.size):
         scale, excess = exp_parts(-decay * lags[k])
         out[k] = scale + scale * excess
@@ -112,10 +97,9 @@ def fade_lanes(lags: Any, decay: float) -> Any:
     return fma(scale, fma(r2, series, r), scale)
 
 
-@helper
+@apart
 def fade_and_loss(lags: Floats, decay: float, left: Floats, lost: Floats) -> None:
     """Set left = exp(−decay · lags) and lost = 1 − left, the latter without cancellation."""
-    keep_apart()
     for k in range(lags.size):
         scale, excess = exp_parts(-decay * lags[k])
         left[k] = scale + scale * excess
@@ -147,7 +131,6 @@ def finish_logs(values: Floats, mantissas: float, exponents: int, unusual: int) 
 @reduction
 def sum_of_logs(values: Floats) -> float:
     """Return Σ log(values) for up to `BLOCK` values, with one call to `log`."""
-    keep_apart()
     mantissas, exponents, unusual = 1.0, 0, 0
     for k in range(values.size):
         mantissa, exponent, oddity = split_float(values[k])
@@ -169,14 +152,13 @@ def logs_and_inverses(values: Floats, inverses: Floats) -> tuple[float, float]:
 
 @reduction
 def dot(left: Floats, right: Floats) -> float:
-    keep_apart()
     total = 0.0
     for k in range(left.size):
         total += left[k] * right[k]
     return total
 
 
-@reduction
+@short_reduction
 def short_dot(left: Floats, right: Floats) -> float:
     """`dot` for a few terms at every event, where a call would cost more than the sum."""
     total = 0.0
@@ -187,37 +169,32 @@ def short_dot(left: Floats, right: Floats) -> float:
 
 @reduction
 def add_up(values: Floats) -> float:
-    keep_apart()
     total = 0.0
     for k in range(values.size):
         total += values[k]
     return total
 
 
-@helper
+@apart
 def add_scaled(total: Floats, weight: float, values: Floats) -> None:
-    keep_apart()
     for k in range(total.size):
         total[k] += weight * values[k]
 
 
-@helper
+@apart
 def set_affine(out: Floats, constant: float, weight: float, values: Floats) -> None:
-    keep_apart()
     for k in range(out.size):
         out[k] = constant + weight * values[k]
 
 
-@helper
+@apart
 def copy_into(out: Floats, values: Floats) -> None:
     """`out[:] = values`, which numba takes seconds to compile."""
-    keep_apart()
     for k in range(out.size):
         out[k] = values[k]
 
 
-@helper
+@apart
 def fill(out: Floats, value: float) -> None:
-    keep_apart()
     for k in range(out.size):
         out[k] = value

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place, inlined
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.simulate.jump_laws import Drawing, draw_jumps, restart
 from hawkes_lab.core.simulate.paths import (
     DONE,
@@ -50,11 +51,11 @@ def count_children(mean: float, barren: float, rng: np.random.Generator) -> int:
     """A Poisson draw. It costs no more than making that many children will."""
     count = 0
     if mean > _FEW_CHILDREN:
-        rest = mean - rng.standard_exponential()
+        rest = mean - draw_exponential(rng)
         while rest > 0.0:
-            count, rest = count + 1, rest - rng.standard_exponential()
+            count, rest = count + 1, rest - draw_exponential(rng)
         return count
-    rest, chance = rng.random() - barren, barren
+    rest, chance = draw_uniform(rng) - barren, barren
     while rest >= 0.0 and chance > 0.0:
         count += 1
         chance *= mean / count
@@ -153,8 +154,8 @@ def grow(
             if arrival < due[0]:
                 kind, parent = arriving, -1
                 if flat:
-                    arrival += mean_wait * rng.standard_exponential()
-                    arriving = pick(type_shares, 0, rng.random() / mean_wait) if last else 0
+                    arrival += mean_wait * draw_exponential(rng)
+                    arriving = pick(type_shares, 0, draw_uniform(rng) / mean_wait) if last else 0
                 else:
                     arrival, arriving = next_immigrant(immigration, now, rng)
             else:
@@ -165,19 +166,19 @@ def grow(
             if drawing is not None:
                 draw_jumps(drawing, filled, kind, now, rng)
                 for target in range(last + 1):
-                    mean_lag, used = mean_lags[kind, target], rng.standard_exponential()
+                    mean_lag, used = mean_lags[kind, target], draw_exponential(rng)
                     mass = drawing.jumps[filled, target] * mean_lag
                     while used < -mass * math.expm1((now - extent.end) / mean_lag):
                         if stop[0] or pending == room:
                             return _halted(stop, room, extent), now
                         birth = min(now - mean_lag * math.log1p(-used / mass), extent.end)
                         _push(due, tags, pending, birth, (filled - first) << TYPE_BITS | target)
-                        pending, used = pending + 1, used + rng.standard_exponential()
+                        pending, used = pending + 1, used + draw_exponential(rng)
                 filled += 1
                 continue
             for _ in range(count_children(means[kind], barren[kind], rng)):
-                cell = pick(shares, kind, rng.random()) if targets.size > 1 else 0
-                birth = now + mean_lags[kind, cell] * rng.standard_exponential()
+                cell = pick(shares, kind, draw_uniform(rng)) if targets.size > 1 else 0
+                birth = now + mean_lags[kind, cell] * draw_exponential(rng)
                 if stop[0] or pending == room:
                     return _halted(stop, room, extent), now
                 if birth <= extent.end:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, helper
+from hawkes_lab.core.numerics.draws import draw_uniform
 from hawkes_lab.core.simulate.paths import Immigration, summed_rate
 
 
@@ -32,7 +33,7 @@ def summed_intensities(
 
 @helper
 def draw_type(summed: Floats, rng: np.random.Generator) -> int:
-    height, kind = rng.random() * summed[summed.size - 1], 0
+    height, kind = draw_uniform(rng) * summed[summed.size - 1], 0
     while kind + 1 < summed.size and summed[kind] <= height:
         kind += 1
     return kind

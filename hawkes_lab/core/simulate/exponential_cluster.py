@@ -8,6 +8,7 @@ almost no unpredictable branch. Indices are unsigned, which spares numba's test 
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, helper, in_place
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
 LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that come here
@@ -63,7 +64,7 @@ def grow_memoryless(
         first, pending, now = filled, 0, 0.0
         while filled - first < extent.events:
             weight = immigrant_weight + pending
-            now += rng.standard_exponential() * mean_lag / weight
+            now += draw_exponential(rng) * mean_lag / weight
             if now > extent.end:
                 break
             starts[np.uint64(path + 1)] = filled
@@ -72,7 +73,7 @@ def grow_memoryless(
             if stop[0] or filled == times.size or pending + LARGEST_BROOD >= waiting.size:
                 return (STOPPED if stop[0] else FULL), now
             waiting[0] = -1
-            place = int(max(rng.random() * weight - immigrant_weight + 1.0, 0.0))
+            place = int(max(draw_uniform(rng) * weight - immigrant_weight + 1.0, 0.0))
             place = min(place, pending)
             parent = waiting[np.uint64(place)]
             waiting[np.uint64(place)] = waiting[np.uint64(pending)]
@@ -80,13 +81,13 @@ def grow_memoryless(
             kind = 0
             if size > 1:
                 row = np.uint64(types[np.uint64(first + max(parent, 0))] if place else size)
-                uniform = rng.random()
+                uniform = draw_uniform(rng)
                 kind = guides[row, np.uint64(np.int64(uniform * guides.shape[1]))]
                 while type_shares[row, np.uint64(kind)] <= uniform and kind < size - 1:
                     kind += 1
             slot, brood = np.uint64(filled), brood_shares[np.uint64(kind)]
             times[slot], types[slot], parents[slot] = now, kind, parent
-            uniform, children = rng.random(), 0
+            uniform, children = draw_uniform(rng), 0
             for k in range(_USUAL_CHILDREN):
                 waiting[np.uint64(pending + 1 + k)] = filled - first
                 children += uniform >= brood[k]

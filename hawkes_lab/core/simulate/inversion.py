@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, helper
+from hawkes_lab.core.numerics.draws import draw_exponential
 from hawkes_lab.core.simulate.decaying import deficit_at, draw_type, summed_intensities
 from hawkes_lab.core.simulate.paths import Immigration, mass_until, summed_rate
 
@@ -44,7 +45,7 @@ def by_inversion(
     summed: Floats,
 ) -> tuple[float, int]:
     """Newton's method, falling back on bisection whenever it leaves the bracket."""
-    wanted, horizon = rng.standard_exponential(), min(end - now, _NEVER)
+    wanted, horizon = draw_exponential(rng), min(end - now, _NEVER)
     low, high, wait = 0.0, np.inf, 0.0
     for _ in range(3000):
         mass, rate = _compensator(immigration, levels, decays, now, wait)

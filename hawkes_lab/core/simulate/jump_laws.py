@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, helper, inlined
+from hawkes_lab.core.numerics.draws import draw_gamma, draw_normal
 from hawkes_lab.core.numerics.vector_math import exp_parts
 
 BY_HEIGHT, BY_BRANCHING, GAMMA_JUMPS, GBM, LANGEVIN = range(5)  # the first two are constant jumps
@@ -50,13 +51,13 @@ def draw_jumps(
     out, row, latest = drawing.jumps[event], drawing.parameters[source], drawing.latest[source]
     if drawing.law == GAMMA_JUMPS:
         for target in range(out.size):
-            out[target] = max(rng.standard_gamma(row[target]) / row[out.size + target], LEAST_JUMP)
+            out[target] = max(draw_gamma(rng, row[target]) / row[out.size + target], LEAST_JUMP)
         return
     step = now - latest[0]
     keep, shift, variance = 1.0, row[1] * step, row[2] ** 2 * step
     if drawing.law == LANGEVIN:
         keep, shift, variance = langevin_step(row[1], row[2], row[3], step)
     latest[0] = now
-    latest[1] = keep * latest[1] + shift + math.sqrt(variance) * rng.standard_normal()
+    latest[1] = keep * latest[1] + shift + math.sqrt(variance) * draw_normal(rng)
     for target in range(out.size):
         out[target] = max(math.exp(min(latest[1], 690.0)), LEAST_JUMP)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, in_place
 from hawkes_lab.core.likelihood.link_integrals import apply_link
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import add_scaled, add_up, copy_into
 from hawkes_lab.core.simulate.decaying import draw_type
@@ -64,7 +65,7 @@ def thin_linked(
                 bound += apply_link(linking.link, linking.scales[target], most)[0]
             if stop[0] or not bound < math.inf:
                 return (STOPPED if stop[0] else RUNAWAY), now
-            gap = rng.standard_exponential() / bound if bound > 1e-290 else math.inf
+            gap = draw_exponential(rng) / bound if bound > 1e-290 else math.inf
             if now + gap > extent.end or gap == math.inf:
                 break
             now, total, before = now + gap, 0.0, 0.0
@@ -75,7 +76,7 @@ def thin_linked(
                 drive = rates - before + add_up(own)
                 total += apply_link(linking.link, linking.scales[target], drive)[0]
                 summed[target], before = total, rates
-            if rng.random() * bound >= total:
+            if draw_uniform(rng) * bound >= total:
                 continue
             if filled - first == extent.most or filled == times.size:
                 return (RUNAWAY if filled - first == extent.most else FULL), now

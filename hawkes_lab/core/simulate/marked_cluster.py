@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
+from hawkes_lab.core.numerics.draws import draw_exponential
 from hawkes_lab.core.simulate.cluster import _TYPE_MASK, TYPE_BITS, Seeds, _halted, _pop, _push
 from hawkes_lab.core.simulate.lags import Lags, lag_of
 from hawkes_lab.core.simulate.marking import Marking, draw_mark
@@ -81,7 +82,7 @@ def grow_marked(
             for cell in range(lags.targets.size):
                 strength, mass = impact * lags.strengths[kind, cell], 0.0
                 while strength > 0.0:
-                    mass += rng.standard_exponential() / strength
+                    mass += draw_exponential(rng) / strength
                     birth = now + lag_of(lags, kind, cell, mass)
                     if birth > extent.end or birth == np.inf:
                         break

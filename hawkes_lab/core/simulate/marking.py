@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, helper
+from hawkes_lab.core.numerics.draws import draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import add_scaled, copy_into, dot
 
 UNMARKED, MAGNITUDES, RESAMPLED, GAUSSIAN = range(4)
@@ -32,17 +33,17 @@ def draw_mark(
     if marking.law == MAGNITUDES:
         own = marking.table[kind]
         rate, step = own[0], own[3]
-        excess = -math.log1p(rng.random() * math.expm1(-rate * (own[2] + step))) / rate
+        excess = -math.log1p(draw_uniform(rng) * math.expm1(-rate * (own[2] + step))) / rate
         out[0] = own[1] + (step * math.floor(excess / step) if step > 0.0 else excess)
     elif marking.law == RESAMPLED:
         first, last = marking.starts[kind], marking.starts[kind + 1]
-        copy_into(out, marking.table[first + int(rng.random() * (last - first))])
+        copy_into(out, marking.table[first + int(draw_uniform(rng) * (last - first))])
     elif marking.law == GAUSSIAN:
         parts = marking.maps[kind, source]
         copy_into(out, parts[2 * out.size])
         for k in range(out.size):
             add_scaled(out, parent[k] if source >= 0 else 0.0, parts[k])
-            add_scaled(out, rng.standard_normal(), parts[out.size + k])
+            add_scaled(out, draw_normal(rng), parts[out.size + k])
     if marking.impact == BY_EXPONENTIAL:
         return math.exp(marking.exponents[kind] * (out[0] - marking.reference))
     if marking.impact == BY_POWER:

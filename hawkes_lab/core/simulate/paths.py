@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, helper, inlined
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 
 DONE, FULL, RUNAWAY, STOPPED = range(4)  # FULL: try again with more room
 
@@ -95,7 +96,7 @@ def next_immigrant(
     """The time and type of the first immigrant after `now`. The time is ∞ if there is none."""
     last = immigration.deficits.size - 1
     while True:
-        time = time_of_mass(immigration, mass_until(immigration, now) + rng.standard_exponential())
+        time = time_of_mass(immigration, mass_until(immigration, now) + draw_exponential(rng))
         if not time < np.inf or time > immigration.end:
             return np.inf, 0
         now = max(now, time)  # the round trip through the mass may round downwards
@@ -105,8 +106,8 @@ def next_immigrant(
             share * immigration.rates[right, last],
             (1.0 - share) * immigration.rates[left, last],
         )
-        rates = immigration.rates[right if rng.random() * (weight + other) < weight else left]
-        kind = min(count_not_above(rates, rng.random() * rates[last]), last)
+        rates = immigration.rates[right if draw_uniform(rng) * (weight + other) < weight else left]
+        kind = min(count_not_above(rates, draw_uniform(rng) * rates[last]), last)
         missing = immigration.deficits[kind] * math.exp(-immigration.deficit_decays[kind] * now)
-        if rng.random() * (rates[kind] - (rates[kind - 1] if kind else 0.0)) >= missing:
+        if draw_uniform(rng) * (rates[kind] - (rates[kind - 1] if kind else 0.0)) >= missing:
             return now, kind

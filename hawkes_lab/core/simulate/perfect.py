@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.simulate.cluster import Offspring, count_children, pick
 from hawkes_lab.core.simulate.lags import Lags, lag_of
 from hawkes_lab.core.simulate.paths import DONE, FULL, STOPPED, Paths
@@ -39,9 +40,9 @@ def surviving_clusters(
             for _ in range(count_children(proposals[root], math.exp(-proposals[root]), rng)):
                 if stop[0] or filled == times.size:
                     return (STOPPED if stop[0] else FULL), 0.0
-                age = rng.standard_exponential() / tilts[root]
+                age = draw_exponential(rng) / tilts[root]
                 # Drawing the acceptance first lets a doomed cluster be dropped half grown.
-                allowance = age + rng.standard_exponential() / tilts[root]
+                allowance = age + draw_exponential(rng) / tilts[root]
                 times[filled], types[filled], parents[filled] = -age, root, -1
                 parent, size, alive = filled, filled + 1, False
                 while parent < size and allowance > 0.0:
@@ -49,11 +50,11 @@ def surviving_clusters(
                     for _ in range(count_children(means[kind], barren[kind], rng)):
                         if size == times.size:
                             return FULL, 0.0
-                        cell = pick(shares, kind, rng.random()) if targets.size > 1 else 0
+                        cell = pick(shares, kind, draw_uniform(rng)) if targets.size > 1 else 0
                         if tables is None:
-                            lag = mean_lags[kind, cell] * rng.standard_exponential()
+                            lag = mean_lags[kind, cell] * draw_exponential(rng)
                         else:
-                            lag = lag_of(tables, kind, cell, rng.random())
+                            lag = lag_of(tables, kind, cell, draw_uniform(rng))
                         times[size], types[size] = times[parent] + lag, targets[cell]
                         parents[size], allowance = parent, allowance - lag
                         alive, size = alive or times[size] >= 0.0, size + 1

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, compiled
+from hawkes_lab.core.numerics.draws import draw_gamma, draw_normal
 
 _LARGEST_POISSON_MEAN = 1e12  # beyond it the sampler loses precision, and then overflows
 
@@ -28,6 +29,6 @@ def square_root_path(
         if carried < _LARGEST_POISSON_MEAN:
             carried = rng.poisson(carried)
         else:
-            carried += math.sqrt(carried) * rng.standard_normal()
-        path[k + 1] = scale * rng.standard_gamma(shape + carried)
+            carried += math.sqrt(carried) * draw_normal(rng)
+        path[k + 1] = scale * draw_gamma(rng, shape + carried)
     return path

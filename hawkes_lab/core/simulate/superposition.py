@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, inlined
+from hawkes_lab.core.numerics.draws import draw_exponential
 from hawkes_lab.core.simulate.paths import Immigration, next_immigrant
 
 
@@ -20,7 +21,7 @@ def by_superposition(
         for term in range(levels.shape[1]):
             level, decay = levels[target, term], decays[target, term]
             if level > 0.0:
-                mass = rng.standard_exponential()
+                mass = draw_exponential(rng)
                 # The wait is at least mass / level, which spares the logarithm for most terms.
                 if mass * decay < level and mass < level * (time - now):
                     fires = now - math.log1p(-mass * decay / level) / decay

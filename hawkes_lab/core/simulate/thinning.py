@@ -7,6 +7,7 @@ its present stretch, is a bound until that stretch ends.
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, compiled, helper
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.simulate.decaying import deficit_at, draw_type, summed_intensities
 from hawkes_lab.core.simulate.paths import Immigration, locate, summed_rate
 
@@ -62,12 +63,12 @@ def by_thinning(
         bound = intensity + max(ceilings[knot, 1] - summed_rate(immigration, time, last), 0.0)
         for kind in range(summed.size):
             bound += deficit_at(immigration, kind, time)
-        proposal = time + rng.standard_exponential() / bound if bound > _EXTINCT else np.inf
+        proposal = time + draw_exponential(rng) / bound if bound > _EXTINCT else np.inf
         time, height, accepted = min(proposal, horizon), np.nan, False
         if time < np.inf:
             intensity = summed_intensities(immigration, levels, decays, now, time, summed)
             if proposal < horizon and time <= end:
-                height = (1.0 - rng.random()) * bound
+                height = (1.0 - draw_uniform(rng)) * bound
                 accepted = height <= intensity
         if logged < len(log):
             log[logged, 0], log[logged, 1] = min(time, end), bound

@@ -1,13 +1,15 @@
 """One block's posterior on the unconstrained scale, and its modes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood.linear_fit import log_terms
 from hawkes_lab.core.mcmc.coordinates import Coordinates
-from hawkes_lab.core.mcmc.posterior import Posterior, log_posterior
+from hawkes_lab.core.mcmc.log_density import LogDensity
+from hawkes_lab.core.mcmc.posterior import Posterior, Scalings, Switches, log_posterior
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc.coordinates import coordinates_for, unconstrain
 from hawkes_lab.inference.mcmc.priors import scalings_of, switches_of
@@ -16,6 +18,7 @@ from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.kernels.nonparametric import Nonparametric
+from hawkes_lab.model.priors import Prior
 from hawkes_lab.workers.task_context import Stopped
 
 _RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
@@ -26,19 +29,39 @@ class Mode(NamedTuple):
     position: Floats
     scale: Floats  # lower-triangular root of the Laplace covariance
     log_mass: float
-    switch_states: Floats = np.empty((0, 3))  # see `core.posterior`
+    switch_states: Floats = np.empty((0, 3))  # see `core.mcmc.posterior`
 
 
-def block_posterior(space: Space, block: Block, data: Any, coordinates: Coordinates) -> Posterior:
-    priors = [space.priors[k] for k in block.free]
-    families = np.array([prior.family for prior in priors], dtype=np.int64)
-    arguments = np.array([prior.arguments for prior in priors])
-    index, fixed = np.array(block.filled_by, order="C"), np.array(block.fixed, order="C")
+def posterior_of(
+    likelihood: LogDensity, priors: Sequence[Prior], coordinates: Coordinates
+) -> Posterior:
+    """For one target whose values are the free parameters themselves."""
+    size, none = len(priors), np.empty(0)
+    return Posterior(
+        likelihood,
+        fixed=np.zeros((1, size)),
+        filled_by=np.arange(size)[None],
+        families=np.array([prior.family for prior in priors], dtype=np.int64),
+        arguments=np.array([prior.arguments for prior in priors], dtype=float),
+        coordinates=coordinates,
+        scalings=Scalings(np.zeros(size), np.zeros(size + 1, int), np.empty(0, int), none),
+        switches=Switches(np.full(size, -1), none, np.empty((0, 3))),
+    )
+
+
+def block_posterior(
+    space: Space, block: Block, likelihood: LogDensity, coordinates: Coordinates
+) -> Posterior:
     if isinstance(kernel := space.specification.kernel, Histogram):
         tied = (kernel.edges.size - 2.0) * kernel.tied_bins[block.targets]
-        data = data._replace(tied=tied, typical_size=space.scales.size_mean)
-    extras = scalings_of(space, block), switches_of(space, block)
-    return Posterior(data, fixed, index, families, arguments, coordinates, *extras)
+        data = likelihood.data._replace(tied=tied, typical_size=space.scales.size_mean)
+        likelihood = LogDensity(likelihood.function, data)
+    return posterior_of(likelihood, [space.priors[k] for k in block.free], coordinates)._replace(
+        fixed=np.array(block.fixed, order="C"),
+        filled_by=np.array(block.filled_by, order="C"),
+        scalings=scalings_of(space, block),
+        switches=switches_of(space, block),
+    )
 
 
 def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordinates:
@@ -79,7 +102,7 @@ def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mod
     if not space.specification.is_plain:
         typical = search.off_zero(search.solve(found.common, typical[search.shapes], 1e-2))
     coordinates = _choose_coordinates(space, search, starts[0])
-    posterior = block_posterior(space, block, search.likelihood.data, coordinates)
+    posterior = block_posterior(space, block, search.likelihood.density, coordinates)
     modes: list[Mode] = []
     for start in [*starts, typical][: None if search.shapes.size else 1]:
         mode = _climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)
@@ -116,9 +139,18 @@ def _explore_process(
         weights = np.full(totals.size, immigrants / totals[: -own.size].sum())
         weights[-own.size :] = np.minimum((own + 1.0) / totals[-own.size :], 1e3)
         start[index[index >= 0]] = weights[index >= 0]
+    return explore_from(space, block, likelihood.density, start, stop)
+
+
+def explore_from(
+    space: Space, block: Block, likelihood: LogDensity, start: Floats, stop: Flag
+) -> tuple[Posterior, list[Mode]]:
+    """As `explore`, from the free values at `start`. It asks nothing more of the model than its
+    log density, which need not be linear in any of them.
+    """
     widths = np.array([space.priors[free].arguments[1] or 1.0 for free in block.free])
     coordinates = coordinates_for(space.supports[block.free], widths, [], np.zeros(start.size))
-    posterior = block_posterior(space, block, likelihood.data, coordinates)
+    posterior = block_posterior(space, block, likelihood, coordinates)
     return posterior, [nearest_mode(posterior, unconstrain(coordinates, start, 0.02), stop)]
 
 

@@ -42,7 +42,7 @@ def _advance(
 ) -> tuple[ChainState, Floats, Floats]:
     def arranged() -> Posterior:
         timing, block = site.shared.timing_block(number)
-        return block_posterior(timing, block, timing.likelihood(block).data, coordinates)
+        return block_posterior(timing, block, timing.likelihood(block).density, coordinates)
 
     posterior, count = site.kept(("posterior", number), arranged), span.stop - span.start
     outcome = warmup.advance(posterior, held, span.start, count, target_accept, site.stop)

@@ -51,7 +51,7 @@ def scalings_of(space: Space, block: Block) -> Scalings:
 
 
 def _log_normaliser(prior: Prior) -> float:
-    """What `core.posterior.log_prior` leaves out, for a prior truncated at 0."""
+    """What `core.mcmc.posterior.log_prior` leaves out, for a prior truncated at 0."""
     first, second = prior.arguments
     if prior.family == posterior.GAMMA:
         return first * math.log(second) - math.lgamma(first)

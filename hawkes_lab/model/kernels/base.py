@@ -10,9 +10,11 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.smooth import Family, SmoothData
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.core.numerics.neighbours import previous_greater
 from hawkes_lab.core.simulate.lags import Lags
 from hawkes_lab.data.clock import to_numbers
+from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.kernels.jump_laws import JumpLaw
@@ -55,7 +57,7 @@ class Likelihood(Protocol):
     in the order of `Hawkes.parameters`.
     """
 
-    data: Any  # what the compiled sampler is given: see `core.posterior`
+    density: LogDensity  # all that the sampler needs
     weight_slots: Ints  # the slots that the intensity is linear in, the baseline first
     weight_of: dict[int, int]  # for each other slot, the row of the design that it shapes
 
@@ -85,6 +87,9 @@ class Kernel(Component):
     is_learned: ClassVar[bool] = False  # a height for each cell of lag, and no formula
     has_maximum: ClassVar[bool] = True  # a prior over shapes has none
     spans_decades: ClassVar[bool] = False  # it reads best on log axes
+
+    def require_affordable(self, sequences: Sequence[Events]) -> None:
+        """Refuse a likelihood whose work, at these values, would pass a limit."""
 
     def __call__(self, t: Any) -> Floats:
         """The kernel at lags `t`, of shape (len(t), target, source). It is 0 at negative lags."""

@@ -1,7 +1,7 @@
 """A kernel that peaks after a delay."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,10 +10,12 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.likelihood.smooth import GAMMA_SHAPED, Family
 from hawkes_lab.core.numerics.power_law_mixture import BY_BRANCHING
+from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import positive_number, reject_keywords
 from hawkes_lab.model.kernels.exponential import BRANCHING
-from hawkes_lab.model.kernels.local import LocalKernel
+from hawkes_lab.model.kernels.local import MOST_PAIRS, LocalKernel, require_few_pairs
+from hawkes_lab.model.likelihood.intensity import times_by_type
 from hawkes_lab.model.parameters import BY_PAIR, Parameter
 from hawkes_lab.model.priors import LogNormal, Prior
 
@@ -29,6 +31,26 @@ _DELAY = Parameter(
 )
 _REACH_IN_DELAYS = 20.0
 _AFFORDABLE_PAIRS, _AFFORDABLE_NEIGHBOURS = 3e7, 600
+_LEFT_OUT = {"shape": 2.0, "delay": 0.0}  # a delay that is left out stays affordable by itself
+
+
+def _likely(entries: np.ndarray, left_out: float) -> Floats:
+    likely = [left_out if each is None else getattr(each, "typical", each) for each in entries.flat]
+    return np.reshape(likely, entries.shape)
+
+
+def _require_few_pairs(sequences: Sequence[Events], reaches: Floats) -> None:
+    """Count the pairs that the likelihood would visit, unless there cannot be too many."""
+    if sum(len(each) * (len(each) + each.history_size) for each in sequences) <= MOST_PAIRS:
+        return
+    count = 0
+    for events in sequences:
+        sources = times_by_type(events)
+        for target, row in enumerate(np.broadcast_to(reaches, (len(sources),) * 2)):
+            at = events.times[events.types == target]
+            for times, reach in zip(sources, row, strict=True):
+                count += (np.searchsorted(times, at) - np.searchsorted(times, at - reach)).sum()
+    require_few_pairs(count)
 
 
 class GammaKernel(LocalKernel):
@@ -68,6 +90,8 @@ class GammaKernel(LocalKernel):
         return self.entries["delay"]
 
     def for_fit(self, pooled: Pooled) -> Self:
+        likely = {name: _likely(self.entries[name], left) for name, left in _LEFT_OUT.items()}
+        _require_few_pairs(pooled.sequences, self.reach(likely))
         given = any(isinstance(entry, Prior) for entry in self.delay.flat)
         if self.settings["longest_delay"] or given or self.delay.dtype != object:
             return self
@@ -75,6 +99,9 @@ class GammaKernel(LocalKernel):
         neighbours = max(_AFFORDABLE_PAIRS / count, _AFFORDABLE_NEIGHBOURS)
         longest = neighbours * pooled.duration / count / _REACH_IN_DELAYS
         return self._with_settings(longest_delay=min(longest, 10 * pooled.longest_reach))
+
+    def require_affordable(self, sequences: Sequence[Events]) -> None:
+        _require_few_pairs(sequences, self.reach(self.values))
 
     def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
         from scipy.special import gammaln, xlogy

@@ -22,12 +22,16 @@ def spread(firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
     return rows, np.arange(rows.size) + (lasts - np.cumsum(counts))[rows]
 
 
+def require_few_pairs(count: float) -> None:
+    remedy = "Use a kernel that ends sooner, or a sum of exponentials, which has no such cost."
+    limits.require_within(MOST_PAIRS, count, "pairs of events", remedy)
+
+
 def pairs_within(times: Floats, at: Floats, reach: float) -> Iterator[tuple[slice, Ints, Ints]]:
     """In lots: a stretch of `at`, and for each pair its place in that stretch and its event."""
     firsts, lasts = np.searchsorted(times, at - reach), np.searchsorted(times, at)
     totals = np.cumsum(lasts - firsts)
-    remedy = "Use a kernel that ends sooner, or a sum of exponentials, which has no such cost."
-    limits.require_within(MOST_PAIRS, int(totals.max(initial=0)), "pairs of events", remedy)
+    require_few_pairs(totals.max(initial=0))
     low = 0
     while low < at.size:
         high = int(np.searchsorted(totals, totals[low] + _PAIRS_AT_ONCE, side="right"))

@@ -9,6 +9,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood import linked, smooth, tabulated
 from hawkes_lab.core.likelihood.frame import Frame
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Design
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from hawkes_lab.model.hawkes import Hawkes
 
 _NO_VALUES, _NO_DESIGN = np.empty(0), np.empty((0, 0))
-_EVALUATORS = {smooth.SmoothData: smooth.evaluate, tabulated.TabulatedData: tabulated.evaluate}
+_LOOPS = {smooth.SmoothData: smooth, tabulated.TabulatedData: tabulated, linked.LinkedData: linked}
 
 
 def _cells(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> tuple[Ints, Floats]:
@@ -77,6 +78,7 @@ class CompositeLikelihood:
         self.data = self._linear = model.kernel.arranged(frame, pooled.longest_reach, targets)
         if self._is_linked:
             self.data = links.linked_data(model, pooled, targets, self._linear)
+        self.density = LogDensity(_LOOPS[type(self.data)].log_likelihood, self.data)
         rates = 1 if frame.covariates.shape[1] else frame.cell_lengths.size
         strengths = model.kernel.entries[model.kernel.weights[0].name][0].size
         self._rates, self._strengths = rates, strengths
@@ -98,8 +100,7 @@ class CompositeLikelihood:
         return self._evaluate(target, slots, out, _NO_DESIGN, _NO_VALUES)
 
     def _evaluate(self, *arguments: Any) -> float:
-        evaluate: Any = _EVALUATORS[type(self._linear)]
-        return float(evaluate(self._linear, *arguments))
+        return float(_LOOPS[type(self._linear)].evaluate(self._linear, *arguments))
 
     def design(self, target: int, slots: Floats) -> Design:
         frame, rates, count = self.frame, self._rates, self._rates + self._strengths

@@ -9,6 +9,7 @@ from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood import arrangement, exponential
 from hawkes_lab.core.likelihood.exponential import ExponentialData
 from hawkes_lab.core.likelihood.log_terms import log_terms
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.core.numerics.vector_math import BLOCK
 from hawkes_lab.data.pooled import Pooled, Stream
 from hawkes_lab.model.kernels.base import Design
@@ -140,6 +141,7 @@ class ExponentialLikelihood:
     def __init__(self, data: ExponentialData, pooled: Pooled) -> None:
         self.data, self._types = data, (types := data.types)
         self._initial = initial = data.span_starts.size - 1 > types
+        self.density = LogDensity(exponential.log_likelihood, data)
         self._longest = pooled.longest_reach
         self.weight_slots: Ints = np.array([*range(1 + types), *[1 + 2 * types] * initial])
         self.weight_of = {1 + types + source: 1 + source for source in range(types)}

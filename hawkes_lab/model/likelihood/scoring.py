@@ -81,6 +81,7 @@ def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: 
     if model.impact is not None:
         for sequence in sequences:
             model.impact.of(sequence)  # refuses an impact that overflows
+    model.kernel.require_affordable(sequences)
     slots: Floats = join_slots(values)
     gradient, total = np.empty_like(slots), 0.0
     for target, likelihood in enumerate(_likelihoods(model, sequences)):

@@ -16,6 +16,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats, helper, inlined
 from hawkes_lab.core.mcmc.gibbs.moves import begin, shift
 from hawkes_lab.core.mcmc.gibbs.state import PATH, SPENT, Chain, decay_of, exposure, value_at
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_up,
@@ -136,8 +137,8 @@ def _move_blocks(chain: Chain, source: int, rng: np.random.Generator) -> float:
         _rows(chain.state.path, 0, chain.layout.times.size),
     )
     low, end = chain.layout.event_starts[source], chain.layout.event_starts[source + 1]
-    length = int(2.0 * math.exp(rng.random() * math.log(end - low + 1.0)))
-    high, accepted, blocks = low + 1 + int(length * rng.random()), 0, 0
+    length = int(2.0 * math.exp(draw_uniform(rng) * math.log(end - low + 1.0)))
+    high, accepted, blocks = low + 1 + int(length * draw_uniform(rng)), 0, 0
     while low < end:
         high = min(high, end)
         while high < end and work[_VARIANCE, high] == 0.0 and work[_KEEP, high] > 0.0:
@@ -148,12 +149,12 @@ def _move_blocks(chain: Chain, source: int, rng: np.random.Generator) -> float:
             precision, pull = weight * work[_KEEP, high], weight * (path[high] - work[_SHIFT, high])
         _look_back(chain, low, high, precision, pull)
         for j in range(low, high):
-            work[_NOISE, j] = rng.standard_normal()
+            work[_NOISE, j] = draw_normal(rng)
         _run_forward(work, low, high, path[max(low - 1, 0)])
         exposed, trial = work[_EXPOSED, low:high], work[_TRIAL, low:high]
         gain = _unexplained(exposed, trial, centres[low:high], means[low:high])
         gain -= _unexplained(exposed, path[low:high], centres[low:high], means[low:high])
-        if gain > -rng.standard_exponential():
+        if gain > -draw_exponential(rng):
             copy_into(path[low:high], trial)
             accepted += 1
         low, high, blocks = high, high + length, blocks + 1
@@ -194,13 +195,15 @@ def _move_parameters(chain: Chain, source: int, gain: float, rng: np.random.Gene
             continue
         begin(chain, move)
         here = shift(chain, move, 0.0)
-        width = moves.widths[move] * math.exp(chain.state.log_widths[move] + 2 * rng.random() - 1)
-        there, reached = shift(chain, move, width * rng.standard_normal()), -np.inf
+        width = moves.widths[move] * math.exp(
+            chain.state.log_widths[move] + 2 * draw_uniform(rng) - 1
+        )
+        there, reached = shift(chain, move, width * draw_normal(rng)), -np.inf
         if there > -np.inf:
             _fill_transitions(chain, source)
             _look_back(chain, low, high, 0.0, 0.0)
             reached = _carried_density(chain, low, high)
-        accepted = reached + there - density - here > -rng.standard_exponential()
+        accepted = reached + there - density - here > -draw_exponential(rng)
         chain.state.log_widths[move] += gain * (accepted - _GOOD_ACCEPTANCE)
         if accepted:
             density = reached

@@ -14,6 +14,7 @@ from hawkes_lab.core.mcmc.gibbs.state import (
     has_initial,
     value_at,
 )
+from hawkes_lab.core.numerics.draws import draw_uniform
 from hawkes_lab.core.numerics.vector_math import fade, fill
 from hawkes_lab.core.simulate.jump_laws import BY_BRANCHING, BY_HEIGHT
 
@@ -98,7 +99,7 @@ def draw_parents(chain: Chain, rng: np.random.Generator) -> None:
             total = steady + early
             for source in range(size):
                 total += shares[source, k]
-            rest = rng.random() * total
+            rest = draw_uniform(rng) * total
             source = size - 1
             while source >= 0 and rest >= shares[source, k]:
                 rest, source = rest - shares[source, k], source - 1

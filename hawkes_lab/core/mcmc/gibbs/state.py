@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hawkes_lab.core.compilation import Bools, Floats, Ints, helper, inlined
 from hawkes_lab.core.numerics.vector_math import exp_parts
+from hawkes_lab.core.records import record
 
 SPENT = 40.0  # time scales after which a kernel's remaining mass is under rounding error
 
@@ -15,6 +16,7 @@ WEIGHT, DECAY, DECAY_WITH_JUMPS, SUMMED_OUT, SUMMED_OUT_SHAPE, LAW, PATH = range
 CHILDREN, LAGS, JUMPS, LOG_JUMPS = range(4)
 
 
+@record
 class Layout(NamedTuple):
     """*Events* are all that excite, by type, sequence and time. *Rows* are the scored ones."""
 
@@ -36,18 +38,20 @@ class Layout(NamedTuple):
     duration: float
 
 
+@record
 class Problem(NamedTuple):
     law: int
     hidden: bool
     slots: Ints  # (types, slots): where each is in `State.values`, whose free entries come first
     decay_slot: int  # the first of a row's decays; an initial intensity follows the last
-    families: Ints  # (free,): the prior, as in `core.posterior`
+    families: Ints  # (free,): the prior, as in `core.mcmc.posterior`
     arguments: Floats
     lows: Floats
     highs: Floats
     signed: Bools
 
 
+@record
 class Moves(NamedTuple):
     """Each is a line through the parameters: t multiplies some by exp(power · t), or if they are
     signed adds power · t. Its density involves only the listed (target, source) pairs.
@@ -62,6 +66,7 @@ class Moves(NamedTuple):
     pairs: Ints  # (pairs, 2); for a WEIGHT, its row and slot
 
 
+@record
 class State(NamedTuple):
     values: Floats
     jumps: Floats  # (targets or 1, events); all 1 for constant jumps
@@ -70,6 +75,7 @@ class State(NamedTuple):
     moments: Floats  # (4, targets or 1, events): sums of each hidden jump, its log, and squares
 
 
+@record
 class Tally(NamedTuple):
     """What the conditionals need to know of the parents and the jumps."""
 
@@ -84,6 +90,7 @@ class Tally(NamedTuple):
     hull: Floats  # (6, points), for adaptive rejection
 
 
+@record
 class Chain(NamedTuple):
     layout: Layout
     problem: Problem

@@ -26,6 +26,7 @@ from hawkes_lab.core.mcmc.gibbs.state import (
 )
 from hawkes_lab.core.mcmc.gibbs.univariate import by_rejection, by_slice
 from hawkes_lab.core.mcmc.posterior import FLAT, GAMMA, LOG_NORMAL
+from hawkes_lab.core.numerics.draws import draw_gamma
 from hawkes_lab.core.numerics.vector_math import BLOCK, add_up, copy_into, sum_of_logs
 from hawkes_lab.core.simulate.jump_laws import BY_BRANCHING, GAMMA_JUMPS, GBM, LEAST_JUMP
 
@@ -71,9 +72,7 @@ def _draw_gamma_jumps(chain: Chain, rng: np.random.Generator) -> None:
             rate = value_at(chain, target, 1 + size + source)
             for j in range(layout.event_starts[source], layout.event_starts[source + 1]):
                 exposed = exposure(layout.ages[j], layout.spans[j], decay)
-                jumps[j] = max(
-                    rng.standard_gamma(shape + children[j]) / (rate + exposed), LEAST_JUMP
-                )
+                jumps[j] = max(draw_gamma(rng, shape + children[j]) / (rate + exposed), LEAST_JUMP)
 
 
 @helper
@@ -134,7 +133,7 @@ def _make_moves(
             continue
         if kind == WEIGHT and problem.families[free] == GAMMA:
             count, exposed = weight_terms(chain, move)
-            drawn = rng.standard_gamma(problem.arguments[free, 0] + count)
+            drawn = draw_gamma(rng, problem.arguments[free, 0] + count)
             chain.state.values[free] = max(drawn / (problem.arguments[free, 1] + exposed), 1e-280)
             continue
         spread = _concave_spread(chain, move)

@@ -8,6 +8,7 @@ from hawkes_lab.core.compilation import Floats, helper
 from hawkes_lab.core.mcmc.gibbs.conditionals import log_conditional
 from hawkes_lab.core.mcmc.gibbs.moves import begin, shift
 from hawkes_lab.core.mcmc.gibbs.state import Chain
+from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 
 MOST_POINTS = 40
 _PLACES, _HEIGHTS, _EDGES, _SLOPES, _ANCHORS, _MASSES = range(6)
@@ -17,12 +18,12 @@ _PLACES, _HEIGHTS, _EDGES, _SLOPES, _ANCHORS, _MASSES = range(6)
 def by_slice(chain: Chain, move: int, rng: np.random.Generator) -> float:
     """Neal's (2003) shrinkage from an interval of random width. Return how far the move went."""
     begin(chain, move)
-    level = log_conditional(chain, move, 0.0) - rng.standard_exponential()
-    width = chain.moves.widths[move] * math.exp(3.0 * rng.random() - 1.5)
-    low = -width * rng.random()
+    level = log_conditional(chain, move, 0.0) - draw_exponential(rng)
+    width = chain.moves.widths[move] * math.exp(3.0 * draw_uniform(rng) - 1.5)
+    low = -width * draw_uniform(rng)
     high = low + width
     for _ in range(200):
-        t = low + (high - low) * rng.random()
+        t = low + (high - low) * draw_uniform(rng)
         if log_conditional(chain, move, t) > level:
             return t
         low, high = (t, high) if t < 0.0 else (low, t)
@@ -114,7 +115,7 @@ def by_rejection(chain: Chain, move: int, spread: float, rng: np.random.Generato
                     piece += 1
                 ratio = 0.5 * (hull[_EDGES, piece] + hull[_EDGES, piece + 1])
             else:
-                piece, wanted = 0, rng.random() * total
+                piece, wanted = 0, draw_uniform(rng) * total
                 while hull[_MASSES, piece] <= wanted and piece < 2 * count - 1:
                     piece += 1
                 left, right, slope = (
@@ -123,13 +124,13 @@ def by_rejection(chain: Chain, move: int, spread: float, rng: np.random.Generato
                     hull[_SLOPES, piece],
                 )
                 steepness = max(abs(slope), 1e-300)
-                drop = -math.log1p(rng.random() * math.expm1(-steepness * (right - left)))
+                drop = -math.log1p(draw_uniform(rng) * math.expm1(-steepness * (right - left)))
                 ratio = right - drop / steepness if slope > 0.0 else left + drop / steepness
                 bound = hull[_ANCHORS, piece] - drop
         height = _height(chain, move, ratio)
         if not height > -np.inf:
             break
-        if not fresh and height > bound - rng.standard_exponential():
+        if not fresh and height > bound - draw_exponential(rng):
             return True
         _insert(hull, count, ratio, height)
         count += 1

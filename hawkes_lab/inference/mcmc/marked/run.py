@@ -4,6 +4,7 @@ Each iteration moves the baseline and the kernels by NUTS with the parents summe
 parents, and then draws the law of the marks given those. Targets are independent of each other.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.likelihood import tabulated
 from hawkes_lab.core.mcmc import chain, mark_regression
 from hawkes_lab.core.mcmc.coordinates import Coordinates
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.core.mcmc.mark_regression import Marks
 from hawkes_lab.core.mcmc.posterior import Posterior
 from hawkes_lab.inference.mcmc import warmup
@@ -49,22 +52,22 @@ class _Target:
             assert isinstance(kernel, StepKernel)
             frame = frame_of(space.specification, space.pooled, [target])
             data = kernel.arranged(frame, 0.0, [target], merging=False)
-            posterior = block_posterior(space, space.blocks[target], data, coordinates)
+            density = LogDensity(tabulated.log_likelihood, data)
+            posterior = block_posterior(space, space.blocks[target], density, coordinates)
             return posterior, scales.marks_of(target), scales.marks.is_known
 
         shared, self._marks, self._is_known = site.kept(("marked", target), arranged)
-        self._data = shared.data._replace(
-            entries=shared.data.entries._replace(
-                amounts=np.empty_like(shared.data.entries.amounts)
-            ),
+        data = shared.likelihood.data
+        self._data = data._replace(
+            entries=data.entries._replace(amounts=np.empty_like(data.entries.amounts)),
             immigrant_factors=np.empty(len(self._marks.children)),
         )
-        self.posterior = shared._replace(data=self._data)
+        self.posterior = shared._replace(likelihood=replace(shared.likelihood, data=self._data))
         mark_regression.weigh(self._data, self._marks, self.law)
 
     def redraw(self, position: Floats, rng: np.random.Generator) -> None:
         if not self._is_known:
-            mark_regression.redraw(self.posterior, position, self._marks, self.law, rng)
+            mark_regression.redraw(self._data, self.posterior, position, self._marks, self.law, rng)
 
 
 def _explored(seed: int, site: Site[Space], target: int) -> tuple[Coordinates, list[Mode], Floats]:
