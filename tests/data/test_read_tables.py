@@ -154,3 +154,7 @@ def test_trading_days_may_share_opening_hours():
     text = "date,time\n2024-01-02,09:31\n2024-01-03,10:00\n"
     days = read(text, sequence="date", start="09:30", end="16:00", unit="min")
     assert [(day.start, *day.times, day.end) for day in days] == [(570, 571, 960), (570, 600, 960)]
+
+
+def test_a_label_of_more_digits_than_a_float_holds_stays_text():
+    assert read(f"time,kind\n1,7\n2,{'9' * 400}\n", type="kind").type_names == ("7", "9" * 400)

@@ -21,7 +21,7 @@ from hawkes_lab.errors import InputError, quoted, warn
 
 _NO_LABEL = re.compile(r"|#N/A|#[A-Z/0]+[!?]")
 _MAY_BE_NO_LABEL = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>")
-_NUMERAL = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d\d)?", re.IGNORECASE)
+_NUMERAL = re.compile(r"-?(0|[1-9]\d{0,99})(\.\d+)?(e[-+]\d\d)?", re.IGNORECASE)
 _AMOUNT = (
     r"^(?P<sign>[-+−]?)(?P<before>[$€£¥]?) ?(?P<number>-?[\d.,' ]*\d)"
     r"(?P<after>[ \x{a0}]?[$€£¥%°]|[ \x{a0}]\pL{1,4})?$"
