@@ -134,8 +134,12 @@ def test_periods_are_their_starts_by_every_route():
 @pytest.mark.parametrize("first", ["1500-01-01T00:00:00.000001", "2000-01-01T00:00:00.000000001"])
 def test_parquet_s_old_timestamps_keep_their_year_and_their_digits(first):
     table = pa.table({"time": np.array([np.datetime64(first)])})
-    data = written(lambda file: pq.write_table(table, file, use_deprecated_int96_timestamps=True))
-    assert hl.read_events(data).origin.asm8 == np.datetime64(first)
+    data = written(
+        lambda file: pq.write_table(
+            table, file, use_deprecated_int96_timestamps=True, store_schema=False
+        )
+    )
+    assert hl.read_events(data).origin.isoformat() == first
 
 
 def test_a_duration_of_centuries_does_not_wrap_around():
