@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import struct
 import warnings
 import zipfile
 from zoneinfo import ZoneInfo
@@ -131,15 +132,20 @@ def test_periods_are_their_starts_by_every_route():
     assert hl.Events(table.time) == hl.Events(list(table.time)) == expected
 
 
-@pytest.mark.parametrize("first", ["1500-01-01T00:00:00.000001", "2000-01-01T00:00:00.000000001"])
-def test_parquet_s_old_timestamps_keep_their_year_and_their_digits(first):
-    table = pa.table({"time": np.array([np.datetime64(first)])})
-    data = written(
-        lambda file: pq.write_table(
-            table, file, use_deprecated_int96_timestamps=True, store_schema=False
-        )
-    )
-    assert hl.read_events(data).origin.isoformat() == first
+@pytest.mark.parametrize(
+    ("julian_day", "nanoseconds", "meant"),
+    [
+        (2_268_924, 1_000, "1500-01-01T00:00:00.000001"),
+        (2_451_545, 1, "2000-01-01T00:00:00.000000001"),
+    ],
+)
+def test_parquet_s_old_timestamps_keep_their_year_and_their_digits(julian_day, nanoseconds, meant):
+    table = pa.table({"time": np.array([0], "M8[ns]")})
+    how = {"use_deprecated_int96_timestamps": True, "compression": None}
+    data = written(lambda file: pq.write_table(table, file, **how))
+    # Set by hand, since pyarrow 16 wraps such a date around as it writes.
+    stored = [struct.pack("<qi", *stamp) for stamp in ((0, 2_440_588), (nanoseconds, julian_day))]
+    assert hl.read_events(data.replace(*stored)).origin.isoformat() == meant
 
 
 def test_a_duration_of_centuries_does_not_wrap_around():
