@@ -6,6 +6,7 @@ In a notebook, `%load_ext hawkes_lab` adds the magics `%%hawkes_simulate` and `%
 import sys
 from typing import Any
 
+from hawkes_lab import extend
 from hawkes_lab.analysis import theory
 from hawkes_lab.analysis.forecasts import Forecast, forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit, check
@@ -90,6 +91,7 @@ __all__ = [
     "compare",
     "datasets",
     "excitation_test",
+    "extend",
     "fit",
     "forecast",
     "load",
@@ -111,4 +113,4 @@ sys.modules[f"{__name__}.theory"] = theory
 def load_ipython_extension(shell: Any) -> None:
     from hawkes_lab.magics.extension import register
 
-    register(shell)
+    register(shell, {name: globals()[name] for name in __all__})

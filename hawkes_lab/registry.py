@@ -7,11 +7,15 @@ from typing import Any, TypeVar
 
 Kind = TypeVar("Kind", bound=type)
 
+USERS = "user."  # before the name of a user's class, which no later kind of ours can then take
+
 _kinds: dict[str, Any] = {}
+_names: dict[type, str] = {}
 
 
 def saved_as(name: str, kind: Kind) -> Kind:
     _kinds[name] = kind
+    _names.setdefault(kind, name)
     return kind
 
 
@@ -23,3 +27,7 @@ def saved(kind: Kind) -> Kind:
 def kind_named(name: str) -> Any:
     """The class, or None."""
     return _kinds.get(name)
+
+
+def name_of(kind: type) -> str | None:
+    return _names.get(kind)

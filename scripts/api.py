@@ -16,11 +16,11 @@ FIELD = object()  # an attribute that only instances have
 # Users receive these and never build them, so their constructors are not public.
 _RESULTS = {"Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
 _RESULTS |= {"GoodnessOfFit", "HawkesWarning", "InputError", "Prices", "RollingFit"}
-_RESULTS |= {"SimulatedEvents"}
+_RESULTS |= {"SimulatedEvents", "extend.Parameter"}
 
 
 def exported() -> list[str]:
-    modules = {"theory": hl.theory, "datasets": hl.datasets}
+    modules = {"theory": hl.theory, "datasets": hl.datasets, "extend": hl.extend}
     inner = [f"{prefix}.{name}" for prefix, module in modules.items() for name in module.__all__]
     return [name for name in hl.__all__ if name not in modules] + inner
 

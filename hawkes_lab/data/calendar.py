@@ -79,11 +79,8 @@ class Instants(Frozen):
             raise InputError(
                 "the baseline has dates, but the times are plain numbers. Use numbers."
             )
-        kept_for, numbers = self.__dict__.get("_numbers", (None, None))
-        if kept_for != (key := (origin, str(origin.tz), unit)):
-            numbers = clock.to_numbers(self._dates, origin, unit)
-            self.__dict__["_numbers"] = key, numbers
-        return numbers
+        key = origin, str(origin.tz), unit
+        return self._memo.get("numbers", lambda: clock.to_numbers(self._dates, origin, unit), key)
 
 
 def require_zone(zone: Any) -> None:

@@ -1,11 +1,14 @@
 """Immutable values that hold arrays."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, NoReturn, Self, get_origin
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn, Self, TypeVar, get_origin
 
 import numpy as np
 
 from hawkes_lab.registry import saved
+
+Value = TypeVar("Value")
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -35,6 +38,21 @@ def _lock(fields: Mapping[str, Any]) -> None:
             _lock(value)
 
 
+class Memo:
+    """The last result of each of some kinds of work."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[Any, Any]] = {}
+
+    def get(
+        self, name: str, build: Callable[[], Value], key: Any = None, test: Any = same
+    ) -> Value:
+        """What `build` gives. It runs again only when that name is asked for with another `key`."""
+        if (found := self._last.get(name)) is None or not test(found[0], key):
+            self._last[name] = found = key, build()
+        return found[1]
+
+
 class Frozen:
     """A value whose annotated attributes are its state. Whatever else it holds is a cache."""
 
@@ -47,6 +65,10 @@ class Frozen:
         cls._field_names = (*cls._field_names, *own)
         if cls.__module__.startswith("hawkes_lab."):  # a user's class asks, by `extend.register`
             saved(cls)
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
 
     def _set(self, **fields: Any) -> None:
         _lock(fields)

@@ -53,7 +53,7 @@ def as_array(given: Any, events: Events) -> Any:
                 f"jumps names the mark {names[0]!r}, but the events have no marks. Add it."
             )
         return np.stack([marks[one_of("mark", name, marks)] for name in names], axis=1)
-    if vars(events).get("_were_reordered"):
+    if getattr(events, "_were_reordered", False):
         warn(
             "the events were given out of order and sorted, and jumps is taken in the sorted "
             "order. To keep each with its event, add them as marks and give jumps= their names."

@@ -1,6 +1,6 @@
 """The table of estimators. The first that has the method, and is for the problem, takes it."""
 
-from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.compilation import Flag
 from hawkes_lab.inference.binned.run import MatchingRun
 from hawkes_lab.inference.mcmc.gibbs.run import GibbsRun
 from hawkes_lab.inference.mcmc.marked.run import MarkedRun
@@ -11,6 +11,7 @@ from hawkes_lab.inference.mle.observed_jumps import ObservedJumpsRun
 from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.runs import Result, Run, Settings
+from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.workers.pool import InlinePool
 
 ESTIMATORS: tuple[type[Run], ...] = (
@@ -31,7 +32,7 @@ def start_run(space: Space, settings: Settings, earlier: Result | None = None) -
     return next(each for each in offered if each.is_for(space, settings))(space, settings, earlier)
 
 
-def solve(space: Space, settings: Settings, stop: Flag, near: Floats | None = None) -> Result:
+def solve(space: Space, settings: Settings, stop: Flag, near: Hawkes | None = None) -> Result:
     """Run to the end on the caller's own thread, for work that fits many times."""
     run, pool = start_run(space, settings), InlinePool(space, stop)
     run.near = near

@@ -83,7 +83,7 @@ class Run:
     methods: ClassVar[tuple[str, ...]]  # the values of `method=` that it answers to
     needs_times: ClassVar[bool] = True
     takes: ClassVar[tuple[str, ...]] = ()  # of the settings "penalty" and "sweeps"
-    near: Floats | None = None  # a position close to the answer, for a run that can use one
+    near: Hawkes | None = None  # a model close to the answer, for a run that can use one
 
     def __init__(self, space: Space, settings: Settings, earlier: Any = None) -> None:
         self._space = space

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import datetime
 import math
+import zoneinfo
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.baselines.base import FunctionBaseline
 from hawkes_lab.model.baselines.rate_table import RateTable
-from hawkes_lab.registry import kind_named
+from hawkes_lab.registry import kind_named, name_of
 from hawkes_lab.simulation.simulated import SimulatedEvents
 
 
@@ -65,8 +66,11 @@ class Writer:
 
     def _object(self, value: Any, span: tuple[float, float] | None) -> int:
         if id(value) not in self._seen:
-            if kind_named(type(value).__name__) is not type(value):
-                raise InputError(f"a {type(value).__name__} cannot be saved.")
+            if (kind := name_of(type(value))) is None:
+                raise InputError(
+                    f"a {type(value).__name__} cannot be saved. If it is your own part, put "
+                    "@hawkes_lab.extend.register before its class."
+                )
             fields = _fields(value)
             if isinstance(value, SimulatedEvents):
                 span = span or (value.anchor, value.end)
@@ -75,7 +79,7 @@ class Writer:
             if isinstance(value, FunctionBaseline):
                 fields["settings"] = {**value.settings, "function": _as_table(value, span)}
             written = {name: self.write(field, span) for name, field in fields.items()}
-            self.objects.append({"kind": type(value).__name__, "fields": written})
+            self.objects.append({"kind": kind, "fields": written})
             self._seen[id(value)] = len(self.objects) - 1, value
         return self._seen[id(value)][0]
 
@@ -116,8 +120,10 @@ def _read_timestamp(ticks: int, unit: Any, zone: str | None, offset: float | Non
         return stamp
     stamp = stamp.tz_localize("UTC")
     if zone is not None:
-        with contextlib.suppress(KeyError):  # a zone that this machine does not know
-            return stamp.tz_convert(zone)
+        with contextlib.suppress(
+            KeyError, ValueError, OSError
+        ):  # a zone that this machine does not know
+            return stamp.tz_convert(zoneinfo.ZoneInfo(zone))
     return stamp.tz_convert(datetime.timezone(datetime.timedelta(seconds=offset)))
 
 

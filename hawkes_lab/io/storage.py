@@ -20,6 +20,7 @@ from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.io import hdf5
 from hawkes_lab.io.atomic import write_atomically
 from hawkes_lab.io.records import Reader, UnknownKind, Writer
+from hawkes_lab.registry import USERS
 from hawkes_lab.version import __version__
 
 FORMAT_VERSION = 1
@@ -106,6 +107,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     except (InputError, PermissionError, MemoryError):
         raise
     except UnknownKind as kind:
+        if (own := str(kind).removeprefix(USERS)) != str(kind):
+            raise InputError(
+                f"{name} holds a {own}, which is somebody's own part, and a file holds no code. "
+                "Define or import that class, with @hawkes_lab.extend.register, and load again."
+            ) from None
         raise InputError(
             f"{name} holds a {kind}, from Hawkes Lab {attrs.get('hawkes_lab_version')}, which "
             f"this release ({__version__}) does not have. Upgrade Hawkes Lab."

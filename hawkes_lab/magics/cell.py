@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from IPython.core.error import UsageError
 
-import hawkes_lab
 from hawkes_lab.errors import HawkesWarning, InputError, suggestion, unknown_keyword
 
 _FIRST_BODY_LINE = 2  # as the editor numbers it, under the magic's own line
@@ -22,6 +21,8 @@ _TOKEN = re.compile(
     r"|(?<!\S)(?:-o|--output)(?:[ =]\s*(?P<output>[^\s#]+)|\s*$)"
     r"|(?<!\S)(?P<flag>--[A-Za-z][\w-]*)"
 )
+
+PUBLIC: dict[str, Any] = {}  # the package's names, which it hands over as the extension loads
 
 
 class Line(NamedTuple):
@@ -54,7 +55,7 @@ def parse_line(line: str, known_flags: Sequence[str] = ()) -> Line:
 
 def scope_over(user_namespace: Mapping[str, Any]) -> dict[str, Any]:
     """A copy, so that nothing leaks back. The user's own names win over the package's."""
-    return {name: getattr(hawkes_lab, name) for name in hawkes_lab.__all__} | dict(user_namespace)
+    return PUBLIC | dict(user_namespace)
 
 
 def evaluate(expression: ast.expr | str, scope: dict[str, Any], line: int) -> Any:

@@ -10,14 +10,18 @@ from IPython.core.error import UsageError
 from IPython.core.magic import Magics, cell_magic, line_cell_magic, magics_class, no_var_expand
 from IPython.display import display
 
-from hawkes_lab import Counts, Events, FitHandle, read_events, simulate, start_fit
+from hawkes_lab.data.counts import Counts
+from hawkes_lab.data.events import Events
+from hawkes_lab.data.reading import read_events
 from hawkes_lab.errors import InputError, quoted
-from hawkes_lab.fitting.entry import wait_for
+from hawkes_lab.fitting.entry import start_fit, wait_for
+from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.inference.problem.specification import specify
 from hawkes_lab.magics import cell, keywords
 from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.views.pages.paths import with_stop
 
 
@@ -238,7 +242,8 @@ def _raise_failure(handle: FitHandle) -> None:
         raise handle.error
 
 
-def register(shell: Any) -> None:
+def register(shell: Any, public: dict[str, Any]) -> None:
+    cell.PUBLIC.update(public)
     if (earlier := shell.magics_manager.registry.get("HawkesMagics")) is not None:
         earlier.awaiting.remove()
     magics = HawkesMagics(shell)

@@ -1,6 +1,6 @@
 """Which parts of a model go together. What does not is refused by name."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 
 def require_parts(kernel: Any, impact: Any, marks: Any, link: Any, link_scale: Any) -> None:
@@ -49,12 +47,12 @@ def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None,
     return impact, marks
 
 
-def _extras(model: "Hawkes") -> list[str]:
+def _extras(model: Parts) -> list[str]:
     given = {"impact": model.impact, "marks": model.marks, "link": model.link}
     return [f"{name}=" for name, part in given.items() if part is not None]
 
 
-def require_compatible(model: "Hawkes") -> None:
+def require_compatible(model: Parts) -> None:
     kernel, extras = model.kernel, _extras(model)
     if model.link is None:
         for parameter in kernel.weights:
@@ -80,18 +78,18 @@ def require_compatible(model: "Hawkes") -> None:
         )
 
 
-def beyond_plain(model: "Hawkes") -> str:
+def beyond_plain(model: Parts) -> str:
     """The first part that makes a model more than an exponential kernel on a flat baseline."""
     kernel = [] if model.kernel.is_exponential else [model.kernel.name]
     return [*kernel, *_extras(model), type(model.background).__name__][0]
 
 
-def require_plain(model: "Hawkes", purpose: str, remedy: str) -> None:
+def require_plain(model: Parts, purpose: str, remedy: str) -> None:
     if not model.is_plain:
         raise InputError(f"{purpose} does not work with {beyond_plain(model)}. {remedy}")
 
 
-def why_infinite(model: "Hawkes") -> str:
+def why_infinite(model: Parts) -> str:
     """A sentence, for a model whose branching is infinite."""
     if np.isinf(model.kernel.branching).any():
         name = model.kernel.parameters[-1].name

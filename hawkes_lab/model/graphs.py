@@ -1,17 +1,15 @@
 """A model as a network."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 
-def graph_of(model: "Hawkes", more: Mapping[str, Floats] | None = None) -> Any:
+def graph_of(model: Parts, more: Mapping[str, Floats] | None = None) -> Any:
     """Edges carry `weight` (the branching), `time_scale`, and each matrix of `more`."""
     import networkx
 

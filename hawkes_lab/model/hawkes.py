@@ -1,8 +1,6 @@
 """The model: a baseline and a kernel over named types, and any marks and link."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,12 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_jumps
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.model import combinations
-from hawkes_lab.model.baselines.base import Baseline, as_baseline
+from hawkes_lab.model.baselines.base import as_baseline
 from hawkes_lab.model.graphs import graph_of
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.jump_laws import JumpLaw
@@ -26,19 +23,17 @@ from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw, ObservedMarks
 from hawkes_lab.model.parameters import (
     BY_TYPE,
-    Component,
     Parameter,
     common_size,
     entries_source,
     require_numbers,
 )
-from hawkes_lab.model.theory.spectral import spectral_radii
+from hawkes_lab.model.parts import INITIAL, Parts
 
-INITIAL = Parameter("initial", BY_TYPE, None)
 LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)
 
 
-class Hawkes(Frozen, Saveable):
+class Hawkes(Parts, Saveable):
     """A Hawkes process. The intensity of type m is
 
         baseline[m] + Σ impact(mark_k) · kernel[m, type_k](t − t_k)  over events strictly before t.
@@ -52,15 +47,6 @@ class Hawkes(Frozen, Saveable):
     from. `link` passes the sum through max(x, 0) ("relu") or s · log(1 + exp(x/s)) ("softplus",
     with s = `link_scale`), which allows negative jumps.
     """
-
-    background: Baseline
-    kernel: Kernel
-    types: labels.Names | None
-    initial: np.ndarray | None
-    impact: Impact | None = None
-    marks: MarkLaw | None = None
-    link: str | None = None
-    link_scale: Floats | None = None
 
     def __init__(
         self,
@@ -135,57 +121,6 @@ class Hawkes(Frozen, Saveable):
         keywords["baseline"] = keywords.pop("background")
         return Hawkes(**keywords | changes)
 
-    @property
-    def baseline(self) -> Any:
-        """An array with one rate per type, or whatever else was given."""
-        return self.background.given
-
-    @cached_property
-    def size(self) -> int:
-        return self.kernel.size
-
-    @cached_property
-    def type_names(self) -> labels.Names:
-        """`types`, or 0, 1, … if the model has none."""
-        return self.types or tuple(range(self.size))
-
-    @property
-    def components(self) -> list[Component]:
-        parts = self.background, self.kernel, self.impact, self.marks
-        return [part for part in parts if part is not None]
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is an exponential kernel on a flat baseline, and nothing more."""
-        return self.kernel.is_exponential and self.background.is_flat and self.is_linear
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether it has no marks and no link."""
-        return self.impact is None and self.marks is None and self.link is None
-
-    @property
-    def marks_inform_tree(self) -> bool:
-        """Whether an event's mark depends on its parent's."""
-        return self.marks is not None and self.marks.informs_tree
-
-    @cached_property
-    def parameters(self) -> tuple[Parameter, ...]:
-        own = (parameter for part in self.components for parameter in part.parameters)
-        if self.link is not None:
-            own = (replace(p, is_signed=True) if p.may_inhibit else p for p in own)
-        return *own, *(() if self.initial is None else (INITIAL,))
-
-    @property
-    def entries(self) -> dict[str, np.ndarray]:
-        start = {} if self.initial is None else {"initial": self.initial}
-        return {name: e for part in self.components for name, e in part.entries.items()} | start
-
-    @property
-    def values(self) -> dict[str, Floats]:
-        """The entries, all of which must be numbers."""
-        return require_numbers(self.entries)
-
     def with_entries(self, entries: Mapping[str, Any]) -> "Hawkes":
         """A copy with some parameters replaced."""
         return self.rebuilt(
@@ -196,75 +131,12 @@ class Hawkes(Frozen, Saveable):
             marks=self.marks and self.marks.with_entries(entries),
         )
 
-    def on(self, events: Events) -> "Hawkes":
-        """The model with its baseline on the clock of these events."""
-        background = self.background.on(events)
-        return self if background is self.background else self._replace(background=background)
-
     def with_marks_of(self, sequences: Sequence[Events]) -> "Hawkes":
         """If it has an impact and no law of marks, a copy that resamples those of `sequences`."""
         if self.impact is None or self.marks is not None:
             return self
         pooled = Pooled(sequences, scoring.founding_types(self))
         return self._replace(marks=ObservedMarks(self.impact, pooled))
-
-    def _with_impacts(self, matrix: Floats, values: Mapping[str, Floats]) -> Floats:
-        if self.impact is None:
-            return matrix
-        if self.marks is None:
-            raise InputError(
-                "with an impact, the branching depends on how the marks are drawn. Add marks=, "
-                "such as GutenbergRichter(b=1). A fit's .model resamples the observed ones."
-            )
-        means = self.marks.mean_impacts(self.impact, {**values, "branching": matrix})[..., None, :]
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.where((matrix == 0) | (means == 0), 0.0, matrix * means)
-
-    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        """Every reported quantity but the spectral radius, for values with any leading axes.
-
-        Where `branching` is not yet the expected number of children, `branching_ratio` is.
-        """
-        quantities = {k: v for part in self.components for k, v in part.derive(values).items()}
-        if self.initial is not None:
-            quantities["initial"] = values["initial"]
-        if self.kernel.has_components or self.impact is not None:
-            total = quantities["branching"]
-            total = total.sum(axis=-1) if self.kernel.has_components else total
-            quantities["branching_ratio"] = self._with_impacts(total, values)
-        return quantities
-
-    def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
-        """The matrix whose radius decides stability: under a link, that of the positive part."""
-        if self.link is None:
-            return children_of(quantities)
-        return self._with_impacts(self.kernel.excites_by(quantities), quantities)
-
-    def with_radius(self, quantities: dict[str, Floats]) -> dict[str, Floats]:
-        return quantities | {"spectral_radius": spectral_radii(self.excites_by(quantities))}
-
-    @cached_property
-    def branching_matrix(self) -> Floats:
-        """Expected direct children, as [target, source], over the marks. It may be infinite."""
-        if self.impact is None and not self.kernel.has_components:
-            return require_numbers({"branching": self.kernel.branching})["branching"]
-        return read_only(children_of(self.derive(self.values)))
-
-    @cached_property
-    def spectral_radius(self) -> float:
-        """The branching matrix's largest eigenvalue. The process is stable if it is under 1.
-
-        Under a link it is that of the kernels' positive parts, which is enough for stability.
-        """
-        if self.link is None:
-            return float(spectral_radii(self.branching_matrix))
-        return float(spectral_radii(self.excites_by(self.derive(self.values))))
-
-    @property
-    def _radius_name(self) -> str:
-        if self.link is not None:
-            return "spectral radius of the excitation alone"
-        return "spectral radius" + (self.kernel.law.radius_holds if self.kernel.law else "")
 
     def to_networkx(self) -> Any:
         """A `networkx.DiGraph` with an edge from source to target wherever the kernel is not 0."""
@@ -352,10 +224,6 @@ class Hawkes(Frozen, Saveable):
             self.background.require_known(sequence, sequence.start, sequence.end, purpose)
         return sequences
 
-    def given_jumps(self) -> "Hawkes":
-        """The model of times and types, for events that carry their random jumps."""
-        return self._replace(kernel=self.kernel.given_jumps())
-
     def log_likelihood(
         self,
         events: Any,
@@ -404,11 +272,6 @@ class Hawkes(Frozen, Saveable):
                 f"{places[moved[0]]}. Make the events with type_names=model.type_names."
             )
         return met
-
-
-def children_of(quantities: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The branching matrix among a model's quantities."""
-    return quantities.get("branching_ratio", quantities["branching"])
 
 
 def only(sequences: list[Events]) -> Events:

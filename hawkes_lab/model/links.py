@@ -1,7 +1,6 @@
 """Link functions, which keep the intensity from going negative under inhibition."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +12,12 @@ from hawkes_lab.core.likelihood.smooth import SmoothData
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 CODES = {"relu": link_integrals.RECTIFIER, "softplus": link_integrals.SOFTPLUS}
 
 
-def scales_of(model: "Hawkes") -> Floats:
+def scales_of(model: Parts) -> Floats:
     if model.link != "softplus":
         return np.ones(model.size)
     if model.link_scale is None:
@@ -30,7 +27,7 @@ def scales_of(model: "Hawkes") -> Floats:
     return np.array(model.link_scale)
 
 
-def applied(model: "Hawkes", drive: Floats) -> Floats:
+def applied(model: Parts, drive: Floats) -> Floats:
     """The intensity, from the baseline and the excitation, which have the types last."""
     if model.link == "softplus":
         return scales_of(model) * np.logaddexp(0.0, drive / scales_of(model))
@@ -38,7 +35,7 @@ def applied(model: "Hawkes", drive: Floats) -> Floats:
 
 
 def _walk(
-    model: "Hawkes", events: Events, stops: Floats, action: int, places: Ints
+    model: Parts, events: Events, stops: Floats, action: int, places: Ints
 ) -> tuple[Walk, Ints]:
     """Through the events, the baseline's steps and the `stops`. Also which steps are the stops.
 
@@ -60,7 +57,7 @@ def _walk(
 
 
 def linked_data(
-    model: "Hawkes", pooled: Pooled, targets: Sequence[int], linear: SmoothData
+    model: Parts, pooled: Pooled, targets: Sequence[int], linear: SmoothData
 ) -> LinkedData:
     places = np.argsort(np.concatenate([source.rows for source in pooled.sources]))
     sizes = [len(events) + events.history_size for events in pooled.sequences]
@@ -76,7 +73,7 @@ def linked_data(
     return LinkedData(*linear, link, scales, np.cumsum([0, *lengths]), walk)
 
 
-def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
+def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     count = len(events) + events.history_size
     walk, stops = _walk(model, events, at, PASS, np.arange(count))
     jumps, decays = model.kernel.terms(at.max(initial=events.end) - events.anchor)

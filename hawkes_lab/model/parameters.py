@@ -4,6 +4,7 @@ A parameter's *entries* are an array. It holds floats when every entry is a numb
 objects: a number is fixed, a `Prior` is estimated under it, and `None` under the default prior.
 """
 
+import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +15,8 @@ import numpy as np
 from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.pooled import Pooled
-from hawkes_lab.errors import InputError
-from hawkes_lab.model.priors import Prior
+from hawkes_lab.errors import InputError, quoted
+from hawkes_lab.model.priors import LogNormal, Prior
 
 BY_TYPE = ("target",)
 BY_PAIR = ("target", "source")
@@ -35,8 +36,22 @@ class Scales(NamedTuple):
         return float(self.counts.sum() + 1) / self.duration
 
 
+def _length_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(-math.log(scales.total_rate), 2.0)
+
+
 @dataclass(frozen=True)
 class Parameter:
+    """The description of one parameter, from which summaries, sliders and files follow.
+
+    For your own kernel, make one with `Parameter.length` or `Parameter.number`.
+
+    Examples
+    --------
+    >>> hl.extend.Parameter.length("scale").name
+    'scale'
+    """
+
     name: str
     dims: tuple[str, ...]
     default_prior: Callable[[Scales, tuple[int, ...]], Prior] | None
@@ -51,6 +66,55 @@ class Parameter:
     above: float = 0.0  # a shape's lower limit
     highest: float = np.inf  # the most that a fit tries
     is_listed: bool = True  # in a summary; a curve's many entries are not
+
+    @classmethod
+    def length(cls, name: str) -> "Parameter":
+        """A kernel's length of time, with one value for each pair of types.
+
+        Its default prior is log-normal about the mean gap between events, so it suits any unit.
+
+        Parameters
+        ----------
+        name : str
+            Its keyword, and its label in summaries and on sliders.
+
+        Returns
+        -------
+        Parameter
+
+        Examples
+        --------
+        >>> shapes = (hl.extend.Parameter.length("scale"),)
+        """
+        return cls(name, BY_PAIR, _length_prior, 1, is_weight=False)
+
+    @classmethod
+    def number(cls, name: str, prior: Prior, *, above: float = 0.0) -> "Parameter":
+        """A kernel's shape that has no unit, with one value for each pair of types.
+
+        Parameters
+        ----------
+        name : str
+            Its keyword, and its label in summaries and on sliders.
+        prior : prior
+            Its default prior. With a `Normal` the parameter may have either sign.
+        above : float, default 0
+            Its lower limit, under any other prior.
+
+        Returns
+        -------
+        Parameter
+
+        Examples
+        --------
+        >>> shapes = (hl.extend.Parameter.number("shape", hl.LogNormal(0, 0.5)),)
+        """
+        if not isinstance(prior, Prior):
+            raise InputError(f"the prior of {name} is {prior!r}. Give one such as LogNormal(0, 1).")
+        is_signed = prior.support[0] == -np.inf
+        highest = np.inf if is_signed else min(prior.support[1], above + 1e3)
+        limits: Any = {"is_signed": is_signed, "above": above, "highest": highest}
+        return cls(name, BY_PAIR, lambda *_: prior, 0, is_weight=False, **limits)
 
     @property
     def low(self) -> float:
@@ -208,6 +272,16 @@ class Component(Frozen):
         merged = {name: entries.get(name, value) for name, value in self.entries.items()}
         copy._take_entries(merged, **self.settings)
         return copy
+
+    @classmethod
+    def _from_saved(cls, **fields: Any) -> Self:
+        part = cls._from_fields(**fields)
+        if (names := [parameter.name for parameter in part.parameters]) != list(part.entries):
+            raise InputError(
+                f"the file's {cls.__name__} has {quoted(part.entries)}, and the class of that name "
+                f"has {quoted(names)}. Register the class that it was saved with."
+            )
+        return part
 
     @property
     def values(self) -> dict[str, Floats]:

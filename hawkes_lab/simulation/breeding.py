@@ -53,12 +53,28 @@ def _marking(model: Hawkes) -> Marking:
         "impact": marking.NO_IMPACT if impact is None else impact.code,
         "exponents": np.empty(0),
         "reference": 0.0 if impact is None else impact.reference,
+        "curve": np.empty((2, 0)),
     }
     if impact is not None and impact.entries:
         fields["exponents"] = impact.exponents(impact.values).copy()
     if law is not None and law.code == marking.GAUSSIAN and fields["impact"] == marking.BY_POWER:
         raise InputError("Gaussian marks can be negative, and then have no power. Use NormImpact.")
-    return Marking(**fields | ({} if law is None else law.tables()))
+    fields |= {} if law is None else law.tables()
+    if impact is not None and impact.code == marking.BY_TABLE:
+        fields["curve"] = np.array([knots := _likely_marks(fields), impact.sizes(knots[:, None])])
+    return Marking(**fields)
+
+
+def _likely_marks(fields: dict[str, Any]) -> Floats:
+    """Two or more rising marks, between which any others that can be drawn lie closely."""
+    if fields["law"] == marking.GAUSSIAN:
+        raise InputError("your own impact cannot be simulated with GaussianMarks. Use NormImpact.")
+    marks = fields["table"][:, 0]
+    if fields["law"] == marking.MAGNITUDES:
+        rate, least, width, step = fields["table"].T
+        excess = np.outer(np.linspace(0.0, 1.0, 20_001), np.minimum(width, 37 / rate))
+        marks = least + (np.round(excess / step[0]) * step[0] if step[0] else excess)
+    return np.unique(np.append(marks, np.nextafter(marks.max(), np.inf)))
 
 
 def _inheritance(plan: Plan, lags: Lags, length: float, by_clusters: bool) -> Inheritance:

@@ -1,7 +1,8 @@
 """A request reduced to arrays: all that a method needs, and all that goes to a worker."""
 
+import operator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -119,13 +120,10 @@ class Recipe:
 def make_recipe(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
     """A model is immutable, so it keeps its last recipe for a loop over seeds."""
     model, request = plan.model, (plan.start, plan.extent, keep_details, by_clusters)
+    work_out = partial(_work_out, plan, keep_details, by_clusters)
     if plan.history is not None or not model.is_plain:
-        return _work_out(plan, keep_details, by_clusters)
-    kept_for, recipe = model.__dict__.get("_recipe", (None, None))
-    if kept_for != request:
-        recipe = _work_out(plan, keep_details, by_clusters)
-        model.__dict__["_recipe"] = request, recipe
-    return recipe
+        return work_out()
+    return model._memo.get("recipe", work_out, request, operator.eq)
 
 
 def _work_out(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:

@@ -9,6 +9,7 @@ from scipy import stats
 import hawkes_lab as hl
 from hawkes_lab.core.mcmc.posterior import log_posterior
 from hawkes_lab.inference.mcmc.density import explore
+from hawkes_lab.inference.results import cycles
 from tests import naive, naive_parts
 from tests.inference.support import fit, mle, more, path, said
 from tests.model.parts import COVERING, left_out, linked_models, model_of, name_of
@@ -269,7 +270,7 @@ def test_bursts_are_not_taken_for_a_cycle():
         *hl.simulate(ETAS.with_entries({"K": 0.08}), end=500, paths=100, seed=1),
         ridgecrest(),
     ]
-    assert not any(hl.inference.cycles.period_of(events) for events in sequences)
+    assert not any(cycles.period_of(events) for events in sequences)
 
 
 def test_a_custom_kernel_is_taken_as_it_is_and_scaled_by_a_fit():

@@ -152,6 +152,8 @@ def test_a_fitted_model_refuses_a_bin_that_the_fit_never_met(tmp_path):
         lambda: model.with_entries({"decay": 1.0}).intensity(events, [350.0]),
         lambda: model.compensator(events, [350.0]),
         lambda: hl.check(model, events),
+        lambda: hl.simulate(model, end=400),
+        lambda: hl.theory.mean_count(model, [400.0]),
         lambda: hl.BranchingTree(model, events),
         lambda: hl.forecast(model, fit.events, 10),
     ):

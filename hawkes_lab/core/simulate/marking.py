@@ -10,7 +10,7 @@ from hawkes_lab.core.numerics.draws import draw_normal, draw_uniform
 from hawkes_lab.core.numerics.vector_math import add_scaled, copy_into, dot
 
 UNMARKED, MAGNITUDES, RESAMPLED, GAUSSIAN = range(4)
-NO_IMPACT, BY_EXPONENTIAL, BY_POWER, BY_NORM = range(4)
+NO_IMPACT, BY_EXPONENTIAL, BY_POWER, BY_NORM, BY_TABLE = range(5)
 
 
 class Marking(NamedTuple):
@@ -23,6 +23,7 @@ class Marking(NamedTuple):
     impact: int
     exponents: Floats
     reference: float
+    curve: Floats  # (2, knots): rising marks and their sizes, for an impact by table
 
 
 @helper
@@ -48,4 +49,11 @@ def draw_mark(
         return math.exp(marking.exponents[kind] * (out[0] - marking.reference))
     if marking.impact == BY_POWER:
         return out[0] ** marking.exponents[kind]
+    if marking.impact == BY_TABLE:
+        marks, sizes, low, high = marking.curve[0], marking.curve[1], 0, marking.curve.shape[1] - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if marks[middle] <= out[0] else (low, middle)
+        share = (out[0] - marks[low]) / (marks[high] - marks[low])
+        return math.exp(marking.exponents[kind] * (sizes[low] + share * (sizes[high] - sizes[low])))
     return math.sqrt(dot(out, out)) if marking.impact == BY_NORM else 1.0

@@ -16,7 +16,6 @@ from hawkes_lab.inference.mcmc.priors import scalings_of, switches_of
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
-from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.kernels.nonparametric import Nonparametric
 from hawkes_lab.model.priors import Prior
 from hawkes_lab.workers.task_context import Stopped
@@ -52,10 +51,9 @@ def posterior_of(
 def block_posterior(
     space: Space, block: Block, likelihood: LogDensity, coordinates: Coordinates
 ) -> Posterior:
-    if isinstance(kernel := space.specification.kernel, Histogram):
-        tied = (kernel.edges.size - 2.0) * kernel.tied_bins[block.targets]
-        data = likelihood.data._replace(tied=tied, typical_size=space.scales.size_mean)
-        likelihood = LogDensity(likelihood.function, data)
+    likelihood = space.specification.kernel.with_joint_prior(
+        likelihood, block.targets, space.scales
+    )
     return posterior_of(likelihood, [space.priors[k] for k in block.free], coordinates)._replace(
         fixed=np.array(block.fixed, order="C"),
         filled_by=np.array(block.filled_by, order="C"),

@@ -10,7 +10,8 @@ from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.inference.runs import Result
-from hawkes_lab.model.hawkes import Hawkes, children_of
+from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import children_of
 from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 
 _NUDGE = 1e-6

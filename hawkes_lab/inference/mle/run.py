@@ -73,7 +73,8 @@ class MaximumLikelihoodRun(Run):
     def step(self, settings: Settings, pool: Pool[Space], stop: Flag) -> None:
         left = range(len(self._optima), len(self._space.blocks))
         if left:  # in lots, so that a pause takes hold, unless that would leave a cluster idle
-            task = partial(_maximised, self.near)
+            near = self._space.position_of(self.near.values) if self.near else None
+            task = partial(_maximised, near)
             for optimum in pool.map(task, left if pool.is_remote else left[:16]):
                 self._optima.append(optimum)
         else:

@@ -110,7 +110,7 @@ def _reach(model: Hawkes, pooled: Pooled, support: float | None) -> tuple[float,
     look = _worthwhile(model, pooled, _doubling(pooled, longest))
     # A tail that few children cannot show still belongs in a curve's bands, or the baseline takes
     # it and is too sure. A histogram would only gain noise.
-    is_unsure = isinstance(model.kernel, Nonparametric) and look.children.sum() < _FEW_CHILDREN
+    is_unsure = not model.kernel.has_maximum and look.children.sum() < _FEW_CHILDREN
     least = _GAPS_FOR_FEW * gap if is_unsure else 0.0
     if not look.children.any():
         support = support or float(f"{min(max(12 * gap, least), longest):.2g}")
@@ -169,16 +169,16 @@ def _guided(model: Hawkes, kernel: Nonparametric, pooled: Pooled, growth: float)
 
 def laid_out(model: Hawkes, pooled: Pooled) -> Any:
     """The model's kernel, with its cells of lag settled if it is a learned one."""
-    kernel = model.kernel
-    if not isinstance(kernel, Histogram | Nonparametric):
+    kernel: Any = model.kernel
+    if not kernel.is_learned:
         return kernel
     some, count = _first_events(model, pooled), pooled.counts.sum()
     if kernel.settings["edges"] is None:
         given = kernel.support and clock.to_duration(kernel.support, pooled.unit, "support")
         support, shortest, basis = _reach(model, some, given)
-        if isinstance(kernel, Histogram):
+        if kernel.has_maximum:
             return kernel.spanning(support, shortest, basis)
         kernel = kernel.spanning(support, shortest, basis, 32 if count >= _MANY_EVENTS else 16)
-    if isinstance(kernel, Histogram):
+    if kernel.has_maximum:
         return kernel
     return _guided(model, kernel, some, (count + 1) / (some.counts.sum() + 1))

@@ -5,6 +5,7 @@ shared. A *position* is a vector of the free parameters, on their natural scale.
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -14,11 +15,11 @@ import numpy as np
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import Memo
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted
-from hawkes_lab.model.hawkes import Hawkes, children_of
+from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel, Likelihood
-from hawkes_lab.model.kernels.random_exponential import RandomExponential
 from hawkes_lab.model.likelihood.composite import time_in_cells
 from hawkes_lab.model.likelihood.scoring import (
     join_slots,
@@ -28,6 +29,7 @@ from hawkes_lab.model.likelihood.scoring import (
 from hawkes_lab.model.marks.impacts import NOTHING
 from hawkes_lab.model.observation import Observation
 from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, entry_label, is_free
+from hawkes_lab.model.parts import children_of
 from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
 
 Value = TypeVar("Value")
@@ -78,7 +80,7 @@ class Space:
     def __init__(self, observation: Observation) -> None:
         self.observation, self.pooled = observation, observation.pooled
         self.specification = specification = observation.model
-        self._kept: dict[str, tuple[object, Any]] = {}
+        self._memo = Memo()
         if self.pooled.duration <= 0:
             raise InputError(
                 f"the window has no length ({counted(self.pooled.counts.sum(), 'event')} at one "
@@ -110,9 +112,7 @@ class Space:
 
     def kept(self, name: str, build: Callable[[], Value], about: object = None) -> Value:
         """What `build` gives. It runs again only when the same name is `about` another object."""
-        if (found := self._kept.get(name)) is None or found[0] is not about:
-            self._kept[name] = found = about, build()
-        return found[1]
+        return self._memo.get(name, build, about, operator.is_)
 
     @property
     def hides_jumps(self) -> bool:
@@ -192,7 +192,6 @@ class Space:
     @cached_property
     def _without_law(self) -> "Space":
         kernel = self.specification.kernel
-        assert isinstance(kernel, RandomExponential)
         simpler = kernel.constant() if self.hides_jumps else kernel.given_jumps()
         return Space.of(self.specification._replace(kernel=simpler), self.pooled.sequences)
 

@@ -53,8 +53,9 @@ class Fitted(Frozen):
         cls, problem: Problem, stop: Flag, settings: Settings = _MLE, near: "Fitted | None" = None
     ) -> Self:
         """Fit on the caller's own thread, and warn of nothing. A search climbs from `near`."""
-        start = None if near is None else near.space.position_of(near.model.values)
-        return cls(problem, settings, solve(problem.space, settings, stop, start))
+        return cls(
+            problem, settings, solve(problem.space, settings, stop, near.model if near else None)
+        )
 
     @property
     def events(self) -> Any:

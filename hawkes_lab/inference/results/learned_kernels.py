@@ -8,14 +8,13 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
-from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.inference.problem import kernel_support
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.kernels.steps import StepKernel
+from hawkes_lab.model.kernels.base import Kernel, Pair
+from hawkes_lab.model.kernels.steps import cells_of
 from hawkes_lab.model.likelihood import scoring
 
 if TYPE_CHECKING:
@@ -52,16 +51,11 @@ def bands_dataset(fit: "Fitted", level: float) -> Any:
     import xarray as xr
 
     kernel, names = fit.specification.kernel, list(fit.specification.type_names)
-    if not isinstance(kernel, StepKernel):
-        raise InputError(
-            f"{kernel.name} has a formula, whose intervals are in .summary(). For bands lag by "
-            "lag, fit with kernel=Nonparametric() or Histogram()."
-        )
+    starts, ends = kernel.edges[:-1], kernel.edges[1:]
     table = np.array(
         [[bands(fit, (t, s), level) for s in range(len(names))] for t in range(len(names))]
     )
     columns = zip(("lower", "estimate", "upper"), table.transpose(2, 3, 0, 1), strict=True)
-    starts, ends = kernel.edges[:-1], kernel.edges[1:]
     lags = {"lag": 0.5 * (starts + ends), "lag_from": ("lag", starts), "lag_to": ("lag", ends)}
     return xr.Dataset(
         {name: (("lag", "target", "source"), column) for name, column in columns},
@@ -85,7 +79,7 @@ def effective_size(fit: "Fitted") -> float:
 def slowness(space: Space) -> str:
     """A warning, if sampling will be slow."""
     model = space.specification
-    if not isinstance(kernel := model.kernel, StepKernel):
+    if not (kernel := model.kernel).is_learned:
         return ""
     times = (events.times for events in space.pooled.sequences)
     pairs = sum(np.sum(np.arange(t.size) - np.searchsorted(t, t - kernel.edges[-1])) for t in times)
@@ -94,7 +88,7 @@ def slowness(space: Space) -> str:
     if pairs <= _SLOW_GRADIENT:
         return ""
     return (
-        f"sampling with a support of {kernel.support:g} on these events will take many minutes. "
+        f"sampling with a support of {kernel.edges[-1]:g} on these events will take many minutes. "
         "A shorter support is quicker, and Histogram with method='em' far quicker."
     )
 
@@ -107,7 +101,7 @@ def spectral_radius(fit: "Fitted") -> float:
 
 
 def doubts(fit: "Fitted") -> Iterator[str]:
-    if not isinstance(kernel := fit.specification.kernel, StepKernel):
+    if not (kernel := fit.specification.kernel).is_learned:
         return
     yield from _support(fit, kernel)
     yield from _rounding(fit, kernel)
@@ -127,10 +121,10 @@ def lost_radius(fit: "Fitted") -> Iterator[str]:
         )
 
 
-def _support(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
+def _support(fit: "Fitted", kernel: Kernel) -> Iterator[str]:
     pooled, known = fit.space.pooled, fit.specification._replace(impact=fit.model.impact)
-    reach = clock.describe_duration(kernel.support, pooled.unit)
-    if kernel.support > 1.1 * pooled.longest_reach:
+    reach = clock.describe_duration(kernel.edges[-1], pooled.unit)
+    if kernel.edges[-1] > 1.1 * pooled.longest_reach:
         yield (
             f"The support of {reach} is longer than any lag in the data, so part of the branching "
             "is a guess. Shorten it."
@@ -144,9 +138,9 @@ def _support(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
         )
 
 
-def _rounding(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
+def _rounding(fit: "Fitted", kernel: Kernel) -> Iterator[str]:
     pooled, law, own = fit.space.pooled, fit.specification.marks, fit.model.kernel
-    widths = np.diff(kernel.edges)[kernel.cells_of(own.time_scales[own.acts])]
+    widths = np.diff(kernel.edges)[cells_of(kernel.edges, own.time_scales[own.acts])]
     if (step := kernel_support.tick_of(pooled)[0]) > 1.01 * widths.min(initial=np.inf):
         yield (
             f"The clock's step of {clock.describe_duration(step, pooled.unit)} is wider than the "
@@ -162,7 +156,7 @@ def _rounding(fit: "Fitted", kernel: StepKernel) -> Iterator[str]:
             )
 
 
-def _noisy_bins(fit: "Fitted", optimum: Optimum, kernel: StepKernel) -> Iterator[str]:
+def _noisy_bins(fit: "Fitted", optimum: Optimum, kernel: Kernel) -> Iterator[str]:
     heights, counts = fit.model.values["heights"], fit.space.pooled.counts
     masses, faint = heights * np.diff(kernel.edges), heights < _CLEAR * optimum.errors["heights"]
     children = np.minimum(fit.model.branching_matrix, 1e9) * counts  # it may be infinite
@@ -176,7 +170,7 @@ def _noisy_bins(fit: "Fitted", optimum: Optimum, kernel: StepKernel) -> Iterator
         )
 
 
-def _disagreement(fit: "Fitted", chains: Chains, kernel: StepKernel) -> Iterator[str]:
+def _disagreement(fit: "Fitted", chains: Chains, kernel: Kernel) -> Iterator[str]:
     cells = np.unique(np.linspace(0, kernel.edges.size - 2, _JUDGED_LAGS).astype(int))
     pairs = np.argwhere(fit.model.kernel.acts).tolist()
     if curves := [_drawn_heights(fit.space, chains, (t, s))[..., cells] for t, s in pairs]:

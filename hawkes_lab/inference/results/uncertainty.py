@@ -89,9 +89,7 @@ def _shrinking(fit: Fitted, ridge: Ridge, step: Floats) -> Iterator[Hawkes]:
         if (kernel := fit.specification.kernel).is_learned:
             index = fit.space.index["heights"]
             moved = np.where(index >= 0, (centre + share * step)[index], 0.0)
-            position[index[index >= 0]] = _cut_at_zero(moved, np.diff(kernel.settings["edges"]))[
-                index >= 0
-            ]
+            position[index[index >= 0]] = _cut_at_zero(moved, np.diff(kernel.edges))[index >= 0]
         try:
             yield _model_at(fit, ridge.in_weights(position))
         except InputError:  # outside what the model allows

@@ -75,8 +75,8 @@ class Baseline(Component):
         """The rates over a window as straight pieces, which can be integrated and inverted."""
         raise NotImplementedError
 
-    def require_known(self, events: Events, start: float, end: float, purpose: str) -> None:
-        """Refuse a span of the events' clock in which a fit learned nothing of the rate."""
+    def require_known(self, events: Events | None, start: float, end: float, purpose: str) -> None:
+        """Refuse a span in which a fit learned nothing of the rate. None means its own clock."""
 
     def with_unknown(self, unknown: Bools) -> Self:
         """A copy whose rates, by type and cell, are mere fillers where `unknown`."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -76,14 +76,15 @@ class StepBaseline(Baseline):
         untouched = changed.entries["rates"] == self.entries["rates"]
         return changed._replace(settings=kept).with_unknown(self.settings["unknown"] & untouched)
 
-    def require_known(self, events: Events, start: float, end: float, purpose: str) -> None:
+    def require_known(self, events: Events | None, start: float, end: float, purpose: str) -> None:
         if (unknown := self.settings.get("unknown")) is None:
             return
-        starts, cells = self.on(events).pieces(start, end)
+        starts, cells = (self if events is None else self.on(events)).pieces(start, end)
         needed = np.isin(np.arange(unknown.shape[1]), cells[(starts < end) | (start == end)])
         if places := np.argwhere(unknown & needed).tolist():
             bins = self.parameters[0].own_labels
-            labels = [entry_label("rates", at, events.type_names, bins) for at in places]
+            names = range(self.size) if events is None else events.type_names
+            labels = [entry_label("rates", at, names, bins) for at in places]
             raise InputError(
                 f"{purpose} needs {listing(labels)}, of which the fitted window holds no time and "
                 "says nothing. Fit with fewer bins, or with a number for each such rate."
@@ -123,6 +124,62 @@ def _without_sliver(starts: Floats, end: float, within: float) -> Floats:
 def _last_axis(name: str, value: Any) -> int | None:
     shape = as_entries(name, value).shape
     return shape[-1] if shape else None
+
+
+class OwnBaseline(StepBaseline):
+    """The base class of your own baseline: one rate for each of some kinds of time.
+
+    A subclass lists its `labels`, and defines `steps(start, end)`. That returns the rising times
+    at which the kind changes, of which the first is at `start` or before it, and the place in
+    `labels` of the kind that begins at each. Times are numbers on the events' own axis.
+
+    Parameters
+    ----------
+    rates : array_like or prior, optional
+        One for each label, or a row of them for each type. Left out, a fit estimates them.
+
+    Examples
+    --------
+    >>> class Weekends(hl.extend.Baseline):
+    ...     labels = ("weekday", "weekend")
+    ...
+    ...     def steps(self, start, end):
+    ...         days = np.arange(np.floor(start), end + 1)
+    ...         return days, days % 7 >= 5
+    >>> Weekends(rates=[2.0, 0.5])([4.5, 5.5]).ravel()
+    array([2. , 0.5])
+    """
+
+    labels: ClassVar[tuple[Any, ...]] = ()
+    _needs_clock = False
+
+    def __init__(self, *, rates: Any = None, **unknown: Any) -> None:
+        reject_keywords(type(self), unknown)
+        if not self.labels or not hasattr(self, "steps"):
+            raise InputError(f"{type(self).__name__} needs labels and a method steps. Define them.")
+        self._take_entries({"rates": rates})
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_RATES.along("bin", self.labels),)
+
+    def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
+        times, kinds = (np.asarray(part) for part in self.steps(start, end))  # type: ignore[attr-defined]
+        is_sound = times.size and times[0] <= start and np.all(np.diff(times) > 0)
+        if not (
+            is_sound
+            and kinds.shape == times.shape
+            and np.isin(kinds, range(len(self.labels))).all()
+        ):
+            raise InputError(
+                f"{type(self).__name__}.steps({start:g}, {end:g}) must give rising times from "
+                f"{start:g} or before, and for each its place in labels, counting from 0."
+            )
+        starts, places = _pieces_between(times[1:].astype(float), start, end)
+        return starts, kinds[places].astype(np.int64)
+
+    def source(self, collapse: bool = False) -> str:
+        return f"{type(self).__name__}(rates={entries_source(self.entries['rates'], collapse)})"
 
 
 class PiecewiseBaseline(StepBaseline):

@@ -116,6 +116,14 @@ class Kernel(Component):
         """The weight of a penalty on its roughness, or the rule that chooses one."""
         return self.settings.get("smoothing")
 
+    @property
+    def edges(self) -> Floats:
+        """For a learned kernel: the lags between which it is constant."""
+        raise InputError(
+            f"{self.name} has a formula, whose intervals are in .summary(). For bands lag by "
+            "lag, fit with kernel=Nonparametric() or Histogram()."
+        )
+
     def pick(self, pair: tuple[Any, Any], values: Mapping[str, Floats] | None = None) -> Any:
         """The values of a pair, or of arrays of targets and sources, after any leading axes."""
         values = self.values if values is None else values
@@ -182,6 +190,10 @@ class Kernel(Component):
         """The kernel that scores times and types, once any random jumps are known."""
         return self
 
+    def constant(self) -> "Kernel":
+        """The kernel with constant jumps in place of any random ones."""
+        return self
+
     def log_density(self, pooled: Pooled) -> float:
         """That of the scored events' random jumps."""
         return 0.0
@@ -232,6 +244,12 @@ class Kernel(Component):
         parameters of the same pair, each given as (slope, centre).
         """
         return {}
+
+    def with_joint_prior(
+        self, density: LogDensity, targets: list[int], scales: Scales
+    ) -> LogDensity:
+        """The likelihood times any part of its default prior that ties parameters together."""
+        return density
 
     def terms(self, reach: float = np.inf) -> Terms:
         """The kernel as a sum of exponentials, at lags up to `reach`."""

@@ -22,13 +22,7 @@ from hawkes_lab.model.priors import LogNormal, Prior
 _SHAPE = Parameter(
     "shape", BY_PAIR, lambda *_: LogNormal(math.log(2.0), 1.0), 0, is_weight=False, highest=1e3
 )
-_DELAY = Parameter(
-    "delay",
-    BY_PAIR,
-    lambda scales, _: LogNormal(-math.log(scales.total_rate), 2.0),
-    1,
-    is_weight=False,
-)
+_DELAY = Parameter.length("delay")
 _REACH_IN_DELAYS = 20.0
 _AFFORDABLE_PAIRS, _AFFORDABLE_NEIGHBOURS = 3e7, 600
 _LEFT_OUT = {"shape": 2.0, "delay": 0.0}  # a delay that is left out stays affordable by itself

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Floats
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number
 from hawkes_lab.model.kernels.exponential import mean_branching
 from hawkes_lab.model.kernels.steps import StepKernel, checked_support, spaced_edges
@@ -130,3 +131,10 @@ class Histogram(StepKernel):
 
     def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         return {"heights": values["heights"], "branching": values["heights"] @ np.diff(self.edges)}
+
+    def with_joint_prior(
+        self, density: LogDensity, targets: list[int], scales: Scales
+    ) -> LogDensity:
+        tied = (self.edges.size - 2.0) * self.tied_bins[targets]
+        data = density.data._replace(tied=tied, typical_size=scales.size_mean)
+        return LogDensity(density.function, data)

@@ -28,12 +28,15 @@ def require_few_pairs(count: float) -> None:
 
 
 def pairs_within(times: Floats, at: Floats, reach: float) -> Iterator[tuple[slice, Ints, Ints]]:
-    """In lots: a stretch of `at`, and for each pair its place in that stretch and its event."""
-    firsts, lasts = np.searchsorted(times, at - reach), np.searchsorted(times, at)
+    return pairs_between(np.searchsorted(times, at - reach), np.searchsorted(times, at))
+
+
+def pairs_between(firsts: Ints, lasts: Ints) -> Iterator[tuple[slice, Ints, Ints]]:
+    """In lots: a stretch of rows, and for each pair its place in that stretch and its event."""
     totals = np.cumsum(lasts - firsts)
     require_few_pairs(totals.max(initial=0))
     low = 0
-    while low < at.size:
+    while low < firsts.size:
         high = int(np.searchsorted(totals, totals[low] + _PAIRS_AT_ONCE, side="right"))
         yield slice(low, high), *spread(firsts[low:high], lasts[low:high])
         low = high

@@ -53,6 +53,10 @@ def quantile_lags(edges: Floats, masses: Floats, share: float) -> Floats:
     return filled @ np.diff(edges)
 
 
+def cells_of(edges: Floats, lags: Floats) -> Ints:
+    return np.clip(np.searchsorted(edges, lags) - 1, 0, edges.size - 2)
+
+
 class StepKernel(LocalKernel):
     """`pick` gives the `heights` of all pairs with the `target` and `source` to look up, since a
     copy for every event would be large. A cell includes its upper edge.
@@ -78,16 +82,13 @@ class StepKernel(LocalKernel):
         widths = np.diff(self.edges)
         return bool(widths[-1] > _UNEVEN * widths[0])
 
-    def cells_of(self, lags: Floats) -> Ints:
-        return np.clip(np.searchsorted(self.edges, lags) - 1, 0, self.edges.size - 2)
-
     def evaluate(self, values: Mapping[str, Any], lags: Floats) -> Floats:
-        where = ..., values["target"], values["source"], self.cells_of(lags)
+        where = ..., values["target"], values["source"], cells_of(self.edges, lags)
         return values["heights"][where] * (lags <= self.edges[-1])
 
     def mass(self, values: Mapping[str, Any], lags: Floats) -> Floats:
         lags, masses = np.minimum(lags, self.edges[-1]), values["heights"] * np.diff(self.edges)
-        where = ..., values["target"], values["source"], (cells := self.cells_of(lags))
+        where = ..., values["target"], values["source"], (cells := cells_of(self.edges, lags))
         before = np.cumsum(masses, axis=-1) - masses
         return before[where] + values["heights"][where] * (lags - self.edges[cells])
 

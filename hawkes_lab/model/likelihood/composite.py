@@ -1,7 +1,8 @@
 """The likelihood of any model but a plain exponential one, for some targets."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +10,24 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood import linked, smooth, tabulated
 from hawkes_lab.core.likelihood.frame import Frame
-from hawkes_lab.core.mcmc.log_density import LogDensity
+from hawkes_lab.core.mcmc.log_density import LogDensity, in_python
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Design
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 _NO_VALUES, _NO_DESIGN = np.empty(0), np.empty((0, 0))
-_LOOPS = {smooth.SmoothData: smooth, tabulated.TabulatedData: tabulated, linked.LinkedData: linked}
+_LOOPS = {smooth.SmoothData: smooth, tabulated.TabulatedData: tabulated}
 
 
-def _cells(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> tuple[Ints, Floats]:
+def _loops(data: Any) -> tuple[LogDensity, Callable[..., float]]:
+    """For the sampler, and for `design`. Data that has no compiled loop does its own sums."""
+    if (loops := _LOOPS.get(type(data))) is None:
+        return in_python(data.log_likelihood), data.evaluate
+    return LogDensity(loops.log_likelihood, data), partial(loops.evaluate, data)
+
+
+def _cells(model: Parts, pooled: Pooled, targets: Sequence[int]) -> tuple[Ints, Floats]:
     """The baseline's cell at each row, and the time spent in each cell."""
     streams = [pooled.scored[target] for target in targets]
     cells = [np.zeros(stream.times.size, dtype=np.int32) for stream in streams]
@@ -38,7 +44,7 @@ def _cells(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> tuple[Int
     return np.concatenate(cells), lengths
 
 
-def frame_of(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> Frame:
+def frame_of(model: Parts, pooled: Pooled, targets: Sequence[int]) -> Frame:
     sources, sizes, magnitudes = pooled.sources, _NO_VALUES, np.empty((0, 4))
     row_times, row_sequences = map(
         np.concatenate, zip(*(pooled.scored[target] for target in targets), strict=True)
@@ -72,13 +78,14 @@ def frame_of(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> Frame:
 class CompositeLikelihood:
     """Slots are as in `core.composite.frame`. Under a link, `design` is that of its argument."""
 
-    def __init__(self, model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> None:
+    def __init__(self, model: Parts, pooled: Pooled, targets: Sequence[int]) -> None:
         self.frame = frame = frame_of(model, pooled, targets)
         self._pooled, self._is_linked = pooled, model.link is not None
-        self.data = self._linear = model.kernel.arranged(frame, pooled.longest_reach, targets)
+        self.data = model.kernel.arranged(frame, pooled.longest_reach, targets)
+        self.density, self._evaluate = _loops(self.data)
         if self._is_linked:
-            self.data = links.linked_data(model, pooled, targets, self._linear)
-        self.density = LogDensity(_LOOPS[type(self.data)].log_likelihood, self.data)
+            self.data = links.linked_data(model, pooled, targets, self.data)
+            self.density = LogDensity(linked.log_likelihood, self.data)
         rates = 1 if frame.covariates.shape[1] else frame.cell_lengths.size
         strengths = model.kernel.entries[model.kernel.weights[0].name][0].size
         self._rates, self._strengths = rates, strengths
@@ -98,9 +105,6 @@ class CompositeLikelihood:
         if self._is_linked:
             return linked.log_likelihood(self.data, target, slots, out)
         return self._evaluate(target, slots, out, _NO_DESIGN, _NO_VALUES)
-
-    def _evaluate(self, *arguments: Any) -> float:
-        return float(_LOOPS[type(self._linear)].evaluate(self._linear, *arguments))
 
     def design(self, target: int, slots: Floats) -> Design:
         frame, rates, count = self.frame, self._rates, self._rates + self._strengths
@@ -133,10 +137,10 @@ class CompositeLikelihood:
         return 1.0 / longest, 1.0 / min(gap[gap > 0].min(initial=longest) for gap in gaps)
 
 
-def time_in_cells(model: "Hawkes", pooled: Pooled) -> Floats:
+def time_in_cells(model: Parts, pooled: Pooled) -> Floats:
     return _cells(model, pooled, [0])[1]
 
 
-def expected_immigrants(model: "Hawkes", pooled: Pooled) -> float:
+def expected_immigrants(model: Parts, pooled: Pooled) -> float:
     rates = model.background.cell_rates(model.values)
     return float(rates.sum(axis=0) @ time_in_cells(model, pooled))

@@ -1,7 +1,7 @@
 """A model's intensity and compensator along one sequence, whose types already match it."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,11 @@ from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Pair
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 
 def in_order_asked(
-    evaluate: Callable[["Hawkes", Events, Floats], Floats], model: "Hawkes", events: Events, t: Any
+    evaluate: Callable[[Parts, Events, Floats], Floats], model: Parts, events: Events, t: Any
 ) -> Floats:
     limits.require_few_points(t, model.size)
     at = clock.to_numbers(t, events.origin, events.unit)
@@ -48,7 +46,7 @@ def times_by_type(events: Events) -> list[Floats]:
 class WeightsByPair:
     """The random jumps or the impacts of each pair's source events, history included, if any."""
 
-    def __init__(self, model: "Hawkes", events: Events) -> None:
+    def __init__(self, model: Parts, events: Events) -> None:
         self.table = None if model.kernel.law is None else jumps_of(events)  # (event, target)
         assert (self.table is None) == (model.kernel.law is None)
         if model.impact is not None:
@@ -63,11 +61,11 @@ class WeightsByPair:
         return np.array(self.table[self._rows[pair[1]], pair[0]][part])
 
 
-def active_pairs(model: "Hawkes") -> Iterator[Pair]:
+def active_pairs(model: Parts) -> Iterator[Pair]:
     return ((int(target), int(source)) for target, source in np.argwhere(model.kernel.acts))
 
 
-def initial_excess(model: "Hawkes", anchor: float, at: Floats) -> Floats:
+def initial_excess(model: Parts, anchor: float, at: Floats) -> Floats:
     """What is left at each time of the initial intensity's excess over the baseline."""
     if model.initial is None:
         return np.zeros((at.size, model.size))
@@ -77,7 +75,7 @@ def initial_excess(model: "Hawkes", anchor: float, at: Floats) -> Floats:
     return excess * np.exp(-np.outer(at - anchor, model.kernel.initial_decay()))
 
 
-def intensity(model: "Hawkes", events: Events, at: Floats) -> Floats:
+def intensity(model: Parts, events: Events, at: Floats) -> Floats:
     model = model.on(events)
     result = model.background.at(at) + initial_excess(model, events.anchor, at)
     sources, weights = times_by_type(events), WeightsByPair(model, events)
@@ -86,7 +84,7 @@ def intensity(model: "Hawkes", events: Events, at: Floats) -> Floats:
     return links.applied(model, result)
 
 
-def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
+def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     if model.link is not None:
         return links.compensator(model, events, at)
     model = model.on(events)
@@ -102,14 +100,14 @@ def compensator(model: "Hawkes", events: Events, at: Floats) -> Floats:
     return result
 
 
-def _log_intensities(model: "Hawkes", events: Events) -> Floats:
+def _log_intensities(model: Parts, events: Events) -> Floats:
     own = intensity(model, events, np.array(events.times))[np.arange(len(events)), events.types]
     founders = (own == 0) & (events.times == events.anchor)
     with np.errstate(divide="ignore"):
         return np.where(founders, 0.0, np.log(own))
 
 
-def shares(model: "Hawkes", events: Events) -> Floats:
+def shares(model: Parts, events: Events) -> Floats:
     """Each event's part of the log-likelihood. The last also answers for the time after it."""
     if not len(events):
         return np.empty(0)
@@ -117,6 +115,6 @@ def shares(model: "Hawkes", events: Events) -> Floats:
     return _log_intensities(model, events) - np.diff(reached, prepend=0.0)
 
 
-def total(model: "Hawkes", events: Events) -> float:
+def total(model: Parts, events: Events) -> float:
     expected = compensator(model, events, np.array([events.end])).sum()
     return float(_log_intensities(model, events).sum() - expected)

@@ -1,20 +1,17 @@
 """A model's log-likelihood and gradient, through its kernel's fast path."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.frozen import same
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model.kernels.base import Likelihood
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 _KEEP_UP_TO = 5_000_000  # events × types; a larger arrangement is not worth holding in memory
 
@@ -34,36 +31,36 @@ def split_slots(slots: np.ndarray, like: Mapping[str, np.ndarray]) -> dict[str, 
     return parts
 
 
-def founding_types(model: "Hawkes") -> tuple[bool, ...]:
+def founding_types(model: Parts) -> tuple[bool, ...]:
     """The types whose intensity is fixed at 0 at the start."""
     return tuple(model.background.is_zero if model.initial is None else model.initial == 0)
 
 
-def likelihood_of(model: "Hawkes", pooled: Pooled, targets: Sequence[int]) -> Likelihood:
+def likelihood_of(model: Parts, pooled: Pooled, targets: Sequence[int]) -> Likelihood:
     if model.is_plain:
         return model.kernel.likelihood(pooled, targets, model.initial is not None)
     return CompositeLikelihood(model, pooled, targets)
 
 
-def _likelihoods(model: "Hawkes", sequences: Sequence[Events]) -> Iterable[Likelihood]:
+def _likelihoods(model: Parts, sequences: Sequence[Events]) -> Iterable[Likelihood]:
     """One per target. Events are immutable, so they keep the last arrangement for the next call."""
     founding = founding_types(model)
     key: Any = (type(model.kernel), *model.entries, founding)
     if not model.is_plain:  # all that an arrangement depends on
         key = [(type(part), part.settings, *part.entries) for part in model.components]
         key += [founding, model.link, model.link_scale]
-    kept_for, others, kept = sequences[0].__dict__.get("_arranged", (None, (), ()))
-    if same(kept_for, key) and list(map(id, others)) == list(map(id, sequences[1:])):
-        return kept
-    pooled = Pooled(sequences, founding)
-    fresh = (likelihood_of(model, pooled, [target]) for target in range(model.size))
-    if pooled.counts.sum() * model.size > _KEEP_UP_TO:
-        return fresh
-    sequences[0].__dict__["_arranged"] = key, sequences[1:], (kept := list(fresh))
-    return kept
+
+    def arranged() -> Iterable[Likelihood]:
+        pooled = Pooled(sequences, founding)
+        return (likelihood_of(model, pooled, [target]) for target in range(model.size))
+
+    if sum(map(len, sequences)) * model.size > _KEEP_UP_TO:
+        return arranged()
+    key = key, list(map(id, sequences[1:]))  # which are kept too, so that no id is used again
+    return sequences[0]._memo.get("arranged", lambda: (list(arranged()), sequences[1:]), key)[0]
 
 
-def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: bool) -> Any:
+def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: bool) -> Any:
     values = model.values
     needs_flat = model.initial is not None or model.kernel.law is not None
     if not model.background.entries or (needs_flat and not model.background.is_flat):
@@ -89,7 +86,7 @@ def log_likelihood(model: "Hawkes", sequences: Sequence[Events], with_gradient: 
     return (total, split_slots(gradient, values)) if with_gradient else total
 
 
-def with_marks(model: "Hawkes", sequences: Sequence[Events]) -> float:
+def with_marks(model: Parts, sequences: Sequence[Events]) -> float:
     """The log-likelihood of the times and types together with the marks or the random jumps."""
     pooled = Pooled(sequences)
     own = (
@@ -100,7 +97,7 @@ def with_marks(model: "Hawkes", sequences: Sequence[Events]) -> float:
     return float(log_likelihood(model, sequences, False) + own)
 
 
-def shares(model: "Hawkes", sequences: Sequence[Events]) -> Floats:
+def shares(model: Parts, sequences: Sequence[Events]) -> Floats:
     """Each event's part of the total. The last also answers for sequences with no events."""
     parts = np.concatenate([intensity.shares(model, sequence) for sequence in sequences])
     parts[-1:] += sum(intensity.total(model, empty) for empty in sequences if not len(empty))

@@ -1,18 +1,13 @@
 """A model with a magnitude cut-off knows nothing of smaller events, so it is not shown them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import counted, warn
-
-if TYPE_CHECKING:
-    from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.parts import Parts
 
 
-def above_cutoff(
-    model: "Hawkes", sequences: Sequence[Events], who: str = "the fit"
-) -> list[Events]:
+def above_cutoff(model: Parts, sequences: Sequence[Events], who: str = "the fit") -> list[Events]:
     if (law := model.marks) is None:
         return list(sequences)
     kept = [law.above_cutoff(s) if law.mark in s.marks else s for s in sequences]

@@ -171,3 +171,42 @@ class NormImpact(Impact):
 
     def sizes(self, marks: Floats) -> Floats:
         return _logarithms(np.sqrt(np.nansum(marks**2, axis=1)))
+
+
+class OwnImpact(Impact):
+    """The base class of your own impact, `exp(alpha · size_of(mark))`.
+
+    A subclass defines `size_of(marks)`, for an array of one number for each event.
+
+    Parameters
+    ----------
+    mark : str
+        The name of the mark.
+    alpha : float, array_like or prior, optional
+        One, or one for each source type. Left out, a fit estimates it.
+
+    Examples
+    --------
+    >>> class Saturating(hl.extend.Impact):
+    ...     def size_of(self, marks):
+    ...         return np.minimum(marks, 5.0) - 3.0
+    >>> impact = Saturating("mag", alpha=1.0)
+    """
+
+    code = marking.BY_TABLE
+    parameters = (_exponent("alpha", _alpha_prior, is_signed=True),)
+
+    def __init__(self, mark: str, *, alpha: Any = None, **unknown: Any) -> None:
+        reject_keywords(type(self), unknown)
+        self._take_entries({"alpha": alpha}, mark=checked_name(mark))
+
+    def size_of(self, marks: Floats) -> Floats:
+        """What `alpha` multiplies, for each mark."""
+        raise InputError(f"{type(self).__name__} needs a method size_of(self, marks). Define it.")
+
+    def sizes(self, marks: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            sizes = np.array(self.size_of(marks[:, 0]), dtype=float)
+        if sizes.shape != marks.shape[:1] or not np.isfinite(sizes).all():
+            raise InputError(f"{type(self).__name__}.size_of must give each mark a finite number.")
+        return sizes

@@ -87,6 +87,7 @@ class _Means:
         start[self.levels] = (
             self.system.own_levels @ initial_excess(self.model, 0.0, np.zeros(1))[0]
         )
+        self.model.background.require_known(None, 0.0, t.max(initial=0.0), "the mean")
         table = self.model.background.table(0.0, t.max(initial=0.0))
         if len(table.knots) == 1:
             start[self.rates] = table.rates[0]

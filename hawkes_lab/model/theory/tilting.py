@@ -133,9 +133,7 @@ def optimal_tilt(model: Hawkes) -> Floats:
     Over 64 types, all get the one tilt that is best for their sum.
     """
     require_model(model)
-    if "_optimal_tilt" not in model.__dict__:
-        model.__dict__["_optimal_tilt"] = _minimise_cost(model)
-    return np.array(model.__dict__["_optimal_tilt"])
+    return np.array(model._memo.get("optimal tilt", lambda: _minimise_cost(model)))
 
 
 def _minimise_cost(model: Hawkes) -> Floats:

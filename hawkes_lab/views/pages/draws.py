@@ -11,8 +11,9 @@ from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mcmc.priors import is_scaled
 from hawkes_lab.inference.problem.parameter_space import Row
-from hawkes_lab.model.hawkes import Hawkes, children_of
+from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.parts import children_of
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.pages.truth import kernel_over_truth, reference_of, true_model, true_value
 from hawkes_lab.views.shapes import (

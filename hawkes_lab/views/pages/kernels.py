@@ -51,7 +51,7 @@ def _pairs(size: int, pair: Pair) -> list[Pair]:
 def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Chart]:
     """Row by row, as [target, source]."""
     model, kernel, charts = fit.specification, fit.specification.kernel, []
-    edges, on_logs = kernel.settings["edges"].copy(), kernel.spans_decades
+    edges, on_logs = kernel.edges.copy(), kernel.spans_decades
     edges[0] = 0.5 * edges[1] * on_logs
     is_stepped = kernel.has_maximum  # a prior over shapes is smooth
 
