@@ -11,16 +11,20 @@ sys.path.insert(0, str(ROOT))  # MkDocs loads this file by its path
 
 from scripts import api  # noqa: E402
 
-_ROW = re.compile(r"^\| \[(.+?)\]\(docs/(.+?\.md)\) \|.*$", re.MULTILINE)
+_SECTION = re.compile(r"^### (.+)\n\n((?:\|.*\n)+)", re.MULTILINE)
+_PAGE = re.compile(r"^\| \[(.+?)\]\(docs/(.+?\.md)\) \|", re.MULTILINE)
 
 
-def _rows() -> list[re.Match[str]]:
-    return list(_ROW.finditer((ROOT / "README.md").read_text(encoding="utf-8")))
+def _sections() -> list[tuple[str, str]]:
+    """The title and the table of each group of pages in the README."""
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    return _SECTION.findall(readme.partition("## Documentation")[2])
 
 
 def contents() -> str:
-    rows = (row[0].replace("(docs/", "(") for row in _rows())
-    return "\n".join(["| Page | Subject |", "| --- | --- |", *rows])
+    return "\n".join(f"## {title}\n\n{table}" for title, table in _sections()).replace(
+        "(docs/", "("
+    )
 
 
 def reference() -> str:
@@ -36,7 +40,10 @@ def reference() -> str:
 
 
 def on_config(config: Any) -> None:
-    config.nav = [{"Home": "index.md"}, *({row[1]: row[2]} for row in _rows())]
+    config.nav = [{"Home": "index.md"}] + [
+        {title: [{name: page} for name, page in _PAGE.findall(table)]}
+        for title, table in _sections()
+    ]
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
