@@ -14,9 +14,9 @@ import hawkes_lab as hl
 PIN = Path(__file__).parent.parent / "tests/fixtures/api.txt"
 FIELD = object()  # an attribute that only instances have
 # Users receive these and never build them, so their constructors are not public.
-_RESULTS = {"Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
-_RESULTS |= {"GoodnessOfFit", "HawkesWarning", "InputError", "Prices", "RollingFit"}
-_RESULTS |= {"SimulatedEvents", "extend.Parameter"}
+RESULTS = {"Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
+RESULTS |= {"GoodnessOfFit", "HawkesWarning", "InputError", "Prices", "RollingFit"}
+RESULTS |= {"SimulatedEvents", "extend.Parameter"}
 
 
 def exported() -> list[str]:
@@ -36,7 +36,7 @@ def resolve(name: str) -> Any:
 
 def line(name: str) -> str:
     """The name, with its signature if it has one. `**unknown` only serves to refuse keywords."""
-    if not callable(value := resolve(name)) or name in _RESULTS:
+    if not callable(value := resolve(name)) or name in RESULTS:
         return name
     function = value.__init__ if inspect.isclass(value) else value
     kept = [

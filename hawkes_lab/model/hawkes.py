@@ -34,18 +34,47 @@ LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)
 
 
 class Hawkes(Parts, Saveable):
-    """A Hawkes process. The intensity of type m is
+    """A Hawkes process, in which each event raises the rate of later ones.
 
-        baseline[m] + Σ impact(mark_k) · kernel[m, type_k](t − t_k)  over events strictly before t.
+    The intensity of type m sums over the events k that came strictly before the time t:
 
-    `baseline` is a rate, one per type, a `PiecewiseBaseline`, `PeriodicBaseline` or
-    `CovariateBaseline`, or for simulation a function of time. `types` names the types, and the
-    model then meets events by name, not by position. `initial` is the intensity at the start; its
-    excess over the baseline fades at the decay of the type's own kernel.
+        baseline[m] + Σ impact(mark_k) · kernel[m, type_k](t − t_k)
 
-    `impact` scales an event's excitation by its mark, and `marks` is the law that marks are drawn
-    from. `link` passes the sum through max(x, 0) ("relu") or s · log(1 + exp(x/s)) ("softplus",
-    with s = `link_scale`), which allows negative jumps.
+    Matrices are indexed [target, source], so the entry [m, s] is the effect of type s on type m.
+    One number stands for every type or pair. A model cannot be changed once it is made. In a model
+    for `fit`, a parameter may also be a prior, or be left out to be estimated.
+
+    Parameters
+    ----------
+    baseline : float, array_like, prior, baseline or callable, default None
+        The rate of events that nothing triggered. Give one rate, one for each type, a
+        `PiecewiseBaseline`, `PeriodicBaseline` or `CovariateBaseline`, or a function of time. A
+        function cannot be fitted.
+    kernel : kernel, default None
+        The intensity that an event adds at each lag, such as `Exponential(…)`. It must be given.
+    types : sequence, default None
+        The names of the types. With them the model is matched to events by name, and without them
+        by position.
+    initial : float, array_like or prior, default None
+        The intensity at the start, which is otherwise the baseline. The difference fades at the
+        decay of the type's own kernel.
+    impact : impact, default None
+        How an event's mark scales its kernel, such as `ExponentialImpact("mag")`.
+    marks : GutenbergRichter or GaussianMarks, default None
+        The law that marks are drawn from.
+    link : {"relu", "softplus"}, default None
+        Passes the sum x through max(x, 0) or s · log(1 + exp(x/s)), so that jumps may be negative.
+    link_scale : float or array_like, default None
+        The s of "softplus". Left out, a fit sets it to a tenth of each type's mean rate.
+
+    Examples
+    --------
+    >>> kernel = hl.Exponential(branching=[[0.4, 0.1], [0.3, 0.2]], decay=2.0)
+    >>> model = hl.Hawkes(baseline=[0.5, 0.3], kernel=kernel, types=["buy", "sell"])
+    >>> round(model.spectral_radius, 3)
+    0.5
+    >>> model.stationary_rate.round(3)
+    array([0.956, 0.733])
     """
 
     def __init__(
@@ -139,7 +168,21 @@ class Hawkes(Parts, Saveable):
         return self._replace(marks=ObservedMarks(self.impact, pooled))
 
     def to_networkx(self) -> Any:
-        """A `networkx.DiGraph` with an edge from source to target wherever the kernel is not 0."""
+        """Make a graph of which types excite which.
+
+        Returns
+        -------
+        networkx.DiGraph
+            A node for each type, and an edge from source to target wherever the kernel is not 0. An
+            edge's `weight` is its branching.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(branching=[[0, 0], [0.3, 0]], decay=2.0)
+        >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, types=["buy", "sell"])
+        >>> list(model.to_networkx().edges)
+        [('buy', 'sell')]
+        """
         return graph_of(self)
 
     def require_closed_form(self, purpose: str) -> None:
@@ -233,12 +276,43 @@ class Hawkes(Parts, Saveable):
         jumps: Any = None,
         include_marks: bool = False,
     ) -> Any:
-        """Σ log λ(t_k) − ∫ λ over the window, summed over sequences if given a list.
+        """Compute the log-likelihood of events under this model.
 
-        `pointwise=True` gives each event's share: its log intensity, less the integral since the
-        event before (and, for the last, on to the end). `gradient=True` returns a pair of the
-        result and the total's gradient, by parameter name. Random jumps must be given as `jumps`,
-        and `include_marks=True` adds their own density, or that of the marks, to the plain total.
+        It is Σ log λ(t_k) − ∫ λ(t) dt over the window, with no constant dropped. Events in the
+        history excite, but are not scored. An impossible event gives `-inf`.
+
+        Parameters
+        ----------
+        events : Events or list of Events
+            One sequence, or independent sequences whose log-likelihoods are added.
+        pointwise : bool, default False
+            Whether to return each event's share: its log intensity, less the integral since the
+            event before. The last event also takes the time after it, so the shares add up to the
+            total.
+        gradient : bool, default False
+            Whether to return the gradient of the total too.
+        jumps : array_like, str or list, default None
+            The observed jumps, for a kernel in which they are random: a row for each event and a
+            column for each type, or the names of the marks that hold them.
+        include_marks : bool, default False
+            Whether to add the log density of the marks or of the random jumps. It does not combine
+            with `pointwise` or `gradient`.
+
+        Returns
+        -------
+        float, ndarray or tuple
+            The total, or with `pointwise` the shares. With `gradient`, a pair of that and a dict of
+            arrays by parameter name.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.Events([1.0, 2.0, 4.0], start=0, end=5)
+        >>> print(f"{model.log_likelihood(events):.2f}")
+        -5.73
+        >>> value, gradient = model.log_likelihood(events, gradient=True)
+        >>> sorted(gradient)
+        ['baseline', 'branching', 'decay']
         """
         sequences = self.meet_to_score(events, jumps, "the likelihood")
         if include_marks and (jumps is not None or self.marks is not None):
@@ -251,12 +325,58 @@ class Hawkes(Parts, Saveable):
         return (shares, scoring.log_likelihood(self, sequences, True)[1]) if gradient else shares
 
     def intensity(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
-        """The intensity just before each time in `t`, of shape (len(t), types)."""
+        """Compute the rate of each type just before given times.
+
+        Parameters
+        ----------
+        events : Events
+            The events that excite the process.
+        t : float or array_like
+            The times, in any order.
+        jumps : array_like, str or list, default None
+            The observed jumps, for a kernel in which they are random: a row for each event and a
+            column for each type, or the names of the marks that hold them.
+
+        Returns
+        -------
+        ndarray
+            The intensities, of shape (len(t), types).
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> model.intensity(hl.Events([1.0], start=0, end=5), [1.0, 1.5]).round(3)
+        array([[0.5  ],
+               [0.868]])
+        """
         met = self._met_by_column(events, jumps, "the intensity")
         return intensity.in_order_asked(intensity.intensity, self, met, t)
 
     def compensator(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
-        """The integral of the intensity from the window's start, of shape (len(t), types)."""
+        """Integrate the intensity from the window's start to given times.
+
+        Parameters
+        ----------
+        events : Events
+            The events that excite the process.
+        t : float or array_like
+            The times, in any order.
+        jumps : array_like, str or list, default None
+            The observed jumps, for a kernel in which they are random: a row for each event and a
+            column for each type, or the names of the marks that hold them.
+
+        Returns
+        -------
+        ndarray
+            The integrals, of shape (len(t), types).
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> model.compensator(hl.Events([1.0], start=0, end=5), [1.0, 5.0]).round(2)
+        array([[0.5],
+               [3. ]])
+        """
         met = self._met_by_column(events, jumps, "the compensator")
         return intensity.in_order_asked(intensity.compensator, self, met, t)
 

@@ -48,7 +48,7 @@ class Parts(Frozen):
 
     @cached_property
     def type_names(self) -> labels.Names:
-        """`types`, or 0, 1, … if the model has none."""
+        """The names in `types`, or 0, 1, … if the model has none."""
         return self.types or tuple(range(self.size))
 
     @property

@@ -78,7 +78,23 @@ def _ninth_decile(prior: Prior) -> float:
 @saved
 @dataclass(frozen=True, repr=False)
 class Gamma(Prior):
-    """Density ∝ x^(shape − 1) · exp(−rate · x), with mean shape / rate."""
+    """A Gamma prior, with the mean `shape / rate`.
+
+    Its density is proportional to x^(shape − 1) · exp(−rate · x). Like every prior, it is truncated
+    to the range of its parameter.
+
+    Parameters
+    ----------
+    shape : float
+        The shape, above 0. A shape of 1 gives an exponential distribution.
+    rate : float
+        The rate, above 0. It is the inverse of the scale.
+
+    Examples
+    --------
+    >>> hl.Exponential(branching=hl.Gamma(2, 4), decay=1.0).branching.item()
+    Gamma(2, 4)
+    """
 
     shape: float
     rate: float
@@ -96,7 +112,22 @@ class Gamma(Prior):
 @saved
 @dataclass(frozen=True, repr=False)
 class LogNormal(Prior):
-    """log x is normal, with mean `mu` and standard deviation `sigma`."""
+    """A prior under which the parameter's logarithm is normal.
+
+    Its median is exp(mu). It suits decays and other scales that are known only to within a factor.
+
+    Parameters
+    ----------
+    mu : float
+        The mean of the natural logarithm.
+    sigma : float
+        The standard deviation of the natural logarithm, above 0.
+
+    Examples
+    --------
+    >>> hl.LogNormal(np.log(2.0), 0.5)  # a median of 2
+    LogNormal(0.693147, 0.5)
+    """
 
     mu: float
     sigma: float
@@ -114,7 +145,20 @@ class LogNormal(Prior):
 @saved
 @dataclass(frozen=True, repr=False)
 class Normal(Prior):
-    """Normal, with mean `mu` and standard deviation `sigma`."""
+    """A normal prior, truncated to the range of its parameter.
+
+    Parameters
+    ----------
+    mu : float
+        The mean, before any truncation.
+    sigma : float
+        The standard deviation, above 0.
+
+    Examples
+    --------
+    >>> hl.Omori(p=hl.Normal(1.1, 0.1)).p.item()
+    Normal(1.1, 0.1)
+    """
 
     mu: float
     sigma: float
@@ -132,7 +176,18 @@ class Normal(Prior):
 @saved
 @dataclass(frozen=True, repr=False)
 class HalfNormal(Prior):
-    """The size of a normal variable with mean 0 and standard deviation `sigma`."""
+    """A prior that is the absolute value of a normal variable with mean 0.
+
+    Parameters
+    ----------
+    sigma : float
+        The standard deviation of that normal variable, above 0.
+
+    Examples
+    --------
+    >>> hl.Exponential(branching=hl.HalfNormal(0.5)).branching.item()
+    HalfNormal(0.5)
+    """
 
     sigma: float
     family = posterior.NORMAL
@@ -149,7 +204,20 @@ class HalfNormal(Prior):
 @saved
 @dataclass(frozen=True, repr=False)
 class Uniform(Prior):
-    """Flat from `low` to `high`."""
+    """A prior that is flat between two bounds.
+
+    Parameters
+    ----------
+    low : float
+        The lower bound.
+    high : float
+        The upper bound, above `low`.
+
+    Examples
+    --------
+    >>> hl.Exponential(branching=hl.Uniform(0, 1)).branching.item()
+    Uniform(0, 1)
+    """
 
     low: float
     high: float
@@ -175,9 +243,22 @@ class Uniform(Prior):
 @saved
 @dataclass(frozen=True, repr=False)
 class SpikeAndSlab(Prior):
-    """For an edge that may be absent: with `probability` it follows `slab`, and otherwise it is 0.
+    """A prior for the strength of an edge that may be absent.
 
-    The slab is the default prior if left out. The fit then has an `edge_probability` for each pair.
+    The strength follows `slab` with the given probability, and is otherwise exactly 0. A fit by
+    MCMC then has an `edge_probability` for each pair of types.
+
+    Parameters
+    ----------
+    probability : float, default 0.2
+        The prior probability that the edge exists, between 0 and 1.
+    slab : Gamma, LogNormal, HalfNormal or Normal, default None
+        The prior of an edge that exists. Left out, it is the parameter's default prior.
+
+    Examples
+    --------
+    >>> hl.SpikeAndSlab(0.1, hl.Gamma(2, 4))
+    SpikeAndSlab(0.1, Gamma(2, 4))
     """
 
     probability: float = 0.2

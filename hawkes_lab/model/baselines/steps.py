@@ -183,9 +183,24 @@ class OwnBaseline(StepBaseline):
 
 
 class PiecewiseBaseline(StepBaseline):
-    """`rates[k]` from `edges[k]` to `edges[k + 1]`. The outermost rates hold on beyond the edges.
+    """A baseline that is constant between given times.
 
-    `edges` are numbers or dates. `rates` has one value per piece, or a row of them for each type.
+    The rate is `rates[k]` from `edges[k]` to `edges[k + 1]`. The first and last rates also hold
+    beyond the edges.
+
+    Parameters
+    ----------
+    edges : array_like, default None
+        The start, every change and the end, as numbers or dates. They must be given.
+    rates : array_like or prior, default None
+        One rate for each piece, or a row of them for each type. Left out, a fit estimates them.
+
+    Examples
+    --------
+    >>> steps = hl.PiecewiseBaseline([0, 4, 10], rates=[0.3, 0.9])
+    >>> model = hl.Hawkes(baseline=steps, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> model.intensity(hl.Events([], start=0, end=10), [1, 5])[:, 0]
+    array([0.3, 0.9])
     """
 
     def __init__(self, edges: Any = None, *, rates: Any = None, **unknown: Any) -> None:
@@ -228,11 +243,30 @@ class PiecewiseBaseline(StepBaseline):
 
 
 class PeriodicBaseline(StepBaseline):
-    """A cycle of `bins` equal steps, with one of `rates` for each, or a row of them for each type.
+    """A baseline that repeats a cycle of equal steps.
 
-    A numeric `period` counts from time 0. "day" starts at midnight and "week" on Monday, by the
-    clock on the wall in the events' time zone, or in `zone`. They have 24 and 7 bins by default.
-    Simulated with no dated history, such a model counts in days from a Monday's midnight.
+    It keeps a daily or weekly rhythm from passing for excitation. When it is simulated with no
+    dated history, a cycle of a day or a week counts in days from the start of a Monday.
+
+    Parameters
+    ----------
+    period : float, "day" or "week", default None
+        The length of the cycle, which must be given. A number counts from time 0. "day" starts at
+        midnight and "week" on Monday, by the local clock.
+    bins : int, default None
+        The number of steps. Left out, there is one for each rate, or else 24 in a day, 7 in a week
+        and 12 in a numeric period.
+    rates : array_like or prior, default None
+        One rate for each step, or a row of them for each type. Left out, a fit estimates them.
+    zone : str, default None
+        The time zone of the local clock, such as "Asia/Tokyo". Left out, it is the events' own.
+
+    Examples
+    --------
+    >>> cycle = hl.PeriodicBaseline(period=2.0, rates=[0.3, 0.9])
+    >>> model = hl.Hawkes(baseline=cycle, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> model.intensity(hl.Events([], start=0, end=4), [0.5, 1.5, 2.5])[:, 0]
+    array([0.3, 0.9, 0.3])
     """
 
     def __init__(
@@ -314,10 +348,30 @@ class PeriodicBaseline(StepBaseline):
 
 
 class CovariateBaseline(StepBaseline):
-    """`baseline · exp(Σ coefficients · covariates(t))`.
+    """A baseline that is driven by other measurements, such as the weather.
 
-    `covariates` maps names to columns, as a DataFrame does. Row k holds from `times[k]` until the
-    next, and the last row from then on. Left out, `times` is the DataFrame's index.
+    The rate is `baseline · exp(Σ coefficients · covariates(t))`. Row k of the covariates holds from
+    `times[k]` until the next time, and the last row holds from then on.
+
+    Parameters
+    ----------
+    covariates : DataFrame or dict, default None
+        A column of numbers for each covariate, by name. It must be given.
+    times : array_like, default None
+        When each row starts to hold, as numbers or dates. They must begin by the window's start.
+        Left out, they are the DataFrame's index.
+    baseline : float, array_like or prior, default None
+        The rate where all covariates are 0, or one for each type. Left out, a fit estimates it.
+    coefficients : array_like or prior, default None
+        One value for each covariate, or a row of them for each type. Left out, a fit estimates
+        them.
+
+    Examples
+    --------
+    >>> rain = hl.CovariateBaseline({"rain": [0, 1]}, times=[0, 5], baseline=1, coefficients=[0.7])
+    >>> model = hl.Hawkes(baseline=rain, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> model.intensity(hl.Events([], start=0, end=10), [1, 6])[:, 0].round(2)
+    array([1.  , 2.01])
     """
 
     def __init__(

@@ -92,7 +92,23 @@ class Kernel(Component):
         """Refuse a likelihood whose work, at these values, would pass a limit."""
 
     def __call__(self, t: Any) -> Floats:
-        """The kernel at lags `t`, of shape (len(t), target, source). It is 0 at negative lags."""
+        """Evaluate the kernel at given lags.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The times since an event. The kernel is 0 at negative lags.
+
+        Returns
+        -------
+        ndarray
+            The heights, of shape (len(t), target, source).
+
+        Examples
+        --------
+        >>> hl.Exponential(jump=1.0, decay=2.0)([-1.0, 0.0, 0.5])[:, 0, 0].round(3)
+        array([0.   , 1.   , 0.368])
+        """
         limits.require_few_points(t, 4 * self.size**2, "lags")
         lags = to_numbers(t, None, None)[:, None, None]
         return np.where(lags >= 0, self.evaluate(self._every_pair, np.maximum(lags, 0.0)), 0.0)

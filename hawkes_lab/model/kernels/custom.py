@@ -52,10 +52,26 @@ _EXPECTED = "It must take a lag, and return a height or a matrix indexed [target
 
 
 class CustomKernel(LocalKernel):
-    """`f(lag)` up to the lag `support`, and 0 after it. `f` gives a height, or a matrix of them.
+    """A kernel whose shape is your own function of the lag.
 
-    `branching` rescales each pair to that integral. Left out, a model takes `f` as it is, and a
-    fit keeps its shape and estimates the branching. `f` is tabulated at once, to about 1e-10.
+    The function is tabulated at once, to about 1e-10, so the model saves without it. To estimate a
+    parameter of the shape, subclass `extend.Kernel` instead.
+
+    Parameters
+    ----------
+    f : callable
+        Takes a lag, and returns a height of 0 or more, or a [target, source] matrix of heights.
+    support : float, default None
+        The lag after which the kernel is 0. It must be given.
+    branching : float, array_like or prior, default None
+        Rescales each pair to this integral. Left out, a model takes `f` as it is, and a fit keeps
+        the shape and estimates the branching.
+
+    Examples
+    --------
+    >>> kernel = hl.CustomKernel(lambda t: 1 - t, support=1)
+    >>> kernel([0.25, 2.0])[:, 0, 0].round(3)
+    array([0.75, 0.  ])
     """
 
     def __init__(

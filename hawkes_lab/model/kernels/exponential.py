@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import wraps
 from typing import Any, ClassVar
 
 import numpy as np
@@ -74,6 +75,7 @@ class DecayingKernel(MixtureKernel):
 
     @property
     def decay(self) -> np.ndarray:
+        """The rate at which excitation fades, as [target, source]."""
         return self.entries["decay"]
 
     @property
@@ -108,22 +110,32 @@ class DecayingKernel(MixtureKernel):
 
 
 class Exponential(DecayingKernel):
-    """`jump · exp(−decay · t)`, with matrices indexed [target, source].
+    """The kernel `jump · exp(−decay · t)`, which has one time scale.
 
-    Give the height `jump` or the integral `branching = jump / decay`, and read both. In a fit,
-    `share_decay` ties decays together: "none", one per "target", or one for "all".
+    Give its height `jump` or its integral `branching = jump / decay`, and read both. Each parameter
+    is one number or a matrix indexed [target, source]. For a fit it may also be a prior, and what
+    is left out is estimated.
 
-    `jump` may also be `GammaJumps`, `GBMJumps` or `LangevinJumps`, for a random jump per event.
+    Parameters
+    ----------
+    jump : float, array_like, prior or law of jumps, default None
+        The height at lag 0. `GammaJumps`, `GBMJumps` or `LangevinJumps` gives each event a random
+        jump of its own.
+    branching : float, array_like or prior, default None
+        The expected number of direct children of an event. Like `jump`, it may be negative only in
+        a model with a link.
+    decay : float, array_like or prior, default None
+        The rate at which excitation fades, above 0. The time scale is 1 / decay.
+    share_decay : {"none", "target", "all"}, default "none"
+        Whether a fit estimates a decay for each pair, one for each target, or one for all.
+
+    Examples
+    --------
+    >>> hl.Exponential(branching=0.5, decay=2.0).jump
+    array([[1.]])
     """
 
     is_exponential = True
-
-    def __new__(cls, *arguments: Any, jump: Any = None, **others: Any) -> "Exponential":
-        if isinstance(jump, JumpLaw):
-            from hawkes_lab.model.kernels.random_exponential import RandomExponential
-
-            return super().__new__(RandomExponential)
-        return super().__new__(cls)
 
     def __init__(
         self,
@@ -140,6 +152,14 @@ class Exponential(DecayingKernel):
         strength = strength_of(jump, branching)
         sharing = one_of("share_decay", share_decay, SHARING)
         self._take_entries({**strength, "decay": decay}, share_decay=sharing)
+
+    @wraps(__init__, assigned=())  # so that help shows the real keywords
+    def __new__(cls, *arguments: Any, jump: Any = None, **others: Any) -> "Exponential":
+        if isinstance(jump, JumpLaw):
+            from hawkes_lab.model.kernels.random_exponential import RandomExponential
+
+            return super().__new__(RandomExponential)
+        return super().__new__(cls)
 
     def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
         return self.derive(values)["jump"] * np.exp(-values["decay"] * lags)

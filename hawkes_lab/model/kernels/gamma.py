@@ -48,11 +48,30 @@ def _require_few_pairs(sequences: Sequence[Events], reaches: Floats) -> None:
 
 
 class GammaKernel(LocalKernel):
-    """`branching` times the Gamma density of that `shape` whose mean lag is `delay`.
+    """A kernel that peaks after a delay: `branching` times a Gamma density.
 
-    It peaks at `delay · (1 − 1/shape)`, and a shape of 1 is an exponential. Its cost follows the
-    pairs of events within reach, so a fit tries delays only up to `longest_delay`. Left out, that
-    is the delay at which each event would reach some hundreds of others.
+    The peak is at the lag `delay · (1 − 1/shape)`. Each parameter is one number or a matrix indexed
+    [target, source]. For a fit it may also be a prior, and what is left out is estimated.
+
+    Parameters
+    ----------
+    branching : float, array_like or prior, default None
+        The expected number of direct children of an event.
+    shape : float, array_like or prior, default None
+        The shape of the density. A shape of 1 is an exponential, and a larger one has a sharper
+        peak.
+    delay : float, array_like or prior, default None
+        The mean lag from parent to child.
+    longest_delay : float, default None
+        The longest delay that a fit tries, since its cost follows the pairs of events within reach.
+        Left out, it is the delay at which each event would reach 600 others, or all would make 30
+        million pairs if that is longer.
+
+    Examples
+    --------
+    >>> kernel = hl.GammaKernel(branching=0.5, shape=2, delay=1.0)
+    >>> kernel([0.1, 0.5, 2.0])[:, 0, 0].round(2)
+    array([0.16, 0.37, 0.07])
     """
 
     default_settings: ClassVar[dict[str, Any]] = {"longest_delay": None}

@@ -37,12 +37,33 @@ def _checked_edges(bins: Any, support: Any) -> Floats:
 
 
 class Histogram(StepKernel):
-    """`heights[target, source, k]` between the kth and the next edge, and 0 after `support`.
+    """A kernel of steps, each with a height of its own.
 
-    `bins` is their number (20), or their edges. `spacing="log"` suits kernels that span decades
-    of lag. With no support, a fit takes that and the spacing from the data. For maximum
-    likelihood, `smoothing` is the weight of Lewis and Mohler's penalty on the slope of √kernel, or
-    "held_out" to choose it.
+    A fit that estimates the heights learns the kernel's shape with no formula. Each bin includes
+    its upper edge.
+
+    Parameters
+    ----------
+    support : float, str or timedelta, default None
+        The lag after which the kernel is 0. For dated events it may be a span such as "30D". Left
+        out, a fit takes it from the data.
+    bins : int or array_like, default None
+        The number of bins, or their edges, rising from 0. Left out, there is one for each height,
+        or else 20.
+    heights : array_like, default None
+        One height for each bin, or an array indexed [target, source, bin]. Left out, a fit
+        estimates them.
+    spacing : {"linear", "log"}, default None
+        How the edges are spread. "log" suits kernels that span decades of lag. Left out, it is
+        "linear" if `support` is given, and otherwise comes from the data.
+    smoothing : float or "held_out", default None
+        For maximum likelihood, the weight of Lewis and Mohler's (2011) penalty on the slope of
+        √kernel. "held_out" chooses the weight that best predicts the last fifth of the data.
+
+    Examples
+    --------
+    >>> hl.Histogram(support=2, heights=[0.4, 0.1]).branching
+    array([[0.5]])
     """
 
     def __init__(

@@ -109,9 +109,23 @@ class JumpLaw(Component):
 
 
 class GammaJumps(JumpLaw):
-    """Each event raises each type by its own Gamma draw, of mean `shape / rate`.
+    """Independent random jumps, for `Exponential(jump=…)`.
 
-    Both are indexed [target, source].
+    Each event raises each type's intensity by its own Gamma draw, whose mean is `shape / rate`
+    (Lim, Lee et al. 2016). Each parameter is one number or a matrix indexed [target, source]. For a
+    fit it may also be a prior, and what is left out is estimated.
+
+    Parameters
+    ----------
+    shape : float, array_like or prior, default None
+        The shape of the Gamma law. The larger it is, the less the jumps vary about their mean.
+    rate : float, array_like or prior, default None
+        The rate of the Gamma law, which is the inverse of its scale.
+
+    Examples
+    --------
+    >>> hl.Exponential(jump=hl.GammaJumps(shape=2, rate=4), decay=2.0).branching
+    array([[0.25]])
     """
 
     code = jump_laws.GAMMA_JUMPS
@@ -161,9 +175,26 @@ def _increments(observed: Observed) -> tuple[Floats, Floats]:
 
 
 class GBMJumps(JumpLaw):
-    """Geometric Brownian motion: d log jump = drift · dt + volatility · dW, from `start`.
+    """Jumps that follow a geometric Brownian motion, for `Exponential(jump=…)`.
 
-    Each is one value, or one per source. The branching is reported at the start.
+    Each source type has its own path, `d log jump = drift · dt + volatility · dW`, and an event
+    raises every type's intensity by that path's value (Lee, Lim and Ong 2016). Each parameter is
+    one value or one for each source, and a fit estimates what is left out.
+
+    Parameters
+    ----------
+    start : float, array_like or prior, default None
+        The jump at the window's start. The branching is reported for this jump.
+    drift : float, array_like or prior, default None
+        The mean change in the jump's logarithm per unit of time.
+    volatility : float, array_like or prior, default None
+        The standard deviation of that change over one unit of time.
+
+    Examples
+    --------
+    >>> law = hl.GBMJumps(start=1.0, drift=0.0, volatility=0.03)
+    >>> hl.Exponential(jump=law, decay=2.0).branching
+    array([[0.5]])
     """
 
     code = jump_laws.GBM
@@ -207,10 +238,32 @@ class GBMJumps(JumpLaw):
 
 
 class LangevinJumps(JumpLaw):
-    """d log jump = reversion · (mean − log jump) · dt + volatility · dW, from `start`.
+    """Jumps whose logarithm reverts to a mean, for `Exponential(jump=…)`.
 
-    Each is one value, or one per source. The branching is reported for the long-run mean jump,
-    exp(mean + volatility² / (4 · reversion)).
+    Each source type has its own path, and an event raises every type's intensity by that path's
+    value (Lee, Lim and Ong 2016):
+
+        d log jump = reversion · (mean − log jump) · dt + volatility · dW
+
+    The branching is reported for the long-run mean jump, exp(mean + volatility² / (4 · reversion)).
+    Each parameter is one value or one for each source, and a fit estimates what is left out.
+
+    Parameters
+    ----------
+    start : float, array_like or prior, default None
+        The jump at the window's start.
+    mean : float, array_like or prior, default None
+        The long-run mean of the jump's logarithm.
+    reversion : float, array_like or prior, default None
+        The rate at which the logarithm returns to `mean`.
+    volatility : float, array_like or prior, default None
+        The strength of the noise in the logarithm, per root unit of time.
+
+    Examples
+    --------
+    >>> law = hl.LangevinJumps(start=1.0, mean=0.0, reversion=0.1, volatility=0.2)
+    >>> hl.Exponential(jump=law, decay=2.0).branching.round(3)
+    array([[0.553]])
     """
 
     code = jump_laws.LANGEVIN

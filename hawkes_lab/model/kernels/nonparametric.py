@@ -35,15 +35,33 @@ _TAPER = 10.0  # the last cell is about this much wider than the first
 
 
 class Nonparametric(StepKernel):
-    """For `fit`: each pair's kernel is `branching` · f² / ∫ f², where f is a Gaussian process.
+    """A smooth kernel whose shape a fit learns by MCMC.
 
-    f is a series of `terms` cosines up to the lag `support`, in the lag itself (`basis="linear"`),
-    in its logarithm (`"log"`), or between the two (`"tapered"`), and `roughness` is the number of
-    terms that have real weight.
-    What is left out comes from the data, and each pair is absent with a prior probability of ½.
-    A number for `basis` is taken as `terms`.
+    Each pair's kernel is `branching · f² / ∫ f²`, where f is a Gaussian process written as a series
+    of cosines (de Vries 2020). The fit's `kernel_bands()` gives the curves, and its `model` holds
+    their pointwise median as a `Histogram`.
 
-    The fit's `.model` holds the pointwise median as a `Histogram` of narrow bins.
+    Parameters
+    ----------
+    support : float, str or timedelta, default None
+        The lag after which the kernel is 0. For dated events it may be a span such as "30D". Left
+        out, it comes from the data.
+    basis : {"linear", "tapered", "log"} or int, default None
+        Whether the cosines run evenly in the lag, in its logarithm, or between the two ("tapered").
+        Left out, it comes from the data. A number is taken as `terms`.
+    terms : int, default None
+        The number of cosines, up to 128. Left out, it is 32, or 16 under 1,000 events.
+    branching : float, array_like or prior, default None
+        The integral, as [target, source]. Left out, its prior is `SpikeAndSlab(0.5)`, so each pair
+        may be absent.
+    roughness : float, array_like or prior, default None
+        About how many terms have real weight. Left out, it is estimated.
+
+    Examples
+    --------
+    >>> kernel = hl.Nonparametric(support=5.0, basis="log")  # for hl.fit(events, kernel=kernel)
+    >>> kernel.branching.item()
+    SpikeAndSlab(0.5)
     """
 
     has_maximum = False

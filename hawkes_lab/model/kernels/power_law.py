@@ -46,10 +46,27 @@ _EXPONENT = Parameter(
 
 
 class PowerLaw(MixtureKernel):
-    """`jump · (1 + t/scale)^−exponent`, with matrices indexed [target, source].
+    """The kernel `jump · (1 + t/scale)^−exponent`, which has a long memory.
 
-    Give the height `jump` or the integral `branching = jump · scale / (exponent − 1)`. At an
-    exponent of 1 or less the integral is infinite, which a finite window allows: give `jump`.
+    Each parameter is one number or a matrix indexed [target, source]. For a fit it may also be a
+    prior, and what is left out is estimated.
+
+    Parameters
+    ----------
+    jump : float, array_like or prior, default None
+        The height at lag 0. Give this or `branching`.
+    branching : float, array_like or prior, default None
+        The integral, `jump · scale / (exponent − 1)`. Giving it keeps the exponent above 1.
+    scale : float, array_like or prior, default None
+        The lag at which the power law sets in, above 0.
+    exponent : float, array_like or prior, default None
+        How steeply the tail falls. At 1 or less the integral is infinite, which a finite window
+        allows. A fitted exponent is at most 50.
+
+    Examples
+    --------
+    >>> hl.PowerLaw(jump=1.0, scale=0.25, exponent=1.5).branching
+    array([[0.5]])
     """
 
     spans_decades = True
@@ -84,10 +101,12 @@ class PowerLaw(MixtureKernel):
 
     @property
     def scale(self) -> np.ndarray:
+        """The lag at which the power law sets in, as [target, source]."""
         return self.entries[self.parameters[1].name]
 
     @property
     def exponent(self) -> np.ndarray:
+        """How steeply the tail falls, as [target, source]."""
         return self.entries[self.parameters[2].name]
 
     @property
@@ -164,9 +183,25 @@ class PowerLaw(MixtureKernel):
 
 
 class Omori(PowerLaw):
-    """The Omori–Utsu law of aftershocks, `K / (t + c)^p`: a `PowerLaw` in seismologists' terms.
+    """The Omori–Utsu law of aftershocks, `K / (t + c)^p`.
 
-    With `impact=ExponentialImpact(…)` it makes the temporal ETAS model.
+    It is a `PowerLaw` in seismologists' terms, and with an `ExponentialImpact` it makes the
+    temporal ETAS model. Each parameter is one number or a matrix indexed [target, source]. For a
+    fit it may also be a prior, and what is left out is estimated.
+
+    Parameters
+    ----------
+    K : float, array_like or prior, default None
+        The productivity. It depends on the unit of time and on the impact's reference magnitude.
+    c : float, array_like or prior, default None
+        The lag at which the power law sets in, above 0.
+    p : float, array_like or prior, default None
+        The exponent. At 1 or less the branching is infinite, which a finite window allows.
+
+    Examples
+    --------
+    >>> hl.Omori(K=0.02, c=0.01, p=1.2).branching.round(3)
+    array([[0.251]])
     """
 
     def __init__(self, *, K: Any = None, c: Any = None, p: Any = None, **unknown: Any) -> None:
@@ -182,14 +217,17 @@ class Omori(PowerLaw):
 
     @property
     def K(self) -> np.ndarray:
+        """The productivity, as [target, source]."""
         return self.entries["K"]
 
     @property
     def c(self) -> np.ndarray:
+        """The lag at which the power law sets in, as [target, source]."""
         return self.scale
 
     @property
     def p(self) -> np.ndarray:
+        """The exponent, as [target, source]."""
         return self.exponent
 
     @property

@@ -23,11 +23,29 @@ _MOST_COMPONENTS = 100
 
 
 class SumOfExponentials(DecayingKernel):
-    """`Σ jump · exp(−decay · t)` over components, which are the last axis of every array.
+    """The kernel `Σ jump[c] · exp(−decay[c] · t)`, which has several time scales.
 
-    A flat list gives one value per component, for all pairs. `components` is their number: by
-    default that of the lists, or 2. Where a fit is given nothing that tells them apart, it reports
-    them from the slowest decay to the fastest. `share_decay` is as for `Exponential`.
+    A flat list gives one value for each component, and a full array is indexed [target, source,
+    component]. A fit estimates what is left out. If nothing that it is given tells the components
+    apart, it reports them from the slowest decay to the fastest.
+
+    Parameters
+    ----------
+    jump : float, array_like or prior, default None
+        Each component's height at lag 0. Give this or `branching`.
+    branching : float, array_like or prior, default None
+        Each component's integral, `jump / decay`.
+    decay : float, array_like or prior, default None
+        The rate at which each component fades, above 0.
+    components : int, default None
+        The number of components, up to 100. Left out, it is the length of the lists, or else 2.
+    share_decay : {"none", "target", "all"}, default "none"
+        Whether a fit estimates a decay for each pair, one for each target, or one for all.
+
+    Examples
+    --------
+    >>> hl.SumOfExponentials(branching=[0.3, 0.2], decay=[1.0, 10.0]).jump
+    array([[[0.3, 2. ]]])
     """
 
     has_components = spans_decades = True

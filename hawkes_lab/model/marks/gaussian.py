@@ -88,13 +88,38 @@ def _parsed(mean: Any, given: dict[str, Any]) -> tuple[Ints, Regression]:
 
 
 class GaussianMarks(MarkLaw):
-    """An immigrant's mark is N(mean, covariance), and a child's N(slope @ parent's + intercept,
-    noise). So marks help to tell who the parent is.
+    """A law of vector marks in which a child's mark depends on its parent's.
 
-    With no `mean`, a fit estimates them all. Otherwise slope and intercept default to 0, and the
-    covariances to the identity; a number stands for that times the identity. With one mean for each
-    type, whose lengths may differ, `covariance` may be a list by type, and the others tables
-    indexed [target][source]. `mark` is a column of vectors, or a list of columns of numbers.
+    An immigrant's mark is N(mean, covariance), and a child's is N(slope @ parent's mark +
+    intercept, noise). So the marks help to tell who the parent is. A number in place of a matrix
+    means that number times the identity. With one mean for each type, `slope`, `intercept` and
+    `noise` are tables indexed by target and then by source.
+
+    Parameters
+    ----------
+    mark : str or list of str, default None
+        One column of vectors, or several columns of numbers. Left out, it is the events' one column
+        of vectors, or else all their numeric marks.
+    mean : array_like, default None
+        The mean of an immigrant's mark, or one for each type, whose lengths may differ. Leave it
+        and all that follow out for a fit to estimate them.
+    covariance : float or array_like, default None
+        The covariance of an immigrant's mark, or a list of them by type. Left out, it is the
+        identity.
+    slope : float or array_like, default None
+        The matrix that multiplies the parent's mark. Left out, it is 0.
+    intercept : float or array_like, default None
+        What is added to that product. Left out, it is 0.
+    noise : float or array_like, default None
+        The covariance of a child's mark, given its parent's. Left out, it is the identity.
+
+    Examples
+    --------
+    >>> law = hl.GaussianMarks("place", mean=[0, 0], slope=1.0, noise=0.01)
+    >>> kernel = hl.Exponential(branching=0.5, decay=2.0)
+    >>> events = hl.simulate(hl.Hawkes(baseline=0.5, kernel=kernel, marks=law), count=10, seed=1)
+    >>> events.marks["place"].shape
+    (10, 2)
     """
 
     code, informs_tree = marking.GAUSSIAN, True

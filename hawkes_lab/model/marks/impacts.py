@@ -86,9 +86,24 @@ def _logarithms(values: Floats) -> Floats:
 
 
 class ExponentialImpact(Impact):
-    """`exp(alpha · (mark − reference))`, with one `alpha`, or one for each source type.
+    """An impact that scales an event's kernel by `exp(alpha · (mark − reference))`.
 
-    Left out, `reference` is the cut-off of the law of marks, or in a fit the smallest mark.
+    With the `Omori` kernel it makes the temporal ETAS model.
+
+    Parameters
+    ----------
+    mark : str, default None
+        The name of the mark, such as "mag". It must be given.
+    alpha : float, array_like or prior, default None
+        One value, or one for each source type. Left out, a fit estimates it.
+    reference : float, default None
+        The mark whose factor is 1. Left out, it is the cut-off of the law of marks, or in a fit the
+        smallest mark.
+
+    Examples
+    --------
+    >>> hl.ExponentialImpact("mag", alpha=1.2, reference=3.0)
+    ExponentialImpact('mag', alpha=1.2, reference=3.0)
     """
 
     code = marking.BY_EXPONENTIAL
@@ -128,7 +143,22 @@ class ExponentialImpact(Impact):
 
 
 class PowerImpact(Impact):
-    """`mark^power`, with one `power`, or one for each source type. A mark of 0 excites nothing."""
+    """An impact that scales an event's kernel by `mark^power`.
+
+    Marks must be 0 or more, and a mark of 0 excites nothing.
+
+    Parameters
+    ----------
+    mark : str, default None
+        The name of the mark, such as "volume". It must be given.
+    power : float, array_like or prior, default None
+        One value, or one for each source type. Left out, a fit estimates it.
+
+    Examples
+    --------
+    >>> hl.PowerImpact("volume", power=0.5)
+    PowerImpact('volume', power=0.5)
+    """
 
     code = marking.BY_POWER
 
@@ -154,9 +184,21 @@ class PowerImpact(Impact):
 
 
 class NormImpact(Impact):
-    """The length of a vector mark: one column of vectors, or a list of columns of numbers.
+    """An impact that scales an event's kernel by the length of its vector mark.
 
-    Left out, `mark` is the events' one column of vectors, or else all their numeric marks.
+    Parameters
+    ----------
+    mark : str or list of str, default None
+        One column of vectors, or several columns of numbers. Left out, it is the events' one column
+        of vectors, or else all their numeric marks.
+
+    Examples
+    --------
+    >>> kernel = hl.Exponential(jump=1.0, decay=1.0)
+    >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, impact=hl.NormImpact(["x", "y"]))
+    >>> events = hl.Events([1.0], start=0, end=3, marks={"x": [3.0], "y": [4.0]})
+    >>> model.intensity(events, 2.0).round(2)  # 0.5 + 5 · exp(−1)
+    array([[2.34]])
     """
 
     code = marking.BY_NORM

@@ -94,11 +94,34 @@ class MarkLaw(Component):
 
 
 class GutenbergRichter(MarkLaw):
-    """Magnitudes from `cutoff` up, of which a share 10^(−b · x) lies x or more above it.
+    """The Gutenberg–Richter law of magnitudes, for `marks=`.
 
-    `mark` and `cutoff` default to the impact's mark and reference. In a fit, `cutoff` defaults to
-    the smallest magnitude, and events under a given one are left out. `maximum` truncates the law.
-    `step` is the rounding of the magnitudes, which a fit detects and allows for.
+    A share 10^(−b · x) of the events lies x or more above the cut-off.
+
+    Parameters
+    ----------
+    mark : str, default None
+        The name of the mark. Left out, it is the impact's, or else "mag".
+    b : float, array_like or prior, default None
+        The b-value, or one for each type. Left out, a fit estimates it.
+    cutoff : float, default None
+        The smallest magnitude. Events under it are left out, with a warning. By default it is the
+        impact's `reference`, or in a fit the smallest magnitude observed.
+    maximum : float, default None
+        The largest magnitude, at which the law is truncated. Left out, there is none.
+    step : float, default None
+        The rounding of the magnitudes, or 0 for none. Left out, a fit detects it.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(
+    ...     baseline=0.5,
+    ...     kernel=hl.Omori(K=0.02, c=0.01, p=1.2),
+    ...     impact=hl.ExponentialImpact("mag", alpha=1.2),
+    ...     marks=hl.GutenbergRichter(b=1.0, cutoff=3.0),
+    ... )
+    >>> round(model.spectral_radius, 2)
+    0.52
     """
 
     code = marking.MAGNITUDES

@@ -140,13 +140,60 @@ def _overflow_as_infinity(values: Floats) -> Floats:
 
 
 def mean_intensity(model: Hawkes, t: Any) -> Floats:
-    """The expected intensity at times `t` after the start, of shape (len(t), types)."""
+    """Compute the expected intensity at given times after the start.
+
+    The kernel must be exponential, a sum of exponentials or a power law. The model need not be
+    stable, and its baseline may change.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers.
+    t : float or array_like
+        The times since the start, 0 or more.
+
+    Returns
+    -------
+    ndarray
+        The means, of shape (len(t), types). One too large for a float is `inf`.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.mean_intensity(model, [0, 1, 10])[:, 0].round(3)
+    array([0.5  , 0.816, 1.   ])
+    """
     require_model(model)
     return _overflow_as_infinity(_Means(model, t).intensity(_elapsed(t)))
 
 
 def mean_count(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
-    """The expected number of events by time `t`, of shape (len(t), types)."""
+    """Compute the expected number of events by given times.
+
+    Unless `stationary` is true, the kernel must be exponential, a sum of exponentials or a power
+    law.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers.
+    t : float or array_like
+        The times since the start, 0 or more.
+    stationary : bool, default False
+        Whether to count in a window of length `t` of the stationary process, and not from a start
+        with no earlier events.
+
+    Returns
+    -------
+    ndarray
+        The means, of shape (len(t), types).
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.mean_count(model, 10).round(2)
+    array([[9.5]])
+    """
     require_model(model)
     if stationary:
         return np.outer(_elapsed(t, model.size), model.stationary_rate)
@@ -163,10 +210,32 @@ def _graded_nodes(length: float, finest: float) -> tuple[Floats, Floats]:
 
 
 def count_variance(model: Hawkes, t: Any, *, stationary: bool = False) -> Floats:
-    """The variance of each type's count by time `t`, of shape (len(t), types).
+    """Compute the variance of each type's count by given times.
 
-    Every event is a surprise that adds its expected descendants to the count, so the variance
-    is Σ_s ∫ mean intensity_s(u) · response[s, m](t − u)² du.
+    Each event adds its expected descendants to the count. If `response[s, m](u)` is the count of
+    type m that an event of type s adds within the lag u, the variance is Σ_s ∫ mean intensity_s(u)
+    · `response[s, m](t − u)`² du.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model with a constant baseline, one or more exponentials as its kernel, and no impact.
+    t : float or array_like
+        The times since the start, 0 or more.
+    stationary : bool, default False
+        Whether to count in a window of length `t` of the stationary process, and not from a start
+        with no earlier events.
+
+    Returns
+    -------
+    ndarray
+        The variances, of shape (len(t), types).
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.count_variance(model, 10, stationary=True).round(1)  # Poisson would give 10
+    array([[37.]])
     """
     require_model(model)
     model.background.constant("count_variance")
@@ -201,9 +270,28 @@ def _level_covariance(system: _System, rates: Floats) -> Floats:
 
 
 def covariance_density(model: Hawkes, lag: Any) -> Floats:
-    """Cov(dN_i(t + lag), dN_j(t)) / dt² when stationary, of shape (len(lag), i, j).
+    """Compute the covariance density of the stationary process.
 
-    The spike of each event with itself is left out. Lag 0 gives the limit from above.
+    It is Cov(dN_i(t + lag), dN_j(t)) / dt², without the spike of each event with itself.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A stable model with a constant baseline, one or more exponentials as its kernel, and no
+        impact.
+    lag : float or array_like
+        How long type i comes after type j. Lag 0 gives the limit from above.
+
+    Returns
+    -------
+    ndarray
+        The density, of shape (len(lag), i, j).
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.covariance_density(model, 1.0).round(3)
+    array([[[0.552]]])
     """
     require_model(model)
     _require_terms(model, "the covariance density", means_only=False)
@@ -217,10 +305,29 @@ def covariance_density(model: Hawkes, lag: Any) -> Floats:
 
 
 def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
-    """Bartlett's spectrum at angular frequencies `omega`, of shape (len(omega), types, types).
+    """Compute Bartlett's spectrum of the stationary process.
 
-    It is the transform ∫ exp(−iωτ) c(τ) dτ / 2π of the covariance density with its spike. It is
-    real for one type, and complex for several.
+    It is the transform ∫ exp(−iωτ) c(τ) dτ / 2π of the covariance density c, with the spike of each
+    event with itself included.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A stable model with a constant baseline, and no impact or link.
+    omega : float or array_like
+        The angular frequencies, in radians per unit of time.
+
+    Returns
+    -------
+    ndarray
+        The spectrum, of shape (len(omega), types, types). It is real for one type, and complex for
+        several.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.spectrum(model, 1.0).round(3)
+    array([[[0.398]]])
     """
     require_model(model)
     if model.impact is not None:
@@ -239,7 +346,26 @@ def spectrum(model: Hawkes, omega: Any) -> np.ndarray:
 
 
 def cluster_size(model: Hawkes) -> Floats:
-    """The expected events of each type in a cluster, root included, as [type, root's type]."""
+    """Compute the expected size of the cluster that one event starts.
+
+    It is (I − H)⁻¹ for the branching matrix H, and includes the first event.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A stable model with no link.
+
+    Returns
+    -------
+    ndarray
+        The expected number of events, indexed by their type and then by the first event's.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> hl.theory.cluster_size(model)
+    array([[2.]])
+    """
     require_model(model)
     model.require_closed_form("the mean cluster size")
     model.require_stable("a finite mean cluster size")

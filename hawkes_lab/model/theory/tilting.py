@@ -116,9 +116,28 @@ def tilted_by_value(model: Hawkes, tilts: Floats) -> dict[float, Tilted | None]:
 
 
 def perfect_sampling_cost(model: Hawkes, tilt: Any) -> float:
-    """The expected number of random variables drawn for the past of one stationary path.
+    """Compute the expected cost of drawing the past of one stationary path.
 
-    `tilt` is one number or one per type. The cost is infinite if a tilt is too large.
+    `simulate(…, stationary=True)` draws the earlier clusters that reach into the window, by the
+    perfect sampler of Chen and Wang (2020). Its tilt changes the cost, and not the paths' law.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A stable model with a constant baseline, and no power law, random jumps, impact or link.
+    tilt : float or array_like
+        The exponential tilt, above 0, or one for each type.
+
+    Returns
+    -------
+    float
+        The expected number of random variables drawn. It is `inf` if a tilt is too large.
+
+    Examples
+    --------
+    >>> kernel = hl.Exponential(jump=[[1, 2], [2, 1]], decay=[[2, 8], [8, 2]])
+    >>> round(hl.theory.perfect_sampling_cost(hl.Hawkes(baseline=1, kernel=kernel), 0.07), 2)
+    258.57
     """
     require_model(model)
     tilts = tilts_by_type(model, tilt)
@@ -128,9 +147,23 @@ def perfect_sampling_cost(model: Hawkes, tilt: Any) -> float:
 
 
 def optimal_tilt(model: Hawkes) -> Floats:
-    """The tilt for each type that minimises `perfect_sampling_cost`.
+    """Find the tilts that minimise `perfect_sampling_cost`.
 
-    Over 64 types, all get the one tilt that is best for their sum.
+    Parameters
+    ----------
+    model : Hawkes
+        A stable model with a constant baseline, and no power law, random jumps, impact or link.
+
+    Returns
+    -------
+    ndarray
+        One tilt for each type. With more than 64 types, all get the one that is best for their sum.
+
+    Examples
+    --------
+    >>> kernel = hl.Exponential(jump=[[1, 2], [2, 1]], decay=[[2, 8], [8, 2]])
+    >>> hl.theory.optimal_tilt(hl.Hawkes(baseline=1, kernel=kernel)).round(2)
+    array([0.07, 0.07])
     """
     require_model(model)
     return np.array(model._memo.get("optimal tilt", lambda: _minimise_cost(model)))
