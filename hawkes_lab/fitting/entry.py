@@ -71,7 +71,66 @@ def start_fit(
     progress: bool = True,
     **unrecognised: Any,
 ) -> FitHandle:
-    """Start `fit` on background threads, and return a `FitHandle` at once."""
+    """Start a fit in the background, and return at once.
+
+    It takes the same arguments as `fit`, and gives the same result for the same seed. The handle
+    can be inspected, paused and stopped while the notebook stays free.
+
+    Parameters
+    ----------
+    events : Events, Counts or list
+        One sequence, or a list of independent ones.
+    model : Hawkes, default None
+        The model to fit, with priors or None in place of what is to be estimated.
+    baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
+        The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
+    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+        Its further parts, as in `fit`.
+    method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
+        The estimator, as in `fit`.
+    chains : int, default 4
+        The number of chains, for "mcmc" and "gibbs".
+    draws : int, default 1000
+        The number of draws to keep from each chain.
+    warmup : int, default 400
+        The number of iterations that each chain takes before its draws.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    jumps : array_like, str or list, default None
+        The observed jumps, for a kernel in which they are random.
+    mask : array_like of bool or DataFrame, default None
+        The edges that are allowed, as [target, source].
+    penalty : {"bic", "held_out"} or float, default None
+        For "mle", how to choose the edges along an L1 path.
+    target_accept : float, default 0.9
+        The acceptance rate that NUTS aims for.
+    sweeps : int, default None
+        The number of Gibbs sweeps for each draw, as in `fit`.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+    checkpoint : str or path-like, default None
+        A file that the run saves itself to, and goes on from.
+    checkpoint_every : float, default 30.0
+        The number of seconds between checkpoints.
+    progress : bool, default True
+        Accepted so that the arguments are those of `fit`. A handle draws no progress bar: read its
+        `status`, or pass it to `show`.
+
+    Returns
+    -------
+    FitHandle
+        The running fit, whose `wait` returns the `Fit`.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> handle = hl.start_fit(events, method="mle")
+    >>> handle.wait().has_estimate
+    True
+    """
     keywords = model_keywords(locals())
     reject_keywords(fit, unrecognised)
     if not 0 < finite_number("target_accept", target_accept) < 1:
@@ -124,28 +183,115 @@ def fit(
     progress: bool = True,
     **unrecognised: Any,
 ) -> Fit:
-    """Fit a Hawkes process to events, or to a list of independent sequences.
+    """Fit a Hawkes process to events.
 
-    The model is given by the keywords of `Hawkes`; `jump`, `branching`, `decay` and `share_decay`
-    on their own mean an exponential kernel. A number is fixed, a distribution is the prior, and
-    what is left out is estimated under a default prior that scales with the data.
+    Describe the model with the keywords of `Hawkes`, or pass a whole one as `model`. A number is
+    fixed, a distribution is the prior, and what is left out is estimated under a default prior that
+    scales with the data. Matrices are indexed [target, source], and may mix numbers, priors and
+    None. With no description, the fit has a constant baseline and an exponential kernel.
 
-    method            "mcmc" (the best sampler for the model), "gibbs" (over each event's parent),
-                      "mle" (maximum likelihood with a global search), "em" (the same, by EM),
-                      or "moments" and "whittle", which also take `Counts`
-    jumps             each event's observed jumps, for a kernel in which they are random
-    mask              the edges that are allowed, as a matrix of True and False
-    penalty           for "mle": choose the edges along an L1 path, by "bic" or "held_out"
-    sweeps            Gibbs sweeps a draw, for "gibbs" and for random jumps
-    chains, draws     4 and 1000; `warmup` (400) iterations come first
-    seed              an integer or a Generator; the result is the same on any number of `threads`
-    target_accept     NUTS's acceptance rate (0.9); raise it if draws diverge
-    executor          a `concurrent.futures` executor or a Dask client, in place of `threads`
-    checkpoint        a file to save to every `checkpoint_every` (30) seconds, and at the end;
-                      the same call again goes on from it
-    progress          whether to show a progress bar once a second has passed
+    The default of the model's keywords, `LEFT_OUT`, means "as in `model`, or else estimated". None
+    for a parameter means "estimate it", even where `model` has a number. An optional part, such as
+    an impact, a link or `initial`, is absent unless it is given, and None removes it from `model`.
 
-    An interrupt ends the run and returns the draws so far.
+    Each reason to doubt the result is issued as a `HawkesWarning`. An interrupt ends the run and
+    returns the draws so far.
+
+    Parameters
+    ----------
+    events : Events, Counts or list
+        One sequence, or a list of independent ones. `Counts` need the method "moments" or
+        "whittle".
+    model : Hawkes, default None
+        The model to fit, with priors or None in place of what is to be estimated. The keywords from
+        `baseline` to `link_scale` replace its parts.
+    baseline : float, array_like, prior or baseline, default LEFT_OUT
+        The rate of events that nothing triggered, or a baseline that changes, such as
+        `PeriodicBaseline(period="day")`.
+    kernel : kernel, default LEFT_OUT
+        The kernel, such as `Omori()`. Left out, it is that of `model`, or else exponential. It does
+        not combine with the next four keywords, which then belong inside it.
+    jump : float, array_like, prior or law of jumps, default LEFT_OUT
+        The exponential kernel's height at lag 0. Give this or `branching`.
+    branching : float, array_like or prior, default LEFT_OUT
+        The kernel's integral, which is the expected number of direct children of an event.
+    decay : float, array_like or prior, default LEFT_OUT
+        The rate at which the exponential kernel fades.
+    share_decay : {"none", "target", "all"}, default LEFT_OUT
+        Whether to estimate a decay for each pair, one for each target, or one for all. Left out, it
+        is as in `model`, or else "none".
+    types : sequence, default LEFT_OUT
+        The names of the types, in the order of the matrices. Left out, they are those of `model`,
+        or else of the events.
+    initial : float, array_like or prior, default LEFT_OUT
+        The intensity at the start. It is estimated only if it has a prior.
+    impact : impact, default LEFT_OUT
+        How an event's mark scales its kernel, such as `ExponentialImpact("mag")`.
+    marks : GutenbergRichter or GaussianMarks, default LEFT_OUT
+        The law of the marks. With an impact and no law, the fitted model resamples the observed
+        marks.
+    link : {"relu", "softplus"}, default LEFT_OUT
+        Keeps the intensity from falling below 0, so that jumps may be negative.
+    link_scale : float or array_like, default LEFT_OUT
+        The scale of "softplus". Left out, it is as in `model`, or else a tenth of each type's mean
+        rate.
+    method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
+        "mcmc" samples the posterior with the best sampler for the model, and "gibbs" does so by
+        drawing each event's parent. "mle" maximises the likelihood with a global search, and "em"
+        does so by EM. "moments" and "whittle" need only counts per bin. Only the first two use
+        priors.
+    chains : int, default 4
+        The number of chains, for "mcmc" and "gibbs".
+    draws : int, default 1000
+        The number of draws to keep from each chain.
+    warmup : int, default 400
+        The number of iterations that each chain takes before its draws.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    jumps : array_like, str or list, default None
+        The observed jumps, for a kernel in which they are random: a row for each event and a column
+        for each type, or the names of the marks that hold them. Left out, random jumps are treated
+        as hidden.
+    mask : array_like of bool or DataFrame, default None
+        The edges that are allowed, as [target, source]. The others are fixed at 0.
+    penalty : {"bic", "held_out"} or float, default None
+        For "mle", chooses the edges along an L1 path: by BIC, by the likelihood of the last fifth
+        of each window, or at the given penalty.
+    target_accept : float, default 0.9
+        The acceptance rate that NUTS aims for. Raise it if draws diverge.
+    sweeps : int, default None
+        The number of Gibbs sweeps for each draw. Left out, it is 10 for "gibbs" and for hidden
+        jumps.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+    checkpoint : str or path-like, default None
+        A file that the run saves itself to, as it goes and when it ends. The same call, made again,
+        goes on from that file.
+    checkpoint_every : float, default 30.0
+        The number of seconds between checkpoints.
+    progress : bool, default True
+        Whether to show a progress bar once a second has passed.
+
+    Returns
+    -------
+    Fit
+        The fitted model, with its uncertainty and any reasons to doubt it.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> fit = hl.fit(events, seed=1)
+    >>> print(f"{fit.summary().loc['branching', 'estimate']:.1f}")
+    0.5
+
+    Keep the model's decay, and estimate the rest by maximum likelihood.
+
+    >>> fit = hl.fit(events, model=model, baseline=None, branching=None, method="mle")
+    >>> fit.model.kernel.decay
+    array([[2.]])
     """
     arguments = dict(locals())
     return wait_for(start_fit(**arguments.pop("unrecognised"), **arguments))

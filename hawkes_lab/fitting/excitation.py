@@ -35,6 +35,30 @@ _NO_GAIN = 1e-6  # below this, two maxima differ only by rounding
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExcitationTest:
+    """The result of `excitation_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood that excitation gains.
+    p_value : float
+        The chance of so large a statistic with no excitation. It is at least 1 / (replicates + 1).
+    null_statistics : ndarray
+        The statistic of each Poisson replicate.
+    fit : Fit
+        The maximum-likelihood fit with excitation.
+    null_model : Hawkes
+        The fitted model with none.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> test = hl.excitation_test(events, decay=2.0, replicates=19, seed=1)
+    >>> test.null_statistics.shape
+    (19,)
+    """
+
     statistic: float  # twice the log-likelihood that excitation gains
     p_value: float
     null_statistics: Floats  # the same, on each replicate with no excitation
@@ -43,6 +67,7 @@ class ExcitationTest:
 
     @property
     def verdict(self) -> str:
+        """The finding, in plain words."""
         if self.p_value > LEVEL:
             return f"A Poisson process could have made these events (p = {self.p_value:.2g})."
         relation = "≤" if self.statistic > self.null_statistics.max() else "="
@@ -84,10 +109,45 @@ def excitation_test(
     executor: Any = None,
     **unrecognised: Any,
 ) -> ExcitationTest:
-    """Test for excitation by the likelihood ratio, calibrated on `replicates` Poisson paths.
+    """Test whether the events excite each other at all.
 
-    `model` takes the keywords that describe a model in `fit`. The null has the same kind of
-    baseline and no kernel, so a `PeriodicBaseline` keeps a cycle from passing for excitation.
+    The statistic is twice the log-likelihood that the kernel gains over a Poisson process. It is
+    not chi-squared, so the p-value comes from Poisson paths that are simulated and fitted in the
+    same way. The Poisson process has the same kind of baseline as the model, so a
+    `PeriodicBaseline` keeps a cycle from passing for excitation.
+
+    Parameters
+    ----------
+    events : Events or list of Events
+        One sequence, or a list of independent ones.
+    replicates : int, default 199
+        The number of Poisson paths, at least 19.
+    model : Hawkes, default None
+        The model with excitation, with None in place of what is to be estimated.
+    baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
+        The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
+    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+        Its further parts, as in `fit`.
+    mask : array_like of bool or DataFrame, default None
+        The edges that are allowed, as [target, source].
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+
+    Returns
+    -------
+    ExcitationTest
+        The statistic, its p-value and a verdict.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> hl.excitation_test(events, decay=2.0, replicates=39, seed=1).p_value
+    0.025
     """
     keywords = model_keywords(locals())
     reject_keywords(excitation_test, unrecognised)

@@ -19,7 +19,35 @@ from hawkes_lab.threads import Seed, root_seed
 
 
 class Fit(Fitted, Saveable):
-    """A fitted model, with its uncertainty and the reasons, if any, to doubt it."""
+    """A fitted model, with its uncertainty and any reasons to doubt it.
+
+    `fit` returns one. Print it for the estimates and a verdict, test it with `check`, and look
+    ahead with `forecast`.
+
+    Attributes
+    ----------
+    model : Hawkes
+        The point estimate.
+    events : Events, Counts or list
+        What was fitted.
+    settings : Settings
+        How the fit was run: its `method`, `seed`, `chains`, `draws`, `warmup`, `target_accept`,
+        `sweeps` and `penalty`.
+    warnings : tuple of str
+        Every reason to doubt the fit.
+    verdict : str
+        What it found, in plain words.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> fit = hl.fit(events, method="mle")
+    >>> round(fit.model.spectral_radius, 1)
+    0.5
+    >>> fit.warnings
+    ()
+    """
 
     def _saved_fields(self) -> dict[str, Any]:
         problem = self.problem
@@ -43,9 +71,36 @@ class Fit(Fitted, Saveable):
     ) -> GoodnessOfFit:
         """Test the model against the events that it was fitted to.
 
-        For maximum likelihood the p-values are lenient, unless `replicates` (such as 199) asks for
-        a parametric bootstrap. For MCMC they are posterior predictive, over `replicates` draws.
-        A fit to hidden jumps or to counts is checked against `replicates` simulations.
+        Time is rescaled by the compensator, and each type is tested for being a Poisson process of
+        rate 1. The fit has seen these events, so the p-values are lenient unless they are
+        bootstrapped. A fit to counts or to hidden jumps has no compensator, and is compared with
+        simulations.
+
+        Parameters
+        ----------
+        replicates : int, default None
+            For maximum likelihood, a number such as 199 asks for a parametric bootstrap. For MCMC
+            it is the number of posterior draws to average over, by default up to 100. For counts
+            and hidden jumps it is the number of simulations, by default 199.
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+        threads : int, default None
+            The number of threads. Left out, all cores are used. The result does not depend on it.
+        executor : concurrent.futures.Executor or dask.distributed.Client, default None
+            Runs the work in place of `threads`, with the same result.
+
+        Returns
+        -------
+        GoodnessOfFit
+            The tests, with a verdict and advice.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> fit.check().passed
+        True
         """
         reject_keywords(Fit.check, unknown)
         return check_fit(self, replicates, root_seed(seed), Workers(threads, executor))
@@ -64,10 +119,45 @@ class Fit(Fitted, Saveable):
         executor: Any = None,
         **unknown: Any,
     ) -> Forecast:
-        """Simulate the `horizon` after the events, allowing for the parameters' uncertainty.
+        """Simulate what follows the events, allowing for the parameters' uncertainty.
 
-        `sequence` picks one of several to continue, and `history` other events in their place.
-        A path that reaches `max_events` (by default, 50 times the usual count) has exploded.
+        The paths are shared among up to 200 draws of the parameters. Those come from the posterior,
+        or else from the errors of the point estimate.
+
+        Parameters
+        ----------
+        horizon : float, str or timedelta
+            How far ahead to look, as a number in the events' unit or a span such as "30D".
+        paths : int, default 1000
+            The number of futures to simulate.
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+        sequence : int, default None
+            Which of several fitted sequences to continue. Left out, it is the last, with a warning.
+        history : Events, default None
+            Other events to continue, such as newer ones.
+        jumps : array_like, str or list, default None
+            The jumps of `history`, for a kernel in which they are random.
+        max_events : int, default None
+            The number of events at which a path counts as exploded. Left out, it is 50 times the
+            usual count, and at least 20,000.
+        threads : int, default None
+            The number of threads. Left out, all cores are used. The result does not depend on it.
+        executor : concurrent.futures.Executor or dask.distributed.Client, default None
+            Runs the work in place of `threads`, with the same result.
+
+        Returns
+        -------
+        Forecast
+            The simulated futures.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> fit.forecast(10, paths=100, seed=1).counts.shape
+        (100, 1)
         """
         reject_keywords(Fit.forecast, unknown)
         request = horizon, paths, root_seed(seed), Workers(threads, executor)
@@ -87,9 +177,44 @@ class Fit(Fitted, Saveable):
         executor: Any = None,
         **unknown: Any,
     ) -> Backtest:
-        """Forecast `horizon` ahead every `step` through later events, and score the forecasts.
+        """Forecast later events window by window, and score the forecasts.
 
-        Each sees all events before its start. The parameters stay those of this fit.
+        Each forecast sees all the events before its start. The model is not refitted.
+
+        Parameters
+        ----------
+        held_out : Events or list of Events
+            Events that the fit has not seen, such as `events.window(cut, None)`.
+        horizon : float, str or timedelta
+            How far ahead to look, as a number in the events' unit or a span such as "30D".
+        step : float, str or timedelta, default None
+            The time from one forecast's start to the next. Left out, it is `horizon`.
+        paths : int, default 500
+            The number of futures in each forecast.
+        level : float, default 0.9
+            The probability of the intervals, between 0 and 1.
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+        max_events : int, default None
+            The number of events at which a path counts as exploded. Left out, it is 50 times the
+            usual count, and at least 20,000.
+        threads : int, default None
+            The number of threads. Left out, all cores are used. The result does not depend on it.
+        executor : concurrent.futures.Executor or dask.distributed.Client, default None
+            Runs the work in place of `threads`, with the same result.
+
+        Returns
+        -------
+        Backtest
+            A table with a row for each forecast and type.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events.window(None, 1800), method="mle")
+        >>> len(fit.backtest(events.window(1800, None), 50, paths=50, seed=1))
+        4
         """
         reject_keywords(Fit.backtest, unknown)
         request = held_out, horizon, step, paths, level, max_events
@@ -106,9 +231,36 @@ class Fit(Fitted, Saveable):
         progress: bool = True,
         **unrecognised: Any,
     ) -> "Fit":
-        """A new fit with `draws` more in each chain, the same as if the run had never ended.
+        """Continue the chains, and return a longer fit.
 
-        It takes the `progress`, `threads` and `checkpoint` of `fit`.
+        The draws are the same as if the run had never ended. This fit is left as it is.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            The number of draws to add to each chain.
+        threads : int, default None
+            The number of threads. Left out, all cores are used. The result does not depend on it.
+        executor : concurrent.futures.Executor or dask.distributed.Client, default None
+            Runs the work in place of `threads`, with the same result.
+        checkpoint : str or path-like, default None
+            A file that the run saves itself to, as in `fit`.
+        checkpoint_every : float, default 30.0
+            The number of seconds between checkpoints.
+        progress : bool, default True
+            Whether to show a progress bar once a second has passed.
+
+        Returns
+        -------
+        Fit
+            A new fit that holds the old draws and the new.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> hl.fit(events, seed=1).draw_more(200).posterior.sizes["draw"]
+        1200
         """
         from hawkes_lab.fitting.entry import begin, wait_for
         from hawkes_lab.fitting.handle import extended

@@ -32,7 +32,27 @@ class Status(NamedTuple):
 
 
 class FitHandle:
-    """A fit in progress. `wait` returns the `Fit`; `snapshot` returns it as it stands."""
+    """A fit that is running in the background.
+
+    `start_fit` returns one. `wait` returns the finished `Fit`, `snapshot` returns it as it stands,
+    and `show` watches it live.
+
+    Attributes
+    ----------
+    status : Status
+        The `state`, the `stage`, the work `done` out of the `total`, and the `seconds_left`.
+    done : bool
+        Whether the run has finished, stopped or failed.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> handle = hl.start_fit(events, seed=1)
+    >>> fit = handle.wait()
+    >>> handle.status.state
+    'finished'
+    """
 
     def __init__(
         self,
@@ -135,10 +155,12 @@ class FitHandle:
 
     @property
     def error(self) -> BaseException | None:
+        """The exception that ended the run, or None."""
         return self._error
 
     @property
     def status(self) -> Status:
+        """The progress, and the state: "running", "paused", "stopped", "finished" or "failed"."""
         ended = self.done
         stage, done, total = self._run.progress(self._settings)
         if ended:
@@ -153,32 +175,94 @@ class FitHandle:
         return f"<FitHandle: {status.state}, {status.stage}, {status.done:,} of {status.total:,}>"
 
     def pause(self) -> None:
-        """Hold at the end of the present round."""
+        """Hold the run once its present round of work ends, until `resume` is called.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> handle.pause()
+        >>> so_far = handle.snapshot()
+        >>> handle.stop()
+        """
         with self._lock:
             if not self._stop[0]:
                 self._awake.clear()
 
     def resume(self) -> None:
-        """Go on after `pause` or `stop`."""
+        """Go on after `pause` or `stop`, with the same draws as an unbroken run.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> handle.pause()
+        >>> handle.resume()
+        >>> handle.wait().posterior.sizes["draw"]
+        1000
+        """
         with self._lock:
             self._awake.set()
             if (self._stop[0] or self._ended.is_set()) and self._units_left() and not self._error:
                 self._launch()
 
     def stop(self) -> None:
-        """End the run, keeping the draws so far."""
+        """End the run, and keep the draws so far.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> handle.stop()
+        >>> so_far = handle.snapshot()  # so_far.has_estimate says whether warm-up had ended
+        """
         with self._lock:
             self._stop[0], self._stopped_at = True, self._stopped_at or time.monotonic()
             self._awake.set()
 
     def draw_more(self, draws: int = 1000) -> None:
-        """Add to each chain: past the goal while it runs, and past what it has after that."""
+        """Ask for more draws, and return at once.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            The number to add to each chain. While the run goes on they are added to its goal, and
+            once it has ended they are added to the draws that it has.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> handle.draw_more(200)
+        >>> handle.wait().posterior.sizes["draw"]
+        1200
+        """
         with self._lock:
             self._settings = extended(self.snapshot(), draws, from_goal=not self.done).settings
             self.resume()
 
     def snapshot(self) -> Fit:
-        """The fit as it stands, with chains of equal length."""
+        """Return the fit as it stands, without waiting.
+
+        Returns
+        -------
+        Fit
+            The draws so far, in chains of equal length. Its `has_estimate` is false until there are
+            some.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> isinstance(handle.snapshot(), hl.Fit)
+        True
+        >>> handle.stop()
+        """
         with self._lock:
             if (moment := self._moment()) != self._latest[0]:
                 self._latest = moment, Fit(self._start.problem, self._settings, self._run.result())
@@ -188,8 +272,30 @@ class FitHandle:
         return self._run.progress(self._settings), self._settings
 
     def wait(self, timeout: float | None = None) -> Fit:
-        """Block until it ends, warn of any doubts, and return the fit. After `timeout` seconds,
-        raise `TimeoutError` and leave it running.
+        """Wait for the run to end, warn of any doubts, and return the fit.
+
+        Parameters
+        ----------
+        timeout : float, default None
+            The longest wait, in seconds. Left out, there is no limit.
+
+        Returns
+        -------
+        Fit
+            The finished fit, or the draws so far if the run was stopped.
+
+        Raises
+        ------
+        TimeoutError
+            If `timeout` passes first. The run goes on.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> handle = hl.start_fit(events, seed=1)
+        >>> handle.wait().has_estimate
+        True
         """
         deadline = None if timeout is None else time.monotonic() + timeout
         while not self.join(POLL_SECONDS):

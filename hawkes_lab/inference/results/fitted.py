@@ -96,6 +96,7 @@ class Fitted(Frozen):
 
     @property
     def has_estimate(self) -> bool:
+        """Whether there is a result to read. A run that was stopped early may have none."""
         return self.result is not None and self.result.has_estimate
 
     def _estimated(self) -> Result:
@@ -123,7 +124,7 @@ class Fitted(Frozen):
 
     @cached_property
     def log_likelihood(self) -> float:
-        """That of the times and types. It is NaN for counts, and if the jumps are hidden."""
+        """The log-likelihood of the times and types. It is NaN for counts and hidden jumps."""
         return self.space.observation.log_likelihood(self.model)
 
     @property
@@ -139,10 +140,12 @@ class Fitted(Frozen):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, 2 · parameters − 2 · log-likelihood. Lower is better."""
         return 2 * self._charged_size - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, parameters · log(events) − 2 · log-likelihood. Lower is better."""
         events = max(int(self.space.pooled.counts.sum()), 1)
         return self._charged_size * math.log(events) - 2 * self.log_likelihood
 
@@ -200,9 +203,30 @@ class Fitted(Frozen):
         return self._estimated().table(self.space, 0.95)
 
     def summary(self, level: float = 0.95) -> Summary:
-        """One row per estimated or derived parameter, with an interval at `level`.
+        """Tabulate the estimates with their errors and intervals.
 
-        For MCMC the estimate is the median and the error the posterior's standard deviation.
+        For MCMC the estimate is the posterior's median, and the error is its standard deviation.
+        For maximum likelihood the errors come from the observed information.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimated or derived parameter, with its `estimate`, `std_error`, `lower`
+            and `upper`. MCMC adds `ess_bulk` and `r_hat`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> row = fit.summary().loc["branching"]
+        >>> print(row["lower"] < 0.5 < row["upper"])
+        True
         """
         interval_level(level)
         labels = [row.label for row in self.space.rows]
@@ -227,16 +251,56 @@ class Fitted(Frozen):
         return arviz.draws_dataset(self.space, self._with_draws("posterior"))
 
     def to_arviz(self, *, log_likelihood: bool = False, warmup: bool = False) -> "xr.DataTree":
-        """A `DataTree` in ArviZ's schema.
+        """Gather the draws in ArviZ's schema.
 
-        `log_likelihood=True` adds each event's share for every draw, which is large.
+        The fit must have been sampled, by "mcmc" or "gibbs". ArviZ itself need not be installed.
+
+        Parameters
+        ----------
+        log_likelihood : bool, default False
+            Whether to add each event's share of the log-likelihood at every draw. It is large, and
+            `arviz.loo` needs it.
+        warmup : bool, default False
+            Whether to add the draws of the warm-up.
+
+        Returns
+        -------
+        xarray.DataTree
+            The groups `posterior`, `sample_stats` and `observed_data`, and any that were asked for.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> hl.fit(events, seed=1).to_arviz()["posterior"].sizes["chain"]
+        4
         """
         return arviz.to_arviz(self.space, self._with_draws("to_arviz"), log_likelihood, warmup)
 
     def jump_summary(self, level: float = 0.9) -> "xr.Dataset":
-        """Each hidden jump's posterior `mean`, `sd`, `lower` and `upper`, by event and target.
+        """Summarise the posterior of each hidden jump.
 
-        Events are those of the windows, in time order and sequence after sequence.
+        It is for a fit with a law in `jump=` and no observed `jumps=`. The intervals are built from
+        each jump's posterior mean and variance, since its draws are not kept.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            The `mean`, `sd`, `lower` and `upper`, by event and target. The events are those of the
+            windows, in time order and sequence after sequence.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(jump=hl.GammaJumps(shape=2, rate=2), decay=2.0)
+        >>> events = hl.simulate(hl.Hawkes(baseline=0.5, kernel=kernel), count=100, seed=1)
+        >>> fit = hl.fit(events, kernel=kernel, chains=2, seed=1)
+        >>> fit.jump_summary()["mean"].shape
+        (100, 1)
         """
         interval_level(level)
         if not self.space.hides_jumps:
@@ -248,11 +312,53 @@ class Fitted(Frozen):
         return arviz.jumps_dataset(self.space, columns, level)
 
     def kernel_bands(self, level: float = 0.95) -> "xr.Dataset":
-        """For a learned kernel: its `estimate`, `lower` and `upper`, by lag, target and source."""
+        """Tabulate a learned kernel with its pointwise intervals.
+
+        It is for a fit with a `Histogram` or a `Nonparametric` kernel.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            The `estimate`, `lower` and `upper`, by lag, target and source. Each lag is the middle
+            of a bin that runs from `lag_from` to `lag_to`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, kernel=hl.Histogram(support=3, bins=[0, 0.5, 1, 3]), method="mle")
+        >>> fit.kernel_bands()["estimate"].shape
+        (3, 1, 1)
+        """
         return learned_kernels.bands_dataset(self, interval_level(level))
 
     def mark_summary(self, level: float = 0.95) -> Summary:
-        """As `summary`, for the parameters of `GaussianMarks`."""
+        """Tabulate the estimates of a law of `GaussianMarks`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each entry of the law's vectors and matrices, as in `summary`.
+
+        Examples
+        --------
+        >>> law = hl.GaussianMarks("place", mean=[0, 0], slope=1.0, noise=0.01)
+        >>> kernel = hl.Histogram(support=1, heights=[0.6, 0.4])
+        >>> events = hl.simulate(hl.Hawkes(baseline=0.5, kernel=kernel, marks=law), end=200, seed=1)
+        >>> fit = hl.fit(events, kernel=kernel, marks=hl.GaussianMarks("place"), chains=2, seed=1)
+        >>> list(fit.mark_summary().columns[:4])
+        ['estimate', 'std_error', 'lower', 'upper']
+        """
         self._estimated()
         level = interval_level(level)
         labels, columns = self.chains.extras_table(self.space, level) if self.chains else ([], {})
@@ -278,19 +384,75 @@ class Fitted(Frozen):
         return reports.entry_penalty(self)
 
     def to_networkx(self) -> Any:
-        """The point estimate as a `networkx.DiGraph`. Edges also carry what is known of their
-        `probability` or `entry_penalty`.
+        """Make a graph of which types excite which, at the point estimate.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Edges run from source to target, and their `weight` is the branching. They also have a
+            `probability` under `SpikeAndSlab`, or an `entry_penalty` after `penalty=`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> list(fit.to_networkx().edges)
+        [(0, 0)]
         """
         return graph_of(self.model, self._estimated().edge_attributes(self.space))
 
     def etas(self, level: float = 0.95) -> Summary:
-        """The summary in seismologists' terms: mu, K, c, alpha, p, b and the branching."""
+        """Tabulate an ETAS fit in seismologists' terms.
+
+        It is for a fit with the `Omori` kernel and an `ExponentialImpact`, whose intensity is
+
+            mu + Σ K · exp(alpha · (m_k − reference)) / (t − t_k + c)^p
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `summary` for mu, K, c, alpha, p, b and the branching ratio. Its caption
+            states the reference magnitude.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(
+        ...     baseline=0.5,
+        ...     kernel=hl.Omori(K=0.02, c=0.01, p=1.2),
+        ...     impact=hl.ExponentialImpact("mag", alpha=1.2),
+        ...     marks=hl.GutenbergRichter(b=1.0, cutoff=3.0),
+        ... )
+        >>> quakes = hl.simulate(model, end=3000, seed=1)
+        >>> impact = hl.ExponentialImpact("mag")
+        >>> fit = hl.fit(quakes, kernel=hl.Omori(), impact=impact, method="mle")
+        >>> list(fit.etas().index[:6])
+        ['mu', 'K', 'c', 'alpha', 'p', 'b']
+        """
         return reports.etas(self, level)
 
     def tree(self) -> Any:
-        """Who triggered whom, under `model`: a `BranchingTree`, or one for each sequence.
+        """Work out who triggered whom, at the point estimate.
 
-        Each hidden jump is taken at its own posterior mean.
+        Each hidden jump is taken at its posterior mean. A fit to counts or with a link has no tree.
+
+        Returns
+        -------
+        BranchingTree or list of BranchingTree
+            One tree, or one for each sequence if a list was fitted.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> len(fit.tree()) == len(events)
+        True
         """
         if not self.space.observation.has_times:
             raise InputError(

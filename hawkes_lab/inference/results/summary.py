@@ -40,6 +40,7 @@ class Report(Summary):
 
     @property
     def verdict(self) -> str:
+        """What the table shows, in plain words."""
         return " ".join(self.attrs.get("notes", ()))
 
     def __repr__(self) -> str:

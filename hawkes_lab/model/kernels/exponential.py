@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import wraps
 from typing import Any, ClassVar
 
 import numpy as np
@@ -153,13 +152,14 @@ class Exponential(DecayingKernel):
         sharing = one_of("share_decay", share_decay, SHARING)
         self._take_entries({**strength, "decay": decay}, share_decay=sharing)
 
-    @wraps(__init__, assigned=())  # so that help shows the real keywords
     def __new__(cls, *arguments: Any, jump: Any = None, **others: Any) -> "Exponential":
         if isinstance(jump, JumpLaw):
             from hawkes_lab.model.kernels.random_exponential import RandomExponential
 
             return super().__new__(RandomExponential)
         return super().__new__(cls)
+
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # so help shows the real keywords
 
     def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
         return self.derive(values)["jump"] * np.exp(-values["decay"] * lags)
