@@ -1,10 +1,17 @@
-"""MkDocs hooks: the manual's contents come from the README, and its reference from the code."""
+"""MkDocs hooks: contents from the README, a reference from the docstrings, and MathML formulas."""
 
+import html
 import inspect
+import json
 import re
 import sys
 from pathlib import Path
 from typing import Any
+
+from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.inlinepatterns import SimpleTextInlineProcessor
+from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT))  # MkDocs loads this file by its path
@@ -13,6 +20,23 @@ from scripts import api  # noqa: E402
 
 _SECTION = re.compile(r"^### (.+)\n\n((?:\|.*\n)+)", re.MULTILINE)
 _PAGE = re.compile(r"^\| \[(.+?)\]\(docs/(.+?\.md)\) \|", re.MULTILINE)
+_GROUP = re.compile(r"^\| \[(.+?)\]\((.+?)\) \| (`.+`) \|$", re.MULTILINE)
+_NAME = re.compile(r"`(\w+)`")
+_FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# What a user's own part defines or calls.
+_EXTENSION_POINTS = {
+    "extend.Kernel": ["density", "cumulative"],
+    "extend.Impact": ["size_of"],
+    "extend.Parameter": ["length", "number"],
+}
+
+
+class _Indices(Extension):
+    """In a docstring, kernel[m](t) and [target][source] are indices, and not links."""
+
+    def extendMarkdown(self, md: Markdown) -> None:
+        indices = SimpleTextInlineProcessor(r"((?<=\w)\[[^\]]*\]|\[\w+\]\[\w+\])")
+        md.inlinePatterns.register(indices, "indices", 175)  # after code, and before links
 
 
 def _sections() -> list[tuple[str, str]]:
@@ -21,33 +45,83 @@ def _sections() -> list[tuple[str, str]]:
     return _SECTION.findall(readme.partition("## Documentation")[2])
 
 
-def contents() -> str:
-    return "\n".join(f"## {title}\n\n{table}" for title, table in _sections()).replace(
-        "(docs/", "("
+def _groups() -> list[tuple[str, str, list[str]]]:
+    """The title, the guide and the names of each row of the table in docs/api.md."""
+    rows = _GROUP.findall((ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    return [(title, guide, _NAME.findall(names)) for title, guide, names in rows]
+
+
+def _page_of(title: str) -> str:
+    return f"api-{title.lower().replace(' ', '-')}.md"
+
+
+def _members(name: str) -> list[str]:
+    """Those that are pinned for a class or for a public base, and those that have an example."""
+    kind = api.resolve(name)
+    owners = {other for other in api.exported() if api.resolve(other) in kind.__mro__}
+    pairs = (pinned.rpartition(".") for pinned in api.pinned())
+    found = {member for owner, _, member in pairs if owner in owners}
+    ours = (base for base in kind.__mro__ if base.__module__.startswith("hawkes_lab"))
+    for member in {member for base in ours for member in vars(base) if member[0] != "_"}:
+        if ">>>" in (getattr(getattr(kind, member), "__doc__", None) or ""):
+            found.add(member)
+    return sorted(found.union(_EXTENSION_POINTS.get(name, ())))
+
+
+def _entry(name: str) -> str:
+    """The mkdocstrings directive for a public name."""
+    options: dict[str, Any] = {"heading": name, "toc_label": name}
+    if inspect.isclass(api.resolve(name)):
+        options["members"] = _members(name)
+        options["merge_init_into_class"] = "(" in api.line(name)  # results are never built
+    return f"::: hawkes_lab.{name}\n    options: {json.dumps(options)}"
+
+
+def _reference(title: str, guide: str, names: list[str]) -> str:
+    listed = (each for name in names for each in api.exported() if each.split(".")[0] == name)
+    opening = (
+        f"# API: {title}\n\nSee also the [guide]({guide}). The examples assume "
+        "`import hawkes_lab as hl` and `import numpy as np`."
     )
+    return "\n\n".join([opening, *map(_entry, listed)])
 
 
-def reference() -> str:
-    parts = ["## Reference"]
-    for name in api.pinned():
-        value = api.resolve(name)
-        if "." not in name or name.startswith(("theory.", "datasets.")):
-            parts.append(f"### {name}")
-        parts.append(f"```python\n{api.line(name)}\n```")
-        if value is not api.FIELD and (text := inspect.getdoc(value)):
-            parts.append(f"```text\n{text}\n```")
-    return "\n\n".join(parts)
+def _linked(row: re.Match[str]) -> str:
+    """A row of the API's table, in which each name leads to its entry."""
+
+    def link(name: re.Match[str]) -> str:
+        anchor = f"#hawkes_lab.{name[1]}" if name[1] in api.exported() else ""
+        return f"[{name[0]}]({_page_of(row[1])}{anchor})"
+
+    return _NAME.sub(link, row[0])
 
 
 def on_config(config: Any) -> None:
-    config.nav = [{"Home": "index.md"}] + [
-        {title: [{name: page} for name, page in _PAGE.findall(table)]}
-        for title, table in _sections()
-    ]
+    config.markdown_extensions.append(_Indices())
+    reference = [{"Overview": "api.md"}, *({title: _page_of(title)} for title, *_ in _groups())]
+    config.nav = [{"Home": "index.md"}]
+    for title, table in _sections():
+        pages = [{name: reference if to == "api.md" else to} for name, to in _PAGE.findall(table)]
+        config.nav.append({title: pages})
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    for part in (contents, reference):
-        if (marker := f"<!-- {part.__name__} -->") in markdown:
-            markdown = markdown.replace(marker, part())
-    return markdown
+def on_files(files: Files, config: Any) -> None:
+    for group in _groups():
+        files.append(File.generated(config, _page_of(group[0]), content=_reference(*group)))
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    if page.file.src_uri == "api.md":
+        return _GROUP.sub(_linked, markdown)
+    contents = "\n".join(f"## {title}\n\n{table}" for title, table in _sections())
+    return markdown.replace("<!-- contents -->", contents.replace("(docs/", "("))
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Browsers draw MathML themselves, so formulas need no script and no font of ours."""
+
+    def typeset(formula: re.Match[str]) -> str:
+        display = "block" if formula[1] == "div" else "inline"
+        return convert(html.unescape(formula[2]), display=display)
+
+    return _FORMULA.sub(typeset, content)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import hawkes_lab as hl
+from scripts import api
 from tests.magics.test_magics import shell  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
@@ -32,12 +33,43 @@ def test_the_examples_of_a_page_run_in_order(page, shell):  # noqa: F811
             exec(compile(code, page.name, "exec"), shell.user_ns)
 
 
-def test_the_manual_builds_without_warnings(tmp_path):
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
     """A page that the README's table lacks is a warning, and so is a broken link."""
-    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    folder = tmp_path_factory.mktemp("site")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
-    assert "start_fit" in (tmp_path / "api.html").read_text(encoding="utf-8")
+    files = [*folder.glob("*.html"), *folder.rglob("*.css")]
+    return {file.name: file.read_text(encoding="utf-8") for file in files}
+
+
+def test_the_manual_builds_without_warnings(site):
+    assert "start_fit" in site["api.html"]
+
+
+def test_the_navigation_has_three_groups(site):
+    groups = re.findall(r'class="caption-text">(.*?)<', site["index.html"])
+    assert groups == ["Getting started", "Guides", "Reference"]
+
+
+def test_the_reference_has_every_public_name_and_inherited_members(site):
+    reference = "".join(text for name, text in site.items() if name.startswith("api-"))
+    entries = set(re.findall(r'id="hawkes_lab\.([\w.]+)"', reference))
+    assert not {*api.exported(), *api.pinned(), "SimulatedEvents.window"} - entries
+
+
+def test_the_site_loads_nothing_from_the_network(site):
+    loading = r"""(?:\bsrc=|<link\b[^>]*\bhref=|url\(|@import\s+)["']?(?:https?:)?//[^\s"')]+"""
+    assert not [found for text in site.values() for found in re.findall(loading, text)]
+
+
+@pytest.mark.parametrize("page", PAGES[2:], ids=lambda page: page.stem)
+def test_formulas_are_typeset(page, site):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    formulas = re.findall(r"<math\b.*?</math>", site[f"{page.stem}.html"], re.S)
+    assert 2 * len(formulas) == prose.replace("$$", "$").count("$")
+    assert not [formula for formula in formulas if "\\" in formula]  # an unknown command
 
 
 @pytest.mark.parametrize("page", PAGES[:2], ids=lambda page: page.stem)
