@@ -20,16 +20,14 @@ plugins:
             docstring_section_style: list
             # An entry may describe several keywords at once, or those that are passed on.
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
-            inherited_members: true
+            extensions: [scripts/manual.py:Signatures]
             separate_signature: true
             line_length: 90
             show_bases: false
             show_source: false
             show_labels: false
             show_attribute_values: false
-            show_if_no_docstring: true
             show_root_heading: true
-            show_root_full_path: false
 hooks:
   - scripts/manual.py
 validation:

@@ -1,9 +1,12 @@
-"""The table in docs/performance.md. Each row names its group, so a group replaces only its own."""
+"""The tables of results (docs/performance.md) and of targets (benchmarks/README.md).
+
+Each row names its group, so a group replaces only its own.
+"""
 
 import os
 import platform
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +14,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from benchmarks.harness import Row
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+RESULTS = Path(__file__).parents[1] / "docs" / "performance.md"
+TARGETS = Path(__file__).with_name("README.md")
 COLUMNS = ("Group", "Work", "Threads", "Hawkes Lab", "Beside", "Result", "Target")
 HEADER = f"| {' | '.join(COLUMNS)} |\n|{' --- |' * len(COLUMNS)}"
 _OPENING, _CLOSING = "<!-- measured -->", "<!-- /measured -->"
@@ -37,12 +41,21 @@ def _setting() -> str:
     )
 
 
-def replace_rows(group: str, lines: list[str], groups: Iterable[str]) -> None:
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(_OPENING)
-    old, _, after = rest.partition(_CLOSING)
-    table = [HEADER]
-    for name in groups:
-        kept = [line for line in old.splitlines() if line.startswith(f"| {name} |")]
-        table += lines if name == group else kept
-    text = "\n".join([_OPENING, *table, "", _setting(), _CLOSING])
-    PAGE.write_text(before + text + after, encoding="utf-8")
+def _only(columns: Sequence[str], line: str) -> str:
+    cells = dict(zip(COLUMNS, line[2:-2].split(" | "), strict=True))
+    return f"| {' | '.join(cells[column] for column in columns)} |"
+
+
+def replace_rows(group: str, lines: list[str], groups: Sequence[str]) -> None:
+    for page, columns, footer in (
+        (RESULTS, COLUMNS[:-1], ["", _setting()]),
+        (TARGETS, ("Group", "Work", "Target"), []),
+    ):
+        before, _, rest = page.read_text(encoding="utf-8").partition(_OPENING)
+        old, _, after = rest.partition(_CLOSING)
+        table = [_only(columns, line) for line in HEADER.splitlines()]
+        for name in groups:
+            kept = [line for line in old.splitlines() if line.startswith(f"| {name} |")]
+            table += [_only(columns, line) for line in lines] if name == group else kept
+        text = "\n".join([_OPENING, "", *table, *footer, "", _CLOSING])
+        page.write_text(before + text + after, encoding="utf-8")

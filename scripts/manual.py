@@ -5,9 +5,11 @@ import inspect
 import json
 import re
 import sys
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import griffe
 from latex2mathml.converter import convert
 from markdown import Extension, Markdown
 from markdown.inlinepatterns import SimpleTextInlineProcessor
@@ -23,6 +25,7 @@ _PAGE = re.compile(r"^\| \[(.+?)\]\(docs/(.+?\.md)\) \|", re.MULTILINE)
 _GROUP = re.compile(r"^\| \[(.+?)\]\((.+?)\) \| (`.+`) \|$", re.MULTILINE)
 _NAME = re.compile(r"`(\w+)`")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_FUNCTION = re.compile(r"<mi>(log|ln)</mi>")  # which would otherwise touch its neighbours
 # What a user's own part defines or calls.
 _EXTENSION_POINTS = {
     "extend.Kernel": ["density", "cumulative"],
@@ -37,6 +40,15 @@ class _Indices(Extension):
     def extendMarkdown(self, md: Markdown) -> None:
         indices = SimpleTextInlineProcessor(r"((?<=\w)\[[^\]]*\]|\[\w+\]\[\w+\])")
         md.inlinePatterns.register(indices, "indices", 175)  # after code, and before links
+
+
+class Signatures(griffe.Extension):
+    """Leave out the `**` parameters that only serve to refuse a misspelt keyword."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        for name in ("unknown", "unrecognised"):
+            if name in func.parameters and func.parameters[name].kind.name == "var_keyword":
+                del func.parameters[name]
 
 
 def _sections() -> list[tuple[str, str]]:
@@ -55,6 +67,10 @@ def _page_of(title: str) -> str:
     return f"api-{title.lower().replace(' ', '-')}.md"
 
 
+def _is_described(value: Any) -> bool:
+    return isinstance(value, property | cached_property) and bool(value.__doc__)
+
+
 def _members(name: str) -> list[str]:
     """Those that are pinned for a class or for a public base, and those that have an example."""
     kind = api.resolve(name)
@@ -65,14 +81,17 @@ def _members(name: str) -> list[str]:
     for member in {member for base in ours for member in vars(base) if member[0] != "_"}:
         if ">>>" in (getattr(getattr(kind, member), "__doc__", None) or ""):
             found.add(member)
-    return sorted(found.union(_EXTENSION_POINTS.get(name, ())))
+    found.update(_EXTENSION_POINTS.get(name, ()))
+    # The rest are plain attributes, which the class's own docstring lists.
+    values = {member: getattr(kind, member, None) for member in sorted(found)}
+    return [member for member, value in values.items() if callable(value) or _is_described(value)]
 
 
 def _entry(name: str) -> str:
     """The mkdocstrings directive for a public name."""
-    options: dict[str, Any] = {"heading": name, "toc_label": name}
+    options: dict[str, Any] = {"toc_label": name, "show_root_full_path": "." in name}
     if inspect.isclass(api.resolve(name)):
-        options["members"] = _members(name)
+        options["members"] = options["inherited_members"] = _members(name)
         options["merge_init_into_class"] = "(" in api.line(name)  # results are never built
     return f"::: hawkes_lab.{name}\n    options: {json.dumps(options)}"
 
@@ -122,6 +141,7 @@ def on_page_content(content: str, **_: Any) -> str:
 
     def typeset(formula: re.Match[str]) -> str:
         display = "block" if formula[1] == "div" else "inline"
-        return convert(html.unescape(formula[2]), display=display)
+        mathml = convert(html.unescape(formula[2]), display=display)
+        return _FUNCTION.sub(r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)
 
     return _FORMULA.sub(typeset, content)

@@ -56,7 +56,9 @@ def test_the_navigation_has_three_groups(site):
 def test_the_reference_has_every_public_name_and_inherited_members(site):
     reference = "".join(text for name, text in site.items() if name.startswith("api-"))
     entries = set(re.findall(r'id="hawkes_lab\.([\w.]+)"', reference))
-    assert not {*api.exported(), *api.pinned(), "SimulatedEvents.window"} - entries
+    methods = (name for name in api.pinned() if callable(api.resolve(name)))
+    assert not {*api.exported(), *methods, "SimulatedEvents.window"} - entries
+    assert "Exponential.has_terms" not in entries  # inherited, but internal
 
 
 def test_the_site_loads_nothing_from_the_network(site):
