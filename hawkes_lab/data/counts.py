@@ -9,7 +9,7 @@ import pandas as pd
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock, labels
-from hawkes_lab.data.edges import bins_of, slack
+from hawkes_lab.data.edges import as_stored, bins_of, slack
 from hawkes_lab.data.events import Events, time_order
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.quantities import as_numbers
@@ -192,8 +192,9 @@ class Counts(Frozen, Saveable):
 def tally(events: Events, edges: Floats, step: float = 0.0) -> Ints:
     """Each type's events in each bin, of shape (bins, types). `step` is the clock's, if known."""
     size, bins, within = len(events.type_names), edges.size - 1, slack(edges, step=step)
+    edges, end = as_stored(edges, events.times), edges[-1]
     first = np.searchsorted(events.times, edges[0] - within)
-    inside = slice(first, np.searchsorted(events.times, edges[-1] + within, "right"))
+    inside = slice(first, np.searchsorted(events.times, end + within, "right"))
     places = np.minimum(bins_of(events.times[inside], edges, within), bins - 1)
     return np.bincount(places * size + events.types[inside], minlength=bins * size).reshape(
         -1, size

@@ -19,6 +19,15 @@ def slack(*numbers: Any, step: float = 0.0) -> float:
     return max(4 * float(np.spacing(sizes[np.isfinite(sizes)].max(initial=0.0))), 1e-7 * step)
 
 
+def as_stored(edges: Any, times: Floats) -> Floats:
+    """`edges`, each lowered to where a time on it lies if `times` were kept in single precision."""
+    some, edges = times[:: 1 + times.size // 1000], np.asarray(edges, dtype=float)
+    with np.errstate(over="ignore"):
+        # Whole numbers and halves fit single precision without having been rounded to it.
+        rounded = (some.astype(np.float32) == some).all() and (some % 0.125).any()
+        return np.minimum(edges, edges.astype(np.float32)) if rounded else edges
+
+
 def snapped(times: Any, edges: Floats, within: float | None = None) -> Floats:
     """`times`, with each that is within rounding error of one of the rising `edges` put on it."""
     times = np.asarray(times, dtype=float)

@@ -313,7 +313,7 @@ class Events(Frozen, Saveable):
         for bound in (self.start, self.end):
             if abs(cut - bound) <= within:
                 return bound
-        first = np.searchsorted(self.times, cut - within)
+        first = np.searchsorted(self.times, edges.as_stored(cut, self.times) - within)
         return min(cut, float(self.times[first])) if first < len(self) else cut
 
     def _warn_of_years(self, *cuts: Any) -> None:

@@ -14,6 +14,7 @@ import pytest
 
 import hawkes_lab as hl
 from hawkes_lab.data.reading import limits
+from hawkes_lab.data.reading.formats import columnar
 
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 
@@ -82,3 +83,15 @@ def test_cells_that_are_read_one_by_one_are_limited(name, monkeypatch):
     monkeypatch.setattr(limits, "SINGLE_CELLS", 4)
     with pytest.raises(hl.InputError, match=r"cells .* over the limit of 4"):
         hl.read_events(INPUTS / name, time=0)
+
+
+@pytest.mark.parametrize("codec", ["lz4", "zstd"])
+def test_one_huge_feather_batch_is_refused_before_it_is_unpacked(codec, monkeypatch):
+    table, sink = pa.table({"time": np.zeros(10**6)}), io.BytesIO()
+    options = pa.ipc.IpcWriteOptions(compression=codec)
+    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    monkeypatch.setattr(columnar, "_SMALL_BYTES", 2**20)
+    monkeypatch.delattr(pa.ipc, "open_file")
+    with pytest.raises(hl.InputError, match="expands to over"):
+        hl.read_events(io.BytesIO(sink.getvalue()))

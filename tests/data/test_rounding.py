@@ -71,3 +71,10 @@ def test_the_step_of_a_column_is_that_of_nearly_all_its_rows(step, odd, kind):
     rounded = np.r_[exact[:odd].round(3), step * np.round(exact[odd:] / step)]
     assert step_of(rounded.astype(kind).astype(float)) == pytest.approx(step, rel=1e-5)
     assert step_of(exact.astype(kind).astype(float)) == 0
+
+
+def test_times_kept_in_single_precision_fall_on_their_edges():
+    events = hl.Events((np.arange(300) / 100).astype(np.float32), start=0, end=3)
+    assert (hl.Counts.from_events(events, np.linspace(0, 3, 301)).counts == 1).all()
+    assert len(events.window(0.7, 0.9)) == 20
+    assert events.window(0.7, 0.9).times[0] == np.float32(0.7)

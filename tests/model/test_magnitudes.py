@@ -39,7 +39,20 @@ def test_a_few_finer_magnitudes_leave_the_step_and_the_b_value_alone(odd, precis
 
 
 @pytest.mark.parametrize(
-    "odd", [[99.9], [9.99], [-9.9], [-999.0], [999.0] * 3, [0.0] * 40, [0.0], [-1.0], [55.0]]
+    "odd",
+    [
+        [99.9],
+        [9.99],
+        [-9.9],
+        [-999.0],
+        [999.0] * 3,
+        [0.0] * 40,
+        [0.0],
+        [-1.0],
+        [55.0],
+        [10.0],
+        [9.0] * 8,
+    ],
 )
 def test_a_placeholder_among_the_magnitudes_is_named(odd):
     with pytest.warns(hl.HawkesWarning) as caught:

@@ -24,6 +24,9 @@ def require_aligned(table: Table, last: int, events: np.ndarray) -> None:
             (_kinds(table, index)[events] == _WORD).mean() > 0.9 for index in (last, last + 1)
         )
         unsure &= not (leads_text or (last == 0 and table.padded))
+        # A stray delimiter would have cut a decimal number short, or pushed a label into its place.
+        labelled = (_kinds(table, max(last - 1, 0)) == _WORD) & (_kinds(table, last) == _FRACTION)
+        unsure &= ~(labelled & labelled[even].all() & (lengths > width))
     long, short = lengths > width, lengths < width
     for rows, word in ((unsure & long, "more"), (unsure & short & table.padded, "fewer")):
         if rows.any():

@@ -70,8 +70,10 @@ class Table:
         lengths = None if self.lengths is None else self.lengths[keep]
         return replace(self, load=load, places=self.places[keep], lengths=lengths)
 
-    def head(self, most: int) -> Self:
-        return replace(self, load=lambda index: self.load(index)[:most], places=self.places[:most])
+    def thinned(self, most: int) -> Self:
+        """Up to `most` rows from all over the table."""
+        rows = np.arange(0, len(self), 1 + len(self) // most)
+        return replace(self, load=lambda i: self.load(i).take(rows), places=self.places[rows])
 
     def text(self, index: int, most: int | None = None) -> Text:
         column = self.load(index)[:most]

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 _NINES = re.compile(r"-9|-?9\.9+|-?99+(\.9+)?")  # 9 itself is a magnitude
 _FEWEST_VALUES = 8
 _ENDS = 5  # distinct values at either end that may be codes
-# Gaps, in interquartile ranges. With b = 1 these are 5.7 and 1.4 magnitudes.
-_FAR_ABOVE, _FAR_BELOW = 12.0, 3.0
+# Gaps, in interquartile ranges. With b = 1 these are 5.7, 2.4 and 1.4 magnitudes.
+_FAR_ABOVE, _APART, _FAR_BELOW = 12.0, 5.0, 3.0
 _THIN_TAIL = 2.5  # from the median to the ninth decile; it is 1.5 for any b
 _PILE = 5.0  # times as common as its neighbours
 
@@ -45,7 +45,10 @@ def placeholders(marks: Floats, is_magnitude: bool) -> dict[float, int]:
     suspect = is_code & ((values < least - spread) | (values > most + spread))
     if is_magnitude and tail - middle < _THIN_TAIL * spread:
         gaps = np.diff(values) / spread
-        suspect[1:] |= np.logical_or.accumulate((gaps > _FAR_ABOVE) & (values[1:] > middle))
+        # A main shock stands apart too, but it is alone, and none has reached 10.
+        unlikely = (counts[1:] > 2) | (values[1:] >= 10)
+        far_above = (gaps > np.where(unlikely, _APART, _FAR_ABOVE)) & (values[1:] > middle)
+        suspect[1:] |= np.logical_or.accumulate(far_above)
         far_below = (gaps > _FAR_BELOW) & (values[:-1] < middle)
         suspect[:-1] |= np.logical_or.accumulate(far_below[::-1])[::-1]
         suspect |= _piled_zeros(values, counts)

@@ -17,6 +17,7 @@ from hawkes_lab.data.reading.table import Table
 from hawkes_lab.errors import InputError
 
 _SMALL_BYTES = 8 * limits.SMALL_BYTES  # these formats pack a regular column very tightly
+_LZ4, _ZSTD = 0x184D2204, 0xFD2FB528
 _NANOSECOND_REACH = 2**63 // 1000  # in microseconds
 
 
@@ -39,11 +40,20 @@ def read_columnar(data: bytes, title: str) -> Table:
 
 
 def _read_feather(data: bytes, title: str) -> Table:
+    limits.require_size(_unpacked_size(data), len(data), title, _SMALL_BYTES)
     file = pa.ipc.open_file(pa.BufferReader(data))
     batches = (file.get_batch(index) for index in range(file.num_record_batches))
     return frames.from_arrow(
         pa.Table.from_batches(map(_size_check(data, title), batches), file.schema)
     )
+
+
+def _unpacked_size(data: bytes) -> int:
+    """In Feather, each compressed buffer starts with its full size, and then its codec's mark."""
+    words = np.frombuffer(data, "<i8", len(data) // 8)
+    marks = words.view("<u4")[2::2]
+    sizes = words[:-1][(marks == _LZ4) | (marks == _ZSTD)]
+    return int(sizes[(sizes > 0) & (sizes < 2**38)].sum())  # others are data that look like a mark
 
 
 def _read_parquet(data: bytes, title: str) -> Table:

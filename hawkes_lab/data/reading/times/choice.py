@@ -52,6 +52,11 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
     if len(best) != 1:
         candidates = [whole[0] for whole in best] or list(range(len(table.names)))
         raise cannot_tell(table, candidates, ", or list a date and a time of day" * bool(best))
+    first = best[0][0]
+    if part_named(table.names[first]) == "hour" and len(kinds.sample_numbers(table, first)):
+        parts = sorted(index for found in parts_in(table, free).values() for index in found)
+        if len(parts) > 1:  # the hour of a date whose year has no known name
+            raise cannot_tell(table, parts, ", or list all its parts from the year down")
     chosen = against_rivals(table, best[0], [w for w in wholes if w != best[0]], options)
     start = calendar if chosen[0] in calendar else chosen[:1]
     if unplaced := rest_of(table, start, free)[1]:
@@ -77,7 +82,7 @@ def _may_be_time(table: Table, index: int) -> bool:
     if kinds.holds_timestamps(table, index) or kinds.holds_clock_times(table, index):
         return True
     if kinds.holds_date_digits(table, index):
-        return bool(parts_in(table, (index, index + 1)))
+        return "date" in name_key(table.names[index]) or bool(parts_in(table, (index, index + 1)))
     if not (words := words_of(table.names[index])) or not words <= HARMLESS_WORDS:
         return False
     values = kinds.sample_numbers(table, index)
@@ -97,5 +102,5 @@ def _is_doubtful(table: Table, chosen: list[int]) -> bool:
     return (
         len(chosen) == 2
         and not half_of_day(table, chosen[0], chosen)
-        and part_named(last) in (None, "hour")
+        and part_named(last) not in ("hhmm", "hhmmss", "doy")
     )

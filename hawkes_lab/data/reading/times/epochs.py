@@ -76,6 +76,10 @@ def guess(values: np.ndarray, table: Table, index: int, options: Options) -> str
     if not len(values) or (isinstance(options.start, int | float) and options.start == 0):
         return None
     name = str(table.names[index])
+    dated = bool(re.search("(?i)date|datum|epoch|unix|^properties", name))
+    fine = unit_named(options.unit or "s") in ("ms", "us", "ns")
+    if fine and not dated and values.min() < 0 and values.max() < 1e3 * _SECONDS_IN_1980:
+        return None  # ticks before and after a stimulus
     if epoch := _evident(values, name):
         first = to_stamps(
             pa.array(values[:_SAMPLE] if epoch == DIGITS else [values.min()]),
@@ -99,16 +103,17 @@ def guess(values: np.ndarray, table: Table, index: int, options: Options) -> str
             f"otherwise pass epoch={unit!r} for dates, or epoch=False."
         )
         return None
-    dated = bool(re.search("(?i)date|datum|epoch|unix|^properties", name))
     coarse = unit_named(options.unit or "s") in ("min", "hour", "day", "week", "year")
     late = not starts_near_zero(values.min(), values.max(), len(values))
     distant = reach >= 1e7 and (
         dated or coarse or values.min() < -1e7 or (late and unix_unit(np.array([reach])))
     )
-    if distant or (dated and 10_000 <= middle < _SPREADSHEET_2100):
+    most = np.inf if re.search("(?i)date|datum", name) else _SPREADSHEET_2100
+    if distant or (dated and 10_000 <= middle < most):
         warn(
             f"the numbers in {table.describe(index)} may be dates, but were kept as they are. Say "
-            "what they count with epoch='s', 'ms', 'us', 'ns' or 'excel', or pass epoch=False."
+            "what they count with epoch='s', 'ms', 'us', 'ns' or 'excel', or how they are written "
+            "with time_format=, or pass epoch=False."
         )
     return None
 

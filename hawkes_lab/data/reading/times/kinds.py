@@ -11,6 +11,7 @@ from hawkes_lab.data.timestamps import BLANK, CLOCK, as_text, looks_like_timesta
 
 _SAMPLE_ROWS = 50
 _CLOCK_CELL = re.compile(rf"(?i)(\d+ days?,? |\d*){CLOCK}(\.\d+)?\s*(z|utc|[+-][\d:]+)?")
+_MIDNIGHT = re.compile(r"(?i)[ T](0?0:00(:00.*)?|12:00(:00)? ?am)$")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d{1,5})?")
 _DATE_DIGITS = re.compile(r"[012]\d{3}(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0+)?")
 
@@ -67,7 +68,7 @@ def holds_date_digits(table: Table, index: int) -> bool:
 def holds_dates_only(table: Table, index: int) -> bool:
     if not holds_timestamps(table, index):
         return holds_date_digits(table, index)
-    cells = (re.sub("[ T]0?0:00(:00.*)?$", "", cell) for cell in sample(table, index))
+    cells = (_MIDNIGHT.sub("", cell) for cell in sample(table, index))
     return not any(re.search(r":|^\d{8}[T _-]?\d", cell) for cell in cells)
 
 

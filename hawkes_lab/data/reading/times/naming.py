@@ -7,7 +7,7 @@ from hawkes_lab.data.reading.header import is_time_name
 from hawkes_lab.data.reading.table import Table, name_key, without_unit
 
 PART_NAMES = {
-    "year": "year yr yyyy yyy yy y jahr anno ano año annee année 年",
+    "year": "year yr yyyy yyy yy y jahr anno ano año anio annee année 年",
     "month": "month mon mo mth monat mese mes mois 月",
     "day": "day dy dd da d dom tag giorno dia día jour 日",
     "doy": "doy dayofyear jday julday julianday yday",
@@ -22,7 +22,10 @@ PART_NAMES = {
 }
 _PARTS = {name: part for part, names in PART_NAMES.items() for name in names.split()}
 _MONTH_OR_MINUTE = ("mm", "mn", "m")
-_QUALIFIER = r"^(origin|event|ot|utc|gmt|local|i(?=year|month|day))|(utc|gmt|local)$"
+_QUALIFIER = (
+    r"^(origin|event|ot|utc|gmt|local|i(?=year|month|day)|t[sv](?=[mun]?sec))"
+    r"|(utc|gmt|local|ofday|(since|after|from|past)midnight)$"
+)
 TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "date", "ts"}
 # Words that leave "time" meaning when the event was, unlike "reaction" or "waiting".
 HARMLESS_WORDS = {

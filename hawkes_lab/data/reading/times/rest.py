@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.data.reading.header import is_time_name
 from hawkes_lab.data.reading.table import Table, is_list
 from hawkes_lab.data.reading.times import epochs, kinds
@@ -18,15 +19,27 @@ _MEASUREMENT = re.compile(r"(?i)lat|lon|dep|mag")
 def parts_in(table: Table, among: Any) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for index in (index for index in among if index < len(table.names)):
-        name, after = table.names[index], part_named(table.names[index - 1]) if index else ""
-        # One letter is a part only beside another: "M" is more often a magnitude.
-        beside = [table.names[i] for i in (index - 1, index + 1) if 0 <= i < len(table.names)]
-        letter = len(str(name)) == 1 and str(name).isascii()
-        if (part := part_named(name, after or "")) and not (
-            letter and not any(map(part_named, beside))
-        ):
+        name, part = str(table.names[index]), _part_at(table, index)
+        # One letter is a part only beside the next or the last: "M" is more often a magnitude.
+        before, after = _part_at(table, index - 1), _part_at(table, index + 1)
+        in_turn = (before and FOLLOWING.get(before) == part) or FOLLOWING.get(part) == after
+        if part and (len(name) > 1 or not name.isascii() or in_turn):
             found.setdefault(part, []).append(index)
     return found
+
+
+def _part_at(table: Table, index: int) -> str:
+    if not 0 <= index < len(table.names):
+        return ""
+    name, after = table.names[index], part_named(table.names[index - 1]) if index else ""
+    part = part_named(name, after or "") or ""
+    if (
+        part not in ("", "s")
+        and len(str(name)) == 1
+        and (kinds.sample_numbers(table, index) % 1).any()
+    ):
+        return ""
+    return part
 
 
 def calendar_of(table: Table) -> list[int]:
@@ -48,7 +61,9 @@ def rest_of(table: Table, start: list[int], free: list[int]) -> tuple[list[int],
     found, beside = parts_in(table, free), max(start) + 1
     timely = [i for i in free if is_time_of_day_name(table.names[i], table.names[start[0]])]
     hours = [index for index in free if kinds.holds_clock_times(table, index)]
-    hours = hours or [i for part in ("hour", "hhmm", "hhmmss") for i in found.get(part, [])]
+    hours = hours or [
+        i for part in found for i in found[part] if _tells_time_of_day(table, i, part)
+    ]
     hours = hours or [i for i in timely if clock_digits(table, i)]
     hours = [index for index in hours if is_time_name(table.names[index])] or hours
     if len(hours) > 1:
@@ -58,7 +73,8 @@ def rest_of(table: Table, start: list[int], free: list[int]) -> tuple[list[int],
         rest = rest + half_of_day(table, hours[0], free)
         last = "s" if any(cell.count(":") > 1 for cell in kinds.sample(table, hours[0])) else "min"
     elif hours:
-        last = clock_digits(table, hours[0]) or part_named(table.names[hours[0]]) or "hour"
+        last = _part_at(table, hours[0]) or "hour"
+        last = (clock_digits(table, hours[0]) or last) if last == "hour" else last
     while hours and (part := FOLLOWING.get(last)) in found:
         index = min(found[part], key=lambda index: abs(index - rest[-1]))
         if part.endswith("s") and part != "s" and not _is_fraction(table, index, rest[-1]):
@@ -72,6 +88,19 @@ def rest_of(table: Table, start: list[int], free: list[int]) -> tuple[list[int],
     if following in free and not unplaced and _looks_like(table, following, last, len(start) > 1):
         unplaced = [following]
     return rest, unplaced
+
+
+def _tells_time_of_day(table: Table, index: int, part: str) -> bool:
+    """An "HR" of 70 is no hour, and "seconds" that spread over a day count from midnight."""
+    values = kinds.sample_numbers(table, index)
+    if part == "hour":
+        return (
+            not len(values) or np.quantile(values, 0.25) <= 24 or bool(clock_digits(table, index))
+        )
+    if part in ("min", "s", "ms", "us", "ns") and len(values):
+        hours = values * (NANOSECONDS[part] / NANOSECONDS["hour"])
+        return bool(hours.min() >= 0 and np.median(hours) > 4 and hours.max() <= 24)
+    return part in ("hhmm", "hhmmss")
 
 
 def _may_be_in_a_day(table: Table, index: int, beside: int) -> bool:
@@ -137,7 +166,11 @@ def warn_if_cut_short(table: Table, chosen: list[int], free: list[int]) -> None:
     if len(chosen) == 1 and not rest and chosen[0] + 1 in free:
         # Beside a whole timestamp, "sec" or "ms" may as well be a duration, so it is not used.
         part, index = part_named(table.names[chosen[0] + 1]), chosen[0] + 1
-        if part in ("s", "ms", "us", "ns") and kinds.holds_timestamps(table, chosen[0]):
+        counts = kinds.sample_numbers(table, chosen[0])
+        in_seconds = len(counts) and epochs.unix_unit(counts) == "s"
+        if part in ("s", "ms", "us", "ns") and (
+            in_seconds or kinds.holds_timestamps(table, chosen[0])
+        ):
             stops_short = all(
                 re.search(r"^[^:]*:\d\d(:00)?$", c) for c in kinds.sample(table, chosen[0])
             )

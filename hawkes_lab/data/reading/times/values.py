@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,12 @@ from hawkes_lab.data.reading.numerals import as_floats, is_number, plain_numeral
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
 from hawkes_lab.data.reading.times import epochs, parts
-from hawkes_lab.data.reading.times.kinds import holds_clock_times, holds_timestamps
+from hawkes_lab.data.reading.times.kinds import (
+    holds_clock_times,
+    holds_date_digits,
+    holds_timestamps,
+    sample_numbers,
+)
 from hawkes_lab.data.timestamps import Text, cut, in_zone, join_text, matches
 from hawkes_lab.errors import InputError
 
@@ -32,7 +38,7 @@ class Times(NamedTuple):
 def read_times(table: Table, columns: list[int], options: Options) -> Times:
     if len(columns) > 1:
         if not options.time_format:
-            return _dated(parts.combined(table, columns, options))
+            return _dated(_combined(table, columns, options))
         text = join_text([parts.piece(table, index) for index in columns], " ")
         return _formatted(text, table, options)
     index = columns[0]
@@ -59,6 +65,21 @@ def read_times(table: Table, columns: list[int], options: Options) -> Times:
             text, dayfirst=options.dayfirst, zone=options.zone, locate=table.locate
         )
     )
+
+
+def _combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeIndex:
+    """The first column may count days or seconds from an epoch, for the others to add to."""
+    first, some = columns[0], sample_numbers(table, columns[0])
+    if not len(some) or np.median(some) < 10_000 or holds_date_digits(table, first):
+        return parts.combined(table, columns, options)
+    numerals = plain_numerals(table, first, options.decimal)
+    counted = _numeric(numerals, table, first, replace(options, timezone=None))
+    if not isinstance(stamps := counted.values, pd.DatetimeIndex):
+        return parts.combined(table, columns, options)
+    dates = timestamps.as_text(pa.array(stamps.tz_localize(None)))
+    dated = replace(table, load=lambda index: dates if index == first else table.load(index))
+    whole = parts.combined(dated, columns, replace(options, timezone=None))
+    return in_zone(whole if whole.tz else whole.tz_localize(stamps.tz), options.zone, table.locate)
 
 
 def _dated(stamps: pd.DatetimeIndex, epoch: str | None = None) -> Times:
