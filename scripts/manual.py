@@ -24,8 +24,9 @@ _SECTION = re.compile(r"^### (.+)\n\n((?:\|.*\n)+)", re.MULTILINE)
 _PAGE = re.compile(r"^\| \[(.+?)\]\(docs/(.+?\.md)\) \|", re.MULTILINE)
 _GROUP = re.compile(r"^\| \[(.+?)\]\((.+?)\) \| (`.+`) \|$", re.MULTILINE)
 _NAME = re.compile(r"`(\w+)`")
+_TYPE_LINE = re.compile(r"^([\w*, ]+ : )(.+)$", re.MULTILINE)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-_FUNCTION = re.compile(r"<mi>(log|ln)</mi>")  # which would otherwise touch its neighbours
+_FUNCTION = re.compile(r"<mi>(log|ln|cos)</mi>")  # which would otherwise touch its neighbours
 # What a user's own part defines or calls.
 _EXTENSION_POINTS = {
     "extend.Kernel": ["density", "cumulative"],
@@ -43,9 +44,20 @@ class _Indices(Extension):
 
 
 class Signatures(griffe.Extension):
-    """Leave out the `**` parameters that only serve to refuse a misspelt keyword."""
+    """Show parameters as a caller sees them."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        """Keep types as text. Griffe reads a list as a tuple, and a first choice as the default."""
+
+        def as_text(line: re.Match[str]) -> str:
+            kinds = re.sub(r"\{(.*)\}", r"one of \1", line[2])
+            return line[1] + re.sub(r", (?!optional|default)", ",\N{NO-BREAK SPACE}", kinds)
+
+        if obj.docstring:
+            obj.docstring.value = _TYPE_LINE.sub(as_text, obj.docstring.value)
 
     def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        """Leave out the `**` parameters that only serve to refuse a misspelt keyword."""
         for name in ("unknown", "unrecognised"):
             if name in func.parameters and func.parameters[name].kind.name == "var_keyword":
                 del func.parameters[name]
@@ -78,8 +90,9 @@ def _members(name: str) -> list[str]:
     pairs = (pinned.rpartition(".") for pinned in api.pinned())
     found = {member for owner, _, member in pairs if owner in owners}
     ours = (base for base in kind.__mro__ if base.__module__.startswith("hawkes_lab"))
-    for member in {member for base in ours for member in vars(base) if member[0] != "_"}:
-        if ">>>" in (getattr(getattr(kind, member), "__doc__", None) or ""):
+    for member in {member for base in ours for member in vars(base)}:
+        is_public = member == "__call__" or not member.startswith("_")
+        if is_public and ">>>" in (getattr(kind, member).__doc__ or ""):
             found.add(member)
     found.update(_EXTENSION_POINTS.get(name, ()))
     # The rest are plain attributes, which the class's own docstring lists.

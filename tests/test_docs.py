@@ -61,6 +61,11 @@ def test_the_reference_has_every_public_name_and_inherited_members(site):
     assert "Exponential.has_terms" not in entries  # inherited, but internal
 
 
+def test_the_reference_gives_a_choice_the_default_in_its_signature(site):
+    text = " ".join(re.sub(r"<.*?>", "", site["api-models.html"]).split())
+    assert re.search(r"\blink \(.*?default: (\S+)", text)[1] == "None"
+
+
 def test_the_site_loads_nothing_from_the_network(site):
     loading = r"""(?:\bsrc=|<link\b[^>]*\bhref=|url\(|@import\s+)["']?(?:https?:)?//[^\s"')]+"""
     assert not [found for text in site.values() for found in re.findall(loading, text)]
