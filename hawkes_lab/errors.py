@@ -15,11 +15,34 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used, and the message names the cause and the remedy.
+
+    It is a kind of `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     hl.Exponential(jump=1.0, branching=0.5)
+    ... except hl.InputError as error:
+    ...     print(error)
+    give jump or branching, not both: the one follows from the other.
+    """
 
 
 class HawkesWarning(UserWarning):
-    """Something was decided on the user's behalf, or a result is doubtful."""
+    """Something was decided on the user's behalf, or a result is doubtful.
+
+    It is a kind of `UserWarning`, so Python's filters can silence it or make it an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", hl.HawkesWarning)
+    ...     fit = hl.fit(hl.Events([1.0, 2.0, 4.0], start=0, end=5), method="mle")
+    >>> len(fit.warnings) > 0  # the fit keeps its doubts
+    True
+    """
 
 
 def warn(message: str) -> None:

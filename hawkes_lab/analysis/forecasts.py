@@ -55,10 +55,30 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Simulated futures, from the end of `history` over `horizon`.
+    """Simulated futures of a sequence of events.
 
-    A path that reaches `max_events` has `exploded`. It stays, with the counts that it had by then,
-    and whatever depends on how far it would have gone is reported as infinite.
+    `forecast` and `Fit.forecast` return one. A path that reaches `max_events` has exploded. It is
+    kept with the counts that it had by then, and whatever depends on how far it would have gone is
+    reported as infinite.
+
+    Attributes
+    ----------
+    history : Events
+        The events that were continued.
+    horizon : float
+        How far the futures run past their end, in their unit of time.
+    counts : ndarray of int
+        The number of events in each path, of shape (paths, types).
+    max_events : int
+        The number of events at which a path counts as exploded.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> forecast = hl.forecast(model, events, 10, paths=100, seed=1)
+    >>> print(forecast.counts.shape, forecast.exploded.any())
+    (100, 1) False
     """
 
     history: Events
@@ -70,15 +90,17 @@ class Forecast:
 
     @property
     def type_names(self) -> Sequence[Any]:
+        """The names of the types, in the order of the columns of `counts`."""
         return self.history.type_names
 
     @property
     def counts(self) -> Ints:
-        """Of shape (paths, types)."""
+        """The number of events in each path, of shape (paths, types)."""
         return self.outcomes.cumulative[:, -1]
 
     @property
     def exploded(self) -> Bools:
+        """Whether each path reached `max_events`, and was cut short."""
         return np.isfinite(self.outcomes.reached)
 
     @property
@@ -88,10 +110,31 @@ class Forecast:
 
     @property
     def times(self) -> Floats:
+        """The 41 evenly spaced times of `fan`, from the end of the history to the horizon."""
         return self.history.end + np.linspace(0.0, self.horizon, STEPS + 1)
 
     def fan(self, shares: Any, type: Any = None) -> Floats:
-        """Quantiles of the count up to each of `times`, for one type or for all together."""
+        """Compute quantiles of the count as the horizon passes.
+
+        Parameters
+        ----------
+        shares : float or array_like
+            The quantiles' probabilities, between 0 and 1.
+        type : str or int, default None
+            The name of the type to count. Left out, all types are counted together.
+
+        Returns
+        -------
+        ndarray
+            The count up to each of `times`, with a row for each share if several were given.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> hl.forecast(model, events, 10, paths=100, seed=1).fan([0.05, 0.5, 0.95]).shape
+        (3, 41)
+        """
         cumulative = self.outcomes.cumulative
         if type is not None:
             names = list(map(str, self.type_names))
@@ -100,7 +143,28 @@ class Forecast:
         return quantiles(np.where(unknown, np.inf, cumulative.sum(axis=2)), shares)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """By type, and for several also in all: the count, and the wait for the next event."""
+        """Tabulate the count and the wait for the next event.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each type and, if there are several, one for all. The columns are the count's
+            `mean`, `median`, `lower` and `upper`, the `chance_of_any` event, the `median_wait`, and
+            the number of paths that `exploded`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> table = hl.forecast(model, events, 50, paths=100, seed=1).summary()
+        >>> table["chance_of_any"].tolist()
+        [1.0]
+        """
         tail = (1 - interval_level(level)) / 2
         counts, waits, names = self.counts, self.outcomes.waits, list(self.type_names)
         if len(names) > 1:
@@ -120,9 +184,31 @@ class Forecast:
         return pd.DataFrame(columns, pd.Index(names, name="type"))
 
     def chance_above(self, mark: str, threshold: float) -> float:
-        """The chance of at least one event whose `mark` is `threshold` or more.
+        """Estimate the chance of at least one event with so large a mark.
 
-        A threshold under the cut-off of the model's magnitudes is refused.
+        Marks come from the model's law. With no law they are resampled from those observed, and so
+        never exceed the largest of them.
+
+        Parameters
+        ----------
+        mark : str
+            The name of a numeric mark, such as "mag".
+        threshold : float
+            The least value that counts. One under the cut-off of the model's magnitudes is refused.
+
+        Returns
+        -------
+        float
+            The share of the paths that have such an event.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(branching=0.5, decay=2.0)
+        >>> law = hl.GutenbergRichter(b=1, cutoff=3)
+        >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, marks=law)
+        >>> quakes = hl.simulate(model, end=100, seed=1)
+        >>> round(hl.forecast(model, quakes, 10, seed=1).chance_above("mag", 5.0), 1)
+        0.1
         """
         if not (largest := self.outcomes.largest):
             raise InputError("these events have no numeric marks. Read them with marks=.")
@@ -146,6 +232,7 @@ class Forecast:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Every reason to doubt this forecast."""
         if not self.exploded.any():
             return self.doubts
         return (
@@ -158,6 +245,7 @@ class Forecast:
 
     @property
     def verdict(self) -> str:
+        """The likely count and the wait for the next event, in plain words."""
         total = self.summary().iloc[-1]
         upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
         median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
@@ -338,7 +426,45 @@ def forecast(
     executor: Executor | None = None,
     **unknown: Any,
 ) -> Forecast:
-    """Continue `events` under a known model. `fit.forecast` adds the parameters' uncertainty."""
+    """Simulate what follows some events, under a known model.
+
+    To allow for the uncertainty of fitted parameters, use `Fit.forecast` instead.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers.
+    events : Events
+        The sequence to continue from the end of its window.
+    horizon : float, str or timedelta
+        How far ahead to look, as a number in the events' unit or a span such as "30D".
+    paths : int, default 1000
+        The number of futures to simulate.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    jumps : array_like, str or list, default None
+        The observed jumps, for a kernel in which they are random: a row for each event and a column
+        for each type, or the names of the marks that hold them.
+    max_events : int, default None
+        The number of events at which a path counts as exploded. Left out, it is 50 times the usual
+        count, and at least 20,000.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+
+    Returns
+    -------
+    Forecast
+        The simulated futures.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> hl.forecast(model, events, 10, paths=100, seed=1).counts.shape
+    (100, 1)
+    """
     reject_keywords(forecast, unknown)
     require_model(model)
     history = met_history(model, events, jumps)

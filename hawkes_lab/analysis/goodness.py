@@ -31,9 +31,27 @@ FEWEST_REPLICATES = 39  # with fewer, no two-sided p-value can reach LEVEL
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit:
-    """`tests` has a row for each test and type, and `verdict` and `advice` put it in words.
+    """Tests of a model against events, with a verdict and advice.
 
-    `adjusted_p` allows for the number of tests, and the verdict goes by that.
+    `check` and `Fit.check` return one. Print it to read the findings, or pass it to `show` for the
+    plots of its residuals.
+
+    Attributes
+    ----------
+    tests : DataFrame
+        The `statistic`, `p_value` and `adjusted_p`, indexed by test and type. `adjusted_p` allows
+        for the number of tests, and the verdict goes by it.
+    passed : bool
+        Whether no test found a misfit.
+    model : Hawkes
+        The model that was tested.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> list(hl.check(model, events).tests.columns)
+    ['statistic', 'p_value', 'adjusted_p']
     """
 
     model: Hawkes
@@ -65,6 +83,7 @@ class GoodnessOfFit:
 
     @property
     def failures(self) -> pd.DataFrame:
+        """The rows of `tests` whose `adjusted_p` is 0.05 or less."""
         return self.tests[self.tests.adjusted_p <= LEVEL]
 
     @cached_property
@@ -74,10 +93,12 @@ class GoodnessOfFit:
 
     @property
     def passed(self) -> bool:
+        """Whether no test fails, and the model gives every event an intensity above 0."""
         return self.failures.empty and not self._impossible
 
     @property
     def verdict(self) -> str:
+        """Whether the model fits, in plain words."""
         tests = counted(int(self.tests.p_value.count()), "test")
         if self._impossible:
             return f"The model does not fit: it gives no intensity to {self._impossible}."
@@ -184,11 +205,44 @@ def check(
     executor: Executor | None = None,
     **unknown: Any,
 ) -> GoodnessOfFit:
-    """Test a model that was not fitted to these events. For one that was, use `fit.check()`.
+    """Test a model against events that it was not fitted to.
 
-    Time is rescaled by the compensator, and each type is tested for being unit Poisson. `Counts`,
-    and random jumps that are not given as `jumps`, have no compensator: features of the data are
-    then set against those of `replicates` simulations.
+    Time is rescaled by the compensator, which turns each type of a true model into a Poisson
+    process of rate 1, and several tests look for departures from that. Counts and hidden jumps have
+    no compensator, so features of the data are then compared with those of simulations. For a model
+    that was fitted to these events, use `Fit.check`.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers.
+    events : Events, Counts or list
+        One sequence, or a list of independent ones.
+    jumps : array_like, str or list, default None
+        The observed jumps, for a kernel in which they are random: a row for each event and a column
+        for each type, or the names of the marks that hold them. Left out, random jumps are treated
+        as hidden.
+    replicates : int, default 199
+        The number of simulations, at least 39, where there is no compensator.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The tests, with a verdict and advice.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> poisson = hl.Hawkes(baseline=1.0, kernel=hl.Exponential(branching=0, decay=1.0))
+    >>> hl.check(poisson, events).passed
+    False
     """
     reject_keywords(check, unknown)
     require_model(model)

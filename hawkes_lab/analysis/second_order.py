@@ -47,10 +47,31 @@ def _require_few_terms(split: list[list[Floats]], each: int, what: str) -> None:
 
 
 def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
-    """The covariance density averaged over each bin of lags, of shape (len(edges) − 1, i, j).
+    """Estimate the covariance density from events, in bins of lags.
 
-    It estimates `covariance_density`: type i comes the lag after type j. Bins hold their upper
-    edge, so ties are left out.
+    It is the measured counterpart of `covariance_density`, and takes the events to be stationary. A
+    drifting rate shows as covariance at long lags.
+
+    Parameters
+    ----------
+    events : Events or list of Events
+        One sequence, or a list of independent ones.
+    edges : array_like
+        The rising edges of the bins, from 0 up to the window's length. A bin includes only its
+        upper edge, so ties are left out.
+
+    Returns
+    -------
+    ndarray
+        The mean density in each bin, of shape (len(edges) − 1, i, j), where type i comes the lag
+        after type j.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> hl.theory.empirical_covariance(events, [0, 0.5, 1, 2]).shape
+    (3, 1, 1)
     """
     split, lengths, rates = _split(events)
     limits.require_few_points(edges, 4 * len(rates) ** 2, "lags")
@@ -73,10 +94,33 @@ def empirical_covariance(events: Events | list[Events], edges: Any) -> Floats:
 
 
 def periodogram(events: Events | list[Events], omega: Any, *, smooth: int = 1) -> np.ndarray:
-    """Bartlett's periodogram at angular frequencies `omega`, shaped and scaled as `spectrum`.
+    """Estimate the spectrum from events, by Bartlett's periodogram.
 
-    Each value is the mean over `smooth` frequencies 2π / T apart, centred on the one asked for.
-    Its relative error is about 1 / √smooth.
+    It is the measured counterpart of `spectrum`, and takes the events to be stationary. A drifting
+    rate shows as power at low frequencies.
+
+    Parameters
+    ----------
+    events : Events or list of Events
+        One sequence, or a list of independent ones.
+    omega : float or array_like
+        The angular frequencies, in radians per unit of time.
+    smooth : int, default 1
+        The number of frequencies to average around each one. They are 2π / T apart, for a window of
+        length T. The relative error is about 1 / √smooth.
+
+    Returns
+    -------
+    ndarray
+        The estimate, of shape (len(omega), types, types). It is real for one type, and complex for
+        several.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> hl.theory.periodogram(events, [1.0, 10.0], smooth=100).shape
+    (2, 1, 1)
     """
     split, lengths, rates = _split(events)
     smooth = whole_number("smooth", smooth)

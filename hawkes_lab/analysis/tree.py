@@ -45,9 +45,39 @@ class Lineage:
 class BranchingTree(Frozen):
     """The likely parent of every event, under one model.
 
-    In `parents`, −1 is an immigrant and −2 a parent before the window. The most probable parents
-    make one readable picture, but they favour recent events and immigrants: for counts and
-    cascade sizes, average over `sample`.
+    An event is an immigrant or the child of an earlier event, with probabilities in proportion to
+    what the baseline and that event add to its intensity. The most probable parents make one
+    readable picture, but they favour recent events and immigrants. For counts and the sizes of
+    cascades, average over `sample`.
+
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers, and which has no link.
+    events : Events
+        One sequence.
+    jumps : array_like, str or list, default None
+        The observed jumps, for a kernel in which they are random: a row for each event and a column
+        for each type, or the names of the marks that hold them.
+
+    Attributes
+    ----------
+    parents : ndarray of int
+        Each event's likeliest parent: its index, −1 for an immigrant, or −2 for one before the
+        window.
+    parent_probability : ndarray
+        The probability of that parent.
+    immigrant_probability : ndarray
+        The probability that nothing triggered the event.
+    events : Events
+        The events that the indices refer to. Any under the model's cut-off are left out.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+    >>> tree.parents
+    array([-1,  0, -1])
     """
 
     model: Hawkes
@@ -78,7 +108,25 @@ class BranchingTree(Frozen):
         return Lineage(self.parents)
 
     def sample(self, seed: Seed = None) -> Ints:
-        """One draw of every event's parent, from its exact distribution under the model."""
+        """Draw every event's parent from its exact distribution under the model.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+
+        Returns
+        -------
+        ndarray of int
+            One parent for each event, coded as in `parents`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+        >>> tree.sample(seed=1).shape
+        (3,)
+        """
         return self._ancestry.draw(stream(root_seed(seed)))
 
     def _drawn(self, seed: Seed) -> "BranchingTree":
@@ -95,17 +143,74 @@ class BranchingTree(Frozen):
         return int(event)
 
     def likeliest_parents(self, event: int, most: int = 5) -> pd.Series:
-        """The probabilities of one event's likeliest parents, indexed as in `parents`."""
+        """List the likeliest parents of one event.
+
+        Parameters
+        ----------
+        event : int
+            The event's index, from 0.
+        most : int, default 5
+            The greatest number of parents to list.
+
+        Returns
+        -------
+        Series
+            The probabilities, indexed by parents that are coded as in `parents`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+        >>> tree.likeliest_parents(1).round(2).to_dict()
+        {0: 0.62, -1: 0.38}
+        """
         event, most = self._checked(event), whole_number("most", most)
         parents, probabilities = self._ancestry.probabilities(event, most)
         return pd.Series(probabilities, pd.Index(parents, name="parent"), name="probability")
 
     def family(self, event: int) -> Ints:
-        """The indices of an event, its ancestors and its descendants."""
+        """Find an event's ancestors and descendants.
+
+        Parameters
+        ----------
+        event : int
+            The event's index, from 0.
+
+        Returns
+        -------
+        ndarray of int
+            Their indices and its own, in time order.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+        >>> tree.family(1)
+        array([0, 1])
+        """
         return self.lineage.family(self._checked(event))
 
     def to_frame(self, events: Any = None) -> pd.DataFrame:
-        """One row for each of `events` (all by default), with its parent and its cascade's root."""
+        """Make a table of the events, with their places in the tree.
+
+        Parameters
+        ----------
+        events : int or array_like of int, default None
+            The indices of the events to list. Left out, all are listed.
+
+        Returns
+        -------
+        DataFrame
+            The events' own columns, and `parent`, `parent_probability`, `immigrant_probability`,
+            `generation` and `cascade`, which is the index of the cascade's first event.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+        >>> tree.to_frame()["generation"].tolist()
+        [0, 1, 0]
+        """
         rows = np.arange(len(self))
         if events is not None:
             rows = np.array([self._checked(event) for event in np.ravel(events)], dtype=int)
@@ -121,7 +226,28 @@ class BranchingTree(Frozen):
         return frame.set_axis(pd.Index(rows, name="event"))
 
     def cascades(self, most: int = 10) -> pd.DataFrame:
-        """The largest cascades, indexed by their first event."""
+        """List the largest cascades.
+
+        A cascade is an event with no parent in the window, together with all its descendants.
+
+        Parameters
+        ----------
+        most : int, default 10
+            The greatest number of cascades to list.
+
+        Returns
+        -------
+        DataFrame
+            The `size`, `generations` and `duration` of each, largest first. It is indexed by the
+            cascade's first event, and has that event's columns too.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.Events([1.0, 1.1, 5.0], start=0, end=6))
+        >>> tree.cascades()["size"].tolist()
+        [2, 1]
+        """
         roots, times, most = self.lineage.roots, self.events.times, whole_number("most", most)
         sizes = np.bincount(roots, minlength=len(self))
         reaching = np.cumsum(np.bincount(sizes)[::-1])[::-1]  # how many are of each size or more

@@ -361,7 +361,19 @@ class Events(Frozen, Saveable):
         return self._plain()._take(kept)._replace(history=history)
 
     def with_history(self) -> "Events":
-        """The history and the window together, as one window."""
+        """Join the history and the window into one window.
+
+        Returns
+        -------
+        Events
+            All the events, with no separate history.
+
+        Examples
+        --------
+        >>> later = hl.Events([1.0, 2.0, 4.0], start=0, end=5).window(3, 5)
+        >>> len(later), len(later.with_history())
+        (1, 3)
+        """
         fields = {name: getattr(self, name) for name in Events._field_names}
         if (before := self.history) is not None:
             fields.update(

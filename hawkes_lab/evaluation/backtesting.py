@@ -33,7 +33,33 @@ _MOST_FORECASTS = 10_000
 
 
 class Backtest(Report):
-    """One row per forecast and type."""
+    """A table of forecasts beside what happened, with a row for each forecast and type.
+
+    `Fit.backtest` returns this DataFrame. `observed` is the count from `start` to `end`, and
+    `median`, `lower` and `upper` are its forecast. `covered` says whether the interval held it, and
+    `expected_coverage` is the share of the paths in that interval. `quantile` is where the count
+    fell among the paths, and `exploded` counts those that were cut short. `crps` and `poisson_crps`
+    are the continuous ranked probability scores of the forecast and of a Poisson one, for which
+    lower is better.
+
+    Attributes
+    ----------
+    coverage : float
+        The share of the intervals that held the observed count.
+    skill : float
+        1 for perfect forecasts, and 0 for ones that are no better than Poisson's.
+    verdict : str
+        How far to trust the forecasts, in plain words.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> fit = hl.fit(events.window(None, 1800), method="mle")
+    >>> test = fit.backtest(events.window(1800, None), 100, paths=50, seed=1)
+    >>> test["start"].tolist()
+    [1800.0, 1900.0]
+    """
 
     @property
     def coverage(self) -> float:

@@ -25,7 +25,28 @@ _ROUNDING = 1e-7  # of a gain per event, such as a Poisson fit's over itself
 
 
 class Comparison(Report):
-    """One row per fit, best first."""
+    """A table that ranks fits, with the best one first.
+
+    `compare` returns this DataFrame. Its columns are `parameters`, `log_likelihood`, `aic`, `bic`,
+    `delta_aic`, `delta_bic` and `gain_per_event`, which is the log-likelihood gained over a Poisson
+    process at the fitted events' rate. Held-out events add `held_out` and `delta_held_out`, and the
+    gain is then theirs. A column that ends in `_se` is a standard error, and one that starts with
+    `delta_` is the distance behind the best.
+
+    Attributes
+    ----------
+    verdict : str
+        Which fit is best and whether its lead is clear, in plain words.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> fit = hl.fit(events, method="mle")
+    >>> table = hl.compare({"Hawkes": fit, "Poisson": hl.fit(events, branching=0, method="mle")})
+    >>> table["parameters"].to_dict()
+    {'Hawkes': 3, 'Poisson': 1}
+    """
 
 
 def poisson_like(fit: Fitted) -> Hawkes:
@@ -36,10 +57,35 @@ def poisson_like(fit: Fitted) -> Hawkes:
 
 
 def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any) -> Comparison:
-    """Rank fits to the same events, by AIC or else by the likelihood of `held_out`.
+    """Rank fits to the same events.
 
-    `held_out` is later events, such as `events.window(cut, None)`, scored given all earlier ones.
-    `gain_per_event` is the log-likelihood gained over a Poisson process at the fitted events' rate.
+    They are ranked by AIC, or by the log-likelihood of held-out events if those are given. Fits to
+    counts or to hidden jumps have no likelihood, and are refused.
+
+    Parameters
+    ----------
+    fits : dict of Fit
+        The fits, by name. All must have the same events, window and unit of time.
+    held_out : Events or list of Events, default None
+        Events that no fit has seen, such as `events.window(cut, None)`. They are scored given all
+        the earlier ones.
+
+    Returns
+    -------
+    Comparison
+        A table with the best fit first, and a `verdict`.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> early, late = events.window(None, 1500), events.window(1500, None)
+    >>> fits = {
+    ...     "Poisson": hl.fit(early, branching=0, method="mle"),
+    ...     "Hawkes": hl.fit(early, method="mle"),
+    ... }
+    >>> list(hl.compare(fits, held_out=late).index)
+    ['Hawkes', 'Poisson']
     """
     reject_keywords(compare, unknown)
     _require_comparable(fits)

@@ -33,7 +33,25 @@ _BOUNDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 class RollingFit(Report):
-    """One row per window, indexed by its middle."""
+    """A table of estimates over time, with a row for each window.
+
+    `rolling_fit` returns this DataFrame, indexed by the windows' middles. It has each window's
+    `start`, `end` and number of `events`. Each parameter has a column, and two more that end in
+    `_lower` and `_upper`. `spectral_radius` is the branching ratio, and `doubts` holds the warnings
+    of that window's fit. A window with under five events has no estimates.
+
+    Attributes
+    ----------
+    verdict : str
+        The range of the branching ratio and the number of doubtful windows, in plain words.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> hl.rolling_fit(events, width=1000).index.tolist()
+    [500.0, 1500.0]
+    """
 
 
 def rolling_fit(
@@ -63,14 +81,53 @@ def rolling_fit(
     executor: Any = None,
     **unrecognised: Any,
 ) -> RollingFit:
-    """Fit windows of `width` that start `step` apart (by default, side by side).
+    """Fit a model in moving windows, to see how its parameters change.
 
-    Each window keeps earlier events as history. Each parameter has a column, and two more ending
-    in `_lower` and `_upper`. `spectral_radius` is the branching ratio, and `doubts` is what that
-    window's fit would warn of. Sequences are pooled on their common clock.
+    Each window keeps the earlier events as its history. A rate that drifts within a window raises
+    that window's branching ratio.
 
-    With `warm`, maximum likelihood climbs from the window before, and searches globally only in
-    every eighth window and where the climb ends somewhere doubtful.
+    Parameters
+    ----------
+    events : Events or list of Events
+        One sequence, or several that share a clock and are pooled in each window.
+    width : float, str or timedelta
+        The length of a window, as a number in the events' unit or a span such as "30D".
+    step : float, str or timedelta, default None
+        The time from one window's start to the next. Left out, it is `width`.
+    method : str, default "mle"
+        The estimator, as in `fit`.
+    level : float, default 0.95
+        The probability of the intervals, between 0 and 1.
+    warm : bool, default True
+        Whether maximum likelihood starts from the estimate of the window before. It then searches
+        globally only in every eighth window, and where the result is doubtful.
+    model : Hawkes, default None
+        The model to fit, with priors or None in place of what is to be estimated.
+    baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
+        The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
+    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+        Its further parts, as in `fit`.
+    mask : array_like of bool or DataFrame, default None
+        The edges that are allowed, as [target, source].
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the work in place of `threads`, with the same result.
+
+    Returns
+    -------
+    RollingFit
+        A table with a row for each window.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, end=2000, seed=1)
+    >>> table = hl.rolling_fit(events, width=1000, step=500)
+    >>> table["start"].tolist()
+    [0.0, 500.0, 1000.0]
     """
     keywords = model_keywords(locals())
     reject_keywords(rolling_fit, unrecognised)

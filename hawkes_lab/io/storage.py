@@ -88,7 +88,33 @@ def _require_our_format(attrs: dict[str, str], name: str) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read back a fit, a model or events that `.save` wrote."""
+    """Read back a fit, a model, events or counts that `save` wrote.
+
+    No code from the file is run. A file that holds one of your own parts needs its class to have
+    been passed to `extend.register` first.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. To read a table of events, use `read_events` instead.
+
+    Returns
+    -------
+    Fit, Hawkes, Events or Counts
+        What was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, from another program or from a newer release.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> model.save("model.nc")
+    >>> hl.load("model.nc") == model
+    True
+    """
     source, name = _as_path(path), repr(str(path))
     if not os.path.isfile(source):
         raise InputError(f"there is no file {name} (looked in {source.absolute().parent}).")

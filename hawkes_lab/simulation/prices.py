@@ -23,10 +23,29 @@ _PRICE_STREAM = 2**31  # apart from the streams of `simulate`, should both get o
 
 
 class Heston(Frozen):
-    """Variance that follows dV = reversion · (mean − V) dt + volatility · √V dW, from `start`.
+    """Heston's random variance, for the `volatility` of `simulate_prices`.
 
-    Each is a number or one per asset, and `start` defaults to `mean`. This W is independent of
-    the prices' own.
+    The variance follows dV = reversion · (mean − V) dt + volatility · √V dW, and this W is
+    independent of the prices' own noise. Each parameter is above 0, and is one number or one for
+    each asset.
+
+    Parameters
+    ----------
+    mean : float or array_like
+        The long-run mean of the variance, per unit of time.
+    reversion : float or array_like
+        The rate at which the variance returns to `mean`.
+    volatility : float or array_like
+        The strength of the noise in the variance.
+    start : float or array_like, default None
+        The first variance. Left out, it is `mean`.
+
+    Examples
+    --------
+    >>> heston = hl.Heston(mean=0.04, reversion=3, volatility=0.4)
+    >>> prices = hl.simulate_prices(hl.Events([0.5], start=0, end=1), volatility=heston, seed=1)
+    >>> prices.variance[0]
+    array([0.04])
     """
 
     mean: Any
@@ -51,7 +70,27 @@ class Heston(Frozen):
 
 
 class Prices(Frozen):
-    """Prices on a grid of `times`, one column per type of `events`, which are the jumps."""
+    """The prices that `simulate_prices` returns, with a column for each asset.
+
+    Attributes
+    ----------
+    times : ndarray
+        The grid of times, which has one more entry than there are steps.
+    prices : ndarray
+        The prices, of shape (times, assets).
+    variance : ndarray
+        The variance of the diffusion per unit of time, in the same shape.
+    events : Events
+        The jumps. Each type is an asset.
+    jump_sizes : ndarray
+        The change in the log price at each event.
+
+    Examples
+    --------
+    >>> jumps = hl.Events([0.5], start=0, end=1)
+    >>> hl.simulate_prices(jumps, volatility=0.2, steps=10, seed=1).log_returns.shape
+    (10, 1)
+    """
 
     times: Floats
     prices: Floats
@@ -61,10 +100,23 @@ class Prices(Frozen):
 
     @property
     def log_returns(self) -> Floats:
-        """From each time to the next."""
+        """The change in each log price from one time to the next, of shape (steps, assets)."""
         return np.diff(np.log(self.prices), axis=0)
 
     def to_frame(self) -> pd.DataFrame:
+        """Make a table of the prices.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, and a column for each asset.
+
+        Examples
+        --------
+        >>> jumps = hl.Events([0.3, 0.6], ["oil", "tin"], start=0, end=1)
+        >>> list(hl.simulate_prices(jumps, volatility=0.2, seed=1).to_frame().columns)
+        ['oil', 'tin']
+        """
         index = pd.Index(self.times, name="time")
         return pd.DataFrame(self.prices, index, list(self.events.type_names))
 
@@ -84,11 +136,42 @@ def simulate_prices(
     seed: Seed = None,
     **unknown: Any,
 ) -> Prices:
-    """Prices that diffuse, and jump at `events`, such as a path from `simulate`.
+    """Simulate prices that diffuse, and jump at given events.
 
-    `volatility` (per root unit of time), `drift` (of the log price), `jump_size` (of the log
-    price: a number or a distribution) and the first `price` are one value or one per asset.
-    `volatility` may also be a `Heston`. `correlation` is one number or a matrix.
+    Each type of event is an asset, whose log price follows dX = drift dt + √V dW + Z dN, where N
+    counts its events. With events from `simulate`, this is the Hawkes jump-diffusion. `volatility`,
+    `drift`, `jump_size` and `price` are one value, or one for each asset.
+
+    Parameters
+    ----------
+    events : Events
+        The times of the jumps. The prices cover their window.
+    volatility : float, array_like or Heston
+        √V, per root unit of the events' time, or a random variance.
+    drift : float or array_like, default 0.0
+        The drift of the log price, per unit of time.
+    correlation : float or array_like, default 0.0
+        The correlation of the assets' W, as one number or a matrix.
+    jump_size : float, distribution or list, default Normal(-0.02, 0.02)
+        Z, the change in the log price at an event.
+    price : float or array_like, default 100.0
+        The first price.
+    steps : int, default 2000
+        The number of equal steps in the grid of times.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+
+    Returns
+    -------
+    Prices
+        The prices on the grid, with the variance and the jumps behind them.
+
+    Examples
+    --------
+    >>> crash = hl.Events([0.7], start=0, end=1)
+    >>> prices = hl.simulate_prices(crash, volatility=0, jump_size=np.log(0.9), steps=2, seed=1)
+    >>> prices.prices[:, 0].round(1)
+    array([100., 100.,  90.])
     """
     reject_keywords(simulate_prices, unknown)
     if not isinstance(events, Events):

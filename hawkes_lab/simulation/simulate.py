@@ -37,9 +37,21 @@ Method = Callable[[Recipe, int, Streams, Flag], Batch]
 
 
 @overload
-def simulate(model: Hawkes, *, paths: None = None, **options: Any) -> SimulatedEvents: ...
+def simulate(
+    model: Hawkes, *, end: Any = None, count: int | None = None, start: Any = None,
+    seed: Seed = None, method: str = "auto", stationary: bool = False, tilt: Any = None,
+    paths: None = None, history: Events | None = None, jumps: Any = None,
+    max_events: int = MAX_EVENTS, executor: Executor | None = None, keep_rejected: bool = False,
+    threads: int | None = None,
+) -> SimulatedEvents: ...  # fmt: skip
 @overload
-def simulate(model: Hawkes, *, paths: int, **options: Any) -> list[SimulatedEvents]: ...
+def simulate(
+    model: Hawkes, *, end: Any = None, count: int | None = None, start: Any = None,
+    seed: Seed = None, method: str = "auto", stationary: bool = False, tilt: Any = None,
+    paths: int, history: Events | None = None, jumps: Any = None,
+    max_events: int = MAX_EVENTS, executor: Executor | None = None, keep_rejected: bool = False,
+    threads: int | None = None,
+) -> list[SimulatedEvents]: ...  # fmt: skip
 def simulate(
     model: Hawkes,
     *,
@@ -59,17 +71,68 @@ def simulate(
     threads: int | None = None,
     **unknown: Any,
 ) -> SimulatedEvents | list[SimulatedEvents]:
-    """Draw a path of `model`, or a list of `paths` of them.
+    """Draw events from a model.
 
-    A path runs from `start` (0, or the end of `history`) to `end` or its `count`-th event,
-    whichever comes first. Reaching `max_events` is an error, never a short path. With
-    random jumps, `jumps` gives those of the history, unless that is itself a simulation.
+    A path runs from `start` until `end` or its `count`-th event, whichever comes first. At least
+    one of the two must be given. Every method draws from the same law, but a seed gives a different
+    path under each.
 
-    `method` is "auto", "cluster", "superposition", "thinning" or "inversion". All are exact.
-    `stationary=True` starts in the stationary state, by perfect sampling at `tilt` (the optimal
-    one by default). `keep_rejected=True` records what thinning proposed, as `.thinning`.
-    A seed gives the same paths on any number of `threads`, and on a `concurrent.futures`
-    `executor`, which takes their place.
+    Parameters
+    ----------
+    model : Hawkes
+        A model whose parameters are all numbers.
+    end : float or timestamp, default None
+        The time at which to stop.
+    count : int, default None
+        The number of events at which to stop. The window then ends at the last event.
+    start : float or timestamp, default None
+        The time at which to start. Left out, it is 0, or the end of `history`.
+    seed : int or numpy.random.Generator, default None
+        Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+    method : {"auto", "cluster", "superposition", "thinning", "inversion"}, default "auto"
+        The algorithm. "auto" picks a quick one that suits the model.
+    stationary : bool, default False
+        Whether to start in the stationary state, by the perfect sampler of Chen and Wang (2020).
+        The model must be stable, with a constant baseline.
+    tilt : float or array_like, default None
+        The tilt of that sampler, which changes only its cost. Left out, it is
+        `theory.optimal_tilt(model)`.
+    paths : int, default None
+        The number of independent paths to return as a list. Left out, one path is returned by
+        itself.
+    history : Events, default None
+        Earlier events to continue. The path keeps them as its `history`.
+    jumps : array_like, str or list, default None
+        The jumps of `history`, for a kernel in which they are random. A history that was simulated
+        brings its own.
+    max_events : int, default 20000000
+        The most events that one path may have.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Draws the paths in place of `threads`, with the same result.
+    keep_rejected : bool, default False
+        Whether to simulate one path by thinning, and record what was proposed as its `thinning`.
+    threads : int, default None
+        The number of threads. Left out, all cores are used. The result does not depend on it.
+
+    Returns
+    -------
+    SimulatedEvents or list of SimulatedEvents
+        The path, or a list if `paths` was given.
+
+    Raises
+    ------
+    InputError
+        If a path would pass `max_events`. The error's `partial` holds the events so far.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, count=100, seed=1)
+    >>> len(events)
+    100
+    >>> futures = hl.simulate(model, history=events, end=events.end + 10, paths=5, seed=2)
+    >>> len(futures)
+    5
     """
     reject_keywords(simulate, unknown)
     plan = make_plan(model, start, end, count, history, jumps, max_events)

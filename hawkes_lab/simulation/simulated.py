@@ -44,7 +44,33 @@ class Past(NamedTuple):
 
 
 class SimulatedEvents(JumpedEvents):
-    """`Events` with the `model`, `parents` and `jumps` behind them. A fit never looks at these."""
+    """Events that also know the model, the parents and the jumps that made them.
+
+    `simulate` returns these. They have all the members of `Events`, and a fit never looks at the
+    further ones.
+
+    Attributes
+    ----------
+    model : Hawkes
+        The model that was simulated.
+    parents : ndarray of int
+        Each event's parent: its index, −1 for an immigrant, or −2 for one before the window.
+    jumps : ndarray
+        How far each event raised each type's intensity, of shape (events, types).
+    thinning : Thinning or None
+        With `keep_rejected=True`, the bound as `edges` and `bounds`, and the proposals as
+        `rejected_times`, `rejected_heights` and `accepted_heights`.
+    past : Past or None
+        For one stationary path, the `times`, `types` and `parents` of the earlier events whose
+        clusters reach into the window. It is not a full history.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events = hl.simulate(model, count=10, seed=1)
+    >>> print(events.parents[0])  # nothing can have triggered the first event
+    -1
+    """
 
     model: Hawkes
     thinning: Thinning | None
@@ -73,6 +99,20 @@ class SimulatedEvents(JumpedEvents):
         return self.model.link is None
 
     def to_frame(self) -> pd.DataFrame:
+        """Make a table of the events, with their parents and any random jumps.
+
+        Returns
+        -------
+        DataFrame
+            The table of `Events.to_frame`, with a column `parent` unless the model has a link.
+            Random jumps add a column for each type.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> "parent" in hl.simulate(model, count=10, seed=1).to_frame()
+        True
+        """
         columns: dict[str, np.ndarray] = {"parent": self.parents} if self.has_tree else {}
         if self._jumps is not None:
             for target, jumps in enumerate(self.jumps.T):

@@ -228,10 +228,12 @@ class PiecewiseBaseline(StepBaseline):
 
     @property
     def edges(self) -> Floats:
+        """The start, every change and the end, as numbers."""
         return self.settings["edges"].numbers(*self.clock)
 
     @property
     def rates(self) -> np.ndarray:
+        """The rate in each piece, of shape (types, pieces)."""
         return self.entries["rates"]
 
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
@@ -310,6 +312,7 @@ class PeriodicBaseline(StepBaseline):
 
     @property
     def rates(self) -> np.ndarray:
+        """The rate in each step of the cycle, of shape (types, bins)."""
         return self.entries["rates"]
 
     @property
@@ -427,6 +430,7 @@ class CovariateBaseline(StepBaseline):
 
     @property
     def baseline(self) -> np.ndarray:
+        """Each type's rate where all covariates are 0."""
         return self.entries["baseline"]
 
     @property
