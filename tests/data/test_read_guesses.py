@@ -55,9 +55,10 @@ def test_an_earlier_date_in_digits_is_pointed_out():
         {"M": 3.05 + STEPS / 10, "H": STEPS % 20},
         {"H": STEPS % 20, "M": 3.05 + STEPS / 10},
         {"HR": 60 + STEPS},
+        {"min": 300 + STEPS, "max": 400 + STEPS},
     ],
 )
-def test_depths_and_heart_rates_are_no_hours(beside):
+def test_depths_heart_rates_and_minima_are_no_part_of_the_time(beside):
     assert stamps(read({"date": DAYS, **beside})) == DAYS.tolist()
 
 
@@ -113,3 +114,8 @@ def test_further_magnitudes_after_the_first_do_not_matter():
     rows = [f"{time},mb,4.{i % 10}" + ",ms,4.1" * (i % 3) for i, time in enumerate(TIMES)]
     events = hl.read_events(io.StringIO("\n".join(["time,scale,mag", *rows])), marks="mag")
     assert events.marks["mag"] == pytest.approx(4 + STEPS % 10 / 10)
+
+
+def test_a_date_in_single_letters_may_begin_with_the_day():
+    columns = {"D": TIMES.dt.day, "M": TIMES.dt.month, "Y": TIMES.dt.year}
+    assert stamps(read(columns)) == DAYS.tolist()

@@ -13,6 +13,7 @@ from hawkes_lab.data.reading.times.naming import as_argument, is_time_of_day_nam
 from hawkes_lab.data.reading.times.parts import FOLLOWING, clock_digits
 from hawkes_lab.errors import warn
 
+_CALENDAR = {"year", "month", "day"}  # which come in any order
 _MEASUREMENT = re.compile(r"(?i)lat|lon|dep|mag")
 
 
@@ -23,6 +24,7 @@ def parts_in(table: Table, among: Any) -> dict[str, list[int]]:
         # One letter is a part only beside the next or the last: "M" is more often a magnitude.
         before, after = _part_at(table, index - 1), _part_at(table, index + 1)
         in_turn = (before and FOLLOWING.get(before) == part) or FOLLOWING.get(part) == after
+        in_turn = in_turn or (part in _CALENDAR and bool({before, after} & _CALENDAR))
         if part and (len(name) > 1 or not name.isascii() or in_turn):
             found.setdefault(part, []).append(index)
     return found
@@ -97,7 +99,7 @@ def _tells_time_of_day(table: Table, index: int, part: str) -> bool:
         return (
             not len(values) or np.quantile(values, 0.25) <= 24 or bool(clock_digits(table, index))
         )
-    if part in ("min", "s", "ms", "us", "ns") and len(values):
+    if part in ("s", "ms", "us", "ns") and len(values):  # "min" may be a minimum
         hours = values * (NANOSECONDS[part] / NANOSECONDS["hour"])
         return bool(hours.min() >= 0 and np.median(hours) > 4 and hours.max() <= 24)
     return part in ("hhmm", "hhmmss")
