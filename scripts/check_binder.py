@@ -3,13 +3,15 @@
 Run: python -m scripts.check_binder PYTHON, where that is the version in binder/runtime.txt.
 """
 
-import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 from scripts.trials import ROOT, call, clean_environment, try_the_quickstart, visiting
+
+_FIRST_LOOP = """import hawkes_lab as hl
+hl.simulate(hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay=2)), end=9)"""
 
 
 def check_build_file(checkout: Path) -> None:
@@ -24,20 +26,20 @@ def check_build_file(checkout: Path) -> None:
 
 
 def cached(checkout: Path) -> set[Path]:
-    return set(checkout.rglob("*.nbc"))
+    return set(checkout.glob("hawkes_lab/core/__pycache__/compiled/*"))
 
 
 def launch(checkout: Path, environment: dict[str, str]) -> None:
-    for file in checkout.rglob("*.py"):  # an image's layers round the files' times
-        os.utime(file, (int(file.stat().st_mtime),) * 2)
     before = cached(checkout)
+    assert before, "postBuild left no compiled code in the checkout"
     with visiting(["binder/start", "jupyter-lab"], checkout, environment, "/") as page:
         began = time.perf_counter()
         try_the_quickstart(page)
         print(f"It opened on the quickstart, which ran in {time.perf_counter() - began:.0f} s.")
     assert cached(checkout) == before, "the quickstart had to compile"
-    indexes = [file.read_bytes() for file in checkout.rglob("*.nbi")]
-    assert all(b"generic" in index for index in indexes), "the cache is for this processor"
+    # A file's name depends on the processor, so code for this one's own must still be missing.
+    call(["python", "-c", _FIRST_LOOP], checkout, environment)
+    assert cached(checkout) > before, "the cache is for this processor"
     print(f"Nothing was compiled: the cache has {len(before)} loops for the generic processor.")
 
 

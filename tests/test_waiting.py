@@ -19,14 +19,20 @@ def test_it_runs_with_nowhere_to_write_a_cache_and_imports_nothing_heavy(tmp_pat
         marker.with_name("__pycache__").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), f"{marker}/nowhere")
     script = f"""
-import sys, hawkes_lab as hl
+import sys, numpy as np, hawkes_lab as hl
+from hawkes_lab.core.numerics.lineage import trace
 assert hl.__file__.startswith({str(tmp_path)!r}) and not {HEAVY} & set(sys.modules)
-assert len(hl.simulate(hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay=2)), count=9)) == 9
+model = hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay=2))
+assert len(path := hl.simulate(model, count=9)) == 9
+model.intensity(path, path.end), trace(np.array([-1, 0]), *np.empty((2, 2), int))
+assert "numba.np.linalg" not in sys.modules
 """
     command, environment = [sys.executable, "-c", script], os.environ | blocked
+    before = set(tmp_path.rglob("*"))
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert "compiling" in done.stderr
+    assert set(tmp_path.rglob("*")) == before
 
 
 @pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")

@@ -13,6 +13,7 @@ import copy
 import functools
 import math
 import operator
+import zlib
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -30,10 +31,8 @@ from numba.np.random import distributions as distributions
 from hawkes_lab.core.intrinsics import free_scratch
 
 Need = tuple[str, str, tuple[Any, ...]]  # a function's module, name and argument types
-_PLAIN = {
-    getattr(operator, name)
-    for name in ["add", "sub", "mul", "truediv", "lt", "le", "gt", "ge", "eq", "ne"]
-}
+_PLAIN = {vars(operator)[name] for name in ("add", "sub", "mul", "truediv", "lt", "le", "gt", "ge")}
+_BASICS = "builtins", "iterators", "numbers", "rangeobj", "slicing", "tupleobj"
 _WORD = IntType(64)
 
 
@@ -45,9 +44,8 @@ def _bit_draw(name: str) -> Any:
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
             bits = context.data_model_manager[rng].get(builder, given[0], "bit_generator")
             model = context.data_model_manager[types.NumPyRandomBitGeneratorType("bit_generator")]
-            code, state = (
-                model.get(builder, bits, each) for each in (f"fnptr_next_{name}", "state")
-            )
+            code = model.get(builder, bits, f"fnptr_next_{name}")
+            state = model.get(builder, bits, "state")
             shape = FunctionType(context.get_value_type(signature.return_type), [state.type])
             return builder.call(builder.inttoptr(code, shape.as_pointer()), [state])
 
@@ -72,12 +70,14 @@ def _extreme(beats: Any) -> Any:
 
 @extending.intrinsic
 def _whole(typing: Any, value: Any) -> Any:
-    return types.int64(value), lambda context, builder, _, given: context.cast(
-        builder, given[0], value, types.int64
-    )
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return context.cast(builder, given[0], value, types.int64)
+
+    return types.int64(value), generate
 
 
 # What our code gets in place of a global. numba would compile a function for each use of these.
+# So `min` and `max` take two numbers, and `int` is no dtype.
 STAND_INS: dict[Any, Any] = {min: _extreme(operator.lt), max: _extreme(operator.gt), int: _whole}
 STAND_INS |= {
     distributions.next_double: _bit_draw("double"),
@@ -194,14 +194,13 @@ class _Lower(lowering.Lower):
         is_plain = isinstance(kind, types.Array) and kind.layout == "C" and not config.BOUNDSCHECK
         if not (is_plain and all(isinstance(each, types.Integer) for each in wholes)):
             return None
-        values = (
-            cgutils.unpack_tuple(builder, self.loadvar(index)) if many else [self.loadvar(index)]
-        )
+        given = self.loadvar(index)
+        values = cgutils.unpack_tuple(builder, given) if many else [given]
         lengths, zero = cgutils.unpack_tuple(builder, self._part(array, "shape")), _WORD(0)
 
         def wrapped(place: Any, length: Any) -> Any:
             is_negative = builder.icmp_signed("<", place, zero)
-            return builder.add(place, builder.select(is_negative, length, zero))
+            return builder.select(is_negative, builder.add(place, length), place)
 
         def within(place: Any, low: Any, high: Any) -> Any:
             place = builder.select(builder.icmp_signed("<", place, low), low, place)
@@ -212,18 +211,13 @@ class _Lower(lowering.Lower):
             offset = builder.mul(offset, length) if axis else offset
             if axis < len(wholes):
                 place = self.context.cast(builder, values[axis], kinds[axis], types.int64)
-                offset = builder.add(
-                    offset, wrapped(place, length) if kinds[axis].signed else place
-                )
+                place = wrapped(place, length) if kinds[axis].signed else place
+                offset = builder.add(offset, place)
             elif axis < len(kinds):
-                low, high = (
-                    wrapped(builder.extract_value(values[axis], k), length) for k in (0, 1)
-                )
-                low = within(low, zero, length)
-                offset, shape[0] = (
-                    builder.add(offset, low),
-                    builder.sub(within(high, low, length), low),
-                )
+                low, high = cgutils.unpack_tuple(builder, values[axis], 2)
+                low = within(wrapped(low, length), zero, length)
+                shape[0] = builder.sub(within(wrapped(high, length), low, length), low)
+                offset = builder.add(offset, low)
         return builder.gep(self._part(array, "data"), [offset]), shape
 
     def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
@@ -283,7 +277,8 @@ class _Pipeline(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[PassManager]:
         state, owner = self.state, self._owner
-        state.func_id.unique_id = owner.version  # a symbol is then the same in every process
+        # In place of a counter, so that a symbol is the same in every process.
+        state.func_id.unique_id = zlib.crc32(f"{owner.version} {state.args}".encode())
         state.typingctx = _remembering(state.typingctx)
         state.library = owner.library(state.args)
         if owner.merged:
@@ -295,14 +290,37 @@ class _Pipeline(compiler.CompilerBase):
         return [passes]
 
 
+def _load_basics(context: Any) -> None:
+    """Of all that numba can compile, only numbers, loops, indexing and scalar functions."""
+    rtsys.initialize(context)
+    for name in (*(f"cpython.{name}" for name in _BASICS), "np.arrayobj"):
+        import_module(f"numba.{name}")
+    scalars = [
+        import_module(f"numba.{name}").registry for name in ("cpython.mathimpl", "np.npyimpl")
+    ]
+    for each in [*context._registries, *scalars]:  # intrinsics join whichever was loaded first
+        context.install_registry(each)
+
+
 class Dispatcher(registry.CPUDispatcher):
     def __init__(
-        self, function: Callable[..., Any], version: int, merged: bool, **options: Any
+        self, function: Callable[..., Any], version: str, merged: bool, basic: bool, **options: Any
     ) -> None:
-        self.version, self.merged = version, merged
+        self.version, self.merged, self._is_basic = version, merged, basic
         self._addresses: dict[Any, int] = {}
         pipeline = functools.partial(_Pipeline, self)
         super().__init__(function, {}, options | {"nopython": True}, pipeline)
+
+    def compile(self, signature: Any) -> Any:
+        if not self._is_basic:
+            return super().compile(signature)
+        context = self.targetctx
+        with global_compiler_lock:
+            vars(context)["load_additional_registries"] = functools.partial(_load_basics, context)
+            try:
+                return super().compile(signature)
+            finally:
+                vars(context).pop("load_additional_registries", None)
 
     def get_call_template(self, kinds: Any, keywords: Any) -> Any:
         """One compiled form serves all literals and all widths of integer."""

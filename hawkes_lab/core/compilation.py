@@ -29,15 +29,18 @@ def new_flag() -> Flag:
 
 
 def _compile(
-    function: Function, merged: bool = False, reorders: bool = False, **options: Any
+    function: Function,
+    merged: bool = False,
+    reorders: bool = False,
+    basic: bool = False,
+    **options: Any,
 ) -> Function:
     fastmath = {"contract", "reassoc", "nsz"} if reorders else {"contract"}
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
-    if merged:
-        return cast(Function, Dispatcher(function, 0, merged, **options))
-    version = int(source_digest(function.__module__), 16)
-    dispatcher: Any = Dispatcher(function, version, merged, **options)
-    dispatcher._cache = CodeCache(dispatcher)
+    version = "" if merged else source_digest(function.__module__)
+    dispatcher: Any = Dispatcher(function, version, merged, basic, **options)
+    if not merged:
+        dispatcher._cache = CodeCache(dispatcher)
     return cast(Function, dispatcher)
 
 
@@ -54,6 +57,14 @@ def compiled(function: Function) -> Function:
 def in_place(function: Function) -> Function:
     """Compile a loop that Python calls, and that makes no array but `scratch`."""
     return _compile(function, _nrt=False)
+
+
+def basic(function: Function) -> Function:
+    """`in_place` for the loops of a first simulation, which use only numbers, indexing and `math`.
+
+    That spares loading the rest of numba, which takes as long as compiling them does.
+    """
+    return _compile(function, basic=True, _nrt=False)
 
 
 def helper(function: Function) -> Function:

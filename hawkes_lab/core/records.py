@@ -7,6 +7,7 @@ than compiling the arithmetic. A record is laid out once, and a function reads t
 import hashlib
 import struct
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from numba.core.typing import templates
 
 Kind = TypeVar("Kind", bound=type)
 _WORD = ir.IntType(64)
+_TYPES: dict[Any, "RecordType"] = {}
 
 
 class RecordType(types.Type):
@@ -64,6 +66,13 @@ def _unbox(kind: RecordType, record: Any, c: Any) -> Any:
     return extending.NativeValue(c.builder.load(address), cgutils.is_null(c.builder, number))
 
 
+def _traits(value: Any) -> Any:
+    """What settles a field's type. numba's `typeof` takes longer than a small likelihood does."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return value._laid_out[0].name if isinstance(value, _Record) else type(value)
+
+
 def _words(value: Any) -> bytes:
     if isinstance(value, np.ndarray):  # as numba holds it, but with no owner: the record is that
         parts = 0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
@@ -78,12 +87,14 @@ class _Record:
 
     @cached_property
     def _laid_out(self) -> tuple[RecordType, bytes]:
-        fields, words = {}, b""
-        for name in self._fields:
-            fields[name] = typeof(value := getattr(self, name)), len(words) // 8
-            words += _words(value)
-        kind = RecordType(type(self).__name__, fields, len(words) // 8)
-        return vars(self).setdefault("_first", (kind, words))  # threads may race to here
+        values = [getattr(self, name) for name in self._fields]
+        parts, key = list(map(_words, values)), (type(self), *map(_traits, values))
+        if key not in _TYPES:
+            starts = list(accumulate((len(part) // 8 for part in parts), initial=0))
+            fields = {name: (typeof(values[k]), starts[k]) for k, name in enumerate(self._fields)}
+            _TYPES[key] = RecordType(type(self).__name__, fields, starts[-1])
+        # Threads may race to here, and all must get the same words.
+        return vars(self).setdefault("_first", (_TYPES[key], b"".join(parts)))
 
     @property
     def words(self) -> bytes:

@@ -47,6 +47,7 @@ from hawkes_lab.core.numerics.vector_math import (
 )
 from hawkes_lab.core.records import record
 
+Inputs = tuple[Floats, Floats, Floats, float, Floats, Floats]  # of a sweep: see `_recur`
 _WORK_ROWS = 6
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
 
@@ -185,27 +186,18 @@ def _gather_arrivals(
 
 
 @inlined
-def _sweep_of_order(
-    gaps: Floats,
-    faded: Floats,
-    carry: Floats,
-    usual: float,
-    arrived: bool,
-    order: int,
-    ends: Floats,
-    out: Floats,
-    writes: bool,
-) -> None:
+def _sweep_of_order(inputs: Inputs, order: int, carried: bool, arrived: bool, writes: bool) -> None:
     """Run every stretch from the three sums in `ends`.
 
     It either `writes` the sums to `out`, or leaves the last ones and the span in `ends`.
     """
+    gaps, faded, carry, usual, ends, out = inputs
     level, slope, bend = load(ends[0], 0), load(ends[1], 0), load(ends[2], 0)
     levels, slopes, bends = out[0], out[1], out[2]
     span = spread(0.0)
     for k in range(0, gaps.size - LANES + 1, LANES):
         factors, steps = load(faded, k), load(gaps, k)
-        entering = times(factors, load(carry, k) if carry.size else spread(usual))
+        entering = times(factors, load(carry, k) if carried else spread(usual))
         aged = times(steps, fma(factors, level, entering))
         if order > 1:
             older = times(steps, fma(factors, plus(slope, slope), aged))
@@ -227,24 +219,29 @@ def _sweep_of_order(
 
 
 @inlined
-def _sweep(
-    gaps: Floats,
-    faded: Floats,
-    carry: Floats,
-    usual: float,
-    arrived: bool,
-    order: int,
-    ends: Floats,
-    out: Floats,
-    writes: bool,
-) -> None:
+def _sweep_by_order(inputs: Inputs, order: int, carried: bool, arrived: bool, writes: bool) -> None:
     """A loop for each order: one that may need all three sums has too few registers."""
     if order == 0:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, 0, ends, out, writes)
+        _sweep_of_order(inputs, 0, carried, arrived, writes)
     elif order == 1:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, 1, ends, out, writes)
+        _sweep_of_order(inputs, 1, carried, arrived, writes)
     else:
-        _sweep_of_order(gaps, faded, carry, usual, arrived, 2, ends, out, writes)
+        _sweep_of_order(inputs, 2, carried, arrived, writes)
+
+
+@apart
+def _sweep(inputs: Inputs, order: int, carried: bool, arrived: bool, writes: bool) -> None:
+    """Constants in place of the flags leave the usual loops with no branch."""
+    if carried:
+        _sweep_by_order(inputs, order, True, arrived, writes)
+    elif arrived and writes:
+        _sweep_by_order(inputs, order, False, True, True)
+    elif arrived:
+        _sweep_by_order(inputs, order, False, True, False)
+    elif writes:
+        _sweep_by_order(inputs, order, False, False, True)
+    else:
+        _sweep_by_order(inputs, order, False, False, False)
 
 
 @inlined
@@ -277,7 +274,8 @@ def _recur(
     faded, ends, factors = work[0], work[2:], work[1]
     for power in range(3):
         store(ends[power], 0, spread(0.0))
-    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, False)
+    inputs = gaps, faded, carry, usual, ends, out
+    _sweep(inputs, order, carry.size > 0, arrived, False)
     fade(ends[3, :LANES], decay, factors)
     level, slope, bend = state[0], state[1], state[2]
     for lane in range(LANES):
@@ -286,7 +284,7 @@ def _recur(
         level, slope, bend = _aged(level, slope, bend, ends[3, lane], factors[lane])
         level, slope, bend = level + added[0], slope + added[1], bend + added[2]
     state[0], state[1], state[2] = level, slope, bend
-    _sweep(gaps, faded, carry, usual, arrived, order, ends, out, True)
+    _sweep(inputs, order, carry.size > 0, arrived, True)
     for k in range(gaps.size - gaps.size % LANES, gaps.size):
         level = state[0] + (carry[k] if carry.size else usual)
         state[0], state[1], state[2] = _aged(level, state[1], state[2], gaps[k], faded[k])

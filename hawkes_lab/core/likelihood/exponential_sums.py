@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, compiled, in_place
+from hawkes_lab.core.compilation import Floats, Ints, basic, compiled
 
 
 def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = None) -> Floats:
@@ -16,11 +16,10 @@ def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = No
     return result
 
 
-@in_place
+@basic
 def _add_sums(
     times: Floats, decay: float, at: Floats, weights: Floats | None, result: Floats
 ) -> None:
-    """Every first view needs this, and making its array here would double its compilation."""
     level, j = 0.0, 0
     for k in range(at.size):
         while j < times.size and times[j] < at[k]:

@@ -39,12 +39,12 @@ def exponential_pair(
     fill(out[2 * count], 0.0)
     totals[2 * count] = 0.0
     for k in range(count):
+        worked = paced(worked, 20 * (last - first + last_row - first_row))
         weight, decay = own[k], own[count + k]
         unit, unit_slope = (decay, 1.0) if by_branching else (1.0, 0.0)
         level = aged = marked = now = 0.0
         event, row, sequence = first, first_row, -1
         while row < last_row:
-            worked = paced(worked, 10)
             is_event, now, sequence, gap = next_step(frame, event, last, row, now, sequence)
             if gap > 0.0:
                 left = vector_exp(-decay * gap) if decay * gap < 300.0 else 0.0

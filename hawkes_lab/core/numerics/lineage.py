@@ -1,9 +1,9 @@
 """Each event's place in its family."""
 
-from hawkes_lab.core.compilation import Ints, in_place
+from hawkes_lab.core.compilation import Ints, basic
 
 
-@in_place
+@basic
 def trace(parents: Ints, generations: Ints, roots: Ints) -> None:
     """One pass will do, since every parent comes before its children."""
     for event in range(parents.size):

@@ -7,7 +7,7 @@ almost no unpredictable branch. Indices are unsigned, which spares numba's test 
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, Ints, helper, in_place
+from hawkes_lab.core.compilation import Flag, Floats, Ints, apart, basic
 from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
@@ -15,7 +15,7 @@ LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that 
 _USUAL_CHILDREN = 4
 
 
-@helper
+@apart
 def _fill_guides(shares: Floats, guides: Ints) -> None:
     """For each of some equal parts of [0, 1), the first column that a draw in it can pick.
 
@@ -37,7 +37,7 @@ def _fill_guides(shares: Floats, guides: Ints) -> None:
             own[part] = reached
 
 
-@in_place
+@basic
 def grow_memoryless(
     immigration_rate: float,
     decay: float,

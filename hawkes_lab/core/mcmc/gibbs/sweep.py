@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, helper, in_place
+from hawkes_lab.core.compilation import Flag, Floats, apart, helper, in_place
 from hawkes_lab.core.mcmc.gibbs.conditionals import weight_terms
 from hawkes_lab.core.mcmc.gibbs.hidden_path import move_path
 from hawkes_lab.core.mcmc.gibbs.parents import draw_parents
@@ -62,7 +62,7 @@ def _tally_broods(chain: Chain, target: int, source: int) -> None:
         broods[size], more = more, more + broods[size]
 
 
-@helper
+@apart
 def _draw_gamma_jumps(chain: Chain, rng: np.random.Generator) -> None:
     layout, size = chain.layout, len(chain.problem.slots)
     for target in range(size):
