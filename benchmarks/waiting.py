@@ -48,7 +48,7 @@ WORKS = "The quickstart's first simulation", "Its first traces", "The whole warm
 
 def _checked_out(commit: str, folder: Path) -> Path:
     archive = folder / "earlier.tar"
-    subprocess.run(["git", "archive", "-o", archive, commit, "hawkes_lab"], cwd=ROOT, check=True)
+    subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
     unpack_archive(archive, folder / "earlier")
     return folder / "earlier"
 
