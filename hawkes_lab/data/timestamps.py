@@ -9,6 +9,7 @@ import re
 import unicodedata
 import zoneinfo
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,6 +162,7 @@ def cut(text: Text, pattern: str) -> dict[str, Text]:
     return {f.name: g.fill_null("") for f, g in zip(groups.type, groups.flatten(), strict=True)}
 
 
+@lru_cache(maxsize=2**10)
 def looks_like_timestamp(cell: str) -> bool:
     for pattern, replacement in _RESPELLINGS:
         cell = re.sub(pattern, replacement, cell)

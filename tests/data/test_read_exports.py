@@ -301,10 +301,20 @@ def test_lists_of_unequal_length_are_refused():
         read(json.dumps([{"time": [1, 2], "kind": [0]}]), type="kind")
 
 
-def test_catalogues_that_a_forecast_skips_are_empty():
+@pytest.mark.parametrize("names", ["M,time_string", "MAG,ORIGIN_TIME"])
+def test_catalogues_that_a_forecast_skips_are_empty(names):
+    rows = [f"lon,lat,{names},depth,catalog_id,event_id"]
+    rows += [f"-117.1,35.2,3.9,2020-01-02T08:21:29,5.0,{number}," for number in (1, 3)]
     with pytest.warns(hl.HawkesWarning, match="skips 2 numbers"):
-        found = read("time,catalog_id", "1,1", "2,3", sequence="catalog_id", start=0, end=5)
+        found = read(*rows, sequence="catalog_id", start="2020-01-01", end="2020-01-08")
     assert list(map(len, found)) == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("numbers", [(1, 2, 3), (0, 7, 2024)])
+def test_any_other_table_has_only_the_catalogues_that_it_names(numbers):
+    rows = [f"1,35.2,-117.1,{number}" for number in numbers]
+    found = read("time,lat,lon,catalog_id", *rows, sequence="catalog_id", start=0, end=5)
+    assert list(map(len, found)) == [1, 1, 1]
 
 
 def test_a_row_that_lost_only_its_time_is_no_empty_sequence():

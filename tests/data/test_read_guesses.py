@@ -119,3 +119,20 @@ def test_further_magnitudes_after_the_first_do_not_matter():
 def test_a_date_in_single_letters_may_begin_with_the_day():
     columns = {"D": TIMES.dt.day, "M": TIMES.dt.month, "Y": TIMES.dt.year}
     assert stamps(read(columns)) == DAYS.tolist()
+
+
+def test_a_few_home_runs_are_not_taken_for_hours():
+    columns = {"date": DAYS, "HR": STEPS % 4}
+    with pytest.warns(hl.HawkesWarning, match=r"leaves out.*time=\['date', 'HR'\]"):
+        assert stamps(read(columns)) == DAYS.tolist()
+    with pytest.warns(hl.HawkesWarning, match="took the times from"):
+        assert stamps(read({**columns, "HR": TIMES.dt.hour})) == TIMES.dt.floor("h").tolist()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "unit"),
+    [(0, 5e7, "min"), (2e7, 5e7, "day"), (-5e7, 5e7, "s"), (2e8, 5e8, "s"), (2e8, 5e8, "ms")],
+)
+def test_large_numbers_in_a_stated_unit_stay_plain_in_silence(low, high, unit):
+    times = np.linspace(low, high, 11) + 0.5
+    assert read({"time": times}, unit=unit).times.tolist() == times.tolist()

@@ -14,7 +14,6 @@ import pytest
 
 import hawkes_lab as hl
 from hawkes_lab.data.reading import limits
-from hawkes_lab.data.reading.formats import columnar
 
 INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 
@@ -29,12 +28,31 @@ def test_a_stray_cell_far_from_the_table_costs_nothing():
     assert hl.read_events(INPUTS / "stray_cell.xlsx").times.tolist() == [1, 2, 3]
 
 
-@pytest.mark.parametrize(
+every_packing = pytest.mark.parametrize(
     "pack", [gzip.compress, zipped, lambda data: lzma.compress(data, preset=0)]
 )
+
+
+@every_packing
 def test_a_file_that_expands_too_far_is_refused(pack):
     with pytest.raises(hl.InputError, match="expands to over 200 times"):
         hl.read_events(pack(b"1\n" * (limits.SMALL_BYTES // 2 + 1)))
+
+
+@every_packing
+def test_tied_rows_are_read_however_tightly_they_pack(pack):
+    row = b"2020-01-01," + b"x" * 200 + b"\n"
+    count = limits.SMALL_BYTES // len(row) + 1
+    assert len(hl.read_events(pack(b"date,note\n" + row * count), end="2020-01-02")) == count
+
+
+@pytest.mark.parametrize("piece", [b"1,", b"1  ", b"1\r", b"{}", b"x" * 20])
+def test_repetitive_text_is_limited_in_rows_cells_and_bytes(piece, monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 10**4)
+    monkeypatch.setattr(limits, "REPETITIVE_BYTES", 10**6)
+    monkeypatch.setattr(limits, "REPETITIVE_TEXT", (10**4, 3 * 10**4))
+    with pytest.raises(hl.InputError, match="expands to over 200 times"):
+        hl.read_events(gzip.compress(piece * 10**5))
 
 
 def test_parquet_that_repeats_long_text_is_refused_only_if_that_is_needed():
@@ -91,7 +109,7 @@ def test_one_huge_feather_batch_is_refused_before_it_is_unpacked(codec, monkeypa
     options = pa.ipc.IpcWriteOptions(compression=codec)
     with pa.ipc.new_file(sink, table.schema, options=options) as writer:
         writer.write_table(table)
-    monkeypatch.setattr(columnar, "_SMALL_BYTES", 2**20)
+    monkeypatch.setattr(limits, "REPETITIVE_BYTES", 2**20)
     monkeypatch.delattr(pa.ipc, "open_file")
     with pytest.raises(hl.InputError, match="expands to over"):
         hl.read_events(io.BytesIO(sink.getvalue()))

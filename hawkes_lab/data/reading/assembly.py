@@ -71,8 +71,8 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     members, windowed = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [0]), keep | vacant
     if "sequence" in groups:
         windowed &= groups["sequence"].notna()
-        name = table.names[label_columns["sequence"]]
-        members = _with_empty_sequences(groups["sequence"][windowed], name, options)
+        members = groups["sequence"][windowed]
+        members = _with_empty_sequences(members, table, label_columns["sequence"], options)
     else:
         members = members[windowed]
     if not keep.any() and (stamps := _no_timestamps(options)) is not None:
@@ -136,7 +136,7 @@ def _no_timestamps(options: Options) -> pd.DatetimeIndex | None:
 
 
 def _with_empty_sequences(
-    members: pd.Categorical, column: str | int, options: Options
+    members: pd.Categorical, table: Table, index: int, options: Options
 ) -> pd.Categorical:
     """A sequence without rows is evidence too, but only a mapping can give it a window."""
     mappings = [b for b in (options.start, options.end) if bounds.by_label(b) is not None]
@@ -153,6 +153,6 @@ def _with_empty_sequences(
         )
         was_sorted = tuple(names) == labels.in_order(names)
         names = list(labels.in_order(names + extra)) if was_sorted else names + extra
-    if skipped := lists.skipped_catalogues(column, names):
+    if not mappings and (skipped := lists.skipped_catalogues(table, index, names)):
         names = sorted(names + skipped)
     return members.set_categories(pd.Index(names, dtype=object))

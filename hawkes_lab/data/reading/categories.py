@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 
 from hawkes_lab import limits
 from hawkes_lab.data import labels
-from hawkes_lab.data.reading.numerals import all_plain, as_floats, is_number, plain_numerals
+from hawkes_lab.data.reading import numerals
+from hawkes_lab.data.reading.numerals import as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.table import Table, is_text, kept
 from hawkes_lab.data.reading.times.kinds import holds_timestamps
 from hawkes_lab.data.timestamps import BLANK, cut, join_text, matches
@@ -126,17 +127,18 @@ def read_mark(table: Table, index: int, decimal: str | None) -> tuple[np.ndarray
         values = as_floats(column)
         return values, ~np.isfinite(values)
     text = table.text(index)
-    if not table.typed and all_plain(text):
-        values = as_floats(plain_numerals(table, index, decimal))
-        return values, np.isnan(values)
+    if not table.typed and (plain := numerals.plain_floats(text)) is not None:
+        if not numerals.points_are_decimal(table, decimal):
+            plain = as_floats(plain_numerals(table, index, decimal))
+        return plain, np.isnan(plain)
     filled = ~matches(text, BLANK)
     if matches(kept(text, filled), "(?i)^(true|false)$").all():
         return matches(text, "(?i)^true$").astype(float), ~filled
     declared_text = pa.types.is_dictionary(column.type) and is_text(column.dictionary)
     declared_text |= table.typed and bool(matches(text, r"^0\d+$").any())  # codes such as "007"
-    numerals = plain_numerals(table, index, decimal)
-    if not declared_text and len(text) - numerals.null_count >= filled.sum() / 2:
-        values = as_floats(numerals)
+    numbers = plain_numerals(table, index, decimal)
+    if not declared_text and len(text) - numbers.null_count >= filled.sum() / 2:
+        values = as_floats(numbers)
         return values, ~np.isfinite(values)
     if not declared_text and (amounts := _amounts(table, index, decimal)) is not None:
         return amounts, ~np.isfinite(amounts)

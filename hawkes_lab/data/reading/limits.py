@@ -1,11 +1,15 @@
 """The sizes past which a file is refused, before it takes the memory that it would need."""
 
+import numpy as np
+
 from hawkes_lab.errors import InputError
 from hawkes_lab.limits import require_within
 
 FILE_BYTES = 4 * 2**30  # as read, or once unpacked
-EXPANSION = 200  # times its own size that a packed file may grow, once past SMALL_BYTES
-SMALL_BYTES = 32 * 2**20
+EXPANSION = 200  # times its own size that a packed file may grow, once past the sizes below
+SMALL_BYTES = 32 * 2**20  # of any content
+REPETITIVE_BYTES = 256 * 2**20  # tied rows and regular columns pack very tightly
+REPETITIVE_TEXT = (10_000_000, 30_000_000)  # rows and cells, which cost more than their bytes
 LINE_BYTES = 4 * 2**20
 COLUMNS = 20_000
 NESTING = 100  # of JSON and XML
@@ -13,14 +17,26 @@ SINGLE_CELLS = 50_000_000  # of JSON, workbooks and uneven text, which are read 
 EMPTY_CELLS = 20_000_000  # that a table may have beyond one for each byte of its file
 
 
-def require_size(size: int, packed: int, title: str, small: int = SMALL_BYTES) -> None:
-    """`size` bytes have come out of `packed` ones."""
+def require_size(size: int, packed: int, title: str, costly: bool = False) -> None:
+    """`size` bytes have come out of `packed` ones. `costly` ones take far more memory to read."""
     require_within(FILE_BYTES, size, f"bytes in {title}", "Split it, or pass it as a table.")
-    if size > max(small, EXPANSION * packed):
+    if size > max(SMALL_BYTES if costly else REPETITIVE_BYTES, EXPANSION * packed):
         raise InputError(
             f"{title} expands to over {EXPANSION} times its size, which is the limit. If it is "
             "sound, unpack it or load it with pandas, and pass the result."
         )
+
+
+def rows_and_cells(text: bytes) -> np.ndarray:
+    """At most how many a piece of text holds, whatever its format turns out to be."""
+    codes = np.frombuffer(text, np.uint8)
+
+    def count(signs: bytes) -> int:
+        return sum(int(np.count_nonzero(codes == sign)) for sign in signs)
+
+    rows = max(count(b"\n"), count(b"\r"), count(b"{[<"))
+    gaps = np.count_nonzero(np.diff(codes == ord(" "))) // 2
+    return np.array([rows, rows + gaps + count(b",;|\t")])
 
 
 def require_short_lines(data: bytes, title: str) -> None:

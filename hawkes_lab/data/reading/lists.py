@@ -1,5 +1,6 @@
 """Tables with one row for each sequence, and sequences that hold no events."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -15,6 +16,7 @@ from hawkes_lab.data.timestamps import BLANK, matches
 from hawkes_lab.errors import InputError, counted, listing, quoted, warn
 
 _MOST_SKIPPED = 1_000_000
+_CSEP_COLUMNS = r"lon\w*,lat\w*,m(ag\w*)?,\w*time\w*,depth,catalogid,eventid"
 
 
 def unrolled(table: Table, time: int, options: Options) -> tuple[Table, Options, np.ndarray]:
@@ -85,10 +87,12 @@ def placeholders(
     return np.isin(np.arange(len(table)), rows)
 
 
-def skipped_catalogues(name: str | int, labels: list[object]) -> list[int]:
+def skipped_catalogues(table: Table, index: int, labels: list[object]) -> list[int]:
     """A CSEP forecast numbers its catalogues from 0, and may leave the empty ones out."""
     numbers = {label for label in labels if isinstance(label, int) and 0 <= label < _MOST_SKIPPED}
-    if name_key(name) != "catalogid" or not numbers or len(numbers) < len(labels):
+    name, columns = table.names[index], ",".join(map(name_key, table.names[:7]))
+    is_forecast = name_key(name) == "catalogid" and re.fullmatch(_CSEP_COLUMNS, columns)
+    if not is_forecast or not numbers or len(numbers) < len(labels):
         return []
     if skipped := sorted(set(range(max(numbers))) - numbers):
         warn(

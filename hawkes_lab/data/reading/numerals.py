@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 200
 def plain_numerals(table: Table, index: int, decimal: str | None) -> Text:
     """A column of text respelled as 1234.5, and null where it holds no number."""
     text = table.text(index)
-    if decimal != "," and all_plain(text) and (decimal or _marks_shown(table) != {","}):
+    if points_are_decimal(table, decimal) and plain_floats(text) is not None:
         return pc.utf8_ltrim(text, "+")
     if pc.string_is_ascii(text).false_count:
         text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
@@ -32,12 +32,18 @@ def plain_numerals(table: Table, index: int, decimal: str | None) -> Text:
     return pc.utf8_ltrim(pc.replace_substring(text, ",", "."), "+")
 
 
-def all_plain(text: Text) -> bool:
+def plain_floats(text: Text) -> np.ndarray | None:
+    """The numbers, if every cell is a finite one that needs no respelling."""
     try:
         text[:_SAMPLE_ROWS].cast(pa.float64())  # a cast that fails on every row is slow
-        return bool(np.isfinite(as_floats(text)).all())
+        values = as_floats(text)
     except pa.ArrowInvalid:
-        return False
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def points_are_decimal(table: Table, decimal: str | None) -> bool:
+    return decimal == "." if decimal else _marks_shown(table) != {","}
 
 
 def _decimal_mark(table: Table, index: int, text: Text, fits: dict[str, np.ndarray]) -> str:

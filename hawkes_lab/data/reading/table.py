@@ -14,15 +14,18 @@ from hawkes_lab.data.reading.options import Column
 from hawkes_lab.data.timestamps import Text, as_text
 from hawkes_lab.errors import InputError, listing, quoted, suggestion
 
+_SEPARATORS = re.compile(r"[\s_.\-\ufeff]")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+
 
 def name_key(name: Any) -> str:
     """A name without its case, spaces and separators."""
-    return re.sub(r"[\s_.\-\ufeff]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return _SEPARATORS.sub("", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def without_unit(name: Any) -> str:
     """The key of "Time" for "Time (s)"."""
-    return name_key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(name)))
+    return name_key(_UNIT.sub("", str(name)))
 
 
 def is_text(column: pa.Array) -> bool:
@@ -56,6 +59,7 @@ class Table:
     def of_text(cls, title: str, names: Sequence[Any], columns: Sequence[Any], **rest: Any) -> Self:
         def load(index: int) -> pa.Array:
             column = columns[index]
+            column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
             return column if is_list(getattr(column, "type", None)) else as_text(column)
 
         return cls(title, names, cache(load), **rest)

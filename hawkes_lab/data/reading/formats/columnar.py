@@ -16,7 +16,6 @@ from hawkes_lab.data.reading import frames, limits
 from hawkes_lab.data.reading.table import Table
 from hawkes_lab.errors import InputError
 
-_SMALL_BYTES = 8 * limits.SMALL_BYTES  # these formats pack a regular column very tightly
 _LZ4, _ZSTD = 0x184D2204, 0xFD2FB528
 _NANOSECOND_REACH = 2**63 // 1000  # in microseconds
 
@@ -40,7 +39,7 @@ def read_columnar(data: bytes, title: str) -> Table:
 
 
 def _read_feather(data: bytes, title: str) -> Table:
-    limits.require_size(_unpacked_size(data), len(data), title, _SMALL_BYTES)
+    limits.require_size(_unpacked_size(data), len(data), title)
     file = pa.ipc.open_file(pa.BufferReader(data))
     batches = (file.get_batch(index) for index in range(file.num_record_batches))
     return frames.from_arrow(
@@ -60,7 +59,7 @@ def _read_parquet(data: bytes, title: str) -> Table:
     file = parquet.ParquetFile(pa.BufferReader(data))
     schema, rows = file.schema_arrow, file.metadata.num_rows
     leaves = [file.schema.column(index) for index in range(len(file.schema))]
-    limits.require_size(8 * rows, len(data), title, _SMALL_BYTES)
+    limits.require_size(8 * rows, len(data), title)
 
     checked = _size_check(data, title)
 
@@ -98,10 +97,10 @@ def _size_check(data: bytes, title: str) -> Callable[[Any], Any]:
 
     def checked(batch: Any) -> Any:
         nonlocal size
-        limits.require_size(8 * len(batch), len(data), title, _SMALL_BYTES)
+        limits.require_size(8 * len(batch), len(data), title)
         batch.validate(full=True)
         size += sum(map(_written_out, batch.columns))
-        limits.require_size(size, len(data), title, _SMALL_BYTES)
+        limits.require_size(size, len(data), title)
         return batch
 
     return checked

@@ -44,17 +44,19 @@ def read_delimited(data: bytes, title: str, options: Options) -> Table:
     delimiter, header = dialects.detect(_sample(data), options)
     if not header.names:
         raise InputError(f"found no column names, numbers or timestamps in {title}. Check it.")
-    limits.require_shape(data.count(b"\n"), len(header.names), len(data), title)
+    breaks = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+    limits.require_shape(breaks, len(header.names), len(data), title)
     warn_of_rows_above(header, title, "line")
     stream = io.BytesIO(data)
     for _ in range(header.first_row):
         stream.readline()
     offset = stream.tell()
-    if regular := _read_regular(data, offset, delimiter, len(header.names)):
+    count = breaks - data.count(b"\n", 0, offset) + (not data.endswith(b"\n"))
+    if regular := _read_regular(data, offset, count, delimiter, len(header.names)):
         columns, lines = regular
         table = Table.of_text(title, header.names, columns, places=header.first_row + lines)
     else:
-        limits.require_few_cells(data.count(b"\n") * max(len(header.names), 4), title)
+        limits.require_few_cells(breaks * max(len(header.names), 4), title)
         table = _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
     return (
         replace(table, names=[*_ZMAP, *table.names[10:]][: len(table.names)])
@@ -117,9 +119,9 @@ def _sample(data: bytes) -> list[str]:
 
 
 def _read_regular(
-    data: bytes, offset: int, delimiter: str, width: int
+    data: bytes, offset: int, count: int, delimiter: str, width: int
 ) -> tuple[list[Any], np.ndarray] | None:
-    """The columns and their lines, if each line is a comment or one row of the header's width."""
+    """The columns and their lines, if all `count` lines are comments or rows of that width."""
     if delimiter == dialects.WHOLE_LINE:
         delimiter = "\x1f"
     elif delimiter in (dialects.SPACES, dialects.SPACES_BUT_IN_TIMESTAMPS):
@@ -155,11 +157,9 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    count = data.count(b"\n", offset) + (not data.endswith(b"\n"))
     if len(table) + len(skipped) != count:
         return None
-    lines = np.arange(1, count + 1)
-    return [column.combine_chunks() for column in table.columns], np.delete(lines, skipped)
+    return table.columns, np.delete(np.arange(1, count + 1), skipped)
 
 
 def _records(lines: list[str], delimiter: str, first: int, title: str) -> Iterator[tuple[int, Any]]:

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from hawkes_lab.data.reading import limits
@@ -27,7 +28,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, "zstd"),
 }
-_CHUNK_BYTES = 2**23
+_PIECE, _PACKED_PIECE = 2**27, 2**23  # bytes; a file that comes in one piece is never copied
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
     b"\x89HDF": "an HDF5 or netCDF file. If Hawkes Lab saved it, open it with hl.load",
@@ -84,12 +85,15 @@ def _drained(stream: Any, title: str, packed: Any = None) -> tuple[bytes, bool]:
 
     `packed` is the file that the stream unpacks.
     """
-    whole, was_text = io.BytesIO(), False
-    while chunk := stream.read(_CHUNK_BYTES):
-        was_text = isinstance(chunk, str)
-        whole.write(chunk.encode(errors="replace") if was_text else chunk)
-        limits.require_size(whole.tell(), (packed or whole).tell(), title)
-    return whole.getvalue(), was_text
+    pieces, size, counts, was_text = [], 0, np.zeros(2, int), False
+    while piece := stream.read(_PACKED_PIECE if packed else _PIECE):
+        was_text = isinstance(piece, str)
+        pieces.append(piece.encode(errors="replace") if was_text else piece)
+        size += len(pieces[-1])
+        counts += limits.rows_and_cells(piece) if packed else 0
+        costly = bool((counts > limits.REPETITIVE_TEXT).any())
+        limits.require_size(size, packed.tell() if packed else size, title, costly)
+    return b"".join(pieces), was_text
 
 
 def _contents(source: Any) -> tuple[str, bytes, bool]:
@@ -129,21 +133,24 @@ def _contents(source: Any) -> tuple[str, bytes, bool]:
 
 
 def _unpacked(data: bytes, title: str) -> bytes:
+    packed = io.BytesIO(data)
     for signature, decompress in _DECOMPRESSORS.items():
         if re.match(signature, data):
-            return _drained(decompress(packed := io.BytesIO(data)), title, packed)[0]
+            return _drained(decompress(packed), title, packed)[0]
     if not data.startswith(b"PK\x03\x04"):
         return data
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.require_size(sum(info.file_size for info in archive.infolist()), len(data), title)
+    with zipfile.ZipFile(packed) as archive:
         members = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", n)]
-        if "[Content_Types].xml" in members:
+        is_workbook = "[Content_Types].xml" in members
+        size = sum(info.file_size for info in archive.infolist())
+        limits.require_size(size, len(data), title, costly=is_workbook)
+        if is_workbook:
             return data
         if "content.xml" in members:
             raise InputError(f"{title} is an OpenDocument file. Save it as xlsx or CSV.")
         if len(members) != 1:
             raise InputError(f"{title} holds several files ({quoted(members)}). Unpack one.")
         try:
-            return _drained(archive.open(members[0]), title)[0]
+            return _drained(archive.open(members[0]), title, packed)[0]
         except RuntimeError as error:
             raise InputError(f"cannot unpack {title} ({error}). Unpack it first.") from None

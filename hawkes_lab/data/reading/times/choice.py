@@ -57,7 +57,8 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
         parts = sorted(index for found in parts_in(table, free).values() for index in found)
         if len(parts) > 1:  # the hour of a date whose year has no known name
             raise cannot_tell(table, parts, ", or list all its parts from the year down")
-    chosen = against_rivals(table, best[0], [w for w in wholes if w != best[0]], options)
+    guess = best[0][:1] if len(best[0]) == 2 and _may_be_a_count(table, best[0][1]) else best[0]
+    chosen = against_rivals(table, guess, [w for w in wholes if w != best[0]], options)
     start = calendar if chosen[0] in calendar else chosen[:1]
     if unplaced := rest_of(table, start, free)[1]:
         raise InputError(
@@ -66,7 +67,7 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
             f"year down, or pass time={as_argument(table, chosen)} to go without."
         )
     warn_if_cut_short(table, chosen, free)
-    if chosen != best[0] or _is_doubtful(table, chosen):
+    if chosen != guess or _is_doubtful(table, chosen):
         where = (
             table.describe(chosen[0])
             if len(chosen) == 1
@@ -87,6 +88,14 @@ def _may_be_time(table: Table, index: int) -> bool:
         return False
     values = kinds.sample_numbers(table, index)
     return bool(len(values) and epochs.unix_unit(values))
+
+
+def _may_be_a_count(table: Table, index: int) -> bool:
+    """An "HR" that never gets past dawn may as well be home runs."""
+    if len(name := name_key(table.names[index])) > 2 or part_named(name) != "hour":
+        return False
+    values = kinds.sample_numbers(table.thinned(50), index)
+    return bool(len(values) and name.isascii() and values.max() <= 6)
 
 
 def _is_doubtful(table: Table, chosen: list[int]) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hawkes_lab.data.clock import starts_near_zero, unit_named
+from hawkes_lab.data.clock import NANOSECONDS, starts_near_zero, unit_named
 from hawkes_lab.data.reading.numerals import as_floats
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table, is_text
@@ -77,7 +77,8 @@ def guess(values: np.ndarray, table: Table, index: int, options: Options) -> str
         return None
     name = str(table.names[index])
     dated = bool(re.search("(?i)date|datum|epoch|unix|^properties", name))
-    fine = unit_named(options.unit or "s") in ("ms", "us", "ns")
+    tick = NANOSECONDS[unit_named(options.unit or "s")]
+    fine = tick < NANOSECONDS["s"]
     if fine and not dated and values.min() < 0 and values.max() < 1e3 * _SECONDS_IN_1980:
         return None  # ticks before and after a stimulus
     if epoch := _evident(values, name):
@@ -103,11 +104,12 @@ def guess(values: np.ndarray, table: Table, index: int, options: Options) -> str
             f"otherwise pass epoch={unit!r} for dates, or epoch=False."
         )
         return None
-    coarse = unit_named(options.unit or "s") in ("min", "hour", "day", "week", "year")
-    late = not starts_near_zero(values.min(), values.max(), len(values))
-    distant = reach >= 1e7 and (
-        dated or coarse or values.min() < -1e7 or (late and unix_unit(np.array([reach])))
-    )
+    if options.unit is None:
+        late = not starts_near_zero(values.min(), values.max(), len(values))
+        unlikely = values.min() < -1e7 or (late and unix_unit(np.array([reach])))
+    else:  # the user's word stands, short of hundreds of millions of minutes or days
+        unlikely = tick > NANOSECONDS["s"] and reach >= _SECONDS_IN_1980
+    distant = reach >= 1e7 and (dated or unlikely)
     most = np.inf if re.search("(?i)date|datum", name) else _SPREADSHEET_2100
     if distant or (dated and 10_000 <= middle < most):
         warn(
