@@ -71,6 +71,19 @@ def test_a_decay_that_drifts_to_zero_is_called_a_trend(method):
     assert said(fit(SPEEDING_UP, method=method), "fitting a trend")
 
 
+@pytest.mark.parametrize("kernel", [hl.Omori(), hl.PowerLaw()], ids=["Omori", "PowerLaw"])
+def test_a_steep_power_law_is_called_an_exponential(kernel):
+    model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2))
+    result = mle(events := path(model, 8000, seed=5), kernel=kernel)
+    assert said(result, "nearly an exponential")
+    assert not said(result, "little or no excitation")
+    assert mle(events, kernel=hl.Exponential()).warnings == ()
+
+
+def test_a_steep_exponent_that_was_fixed_raises_no_doubt():
+    assert not said(mle(path(ONE, 500), kernel=hl.Omori(p=15)), "nearly an exponential")
+
+
 def test_a_radius_near_one_is_pointed_out():
     model = hl.Hawkes(baseline=0.1, kernel=hl.Exponential(branching=0.97, decay=2.0))
     assert said(mle(path(model, 20_000)), "near the critical value")

@@ -294,6 +294,18 @@ def _identification(fit: "Fitted") -> Iterator[str]:
             len(row.where) < 2 or row.name not in model.kernel.entries or acts[row.where[:2]]
             for row in space.rows
         ]
+    steep = acts & (getattr(model.kernel, "exponent", 0.0) > 10)
+    if steep.any():  # a power law's height and scale then trade off with its exponent
+        exponent = model.kernel.parameters[-1].name
+        steep &= space.varying[exponent]
+        of_steep = [len(row.where) == 2 and steep[row.where] for row in space.rows]
+        vague &= ~np.array(of_steep)
+        if steep.any():
+            fitted = np.array([row.name == exponent for row in space.rows]) & of_steep
+            yield (
+                f"The power law is nearly an exponential, with {listing(_labels(space)[fitted])} "
+                "above 10, so its parameters cannot be told apart. Fit Exponential instead."
+            )
     if vague.any():
         decays = np.array([row.name == "decay" for row in space.rows]) & estimated
         blames_decay = (vague & decays).any()
