@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from hawkes_lab.data.timestamps import from_arrow
 from hawkes_lab.errors import InputError
@@ -30,7 +31,6 @@ def native(values: Any) -> Any:
 def to_arrow(series: Any) -> Any:
     """A narwhals column as an Arrow array."""
     import narwhals as nw
-    import pyarrow as pa
 
     # Only an Enum has an order of its own. A Polars Categorical sorts as its text does.
     if series.dtype == nw.Categorical:
@@ -46,8 +46,6 @@ def to_arrow(series: Any) -> Any:
 
 def plain_arrow(column: Any, metadata: dict[bytes, bytes] | None = None) -> Any:
     """One array of an ordinary type, given the notes that its writer left on its field."""
-    import pyarrow as pa
-
     notes, kind = metadata or {}, column.type
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     period = notes.get(b"ARROW:extension:name") == b"pandas.period"
@@ -66,8 +64,6 @@ def plain_arrow(column: Any, metadata: dict[bytes, bytes] | None = None) -> Any:
 
 
 def _from_arrow(values: Any) -> Any:
-    import pyarrow as pa
-
     column = plain_arrow(values if hasattr(values, "type") else pa.array(values))
     if pa.types.is_timestamp(column.type):
         return from_arrow(column)

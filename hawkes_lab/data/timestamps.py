@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hawkes_lab.errors import InputError, counted, listing, quoted, warn
 
@@ -132,9 +134,6 @@ def _share_a_zone(values: Any) -> bool:
 
 def as_text(values: Any) -> Text:
     """Any values as trimmed text, which is empty where they are missing."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     if not isinstance(values, pa.Array):
         column = np.asarray(values, dtype=object)
         if pd.api.types.infer_dtype(column) != "string":
@@ -149,15 +148,11 @@ def as_text(values: Any) -> Text:
 
 
 def matches(text: Text, pattern: str) -> np.ndarray:
-    import pyarrow.compute as pc
-
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 
 def cut(text: Text, pattern: str) -> dict[str, Text]:
     """The pattern's named groups, which are empty where they or the pattern do not match."""
-    import pyarrow.compute as pc
-
     groups = pc.extract_regex(text, pattern)
     return {f.name: g.fill_null("") for f, g in zip(groups.type, groups.flatten(), strict=True)}
 
@@ -185,9 +180,6 @@ def parse_text(
 
 
 def _parse_iso(text: Text) -> pd.DatetimeIndex | None:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     filled = pc.not_equal(text, "")
     if filled.false_count:
         text = pc.if_else(filled, text, None)
@@ -221,9 +213,6 @@ def _at_offset(stamps: pd.DatetimeIndex, offsets: set[int]) -> pd.DatetimeIndex:
 def _parse_spelled(
     text: Text, dayfirst: bool | None, zone: datetime.tzinfo | None, locate: Locate
 ) -> pd.DatetimeIndex:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     if pc.string_is_ascii(text).false_count:
         text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
     for pattern, replacement in _RESPELLINGS:
@@ -239,22 +228,15 @@ def _parse_spelled(
 
 
 def join_text(pieces: list[Text], separator: str) -> Text:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     return as_text(pc.binary_join_element_wise(*pieces, pa.scalar(separator, pa.large_string())))
 
 
 def integers(digits: Text) -> np.ndarray:
-    import pyarrow.compute as pc
-
     return pc.utf8_lpad(digits, 1, "0").cast("int64").to_numpy()
 
 
 def read_clock(parts: dict[str, Text]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Whole seconds and nanoseconds from the groups of `CLOCK`, and whether a clock shows them."""
-    import pyarrow.compute as pc
-
     hour, minute, second = (integers(parts[name]) for name in ("hour", "minute", "second"))
     nanoseconds = integers(pc.utf8_rpad(pc.utf8_slice_codeunits(parts["fraction"], 0, 9), 9, "0"))
     before_noon, after_noon = matches(parts["half"], "^[aA]"), matches(parts["half"], "^[pP]")

@@ -55,6 +55,12 @@ def test_repetitive_text_is_limited_in_rows_cells_and_bytes(piece, monkeypatch):
         hl.read_events(gzip.compress(piece * 10**5))
 
 
+def test_a_workbook_is_held_to_its_limit_inside_another_archive(monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 10**4)
+    with pytest.raises(hl.InputError, match="expands to over 200 times"):
+        hl.read_events(gzip.compress(zipped(b" " * 10**6)))
+
+
 def test_parquet_that_repeats_long_text_is_refused_only_if_that_is_needed():
     notes = pa.DictionaryArray.from_arrays(np.zeros(5_000, np.int8), ["x" * 100_000])
     table = pa.table({"time": np.arange(5_000.0), "note": notes})

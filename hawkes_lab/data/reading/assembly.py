@@ -68,13 +68,13 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     keep = usable_rows(table, faults, options.missing) & ~vacant
     _warn_if_encoding_matters(table, labelled)
 
-    members, windowed = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [0]), keep | vacant
+    windowed = keep | vacant
     if "sequence" in groups:
         windowed &= groups["sequence"].notna()
         members = groups["sequence"][windowed]
         members = _with_empty_sequences(members, table, label_columns["sequence"], options)
     else:
-        members = members[windowed]
+        members = pd.Categorical.from_codes(np.zeros(windowed.sum(), np.int8), [0])
     if not keep.any() and (stamps := _no_timestamps(options)) is not None:
         times = times._replace(values=pd.DatetimeIndex([pd.NaT] * len(keep), dtype=stamps.dtype))
     starts, ends = (
@@ -92,7 +92,7 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         if options.epoch is None:
             checks.warn_if_numbers_are_clock_digits(times.values, table, time_columns[0])
     elif "sequence" not in groups:
-        checks.warn_if_dates_are_missing(times, table, time_columns[0], options.unit)
+        checks.warn_if_dates_are_missing(times.values, table, time_columns[0], options.unit)
 
     unit = options.unit or ("s" if times.elapsed else None)
     types = groups["type"][rows] if "type" in groups and len(groups["type"].categories) else None
@@ -131,8 +131,7 @@ def _no_timestamps(options: Options) -> pd.DatetimeIndex | None:
     end = next(iter((bounds.by_label(options.end) or {"": options.end}).values()))
     if not isinstance(end, str | datetime.date | np.datetime64):
         return None
-    stamps = parse_timestamps([end], options.dayfirst)
-    return in_zone(stamps, options.zone)[:0]
+    return in_zone(parse_timestamps([end], options.dayfirst), options.zone)[:0]
 
 
 def _with_empty_sequences(
@@ -144,9 +143,8 @@ def _with_empty_sequences(
     used = set(members.remove_unused_categories().categories)
     names = [n for n in members.categories if n in used or bounds.label_key(n) in windowed]
     known = set(map(bounds.label_key, names))
-    if extra := [label for key, label in windowed.items() if key not in known]:
-        if any(bounds.label_key(name) not in windowed for name in names):
-            return members.set_categories(pd.Index(names, dtype=object))  # refused by name later
+    extra = [label for key, label in windowed.items() if key not in known]
+    if extra and known <= windowed.keys():  # a sequence with no window is refused by name later
         warn(
             f"sequence {quoted(extra)} has a window but no rows, and was kept as empty. To leave "
             "it out, remove it from start= and end=."

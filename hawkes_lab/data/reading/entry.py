@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.reading.options import Column, Options, column_list, one_column
+from hawkes_lab.data.reading.options import Column, Options
 from hawkes_lab.errors import reject_keywords
 
 
@@ -97,26 +97,8 @@ def read_events(
     >>> quakes.times, quakes.marks["mag"]
     (array([0. , 2.5]), array([3.1, 4.5]))
     """
+    arguments = dict(locals())
     from hawkes_lab.data.reading.assembly import events_from
 
     reject_keywords(read_events, unknown)
-    options = Options(
-        time=column_list("time", time),
-        type=one_column("type", type),
-        marks=column_list("marks", marks),
-        sequence=one_column("sequence", sequence),
-        unit=unit,
-        start=start,
-        end=end,
-        type_names=type_names,
-        missing=missing,
-        dayfirst=dayfirst,
-        timezone=timezone,
-        time_format=time_format,
-        epoch=epoch,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return events_from(source, options)
+    return events_from(source, Options.of(arguments))

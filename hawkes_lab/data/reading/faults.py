@@ -19,11 +19,9 @@ class Fault(NamedTuple):
 
 def usable_rows(table: Table, faults: list[Fault], missing: str) -> np.ndarray:
     faults = [fault for fault in faults if fault.absent.any()]
-    keep = np.ones(len(table), dtype=bool)
-    for fault in faults:
-        keep &= ~fault.absent
     if not faults:
-        return keep
+        return np.ones(len(table), dtype=bool)
+    keep = ~np.logical_or.reduce([fault.absent for fault in faults])
     account = "; ".join(_describe(table, fault) for fault in faults)
     if missing == "drop" and keep.any():
         warn(f"dropped {counted(int((~keep).sum()), 'row')}: {account}.")

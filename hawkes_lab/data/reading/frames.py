@@ -44,17 +44,19 @@ def through_narwhals(source: Any) -> Any:
     if not isinstance(frame, nw.DataFrame):
         return None
     names = frame.columns
-    return _table(names, lambda i: plain_arrow(to_arrow(frame.get_column(names[i]))), len(frame))
+    return typed_table(
+        names, lambda i: plain_arrow(to_arrow(frame.get_column(names[i]))), len(frame)
+    )
 
 
 def from_arrow(table: pa.Table) -> Table:
     def load(index: int) -> pa.Array:
         return plain_arrow(table.column(index), table.field(index).metadata)
 
-    return _table(table.column_names, load, len(table))
+    return typed_table(table.column_names, load, len(table))
 
 
-def _table(names: list[Any], load: Callable[[int], pa.Array], rows: int) -> Table:
+def typed_table(names: list[Any], load: Callable[[int], pa.Array], rows: int) -> Table:
     return Table("the table", names, cache(load), np.arange(rows), "position", typed=True)
 
 
@@ -66,7 +68,7 @@ def from_pandas(frame: pd.DataFrame) -> Table:
         if name not in names and (name is not None or values.dtype.kind in "Mm"):
             names.append("index" if name is None else name)
             columns.append(values)
-    return _table(names, lambda index: as_arrow(pd.Series(columns[index])), len(frame))
+    return typed_table(names, lambda index: as_arrow(pd.Series(columns[index])), len(frame))
 
 
 def as_arrow(column: pd.Series) -> pa.Array:

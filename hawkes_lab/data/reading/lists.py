@@ -75,10 +75,8 @@ def placeholders(
     others = [index for index in range(len(table.names)) if index not in used]
     for index in others if len(rows) else ():
         if not pa.types.is_nested(table.load(index).type):
-            rows = rows[
-                matches(table.text(index).take(rows), BLANK)
-                & ~matches(table.text(index).take(rows), "^#")
-            ]
+            cells = table.text(index).take(rows)
+            rows = rows[matches(cells, BLANK) & ~matches(cells, "^#")]
     if len(rows) and len(others) < 2:
         warn(
             f"sequence {quoted(members[rows])} has one row, with no time ({table.locate(rows)}), "

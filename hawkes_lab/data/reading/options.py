@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,13 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | int | None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        given = {field.name: arguments[field.name] for field in fields(cls)}
+        given |= {name: _column_list(name, given[name]) for name in ("time", "marks")}
+        given.update((name, _one_column(name, given[name])) for name in ("type", "sequence"))
+        return cls(**given)
 
     def __post_init__(self) -> None:
         one_of("choice for missing=", self.missing, ("error", "drop"))
@@ -86,7 +93,7 @@ class Options:
         return [column for column in self.columns if isinstance(column, str)]
 
 
-def one_column(keyword: str, value: Any) -> Column | None:
+def _one_column(keyword: str, value: Any) -> Column | None:
     if isinstance(value, np.integer):
         return int(value)
     if isinstance(value, bool) or not isinstance(value, str | int | None):
@@ -97,7 +104,7 @@ def one_column(keyword: str, value: Any) -> Column | None:
     return value
 
 
-def column_list(keyword: str, value: Any) -> tuple[Column, ...]:
+def _column_list(keyword: str, value: Any) -> tuple[Column, ...]:
     several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-    columns = [one_column(keyword, item) for item in (value if several else [value])]
+    columns = [_one_column(keyword, item) for item in (value if several else [value])]
     return tuple(column for column in columns if column is not None)

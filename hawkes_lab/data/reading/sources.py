@@ -46,11 +46,7 @@ def open_table(source: Any, options: Options) -> tuple[Table, Options]:
         if array.dtype.kind != "O" or array.ndim != 1:
             return _from_pandas(array), options
     items = list(source)
-    if items and isinstance(items[0], Mapping):
-        return _from_pandas(items, dtype=object), options
-    if not items or not _is_array(items[0]):
-        return _from_pandas(items, dtype=object), options
-    if options.time or hasattr(items[0], "_fields"):
+    if not items or not _is_array(items[0]) or options.time or hasattr(items[0], "_fields"):
         return _from_pandas(items, dtype=object), options
     if _may_be_rows(items) and options.type_names is None:
         raise InputError(
@@ -119,13 +115,7 @@ def _one_array_per_type(arrays: list[Any], names: Any, options: Options) -> tupl
         frames.as_arrow(joined(arrays)),
         pa.DictionaryArray.from_arrays(codes, [str(name) for name in names]),
     ]
-    table = Table(
-        "the arrays, end to end",
-        ["time", "type"],
-        columns.__getitem__,
-        np.arange(len(codes)),
-        place="position",
-        typed=True,
-    )
+    table = frames.typed_table(["time", "type"], columns.__getitem__, len(codes))
+    table = replace(table, title="the arrays, end to end")
     type_names = names if options.type_names is None else options.type_names
     return table, replace(options, time=("time",), type="type", type_names=type_names)

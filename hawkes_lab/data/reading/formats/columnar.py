@@ -42,9 +42,8 @@ def _read_feather(data: bytes, title: str) -> Table:
     limits.require_size(_unpacked_size(data), len(data), title)
     file = pa.ipc.open_file(pa.BufferReader(data))
     batches = (file.get_batch(index) for index in range(file.num_record_batches))
-    return frames.from_arrow(
-        pa.Table.from_batches(map(_size_check(data, title), batches), file.schema)
-    )
+    checked = map(_size_check(data, title), batches)
+    return frames.from_arrow(pa.Table.from_batches(checked, file.schema))
 
 
 def _unpacked_size(data: bytes) -> int:

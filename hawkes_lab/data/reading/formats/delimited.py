@@ -22,18 +22,7 @@ from hawkes_lab.errors import InputError, listing, warn
 _SAMPLE_ROWS = 150
 _SAMPLE_BYTES = 2**18
 _LONGEST_PREAMBLE = 5_000
-_ZMAP = (
-    "longitude",
-    "latitude",
-    "year",
-    "month",
-    "day",
-    "mag",
-    "depth",
-    "hour",
-    "minute",
-    "second",
-)
+_ZMAP = "longitude latitude year month day mag depth hour minute second"
 
 
 def read_delimited(data: bytes, title: str, options: Options) -> Table:
@@ -58,11 +47,9 @@ def read_delimited(data: bytes, title: str, options: Options) -> Table:
     else:
         limits.require_few_cells(breaks * max(len(header.names), 4), title)
         table = _read_irregular(data[offset:].decode().split("\n"), delimiter, header, title)
-    return (
-        replace(table, names=[*_ZMAP, *table.names[10:]][: len(table.names)])
-        if _is_zmap(table)
-        else table
-    )
+    if _is_zmap(table):
+        return replace(table, names=[*_ZMAP.split(), *table.names[10:]][: len(table.names)])
+    return table
 
 
 def _preformatted(data: bytes) -> bytes:
@@ -72,27 +59,19 @@ def _preformatted(data: bytes) -> bytes:
         return data
     rest = data[opening.end() :]
     closing = max(rest.rfind(b"</pre>"), rest.rfind(b"</PRE>"))
-    inside = re.sub(
-        rb"(?i)</?(pre|a|b|br|hr)\b[^<>\n]*>", b"", rest[:closing] if closing >= 0 else rest
-    )
+    rest = rest[:closing] if closing >= 0 else rest
+    inside = re.sub(rb"(?i)</?(pre|a|b|br|hr)\b[^<>\n]*>", b"", rest)
     return b"\n" * data.count(b"\n", 0, opening.end()) + inside
 
 
 def _is_zmap(table: Table) -> bool:
     """ZMAP has no header, but its columns have a fixed order, which their values give away."""
-    shapes = {
-        2: r"\d{4}",
-        3: "0?[1-9]|1[0-2]",
-        4: r"[0-2]?\d|3[01]",
-        7: r"[01]?\d|2[0-4]",
-        8: r"[0-5]?\d",
-    }
     if list(table.names[:9]) != list(range(9)) or not len(table):
         return False
-    return all(
-        matches(table.text(i, 100), rf"^({shape})(\.{'[0-9]' if i == 2 else 0}*)?$").mean() > 0.9
-        for i, shape in shapes.items()
-    )
+    shapes = {2: r"\d{4}(\.\d*)?", 3: "0?[1-9]|1[0-2]", 4: r"[0-2]?\d|3[01]"}
+    shapes |= {7: r"[01]?\d|2[0-4]", 8: r"[0-5]?\d"}
+    fits = (matches(table.text(i, 100), rf"^({shape})(\.0*)?$") for i, shape in shapes.items())
+    return all(fit.mean() > 0.9 for fit in fits)
 
 
 def warn_of_rows_above(header: Header, title: str, place: str) -> None:
@@ -109,11 +88,8 @@ def _sample(data: bytes) -> list[str]:
     for raw in stream:
         lines.append(line := raw.decode().rstrip("\n"))
         with_digits += bool(re.search(r"\d", line)) and not re.match(COMMENT, line)
-        if with_digits >= _SAMPLE_ROWS or len(lines) >= _LONGEST_PREAMBLE:
-            break
-        if stream.tell() > _SAMPLE_BYTES and (
-            with_digits > 3 or stream.tell() > 16 * _SAMPLE_BYTES
-        ):
+        most = _SAMPLE_BYTES * (1 if with_digits > 3 else 16)
+        if with_digits >= _SAMPLE_ROWS or len(lines) >= _LONGEST_PREAMBLE or stream.tell() > most:
             break
     return lines
 
@@ -125,9 +101,8 @@ def _read_regular(
     if delimiter == dialects.WHOLE_LINE:
         delimiter = "\x1f"
     elif delimiter in (dialects.SPACES, dialects.SPACES_BUT_IN_TIMESTAMPS):
-        if any(gap in data for gap in (b"  ", b"\t", b"\n ", b" \n", b"[")) or data.startswith(
-            b" ", offset
-        ):
+        gaps = (b"  ", b"\t", b"\n ", b" \n", b"[")
+        if data.startswith(b" ", offset) or any(gap in data for gap in gaps):
             return None
         delimiter = " "
     elif not dialects.is_separator(delimiter) or not delimiter.isascii():
@@ -221,6 +196,4 @@ def _has_row_names(rows: list[list[str]], width: int, delimiter: str) -> bool:
     if delimiter == "," or not all(len(row) == width + 1 and row[-1].strip() for row in rows):
         return False
     labels = [row[0].strip() for row in rows]
-    return labels[:1] in (["0"], ["1"]) and labels == [
-        str(int(labels[0]) + step) for step in range(len(rows))
-    ]
+    return bool(rows) and any(labels == list(map(str, range(n, n + len(rows)))) for n in (0, 1))

@@ -4,7 +4,6 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from hawkes_lab.data.reading import limits
 from hawkes_lab.data.reading.header import Header, data_rows, find_header, is_time_name, is_value
@@ -31,11 +30,6 @@ _BRACKETED_TIME = re.compile(r"^\[([^][]*\d:\d\d[^][]*| *[\d.]+)\]$")
 _CANDIDATES = ("\t", ";", "|", ",", WHOLE_LINE, SPACES_BUT_IN_TIMESTAMPS, SPACES, ALIGNED)
 
 
-class Dialect(NamedTuple):
-    delimiter: str
-    header: Header
-
-
 def is_separator(delimiter: str) -> bool:
     """Whether it is one character that parts cells, which may then be empty."""
     return delimiter not in _CELL
@@ -56,8 +50,8 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         yield [cell.strip() for cell in cells]
 
 
-def detect(lines: list[str], options: Options) -> Dialect:
-    """The dialect that gives a sample of lines even rows under a header of the same width."""
+def detect(lines: list[str], options: Options) -> tuple[str, Header]:
+    """The delimiter that gives a sample of lines even rows under a header of the same width."""
     declared = re.match(r'"?sep=(.)', lines[0])
     if options.delimiter == SPACES:
         candidates: Iterable[str] = (SPACES_BUT_IN_TIMESTAMPS, SPACES, ALIGNED)
@@ -75,7 +69,7 @@ def detect(lines: list[str], options: Options) -> Dialect:
         header = find_header(rows, options.names)
         if options.time and not options.names and not is_separator(delimiter):
             header = _by_position(rows, header)
-        fits.append((_fit(rows, header, delimiter, options), Dialect(delimiter, header)))
+        fits.append((_fit(rows, header, delimiter, options), (delimiter, header)))
     return max(fits, key=lambda fit: fit[0])[1]
 
 
@@ -95,11 +89,11 @@ def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options
     if not data:
         return (False, header.score[0], is_separator(delimiter) and len(header.names) > 1)
     width, count = Counter(map(len, data)).most_common(1)[0]
-    filled = sum(any(row) for row in body)
+    mostly_data = len(data) >= sum(any(row) for row in body) / 2
     if delimiter == WHOLE_LINE:
         # With no header to say so, only decimal="," makes 1,5 one number rather than two.
         one_value = named or options.decimal == "," or not re.search(r"\d,\d", data[0][0])
-        divides = one_value and len(data) >= filled / 2
+        divides = one_value and mostly_data
         named = named and not re.search("[,;\t|]", header.names[0])
     else:
         divides = width > 1 or len(header.names) > 1
@@ -111,20 +105,9 @@ def _fit(rows: list[list[str]], header: Header, delimiter: str, options: Options
         divides = False
     if delimiter == SPACES_BUT_IN_TIMESTAMPS:  # not if the date and the time each have a name
         for index, cell in enumerate(data[0][: len(header.names) - 1]):
-            if (
-                " " in cell
-                and ":" in cell
-                and all(map(is_time_name, header.names[index : index + 2]))
-            ):
+            names = header.names[index : index + 2]
+            if " " in cell and ":" in cell and all(map(is_time_name, names)):
                 divides &= ":" in "".join(data[0][index + 1 : index + 2])
-    values = sum(map(is_value, data[-1])) / len(data[-1])
     separated = named and is_separator(delimiter) and len(header.names) > 1
-    return (
-        divides,
-        header.score[0],
-        agrees or separated,
-        agrees,
-        len(data) >= filled / 2,
-        even,
-        values == 1,
-    )
+    shaped = (agrees or separated, agrees, mostly_data, even, all(map(is_value, data[-1])))
+    return divides, header.score[0], *shaped

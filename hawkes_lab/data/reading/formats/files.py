@@ -1,6 +1,7 @@
 """Opening a file, and telling its format from its first bytes rather than from its name."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
@@ -102,12 +103,10 @@ def _contents(source: Any) -> tuple[str, bytes, bool]:
     if hasattr(source, "read"):
         title = os.path.basename(str(getattr(source, "name", "the file")))
         try:
-            try:
+            with contextlib.suppress(TypeError):  # if its read() takes no size
                 return title, *_drained(source, title)
-            except TypeError:  # its read() takes no size
-                whole = source.read()
-                wrap = io.StringIO if isinstance(whole, str) else io.BytesIO
-                return title, *_drained(wrap(whole), title)
+            wrap = io.StringIO if isinstance(whole := source.read(), str) else io.BytesIO
+            return title, *_drained(wrap(whole), title)
         except InputError:
             raise
         except _DAMAGE as error:
@@ -140,11 +139,9 @@ def _unpacked(data: bytes, title: str) -> bytes:
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(packed) as archive:
+        limits.require_size(sum(info.file_size for info in archive.infolist()), len(data), title)
         members = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", n)]
-        is_workbook = "[Content_Types].xml" in members
-        size = sum(info.file_size for info in archive.infolist())
-        limits.require_size(size, len(data), title, costly=is_workbook)
-        if is_workbook:
+        if "[Content_Types].xml" in members:
             return data
         if "content.xml" in members:
             raise InputError(f"{title} is an OpenDocument file. Save it as xlsx or CSV.")

@@ -21,6 +21,7 @@ def _same(value: Any) -> Any:
 _DECODER = json.JSONDecoder(
     parse_float=_same, parse_int=_same, parse_constant=_same, object_hook=_same, strict=False
 )
+_AXES = ("longitude", "latitude", "depth")
 _SKIPPED = ("#", "//", "```")
 
 
@@ -126,17 +127,12 @@ def _without_geojson(record: Any) -> Any:
     """A feature's own "type" would hide that of its properties, and its point has no names."""
     if not isinstance(record, dict) or record.get("type") != "Feature":
         return record
-    geometry = record.get("geometry")
-    point = (
-        isinstance(geometry, dict)
-        and geometry.get("type") == "Point"
-        and geometry.get("coordinates")
+    geometry, own = (
+        part if isinstance(part := record.get(name), dict) else {}
+        for name in ("geometry", "properties")
     )
-    axes = zip(
-        ("longitude", "latitude", "depth"), point if isinstance(point, list) else (), strict=False
-    )
-    properties = record.get("properties")
-    own = properties if isinstance(properties, dict) else {}
+    point = geometry.get("coordinates") if geometry.get("type") == "Point" else None
+    axes = zip(_AXES, point if isinstance(point, list) else (), strict=False)
     extra = {name: value for name, value in axes if name not in own}
     return {**{name: value for name, value in record.items() if name != "type"}, **extra}
 

@@ -3,6 +3,7 @@
 import datetime
 import io
 import warnings
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -21,12 +22,15 @@ from hawkes_lab.errors import InputError, quoted, suggestion
 
 _SAMPLE_ROWS = 300
 _WIDEST_GAP = 100  # of empty columns within one table
+_MALFORMED = (LookupError, ValueError, TypeError, SyntaxError, AttributeError, OverflowError)
 Rows = dict[int, dict[int, str]]  # only filled cells, since one may lie a million rows away
 
 
 def read_workbook(data: bytes, title: str, options: Options) -> Table:
     import openpyxl
 
+    size = sum(info.file_size for info in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    limits.require_size(size, len(data), title, costly=True)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles, which we do not use
@@ -36,14 +40,7 @@ def read_workbook(data: bytes, title: str, options: Options) -> Table:
             rows = dict(_rows(sheet))
     except InputError:
         raise
-    except (
-        LookupError,
-        ValueError,
-        TypeError,
-        SyntaxError,
-        AttributeError,
-        OverflowError,
-    ) as error:
+    except _MALFORMED as error:
         raise InputError(f"{title} is not a readable workbook ({error}). Save it as CSV.") from None
     rows, width = _in_table(rows, title)
     header = find_header(_sample(rows, width), options.names)

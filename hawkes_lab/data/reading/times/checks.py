@@ -9,7 +9,6 @@ import pandas as pd
 from hawkes_lab.data import clock
 from hawkes_lab.data.reading.table import Table, name_key
 from hawkes_lab.data.reading.times.kinds import holds_clock_times, holds_timestamps, sample
-from hawkes_lab.data.reading.times.values import Times
 from hawkes_lab.errors import InputError, warn
 
 _SAMPLE = 10_000
@@ -41,9 +40,8 @@ def warn_if_clocks_went_back(stamps: pd.DatetimeIndex, table: Table) -> None:
 def warn_if_zones_are_apart(stamps: pd.DatetimeIndex, table: Table, columns: list[int]) -> None:
     """Wall-clock times of several zones, with each row's zone in a column of its own."""
     for index, name in enumerate(table.names if stamps.tz is None else ()):
-        if index == columns[-1] + 1 or re.fullmatch(
-            "tz|timezone|(utc|gmt|tz)offset", name_key(name)
-        ):
+        named = re.fullmatch("tz|timezone|(utc|gmt|tz)offset", name_key(name))
+        if named or index == columns[-1] + 1:
             cells = sample(table, index)
             zoned = cells and all(re.fullmatch(_ZONE, cell) for cell in cells)
             if zoned and len(table.text(index).unique()) > 1:
@@ -83,12 +81,14 @@ def warn_if_named_in_another_unit(table: Table, index: int, unit: str | None) ->
             )
 
 
-def warn_if_dates_are_missing(times: Times, table: Table, index: int, unit: str | None) -> None:
+def warn_if_dates_are_missing(
+    times: np.ndarray, table: Table, index: int, unit: str | None
+) -> None:
     """Times of day fold several days onto one."""
-    if not times.elapsed or not holds_clock_times(table, index):
+    if not holds_clock_times(table, index):
         return
     day = clock.NANOSECONDS["day"] / clock.NANOSECONDS[clock.unit_named(unit or "s")]
-    if np.max(times.values, initial=0) > day:
+    if np.max(times, initial=0) > day:
         return
     name = table.names[index]
     for other, date in enumerate(table.names):
@@ -98,7 +98,7 @@ def warn_if_dates_are_missing(times: Times, table: Table, index: int, unit: str 
                 f"their dates pass time=[{date!r}, {name!r}], or sequence={date!r}."
             )
             return
-    steps = np.diff(times.values)
+    steps = np.diff(times)
     steps *= np.sign(np.sign(steps).sum())
     if len(rows := np.flatnonzero(steps < -day / 2) + 1):
         warn(

@@ -35,12 +35,8 @@ _SAMPLE = 1_000
 
 def _bands(values: np.ndarray) -> np.ndarray:
     """For each value, the unit that puts it in 1980 to 2100, or -1. No two units overlap."""
-    ends = [
-        end * 10.0**power
-        for power in _POWERS.values()
-        for end in (_SECONDS_IN_1980, _SECONDS_IN_2100)
-    ]
-    places = np.searchsorted(ends, values, "right")
+    ends = np.outer([10.0**p for p in _POWERS.values()], (_SECONDS_IN_1980, _SECONDS_IN_2100))
+    places = np.searchsorted(ends.ravel(), values, "right")
     return np.where(places % 2, places // 2, -1)
 
 
@@ -52,12 +48,7 @@ def unix_unit(values: np.ndarray) -> str | None:
 
 def require_one_unit(values: np.ndarray, table: Table, index: int) -> None:
     known = values[np.isfinite(values)]
-    if (
-        not len(known)
-        or known.max() < 1e3 * _SECONDS_IN_1980
-        or known.min() < -1
-        or unix_unit(known)
-    ):
+    if known.max(initial=0) < 1e3 * _SECONDS_IN_1980 or known.min() < -1 or unix_unit(known):
         return
     bands = _bands(values)
     counts = np.bincount(bands + 1, minlength=5)[1:]
@@ -82,11 +73,8 @@ def guess(values: np.ndarray, table: Table, index: int, options: Options) -> str
     if fine and not dated and values.min() < 0 and values.max() < 1e3 * _SECONDS_IN_1980:
         return None  # ticks before and after a stimulus
     if epoch := _evident(values, name):
-        first = to_stamps(
-            pa.array(values[:_SAMPLE] if epoch == DIGITS else [values.min()]),
-            epoch,
-            table.counts_from_1904,
-        ).min()
+        earliest = pa.array(values[:_SAMPLE] if epoch == DIGITS else [values.min()])
+        first = to_stamps(earliest, epoch, table.counts_from_1904).min()
         explicit = "time_format=" if epoch == DIGITS else f"epoch={epoch!r}"
         warn(
             f"took the numbers in {table.describe(index)} as {MEANINGS[epoch]}, from "
@@ -127,12 +115,10 @@ def _evident(values: np.ndarray, name: str) -> str | None:
         # Few values may spell dates by chance, so they must be recent ones. Ten digits are also
         # those of seconds since 1970.
         earliest = 1000 if len(values) >= 5 and digits != 10 else 1900
-        if earliest <= middle / 10 ** (digits - 4) < 2100 and (
-            digits == 14 or not (some % 1).any()
-        ):
-            enough = digits != 10 or len(set(some)) >= 5
-            if enough and to_stamps(pa.array(some), DIGITS).notna().mean() > 0.8:
-                return DIGITS
+        in_years = earliest <= middle / 10 ** (digits - 4) < 2100
+        shaped = (digits == 14 or not (some % 1).any()) and (digits != 10 or len(set(some)) >= 5)
+        if in_years and shaped and to_stamps(pa.array(some), DIGITS).notna().mean() > 0.8:
+            return DIGITS
     if unit := unix_unit(values):
         return unit
     # Elapsed time is not negative, so a catalogue that reaches back before 1970 shows itself.
@@ -157,11 +143,8 @@ def to_stamps(numbers: pa.Array, epoch: str, from_1904: bool = False) -> pd.Date
     values = np.where(present, values, 0)
     if epoch == DIGITS:
         if not is_text(numbers):
-            numbers = (
-                pa.array(np.char.mod("%.2f", values))
-                if (values % 1).any()
-                else pa.array(np.clip(values, 0, 1e15).astype(np.int64))
-            )
+            integers = np.clip(values, 0, 1e15).astype(np.int64)
+            numbers = pa.array(np.char.mod("%.2f", values) if (values % 1).any() else integers)
         text = pc.replace_substring_regex(as_text(numbers), r"\.0*$", "")
         text = pc.replace_substring_regex(text, r"^(\d{8})(\d\d)$", r"\1 \2")
         return parse_text(pc.if_else(pc.greater_equal(pc.utf8_length(text), 8), text, ""))

@@ -13,6 +13,7 @@ _SAMPLE_ROWS = 50
 _CLOCK_CELL = re.compile(rf"(?i)(\d+ days?,? |\d*){CLOCK}(\.\d+)?\s*(z|utc|[+-][\d:]+)?")
 _MIDNIGHT = re.compile(r"(?i)[ T](0?0:00(:00.*)?|12:00(:00)? ?am)$")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d{1,5})?")
+_NUMERAL = re.compile(r"[-+]?\d{1,30}([.,]\d*)?(e[-+]\d\d?)?")
 _DATE_DIGITS = re.compile(r"[012]\d{3}(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0+)?")
 
 
@@ -38,15 +39,9 @@ def _first_filled(column: pa.Array) -> list[str]:
 def sample_numbers(table: Table, index: int) -> np.ndarray:
     """The sample as numbers, or none if it is mostly something else."""
     cells = sample(table, index)
-    numerals = [
-        cell for cell in cells if re.fullmatch(r"[-+]?\d{1,30}([.,]\d*)?(e[-+]\d\d?)?", cell)
-    ]
+    numerals = list(filter(_NUMERAL.fullmatch, cells))
     mostly = len(numerals) > len(cells) / 2
     return np.array([float(cell.replace(",", ".")) for cell in numerals] if mostly else [])
-
-
-def _mostly(flags: list[bool]) -> bool:
-    return sum(flags) > len(flags) / 2
 
 
 def holds_timestamps(table: Table, index: int) -> bool:
@@ -73,4 +68,5 @@ def holds_dates_only(table: Table, index: int) -> bool:
 
 
 def holds_clock_times(table: Table, index: int) -> bool:
-    return _mostly([len(c) < 80 and bool(_CLOCK_CELL.fullmatch(c)) for c in sample(table, index)])
+    cells = sample(table, index)
+    return sum(len(c) < 80 and bool(_CLOCK_CELL.fullmatch(c)) for c in cells) > len(cells) / 2

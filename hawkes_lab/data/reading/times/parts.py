@@ -33,9 +33,8 @@ def clock_digits(table: Table, index: int) -> str | None:
     padded = max(len(cell) * bool(re.match(r"0\d+$", cell)) for cell in kinds.sample(table, index))
     if np.median(values) <= 2400 and padded <= 4:
         valid = (values % 100 < 60) & (values <= 2400) & (values % 1 == 0)
-        return (
-            "hhmm" if valid.mean() > 0.95 and ((values > 24).mean() > 0.5 or padded > 2) else None
-        )
+        past_hours = (values > 24).mean() > 0.5 or padded > 2
+        return "hhmm" if valid.mean() > 0.95 and past_hours else None
     valid = (values % 100 < 61) & (values // 100 % 100 < 60) & (values <= 240_000)
     return "hhmmss" if valid.mean() > 0.95 else None
 
@@ -69,11 +68,10 @@ def roles(table: Table, columns: list[int]) -> dict[str, int]:
             raise _cannot_combine(table, columns)
         found[after := part] = index
     calendar = found.keys() & {"date", "year", "month", "day", "doy"}
-    if calendar not in ({"date"}, {"year", "month", "day"}, {"year", "doy"}):
-        raise _cannot_combine(table, columns)
+    is_whole = calendar in ({"date"}, {"year", "month", "day"}, {"year", "doy"})
     hours = found.keys() & {"clock", "hour", "hhmm", "hhmmss"}
     minutes = found.keys() & {"clock", "min", "hhmm", "hhmmss"}
-    if len(hours) > 1 or len(minutes) > 1:
+    if not is_whole or len(hours) > 1 or len(minutes) > 1:
         raise _cannot_combine(table, columns)
     return found
 
@@ -105,22 +103,18 @@ def combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeI
     pieces = [date, *(piece(table, found[p]) for p in ("clock", "zone", "half") if p in found)]
     complete = np.logical_and.reduce([~matches(text, BLANK) for text in pieces])
     text = pc.if_else(pa.array(complete), join_text(pieces, " "), "")
-    amounts = [
-        part for part in PART_NAMES if part in found and part not in ("year", "month", "day")
-    ]
+    amounts = [p for p in PART_NAMES if p in found and p not in ("year", "month", "day")]
     zone = None if amounts else options.zone
     stamps = timestamps.parse_text(text, dayfirst=options.dayfirst, zone=zone, locate=table.locate)
     if not amounts:
         return stamps
-    offsets = _time_of_day(
-        table, {p: found[p] for p in amounts if p != "doy"}, numbers, "clock" in found
-    )
+    in_day = {part: found[part] for part in amounts if part != "doy"}
+    offsets = _time_of_day(table, in_day, numbers, "clock" in found)
     known = stamps.notna() & np.isfinite(offsets)
     tick = clock.NANOSECONDS[stamps.unit]
     seconds, ticks = np.divmod(stamps.asi8, 10**9 // tick)
-    carried, rest = np.divmod(
-        np.where(known, offsets, 0).round().astype(np.int64) + ticks * tick, 10**9
-    )
+    offsets = np.where(known, offsets, 0).round().astype(np.int64)
+    carried, rest = np.divmod(offsets + ticks * tick, 10**9)
     if "doy" in found:
         days = numbers("doy") - 1
         known &= (days >= 0) & (days < 365 + stamps.is_leap_year) & (days % 1 == 0)

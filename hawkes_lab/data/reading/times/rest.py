@@ -14,6 +14,7 @@ from hawkes_lab.data.reading.times.parts import FOLLOWING, clock_digits
 from hawkes_lab.errors import warn
 
 _CALENDAR = {"year", "month", "day"}  # which come in any order
+_SECONDS = ("s", "ms", "us", "ns")
 _MEASUREMENT = re.compile(r"(?i)lat|lon|dep|mag")
 
 
@@ -35,13 +36,8 @@ def _part_at(table: Table, index: int) -> str:
         return ""
     name, after = table.names[index], part_named(table.names[index - 1]) if index else ""
     part = part_named(name, after or "") or ""
-    if (
-        part not in ("", "s")
-        and len(str(name)) == 1
-        and (kinds.sample_numbers(table, index) % 1).any()
-    ):
-        return ""
-    return part
+    is_letter = part not in ("", "s") and len(str(name)) == 1
+    return "" if is_letter and (kinds.sample_numbers(table, index) % 1).any() else part
 
 
 def calendar_of(table: Table) -> list[int]:
@@ -79,7 +75,7 @@ def rest_of(table: Table, start: list[int], free: list[int]) -> tuple[list[int],
         last = (clock_digits(table, hours[0]) or last) if last == "hour" else last
     while hours and (part := FOLLOWING.get(last)) in found:
         index = min(found[part], key=lambda index: abs(index - rest[-1]))
-        if part.endswith("s") and part != "s" and not _is_fraction(table, index, rest[-1]):
+        if part in _SECONDS[1:] and not _is_fraction(table, index, rest[-1]):
             break
         rest, last = [*rest, index], part
     unplaced = [] if hours else [i for i in timely if _may_be_in_a_day(table, i, beside)]
@@ -96,10 +92,10 @@ def _tells_time_of_day(table: Table, index: int, part: str) -> bool:
     """An "HR" of 70 is no hour, and "seconds" that spread over a day count from midnight."""
     values = kinds.sample_numbers(table, index)
     if part == "hour":
-        return (
-            not len(values) or np.quantile(values, 0.25) <= 24 or bool(clock_digits(table, index))
+        return bool(
+            not len(values) or np.quantile(values, 0.25) <= 24 or clock_digits(table, index)
         )
-    if part in ("s", "ms", "us", "ns") and len(values):  # "min" may be a minimum
+    if part in _SECONDS and len(values):  # "min" may be a minimum
         hours = values * (NANOSECONDS[part] / NANOSECONDS["hour"])
         return bool(hours.min() >= 0 and np.median(hours) > 4 and hours.max() <= 24)
     return part in ("hhmm", "hhmmss")
@@ -109,14 +105,10 @@ def _may_be_in_a_day(table: Table, index: int, beside: int) -> bool:
     """A "time" that follows a date, and that is neither a timestamp nor a count since long ago."""
     values = kinds.sample_numbers(table, index)
     if not len(values):
-        return not kinds.holds_timestamps(table, index) and any(
-            re.search(r"\d", c) for c in kinds.sample(table, index)
-        )
-    return (
-        index == beside
-        and bool((np.diff(values) < 0).any() or values.min() > 0)
-        and not epochs.unix_unit(values)
-    )
+        has_digits = re.search(r"\d", "".join(kinds.sample(table, index)))
+        return bool(has_digits) and not kinds.holds_timestamps(table, index)
+    from_zero = values.min() <= 0 and (np.diff(values) >= 0).all()
+    return index == beside and not from_zero and not epochs.unix_unit(values)
 
 
 def half_of_day(table: Table, index: int, free: list[int]) -> list[int]:
@@ -146,14 +138,22 @@ def _looks_like(table: Table, index: int, last: str, split: bool) -> bool:
         if clock_digits(table, index):
             return padded or (split and len(set(values % 100)) > 4)
         hourly = _runs_to(table, index, 24) and not (values % 1).any() and np.ptp(values) > 8
-        return (
-            split
-            and hourly
-            and index + 1 < len(table.names)
-            and _looks_like(table, index + 1, "hour", split)
-        )
+        has_next = index + 1 < len(table.names)
+        return split and hourly and has_next and _looks_like(table, index + 1, "hour", split)
     spread = _runs_to(table, index, 60) and values.max() > 30 and np.ptp(values) > 20
     return FOLLOWING.get(last) in ("min", "s") and spread and (split or last == "hour")
+
+
+def _may_refine(table: Table, stamp: int) -> bool:
+    """After a whole timestamp, "sec" or "ms" may as well be a duration, so it is never used."""
+    part, counts = part_named(table.names[stamp + 1]), kinds.sample_numbers(table, stamp)
+    in_seconds = len(counts) and epochs.unix_unit(counts) == "s"
+    if part not in _SECONDS or not (in_seconds or kinds.holds_timestamps(table, stamp)):
+        return False
+    if part != "s":
+        return _is_fraction(table, stamp + 1, stamp)
+    stops_short = all(re.search(r"^[^:]*:\d\d(:00)?$", c) for c in kinds.sample(table, stamp))
+    return stops_short and _runs_to(table, stamp + 1, 60)
 
 
 def warn_if_cut_short(table: Table, chosen: list[int], free: list[int]) -> None:
@@ -162,26 +162,9 @@ def warn_if_cut_short(table: Table, chosen: list[int], free: list[int]) -> None:
     calendar = calendar_of(table)
     start = calendar if calendar and set(calendar) <= set(chosen) else chosen[:1]
     rest = rest_of(table, start, free)[0]
-    rest = (
-        [index for index in rest if index not in chosen] if set(chosen) <= {*start, *rest} else []
-    )
-    if len(chosen) == 1 and not rest and chosen[0] + 1 in free:
-        # Beside a whole timestamp, "sec" or "ms" may as well be a duration, so it is not used.
-        part, index = part_named(table.names[chosen[0] + 1]), chosen[0] + 1
-        counts = kinds.sample_numbers(table, chosen[0])
-        in_seconds = len(counts) and epochs.unix_unit(counts) == "s"
-        if part in ("s", "ms", "us", "ns") and (
-            in_seconds or kinds.holds_timestamps(table, chosen[0])
-        ):
-            stops_short = all(
-                re.search(r"^[^:]*:\d\d(:00)?$", c) for c in kinds.sample(table, chosen[0])
-            )
-            fits = (
-                stops_short and _runs_to(table, index, 60)
-                if part == "s"
-                else _is_fraction(table, index, chosen[0])
-            )
-            rest = [index] if fits else []
+    rest = [i for i in rest if i not in chosen] if set(chosen) <= {*start, *rest} else []
+    if len(chosen) == 1 and not rest and chosen[0] + 1 in free and _may_refine(table, chosen[0]):
+        rest = [chosen[0] + 1]
     if rest:
         warn(
             f"{as_argument(table, chosen)} of {table.title} leaves out what may be "

@@ -9,13 +9,8 @@ import pandas as pd
 
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.times.kinds import sample_numbers
-from hawkes_lab.data.reading.times.naming import (
-    AFTERWARDS,
-    as_argument,
-    is_plainly_named,
-    part_named,
-)
+from hawkes_lab.data.reading.times import kinds, naming
+from hawkes_lab.data.reading.times.naming import AFTERWARDS, as_argument, is_plainly_named
 from hawkes_lab.data.reading.times.values import read_times
 from hawkes_lab.errors import HawkesWarning, InputError, quoted, warn
 
@@ -35,24 +30,22 @@ def against_rivals(
     if is_plainly_named(table.names[chosen[0]]):
         rivals = [rival for rival in rivals if not _ELSEWHERE.search(str(table.names[rival[0]]))]
     ours = _seconds(some, chosen, options) if rivals else None
-    for rival in rivals if ours is not None else ():
-        theirs = _seconds(some, rival, options)
+    for rival in rivals:
+        theirs = ours and _seconds(some, rival, options)
         if ours is None or theirs is None or not theirs[1] or (options.sequence and not ours[1]):
             continue
         agree = _agree(ours[0], theirs[0]) if ours[1] else _in_step(ours[0], theirs[0])
         plain = len(rival) > 2 or is_plainly_named(table.names[rival[0]])
-        if not agree and ours[1] and _is_beside_the_point(some, rival, plain, ours[0], theirs[0]):
-            continue
-        if not agree and plain:
-            more = f" or time={as_argument(table, rival)}"
-            raise cannot_tell(table, [*chosen, *rival], more)
-        if not agree:
+        if agree:
+            if ours[1] and _are_whole(ours[0], _DAY) and not _are_whole(theirs[0], _DAY):
+                chosen, ours = rival, theirs
+        elif not (ours[1] and _is_beside_the_point(some, rival, plain, ours[0], theirs[0])):
+            if plain:
+                raise cannot_tell(table, [*chosen, *rival], f" or time={as_argument(table, rival)}")
             warn(
                 f"took the times of {table.title} from {as_argument(table, chosen)}, though "
                 f"{as_argument(table, rival)} holds others. Pass time= to choose."
             )
-        elif ours[1] and _are_whole(ours[0], _DAY) and not _are_whole(theirs[0], _DAY):
-            chosen, ours = rival, theirs
     return chosen
 
 
@@ -63,9 +56,9 @@ def _is_beside_the_point(
     both = np.isfinite(ours - theirs)
     ours, theirs, apart = ours[both], theirs[both], (ours - theirs)[both]
     if len(rival) > 2:  # a "day" of the week, beside the year and the month
-        weekly = sample_numbers(some, rival[2]).max(initial=0) <= 7
+        weekly = kinds.sample_numbers(some, rival[2]).max(initial=0) <= 7
         return bool(weekly and np.ptp(ours) > 7 * _DAY and np.abs(apart).max() < _MONTH)
-    if part_named(some.names[rival[0]]) in ("year", "month"):
+    if naming.part_named(some.names[rival[0]]) in ("year", "month"):
         return True
     if plain:
         return False

@@ -15,14 +15,8 @@ from hawkes_lab.data import clock, timestamps
 from hawkes_lab.data.reading.numerals import as_floats, is_number, plain_numerals
 from hawkes_lab.data.reading.options import Options
 from hawkes_lab.data.reading.table import Table
-from hawkes_lab.data.reading.times import epochs, parts
-from hawkes_lab.data.reading.times.kinds import (
-    holds_clock_times,
-    holds_date_digits,
-    holds_timestamps,
-    sample_numbers,
-)
-from hawkes_lab.data.timestamps import Text, cut, in_zone, join_text, matches
+from hawkes_lab.data.reading.times import epochs, kinds, parts
+from hawkes_lab.data.timestamps import Text, cut, in_zone, join_text, matches, parse_text
 from hawkes_lab.errors import InputError
 
 _ELAPSED = r"(?i)^(?:(?P<days>\d{1,7}) days?,? )?" + timestamps.CLOCK.replace("1,2", "1,6", 1) + "$"
@@ -54,23 +48,20 @@ def read_times(table: Table, columns: list[int], options: Options) -> Times:
     if is_number(column):
         return _numeric(column, table, index, options)
     text = table.text(index)
-    if holds_clock_times(table, index):
+    if kinds.holds_clock_times(table, index):
         return _elapsed(_durations(text, table), options)
-    if not holds_timestamps(table, index):
+    if not kinds.holds_timestamps(table, index):
         numerals = plain_numerals(table, index, options.decimal)
         if numerals.null_count < len(numerals) or not len(numerals):
             return _numeric(numerals, table, index, options)
-    return _dated(
-        timestamps.parse_text(
-            text, dayfirst=options.dayfirst, zone=options.zone, locate=table.locate
-        )
-    )
+    stamps = parse_text(text, dayfirst=options.dayfirst, zone=options.zone, locate=table.locate)
+    return _dated(stamps)
 
 
 def _combined(table: Table, columns: list[int], options: Options) -> pd.DatetimeIndex:
     """The first column may count days or seconds from an epoch, for the others to add to."""
-    first, some = columns[0], sample_numbers(table, columns[0])
-    if not len(some) or np.median(some) < 10_000 or holds_date_digits(table, first):
+    first, some = columns[0], kinds.sample_numbers(table, columns[0])
+    if not len(some) or np.median(some) < 10_000 or kinds.holds_date_digits(table, first):
         return parts.combined(table, columns, options)
     numerals = plain_numerals(table, first, options.decimal)
     counted = _numeric(numerals, table, first, replace(options, timezone=None))
@@ -108,10 +99,9 @@ def _numeric(numbers: pa.Array, table: Table, index: int, options: Options) -> T
             "timezone= out, or say what they count with epoch=."
         )
     if np.abs(values[~absent]).max(initial=0) >= 2**53:
-        try:  # Events keeps such integers apart by counting from the first
+        # Events keeps such integers apart by counting from the first.
+        with contextlib.suppress(pa.ArrowInvalid):
             return Times(numbers.cast(pa.int64()).fill_null(0).to_numpy(), absent)
-        except pa.ArrowInvalid:
-            pass
     return Times(values, absent)
 
 
@@ -133,10 +123,8 @@ def _formatted(text: Text, table: Table, options: Options) -> Times:
     pattern = str(options.time_format)
     if digits := re.search(r"(?:^| )((?:%[HMS]){2,3})(\.?%f)?$", pattern):
         # A spreadsheet drops the zeros of 0130, which would then be read as 13:00.
-        groups, width = (
-            cut(text, r"^(?P<date>.* )?(?P<clock>\d+)(?P<fraction>\.\d+)?$"),
-            len(digits[1]),
-        )
+        groups = cut(text, r"^(?P<date>.* )?(?P<clock>\d+)(?P<fraction>\.\d+)?$")
+        width = len(digits[1])
         if digits[2] == "%f":  # three, six or nine more digits
             width = -3 * ((pc.max(pc.utf8_length(groups["clock"])).as_py() or 0) // -3)
         elif digits[2]:  # as numbers, whole seconds have lost their point
@@ -164,8 +152,5 @@ def _before_1677(cells: np.ndarray, pattern: str, stamps: pd.DatetimeIndex) -> p
     for row in np.flatnonzero(stamps.isna()):
         with contextlib.suppress(ValueError):
             ticks[row] = pd.Timestamp(datetime.datetime.strptime(cells[row], pattern)).asm8
-    return (
-        pd.DatetimeIndex(ticks).tz_localize(stamps.tz)
-        if np.isnat(ticks).sum() < stamps.isna().sum()
-        else stamps
-    )
+    gained = np.isnat(ticks).sum() < stamps.isna().sum()
+    return pd.DatetimeIndex(ticks).tz_localize(stamps.tz) if gained else stamps
