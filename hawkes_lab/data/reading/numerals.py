@@ -70,7 +70,7 @@ def _marks_shown(table: Table) -> set[str]:
     """The decimal marks that some number in the first rows leaves no doubt about."""
     shown = set()
     for index in range(0 if table.typed else len(table.names)):
-        cells = table.load(index)
+        cells = table.head(index)
         cells = cells.flatten() if is_list(cells.type) else cells
         for cell in set(cells[:_SAMPLE_ROWS].to_pylist()):
             fitting = [mark for mark, number in _NUMBER.items() if re.match(number, cell)]

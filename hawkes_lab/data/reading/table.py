@@ -14,6 +14,7 @@ from hawkes_lab.data.reading.options import Column
 from hawkes_lab.data.timestamps import Text, as_text
 from hawkes_lab.errors import InputError, listing, quoted, suggestion
 
+_JUDGED_ROWS = 10_000
 _SEPARATORS = re.compile(r"[\s_.\-\ufeff]")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 
@@ -40,6 +41,22 @@ def kept(column: pa.Array, keep: np.ndarray) -> pa.Array:
     return column.filter(pa.array(keep))
 
 
+class _TextColumns:
+    """Cells as a file holds them. A column is joined and trimmed only as far as it is read."""
+
+    def __init__(self, columns: Sequence[Any]) -> None:
+        self._columns = columns
+        self._read: dict[tuple[int, int | None], pa.Array] = {}
+
+    def __call__(self, index: int, most: int | None = None) -> pa.Array:
+        if (index, most) not in self._read:
+            column = self._columns[index][:most]
+            column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+            nested = is_list(getattr(column, "type", None))
+            self._read[index, most] = column if nested else as_text(column)
+        return self._read[index, most]
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
@@ -57,12 +74,7 @@ class Table:
 
     @classmethod
     def of_text(cls, title: str, names: Sequence[Any], columns: Sequence[Any], **rest: Any) -> Self:
-        def load(index: int) -> pa.Array:
-            column = columns[index]
-            column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-            return column if is_list(getattr(column, "type", None)) else as_text(column)
-
-        return cls(title, names, cache(load), **rest)
+        return cls(title, names, _TextColumns(columns), **rest)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -79,8 +91,13 @@ class Table:
         rows = np.arange(0, len(self), 1 + len(self) // most)
         return replace(self, load=lambda i: self.load(i).take(rows), places=self.places[rows])
 
+    def head(self, index: int, most: int | None = _JUDGED_ROWS) -> pa.Array:
+        """The first rows of a column, which are enough to judge it by."""
+        load = self.load
+        return load(index, most) if isinstance(load, _TextColumns) else load(index)[:most]
+
     def text(self, index: int, most: int | None = None) -> Text:
-        column = self.load(index)[:most]
+        column = self.head(index, most)
         if not self.typed and is_text(column):
             return column
         try:

@@ -60,7 +60,7 @@ def choose_time(table: Table, options: Options, others: list[int]) -> list[int]:
 
 def _may_be_time(table: Table, index: int) -> bool:
     if words_of(table.names[index]) & naming.TIME_WORDS or pa.types.is_duration(
-        table.load(index).type
+        table.head(index).type
     ):
         return not len(table) or any(map(is_value, kinds.sample(table, index)))
     if kinds.holds_timestamps(table, index) or kinds.holds_clock_times(table, index):

@@ -19,7 +19,7 @@ _DATE_DIGITS = re.compile(r"[012]\d{3}(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0+)?")
 
 def sample(table: Table, index: int) -> list[str]:
     if index not in table.samples:
-        table.samples[index] = _first_filled(table.load(index))
+        table.samples[index] = _first_filled(table.head(index))
     return table.samples[index]
 
 
@@ -45,10 +45,10 @@ def sample_numbers(table: Table, index: int) -> np.ndarray:
 
 
 def holds_timestamps(table: Table, index: int) -> bool:
-    kind = table.load(index).type
+    kind = table.head(index).type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return True
-    if not is_text(table.load(index)) and not pa.types.is_dictionary(kind):
+    if not is_text(table.head(index)) and not pa.types.is_dictionary(kind):
         return False
     cells = sample(table, index)
     spelled = (cell for cell in cells if not _PLAIN_NUMBER.fullmatch(cell))
