@@ -25,12 +25,13 @@ from numba.core import cgutils, codegen, compiler, config, ir, lowering, registr
 from numba.core import untyped_passes as untyped
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.funcdesc import default_mangler
 from numba.core.runtime import rtsys
 from numba.np.random import distributions as distributions
 
 from hawkes_lab.core.intrinsics import free_scratch
 
-Need = tuple[str, str, tuple[Any, ...]]  # a function's module, name and argument types
+Key = tuple[str, str, tuple[Any, ...]]  # a function's module, name and argument types
 _PLAIN = {vars(operator)[name] for name in ("add", "sub", "mul", "truediv", "lt", "le", "gt", "ge")}
 _BASICS = "builtins", "iterators", "numbers", "rangeobj", "slicing", "tupleobj"
 _WORD = IntType(64)
@@ -103,15 +104,15 @@ class _StandIn(FunctionPass):
 
 class _Library(codegen.JITCodeLibrary):
     merged, root = False, ""
-    needs: frozenset[Need] = frozenset()  # the functions apart that it calls
-    key: Need
+    needs: frozenset[tuple[Key, str]] = frozenset()  # the functions apart that it calls, by symbol
+    key: Key
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def add_linking_library(self, library: Any) -> None:
         if isinstance(library, _Library):
-            self.needs |= library.needs if library.merged else {library.key}
+            self.needs |= library.needs if library.merged else {(library.key, library.root)}
         super().add_linking_library(library)
 
     def _get_module_for_linking(self) -> Any:
@@ -270,6 +271,11 @@ def _remembering(typing: Any) -> Any:
     return own
 
 
+def _symbol(name: str, kinds: Any, *, abi_tags: Any = (), uid: Any = None) -> str:
+    """Without numba's tag of the flags, which varies with a set's order and the first caller."""
+    return str(default_mangler(name, kinds, uid=uid))
+
+
 class _Pipeline(compiler.CompilerBase):
     def __init__(self, owner: "Dispatcher", *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -279,6 +285,7 @@ class _Pipeline(compiler.CompilerBase):
         state, owner = self.state, self._owner
         # In place of a counter, so that a symbol is the same in every process.
         state.func_id.unique_id = zlib.crc32(f"{owner.version} {state.args}".encode())
+        state.targetctx = state.targetctx.subtarget(mangler=_symbol)
         state.typingctx = _remembering(state.typingctx)
         state.library = owner.library(state.args)
         if owner.merged:
@@ -312,15 +319,19 @@ class Dispatcher(registry.CPUDispatcher):
         super().__init__(function, {}, options | {"nopython": True}, pipeline)
 
     def compile(self, signature: Any) -> Any:
-        if not self._is_basic:
-            return super().compile(signature)
-        context = self.targetctx
+        context, hook = self.targetctx, "load_additional_registries"
         with global_compiler_lock:
-            vars(context)["load_additional_registries"] = functools.partial(_load_basics, context)
+            config.reload_config()  # or the compiler might, and undo the next line
+            # Our loops cannot run as Python, so the parts of numba that they use must compile too.
+            was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            if self._is_basic:
+                vars(context)[hook] = functools.partial(_load_basics, context)
             try:
                 return super().compile(signature)
             finally:
-                vars(context).pop("load_additional_registries", None)
+                config.DISABLE_JIT = was_disabled
+                if self._is_basic:
+                    vars(context).pop(hook, None)
 
     def get_call_template(self, kinds: Any, keywords: Any) -> Any:
         """One compiled form serves all literals and all widths of integer."""
@@ -367,10 +378,14 @@ class Dispatcher(registry.CPUDispatcher):
     def restored(
         self, code: bytes, needs: Any, description: Any, environment: Any, signature: Any
     ) -> Any:
+        """None if the code calls a symbol that this process lacks, which would be a crash."""
         rtsys.initialize(self.targetctx)
-        for module, name, kinds in needs:
-            getattr(import_module(module), name).compile(kinds)
+        for (module, name, kinds), symbol in needs:
+            (callee := getattr(import_module(module), name)).compile(kinds)
+            if callee.overloads[kinds].library.root != symbol:
+                return None
         library = self.library(signature.args)
+        library.root = description.mangled_name
         library._set_compiled_object(code)
         library._finalize_final_module()
         return compiler.compile_result(

@@ -89,3 +89,15 @@ assert len(hl.simulate(hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+def test_numbas_switch_for_debugging_reaches_only_the_users_own_functions(tmp_path):
+    script = """
+import math, numba, hawkes_lab as hl
+model = hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay=2))
+(total,) = model.compensator(hl.Events([1.0], end=3), [2.0]).flat
+assert math.isclose(total, 2 + (1 - math.exp(-2)) / 2)
+assert numba.njit(own := lambda x: x) is own
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -131,3 +131,19 @@ def test_code_for_another_processor_is_not_loaded(folders, monkeypatch):
     codegen = arrangement.smallest_positive.targetctx.codegen()
     monkeypatch.setattr(codegen, "magic_tuple", lambda: ("another",))
     assert compilations("float64") == 1
+
+
+def test_a_caller_from_one_process_runs_with_a_helper_from_another(tmp_path):
+    """A set is ordered differently in each process, and numba writes one into its symbols."""
+    script = """
+import math, hawkes_lab as hl
+model = hl.Hawkes(baseline=2, kernel=hl.Exponential(jump=0, decay=1))
+assert math.isclose(model.log_likelihood(hl.Events([1.0], end=3)), math.log(2) - 6)
+"""
+    for seed in "123":
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONHASHSEED": seed}
+        callers = {path: path.read_bytes() for path in tmp_path.glob("*/likelihood.*")}
+        subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+        assert callers == {path: path.read_bytes() for path in callers}
+        (helper,) = tmp_path.glob("*/*.sum_of_logs-*")
+        helper.unlink()
