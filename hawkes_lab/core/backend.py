@@ -130,7 +130,7 @@ class _Library(codegen.JITCodeLibrary):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
             elif not function.is_declaration and function.name != self.root:
-                function.linkage = "internal"
+                function.linkage = "private"  # later code would be linked to an "internal" one
         options = llvm.create_pipeline_tuning_options(int(config.OPT))
         options.loop_vectorization, options.slp_vectorization = bool(config.LOOP_VECTORIZE), False
         builder = llvm.create_pass_builder(self._codegen._tm, options)

@@ -13,6 +13,7 @@ import pytest
 from hawkes_lab.core.compilation import helper
 from hawkes_lab.core.intrinsics import scratch, zeros
 from hawkes_lab.core.numerics.draws import draw_exponential, draw_gamma, draw_normal, draw_uniform
+from tests.inference import support
 
 
 def callable_form(function):
@@ -57,6 +58,12 @@ def test_draws_are_those_of_the_generators_own_methods():
         for _ in drawn
     ]
     np.testing.assert_allclose(drawn, expected, rtol=1e-10)
+
+
+def test_code_that_numba_compiles_later_is_not_linked_to_the_samplers_copy_of_a_helper():
+    """The optimiser changed how that copy is called, so to call it is a crash."""
+    support.fit(support.C, **support.SHORT)
+    test_draws_are_those_of_the_generators_own_methods()
 
 
 def test_scratch_is_freed_on_every_way_out():
