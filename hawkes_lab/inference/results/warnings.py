@@ -67,7 +67,8 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
             f"{fit.optimum.shortfall:.2g} more. Fix some parameters, or use method='mcmc'."
         )
     yield from _stability(fit)
-    yield from _bounds(fit)
+    if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
+        yield doubt
     yield from _identification(fit)
     if fit.space.observation.has_times:
         yield from _chance_edges(fit) if fit.optimum else ()
@@ -275,6 +276,25 @@ def _labels(space: Space) -> np.ndarray:
     return np.array([row.label for row in space.rows])
 
 
+def _of_steep_laws(fit: "Fitted") -> np.ndarray:
+    """The rows of power laws whose height and scale trade off with a high, fitted exponent."""
+    space, kernel = fit.space, fit.model.kernel
+    steep = kernel.acts & (space.pooled.counts > 0) & (getattr(kernel, "exponent", 0.0) > 10)
+    if not steep.any():
+        return np.zeros(len(space.rows), bool)
+    steep &= space.varying[kernel.parameters[-1].name]
+    return np.array([len(row.where) == 2 and steep[row.where] for row in space.rows])
+
+
+def _steepness(fit: "Fitted") -> Iterator[str]:
+    if (steep := _of_steep_laws(fit)).any():
+        steep &= [row.name == fit.model.kernel.parameters[-1].name for row in fit.space.rows]
+        yield (
+            f"The power law is nearly an exponential, with {listing(_labels(fit.space)[steep])} "
+            "above 10, so its parameters cannot be told apart. Fit Exponential instead."
+        )
+
+
 def _identification(fit: "Fitted") -> Iterator[str]:
     space, model = fit.space, fit.model
     free = np.array([space.free_index(row) for row in space.rows])
@@ -294,18 +314,7 @@ def _identification(fit: "Fitted") -> Iterator[str]:
             len(row.where) < 2 or row.name not in model.kernel.entries or acts[row.where[:2]]
             for row in space.rows
         ]
-    steep = acts & (getattr(model.kernel, "exponent", 0.0) > 10)
-    if steep.any():  # a power law's height and scale then trade off with its exponent
-        exponent = model.kernel.parameters[-1].name
-        steep &= space.varying[exponent]
-        of_steep = [len(row.where) == 2 and steep[row.where] for row in space.rows]
-        vague &= ~np.array(of_steep)
-        if steep.any():
-            fitted = np.array([row.name == exponent for row in space.rows]) & of_steep
-            yield (
-                f"The power law is nearly an exponential, with {listing(_labels(space)[fitted])} "
-                "above 10, so its parameters cannot be told apart. Fit Exponential instead."
-            )
+    vague &= ~_of_steep_laws(fit)
     if vague.any():
         decays = np.array([row.name == "decay" for row in space.rows]) & estimated
         blames_decay = (vague & decays).any()
