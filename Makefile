@@ -5,13 +5,16 @@ BINDER_PYTHON ?= python$(BINDER_VERSION)
 BIN := .venv/bin
 RELEASE := .venv-release/bin
 
-.PHONY: lab test lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
+.PHONY: lab test quick lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
 
 lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
 
 test: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(FLAGS)
+
+quick: .venv/installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(FLAGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

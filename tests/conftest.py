@@ -1,9 +1,33 @@
+import gc
 import os
+from collections import Counter
 
-from hypothesis import settings
+import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Our matrices are small, and BLAS's idle threads would spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from hypothesis import settings
 
 # Seeded, and with no deadline, since an example may have to wait for the compiler.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files of most tests
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no worker is left with a long one at the end."""
+    for item in items:
+        if item.get_closest_marker("browser"):
+            item.add_marker("slow")
+    slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: -slow[item.path])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all that was imported

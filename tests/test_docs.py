@@ -21,6 +21,7 @@ def examples(page):
     return [code for kind, code in blocks if kind == "python" or (not kind and code[0] == "%")]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_of_a_page_run_in_order(page, shell):  # noqa: F811

@@ -143,6 +143,7 @@ def kernel(tmp_path_factory):
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LATER)
 def test_a_tutorial_shows_what_it_says(name, kernel):
     claims = [line.strip() for line in CLAIMS[name].strip().splitlines()]

@@ -96,6 +96,7 @@ def test_ties_are_named_as_a_cause():
     assert "Ties leave" in hl.check(POISSON, rounded).advice[-1]
 
 
+@pytest.mark.slow
 def test_a_cascade_is_checked_without_its_first_event():
     model = hl.Hawkes(baseline=0, kernel=hl.Exponential(branching=0.8, decay=1))
     root = hl.Events([0.0], start=0, end=0)
@@ -115,6 +116,7 @@ def test_a_replicate_keeps_the_window_history_clock_and_marks():
     assert set(path.marks["mag"]) <= set(events.marks["mag"])
 
 
+@pytest.mark.slow
 def test_the_bootstrap_takes_the_leniency_out_of_a_fitted_models_p_values():
     fits = [mle(path, branching=0) for path in hl.simulate(POISSON, end=100, paths=24, seed=7)]
     checks = [fit.check(replicates=39, seed=k, threads=1) for k, fit in enumerate(fits)]
@@ -131,6 +133,7 @@ def test_a_bootstrap_is_the_same_on_any_workers():
     pd.testing.assert_frame_equal(fit.check(replicates=39, seed=1, threads=1).tests, other.tests)
 
 
+@pytest.mark.slow
 def test_mcmc_is_checked_over_its_draws():
     events = hl.simulate(ONE, end=600, seed=9)
     options = {"draws": 100, "warmup": 100, "chains": 2, "seed": 1}

@@ -41,6 +41,7 @@ def test_a_forecast_carries_the_parameters_uncertainty(options):
     assert counts.mean() == pytest.approx(3 * len(events), rel=0.04)
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_level_in_a_back_test():
     events = hl.simulate(ONE, end=7_000, seed=3)
     test = mle(events.window(0, 5000)).backtest(events.window(5000), 20, paths=96, seed=1)
@@ -51,6 +52,7 @@ def test_intervals_cover_at_their_level_in_a_back_test():
     assert len(test.attrs["notes"]) == 1
 
 
+@pytest.mark.slow
 def test_a_back_test_sees_the_latest_events_and_says_when_intervals_fail():
     model = ONE.with_entries({"branching": 0.9, "decay": 0.2, "baseline": 0.1})
     events = hl.simulate(model, end=3_300, seed=4)

@@ -32,6 +32,7 @@ def test_the_true_model_passes_over_sequences_with_histories(model):
     assert stats.kstest(check.residuals, "expon").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_an_exponential_fit_to_a_power_law_fails_and_a_power_law_passes():
     model = hl.Hawkes(baseline=0.3, kernel=hl.PowerLaw(branching=0.7, scale=0.01, exponent=1.3))
     events = hl.simulate(model, end=5000, seed=1)

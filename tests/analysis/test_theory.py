@@ -83,6 +83,7 @@ def test_an_explosion_overflows_to_infinity_and_spares_the_types_it_cannot_reach
     np.testing.assert_allclose(theory.count_variance(model, 1e4)[0], [np.inf, alone])
 
 
+@pytest.mark.slow
 def test_the_spectrum_is_the_transform_of_the_covariance():
     omega = np.array([0.0, 0.8, -3.0])
 

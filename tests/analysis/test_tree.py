@@ -29,6 +29,7 @@ def test_probabilities_match_the_full_matrix(size, initial, start):
         np.testing.assert_allclose(likeliest, -np.sort(-expected[event])[: len(likeliest)])
 
 
+@pytest.mark.slow
 def test_samples_follow_the_full_matrix():
     rng, draws = np.random.default_rng(0), 2_000
     model = ASYMMETRIC.with_entries({"initial": [3.0, 0.1]})

@@ -88,6 +88,7 @@ def test_scratch_is_freed_on_every_way_out():
     assert left < 100_000 < 2_400_000 < most < 3_000_000
 
 
+@pytest.mark.slow
 def test_a_basic_loop_compiles_after_the_rest_of_numba_was_loaded(tmp_path):
     script = """
 import numba, hawkes_lab as hl
@@ -98,6 +99,7 @@ assert len(hl.simulate(hl.Hawkes(baseline=1, kernel=hl.Exponential(jump=1, decay
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
 
 
+@pytest.mark.slow
 def test_numbas_switch_for_debugging_reaches_only_the_users_own_functions(tmp_path):
     script = """
 import math, numba, hawkes_lab as hl

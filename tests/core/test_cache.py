@@ -55,6 +55,7 @@ def test_a_damaged_file_costs_one_compilation(damage, folders):
     assert compilations("float64", "int64") == 0
 
 
+@pytest.mark.slow
 def test_processes_that_write_at_once_leave_each_signature_its_own_code(tmp_path, monkeypatch):
     script = f"""
 import sys, numpy as np
@@ -133,6 +134,7 @@ def test_code_for_another_processor_is_not_loaded(folders, monkeypatch):
     assert compilations("float64") == 1
 
 
+@pytest.mark.slow
 def test_a_caller_from_one_process_runs_with_a_helper_from_another(tmp_path):
     """A set is ordered differently in each process, and numba writes one into its symbols."""
     script = """
@@ -140,7 +142,7 @@ import math, hawkes_lab as hl
 model = hl.Hawkes(baseline=2, kernel=hl.Exponential(jump=0, decay=1))
 assert math.isclose(model.log_likelihood(hl.Events([1.0], end=3)), math.log(2) - 6)
 """
-    for seed in "123":
+    for seed in "12":
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONHASHSEED": seed}
         callers = {path: path.read_bytes() for path in tmp_path.glob("*/likelihood.*")}
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -39,6 +39,7 @@ def test_a_file_that_expands_too_far_is_refused(pack):
         hl.read_events(pack(b"1\n" * (limits.SMALL_BYTES // 2 + 1)))
 
 
+@pytest.mark.slow
 @every_packing
 def test_tied_rows_are_read_however_tightly_they_pack(pack):
     row = b"2020-01-01," + b"x" * 200 + b"\n"

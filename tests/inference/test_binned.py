@@ -36,6 +36,7 @@ def test_two_types_are_recovered_from_bins_as_wide_as_the_time_scale(method):
     assert table.estimate.min() >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_standard_errors_match_the_spread_of_estimates(method):
     paths = hl.simulate(ONE, end=8000, paths=24, seed=2)

@@ -41,6 +41,7 @@ def ranks_of_one_run(priors, size, sharing, rng):
     return (draws < result.space.position_of(truth)).sum(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "sharing", "extra", "runs"),
     [

@@ -13,6 +13,7 @@ def file(tmp_path):
     return tmp_path / "run.nc"
 
 
+@pytest.mark.slow
 def test_a_checkpoint_survives_a_killed_process(file, tmp_path):
     C.save(tmp_path / "events.nc")
     script = """

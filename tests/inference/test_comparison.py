@@ -73,6 +73,7 @@ def test_excitation_is_found_where_it_is(events):
     assert test.statistic == pytest.approx(2 * gain)
 
 
+@pytest.mark.slow
 def test_the_null_law_of_the_ratio_is_that_of_fresh_poisson_data():
     paths = hl.simulate(POISSON, end=100, paths=120, seed=4)
     fresh = np.array([mle(p).log_likelihood - len(p) * (np.log(len(p) / 100) - 1) for p in paths])

@@ -71,6 +71,7 @@ def test_a_decay_that_drifts_to_zero_is_called_a_trend(method):
     assert said(fit(SPEEDING_UP, method=method), "fitting a trend")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [hl.Omori(), hl.PowerLaw()], ids=["Omori", "PowerLaw"])
 def test_a_steep_power_law_is_called_an_exponential(kernel):
     model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2))

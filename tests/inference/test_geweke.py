@@ -131,6 +131,7 @@ def largest_score(specification, method, observed, sequences, history, distort=N
     return scores.max() / stats.norm.isf(0.0005 / scores.size), reports.sum(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_sweeps_leave_the_joint_distribution_alone(name):
     score, report = largest_score(*CASES[name])
@@ -162,6 +163,7 @@ def test_each_event_gets_as_many_children_as_the_naive_probabilities_say(decay):
     assert np.all(np.abs(children - expected) <= 4.2 * np.sqrt(expected))
 
 
+@pytest.mark.slow
 def test_a_spurious_half_in_the_variance_fails_it():
     """The sampler then takes the variance for half of what made the data."""
 

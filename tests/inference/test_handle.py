@@ -180,6 +180,7 @@ def test_an_error_on_a_worker_reaches_whoever_waits(monkeypatch):
     assert handle.status.state == "failed"
 
 
+@pytest.mark.slow
 def test_a_forgotten_run_does_not_keep_python_alive():
     script = """
 import hawkes_lab as hl

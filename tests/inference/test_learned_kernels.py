@@ -85,6 +85,7 @@ def test_support_and_basis_come_from_the_data_in_any_unit():
     assert not mle(events, kernel=hl.Histogram(support=3.2)).warnings
 
 
+@pytest.mark.slow
 def test_bands_cover_two_bumps_at_about_their_level():
     covered = []
     for seed in range(8):
@@ -140,6 +141,7 @@ def figures(model):
     return np.array(own)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
 @pytest.mark.parametrize(("marked", "runs"), [(False, 80), (True, 40)], ids=["times", "marks"])
 def test_the_truth_has_a_uniform_rank_among_the_draws(marked, runs, monkeypatch):
@@ -188,6 +190,7 @@ def test_the_odds_of_the_marks_two_priors_meet_quadrature():
     assert found == pytest.approx(np.log(ordinary / free), abs=0.01)
 
 
+@pytest.mark.slow
 def test_marks_that_say_little_do_not_hide_a_weak_edge():
     truth = de_vries.thesis_model("exponential")
     parts = {"kernel": hl.Nonparametric(), "marks": hl.GaussianMarks(), "impact": hl.NormImpact()}
@@ -196,6 +199,7 @@ def test_marks_that_say_little_do_not_hide_a_weak_edge():
     assert result.edge_probability.to_numpy()[1, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_the_law_of_marks_is_recovered_in_the_marks_own_units():
     result, law = marked_fit(), MARKED.marks
     for name, truth in (
@@ -218,6 +222,7 @@ def test_a_given_law_of_marks_is_kept_and_sharpens_the_fit():
     assert given.summary().std_error["baseline[0]"] < 0.8 * blind.summary().std_error["baseline[0]"]
 
 
+@pytest.mark.slow
 def test_a_learned_kernel_saves_goes_on_simulates_forecasts_and_is_checked(tmp_path):
     marked_fit().save(tmp_path / "fit.nc")
     loaded = hl.load(tmp_path / "fit.nc")

@@ -93,6 +93,7 @@ def grid_posterior(events, priors, logs):
     return np.exp(density - density.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [

@@ -76,6 +76,7 @@ def test_each_pair_finds_its_own_time_scale():
     np.testing.assert_allclose(found, decay, rtol=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_plain_optimiser_finds_nothing_higher(shape):
     events, keywords = model_shapes()[shape]
@@ -103,6 +104,7 @@ def second_differences(function, at):
     return hessian
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_standard_errors_meet_finite_differences(shape):
     events, keywords = model_shapes()[shape]
@@ -122,6 +124,7 @@ def test_standard_errors_meet_finite_differences(shape):
     np.testing.assert_allclose(result.summary().std_error, expected, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_level():
     runs, level = 200, 0.8
     truth = np.array([0.5, 0.5, 2.0, 1.0, 0.5])

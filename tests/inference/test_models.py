@@ -56,6 +56,7 @@ def test_every_kind_of_model_fits_saves_and_simulates_again(case, tmp_path):
     assert hl.simulate(loaded.model, end=20, seed=1) == hl.simulate(result.model, end=20, seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["pair-relu", "refractory-relu", "refractory-softplus", "omori-relu"]
 )
@@ -66,6 +67,7 @@ def test_inhibition_is_recovered(name):
         result.tree()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -102,6 +104,7 @@ def test_etas_on_a_real_catalogue_is_the_optimum_of_the_sum_over_all_pairs():
     assert np.abs(slopes * result.etas().std_error[found.index]).max() < 1e-2
 
 
+@pytest.mark.slow
 def test_etas_gives_the_same_posterior_in_any_unit_and_at_any_reference():
     days = ridgecrest().window(None, 1.6)
     seconds = hl.Events(days.times * 86_400, end=days.end * 86_400, marks=days.marks)
@@ -113,6 +116,7 @@ def test_etas_gives_the_same_posterior_in_any_unit_and_at_any_reference():
         assert abs(other.estimate[name] / factor - one.estimate[name]) < 4 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "keep"),
     [

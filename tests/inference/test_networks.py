@@ -86,6 +86,7 @@ def test_an_edge_s_probability_meets_the_integral_over_a_grid(slab):
     assert abs(result.edge_probability.to_numpy().item() - expected) < 4 * error
 
 
+@pytest.mark.slow
 def test_a_sparsity_prior_finds_the_network_and_goes_on_from_a_file(tmp_path):
     options = {"branching": hl.SpikeAndSlab(), "share_decay": "all", "chains": 2, "warmup": 150}
     result = fit(path(NETWORK, 600), **options, draws=150)

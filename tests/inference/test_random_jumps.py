@@ -37,6 +37,7 @@ def assert_same_posterior(first, second):
     assert np.all(np.abs(np.log(width / other_width)) < 4 * 1.17 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"jump": hl.Gamma(2, 2), "decay": hl.Gamma(2, 1), "initial": hl.Gamma(1, 0.2)}],
@@ -47,6 +48,7 @@ def test_gibbs_agrees_with_nuts(options):
     assert_same_posterior(*(quiet_fit(events, method=m, **options) for m in ("gibbs", "mcmc")))
 
 
+@pytest.mark.slow
 def test_gibbs_agrees_with_nuts_on_ties_sequences_history_and_an_absent_edge():
     kernel = hl.Exponential(branching=[[0.4, 0], [0.3, 0.2]], decay=2)
     paths = hl.simulate(hl.Hawkes(baseline=[1, 0.5], kernel=kernel), end=30, paths=4, seed=1)
@@ -55,6 +57,7 @@ def test_gibbs_agrees_with_nuts_on_ties_sequences_history_and_an_absent_edge():
     assert_same_posterior(*(quiet_fit(events, method=m, **options) for m in ("gibbs", "mcmc")))
 
 
+@pytest.mark.slow
 @each_law
 def test_gibbs_agrees_with_nuts_on_observed_jumps(law):
     path = path_of(LAWS[law], 200)
@@ -62,6 +65,7 @@ def test_gibbs_agrees_with_nuts_on_observed_jumps(law):
     assert_same_posterior(*(quiet_fit(path, method=m, **options) for m in ("gibbs", "mcmc")))
 
 
+@pytest.mark.slow
 def test_both_samplers_of_hidden_gamma_jumps_agree():
     events, options = (
         path_of(LAWS["gamma"], 200),
@@ -111,6 +115,7 @@ def test_the_maximum_with_observed_jumps_meets_a_plain_optimiser(law):
     assert fit.log_likelihood == pytest.approx(naive.log_likelihood(fit.model, path, path.jumps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mle", "mcmc"])
 def test_observed_gamma_jumps_give_back_the_model_of_two_types(method):
     path = hl.simulate(TWO_TYPES, end=400, seed=1)
@@ -123,6 +128,7 @@ def test_observed_gamma_jumps_give_back_the_model_of_two_types(method):
         assert abs(error) < 3.5 * table.std_error[row.label], row.label
 
 
+@pytest.mark.slow
 @each_law
 def test_bands_of_hidden_jumps_cover_the_truth(law):
     """With the law known, the truth is a draw from the prior, and so coverage is exact."""
@@ -161,6 +167,7 @@ def test_a_fit_says_when_the_data_added_little():
     assert any("added little to the prior of" in w and "reversion" in w for w in fit.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [*LAWS, None])
 def test_a_saved_fit_draws_more_as_if_unbroken_on_any_threads_and_keeps_its_size(law, tmp_path):
     path = path_of(LAWS.get(law, 1.0), 60)
@@ -189,6 +196,7 @@ def test_hidden_jumps_in_format_1_still_load_and_draw_more():
         assert fit.draw_more(5).posterior.sizes["draw"] == 25
 
 
+@pytest.mark.slow
 @each_law
 def test_the_unit_of_time_does_not_change_the_branching(law):
     path, options = path_of(LAWS[law], 80), {"jump": type(LAWS[law])(), "draws": 200, "warmup": 100}
@@ -198,6 +206,7 @@ def test_the_unit_of_time_does_not_change_the_branching(law):
     assert abs(one.estimate - other.estimate) < 4 * error
 
 
+@pytest.mark.slow
 @each_law
 @pytest.mark.parametrize(
     "events",
@@ -244,6 +253,7 @@ def two_types(seed):
     return hl.simulate(hl.Hawkes(baseline=[0.5, 0.5], kernel=kernel), end=400, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("events", "options"),
     [

@@ -183,6 +183,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(saved, failure, mon
     assert os.listdir(saved.parent) == [saved.name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.00005, 0.01, 0.5, 0.999])
 def test_a_file_that_is_cut_off_is_refused(saved, share):
     content = saved.read_bytes()

@@ -189,6 +189,7 @@ def test_times_on_a_rounded_clock_fall_in_their_own_steps_and_lags():
     )
 
 
+@pytest.mark.slow
 def test_windows_on_a_rounded_clock_hold_equal_counts():
     events = hl.Events(np.arange(420) / 100, start=0, end=4.2)
     assert quietly(hl.rolling_fit, events, width=0.1, branching=0).events.tolist() == [10] * 42

@@ -31,6 +31,7 @@ def make_hdf5_loop(file):
     file.write_bytes(content)
 
 
+@pytest.mark.slow
 def test_a_file_on_which_hdf5_loops_is_refused(file):
     for damaged in (file, Path(shutil.copy(FIXTURES / "format_1_mle.nc", file.parent))):
         make_hdf5_loop(damaged)

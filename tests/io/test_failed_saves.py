@@ -19,6 +19,7 @@ def file(tmp_path):
     return tmp_path / "saved.nc"
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_full_disk_fails_a_save_and_costs_a_checkpointed_run_one_warning(file):
     script = """

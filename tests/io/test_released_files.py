@@ -40,6 +40,7 @@ def test_every_saved_file_has_its_values_on_record():
     assert files | {file.name for file in FIXTURES.glob("*.nc")} == set(RELEASED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_file_gives_what_it_gave_and_saves_again(name, tmp_path):
     value = released(name)
@@ -54,6 +55,7 @@ def test_a_released_fit_draws_what_it_would_have_drawn(name):
     assert flat(drawn) == close_to(RELEASED[name]["further_draws"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "lengths"),
     [("warmup", {"warmup": 60, "draws": 10}), ("draws", {"warmup": 12, "draws": 40})],

@@ -1,3 +1,4 @@
+import pytest
 from jupyter_client.manager import start_new_kernel
 
 from tests.browser.lab import private_jupyter
@@ -25,6 +26,7 @@ except KeyboardInterrupt:
 FIT = "%%hawkes_fit events\nseed = 1"
 
 
+@pytest.mark.slow
 def test_a_fit_awaits_after_an_interrupted_callback_unless_another_magic_runs_it(tmp_path):
     manager, client = start_new_kernel(env=private_jupyter(tmp_path))
     cells = [SETUP, FIT, INTERRUPTED_CALLBACK, FIT, f"%%time\n{FIT}", f"%%capture\n{FIT}", FIT]

@@ -3,11 +3,13 @@
 import pytest
 from jupyter_client.manager import start_new_kernel
 
-# The static picture holds no widget or thread, and would take most of the time.
+# The static picture and the messages to a browser hold no widget or thread, and would take most of
+# the time.
 PRELUDE = """%load_ext hawkes_lab
 import threading, time, ipywidgets, hawkes_lab as hl
 from hawkes_lab.views.widgets.base import View
-View.update_picture = lambda view: None
+from ipykernel.comm.comm import BaseComm
+View.update_picture = BaseComm.publish_msg = lambda *_, **__: None
 model = hl.Hawkes(baseline=[1, 1], kernel=hl.Exponential(branching=0.3, decay=2))
 sim = hl.simulate(model, end=50, seed=1)
 """
@@ -29,6 +31,7 @@ def execute():
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [

@@ -109,6 +109,7 @@ def test_a_rectified_intensity_has_the_known_values():
     assert model.log_likelihood(hl.Events([1.0, 1.5], start=0, end=3)) == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", COVERING[::2], ids=name_of)
 def test_the_tree_gives_each_parent_its_share_of_the_intensity(case):
     model = model_of(*case)

@@ -85,6 +85,7 @@ def test_a_kernel_reaches_the_maximum_and_the_errors_of_its_twin():
     np.testing.assert_allclose(own.loc[twin.index], twin, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_kernel_draws_the_posterior_of_its_twin_and_saves(tmp_path):
     events, run = hl.simulate(ONE, end=150, seed=2), {"chains": 1, "warmup": 100}
     own = fit(events, kernel=OwnGamma(delay=0.5), draws=200, **run)

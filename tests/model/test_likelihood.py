@@ -33,6 +33,7 @@ def test_the_likelihood_matches_a_double_loop(size, initial, kind):
     assert model.log_likelihood(sequences, gradient=True)[0] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [BLOCK - 1, BLOCK, BLOCK + 1, 4 * BLOCK + 3])
 @pytest.mark.parametrize("size", [1, 2])
 def test_sums_and_ties_carry_across_blocks(size, count):

@@ -167,6 +167,7 @@ def test_what_cannot_be_done_is_refused_by_name(call, message):
         call(model, hl.simulate(model, end=5, seed=1))
 
 
+@pytest.mark.slow
 @each_law
 @pytest.mark.parametrize("method", METHODS)
 def test_times_rescale_to_poisson_and_jumps_follow_their_law(law, method):

@@ -1,6 +1,7 @@
 """A kernel that was written by the first release's recipe, with its imports, still works."""
 
 import numpy as np
+import pytest
 
 import hawkes_lab as hl
 from hawkes_lab.errors import positive_number, reject_keywords
@@ -46,6 +47,7 @@ class Ramp(LocalKernel):
         return tabulated_data(frame, targets, np.array([0.0, self.settings["support"]]), shape)
 
 
+@pytest.mark.slow
 def test_it_simulates_fits_and_checks():
     model = hl.Hawkes(baseline=0.5, kernel=Ramp(branching=0.6, support=2.0))
     events = hl.simulate(model, end=2000, seed=1)

@@ -63,6 +63,7 @@ def test_rescaled_time_is_a_unit_poisson_process(name, method):
         assert_unit_poisson(gaps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_counts_have_the_mean_and_the_variance_of_theory(name, method):
     model, paths = MODELS[name], short_paths(name, method)
@@ -73,6 +74,7 @@ def test_counts_have_the_mean_and_the_variance_of_theory(name, method):
             assert_variance(found, theory.count_variance(model, t)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLAIN)
 def test_paths_agree_with_a_naive_simulator_and_with_another_method(name, method):
     def features(paths):
@@ -87,6 +89,7 @@ def test_paths_agree_with_a_naive_simulator_and_with_another_method(name, method
             assert_same_law(feature, reference)
 
 
+@pytest.mark.slow
 def test_the_mean_intensity_is_that_of_theory(method):
     model, t = MODELS["starts high and low"], 1.5
     found = [naive.intensity(model, p, t) for p in short_paths("starts high and low", method)]
@@ -120,6 +123,7 @@ def test_the_initial_excess_has_children_from_before_the_window(method):
     assert_mean([np.bincount(p.types[p.parents == -2], minlength=2) for p in paths], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["asymmetric", "starts high and low"])
 def test_a_history_excites_what_follows_it(name, method):
     model, history = MODELS[name], hl.Events([0.1, 0.4, 0.4, 0.5], [0, 1, 0, 0], start=0, end=0.5)
@@ -128,6 +132,7 @@ def test_a_history_excites_what_follows_it(name, method):
     assert_mean(counts(paths) - [naive.compensator(model, p, 3.0) for p in paths], 0.0)
 
 
+@pytest.mark.slow
 def test_a_path_continued_from_its_middle_has_the_law_of_a_whole_one(method):
     rng = np.random.default_rng(4)
     halves = hl.simulate(ASYMMETRIC, end=2, paths=400, method=method, seed=rng)
@@ -135,6 +140,7 @@ def test_a_path_continued_from_its_middle_has_the_law_of_a_whole_one(method):
     assert_mean(counts(halves) + counts(rests), theory.mean_count(ASYMMETRIC, END)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one type", "asymmetric", "seasonal"])
 def test_a_path_stopped_at_a_count_is_the_start_of_a_longer_one(name, method):
     stopped = hl.simulate(MODELS[name], count=5, paths=4_000, method=method, seed=5)
@@ -143,6 +149,7 @@ def test_a_path_stopped_at_a_count_is_the_start_of_a_longer_one(name, method):
     assert_same_law([p.end for p in stopped], [p.times[4] for p in longer])
 
 
+@pytest.mark.slow
 def test_counted_paths_under_a_function_are_not_the_quick_ones(method, monkeypatch):
     monkeypatch.setattr(
         "hawkes_lab.model.baselines.rate_table._FIRST_KNOTS", 65

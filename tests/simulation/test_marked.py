@@ -102,6 +102,7 @@ def test_the_mean_count_meets_theory(model):
     checks.assert_mean(counts, hl.theory.mean_count(model, [10])[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["sum", "gamma", "custom"])
 def test_a_stationary_path_has_the_stationary_rate_from_its_start(kernel):
     model = model_of(kernel, size=2)

@@ -41,6 +41,7 @@ def test_jump_sizes_follow_each_assets_law_and_add_up_to_the_return():
         assert prices.log_returns[:, asset].sum() == pytest.approx(sizes.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [0.1, 0.9])  # the second lets the variance touch 0
 def test_each_heston_step_has_the_exact_transition_law(volatility):
     heston = hl.Heston(mean=0.04, reversion=2, volatility=volatility, start=0.2)

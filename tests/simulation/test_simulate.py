@@ -48,6 +48,7 @@ def test_any_path_is_ordered_inside_its_window_and_possible(seed, size, method, 
     assert np.all(naive.parent_probabilities(model, path)[range(len(path)), path.parents + 2] > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", REQUESTS, ids=str)
 def test_a_seed_gives_the_same_paths_on_any_workers(asked, processes):
     def draw(**workers):

@@ -41,6 +41,7 @@ def after_burn_in(name):
     return counts(paths) - counts(paths, until=0), firsts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tilt", [*CHEN_WANG_COSTS, None])
 @pytest.mark.parametrize("name", ["two", "five"])
 def test_counts_cover_the_stationary_rates_at_every_tilt(name, tilt):
@@ -54,6 +55,7 @@ def test_each_type_may_have_its_own_tilt():
     assert_mean(counts(paths), ASYMMETRIC.stationary_rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stationary", [True, False])
 @pytest.mark.parametrize("name", MODELS)
 def test_a_perfect_start_matches_a_long_burn_in_and_a_cold_start_does_not(name, stationary):
@@ -102,6 +104,7 @@ def test_a_poisson_process_has_no_past_to_draw():
     assert_mean(counts(hl.simulate(poisson, end=1, stationary=True, paths=4_000, seed=1)), [2, 0.5])
 
 
+@pytest.mark.slow
 def test_radius_099_is_stationary_from_the_first_instant():
     model = hawkes(0.2, branching=0.99, decay=1)
     paths = hl.simulate(model, end=1, stationary=True, paths=100, seed=1)

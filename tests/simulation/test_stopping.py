@@ -33,6 +33,7 @@ def test_max_events_gives_the_whole_path_or_an_error(model, method):
         hl.simulate(model, max_events=len(path) - 1, **asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize(("size", "radius"), [(1, 1.2), (1, 50), (40, 2), (40, 0.5)])
 def test_a_runaway_stops_in_bounded_memory_and_says_where_and_why(size, radius, method):
@@ -61,6 +62,7 @@ def test_a_sure_runaway_is_given_up_long_before_the_default_cap(size, method):
     assert len(caught.value.partial) < 1_100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["cluster", "superposition"])
 def test_an_explosion_that_just_fits_is_not_given_up(method):
     model, asked = hawkes(100, branching=1.5, decay=1), {"end": 14, "seed": 1, "method": method}
