@@ -45,15 +45,18 @@ def site(tmp_path_factory):
     return {file.name: file.read_text(encoding="utf-8") for file in files}
 
 
+@pytest.mark.slow
 def test_the_manual_builds_without_warnings(site):
     assert "start_fit" in site["api.html"]
 
 
+@pytest.mark.slow
 def test_the_navigation_has_three_groups(site):
     groups = re.findall(r'class="caption-text">(.*?)<', site["index.html"])
     assert groups == ["Getting started", "Guides", "Reference"]
 
 
+@pytest.mark.slow
 def test_the_reference_has_every_public_name_and_inherited_members(site):
     reference = "".join(text for name, text in site.items() if name.startswith("api-"))
     entries = set(re.findall(r'id="hawkes_lab\.([\w.]+)"', reference))
@@ -62,16 +65,19 @@ def test_the_reference_has_every_public_name_and_inherited_members(site):
     assert "Exponential.has_terms" not in entries  # inherited, but internal
 
 
+@pytest.mark.slow
 def test_the_reference_gives_a_choice_the_default_in_its_signature(site):
     text = " ".join(re.sub(r"<.*?>", "", site["api-models.html"]).split())
     assert re.search(r"\blink \(.*?default: (\S+)", text)[1] == "None"
 
 
+@pytest.mark.slow
 def test_the_site_loads_nothing_from_the_network(site):
     loading = r"""(?:\bsrc=|<link\b[^>]*\bhref=|url\(|@import\s+)["']?(?:https?:)?//[^\s"')]+"""
     assert not [found for text in site.values() for found in re.findall(loading, text)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES[2:], ids=lambda page: page.stem)
 def test_formulas_are_typeset(page, site):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.S)

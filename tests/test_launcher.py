@@ -21,6 +21,7 @@ def test_a_default_gives_way_to_the_users_own_flag():
     assert command[3:] == ["--allow-root", "--no-browser", "--LabApp.default_url=/lab"]
 
 
+@pytest.mark.slow
 def test_the_warming_lasts_as_long_as_a_launcher_that_is_not_its_parent():
     script = """
 import sys, time
@@ -42,6 +43,7 @@ time.sleep(600)
                 warming.kill()
 
 
+@pytest.mark.slow
 def test_with_no_screen_it_starts_on_loopback_prints_its_address_and_wants_a_token(tmp_path):
     port, log = free_port(), tmp_path / "log"
     environment = private_jupyter(tmp_path)

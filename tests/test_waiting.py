@@ -12,6 +12,7 @@ from hawkes_lab import launcher, warming
 HEAVY = {"dask", "distributed", "matplotlib", "ipywidgets", "xarray", "scipy.stats", "h5py"}
 
 
+@pytest.mark.slow
 def test_it_runs_with_nowhere_to_write_a_cache_and_imports_nothing_heavy(tmp_path):
     source, ignore = Path(hl.__file__).parent, shutil.ignore_patterns("__pycache__", "files")
     package = shutil.copytree(source, tmp_path / "hawkes_lab", ignore=ignore)
@@ -35,6 +36,7 @@ assert "numba.np.linalg" not in sys.modules
     assert set(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
 def test_every_step_of_warming_runs():
     for step in warming.steps():

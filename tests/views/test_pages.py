@@ -106,6 +106,7 @@ SUBJECTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SUBJECTS)
 def test_everything_has_a_figure_and_a_widget(name):
     subject = SUBJECTS[name]()
@@ -219,6 +220,7 @@ def test_what_has_no_view_is_refused_with_the_remedy(function):
         function("events.csv")
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_neither_widgets_nor_matplotlib():
     code = "import sys, hawkes_lab; print({'matplotlib', 'ipywidgets', 'bqplot'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

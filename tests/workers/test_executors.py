@@ -60,12 +60,14 @@ def holders_on(client):
     return list(filter(None, found.values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmc", "gibbs", "mle", "em"])
 def test_a_cluster_gives_the_local_fit(method, client):
     asked = {"method": method, **SHORT}
     assert fit(path(TWO, 60), **asked) == fit(path(TWO, 60), threads=None, executor=client, **asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "observed"), [("mcmc", False), ("mcmc", True), ("mle", True)])
 def test_a_cluster_gives_the_local_fit_of_random_jumps(method, observed, client):
     events = path(GAMMA, 30)
@@ -74,11 +76,13 @@ def test_a_cluster_gives_the_local_fit_of_random_jumps(method, observed, client)
     assert fit(events, **asked) == fit(events, threads=None, executor=client, **asked)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_paths(client):
     asked = {"end": 3, "paths": 4_500, "seed": 0}
     assert hl.simulate(TWO, executor=client, **asked)[::50] == hl.simulate(TWO, **asked)[::50]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_replicates_and_windows(client):
     events = path(ONE, 200)
     check = partial(fit(events, method="mle", decay=2).check, replicates=39, seed=1)
@@ -87,6 +91,7 @@ def test_a_cluster_gives_the_local_replicates_and_windows(client):
     assert rolling(executor=client).equals(rolling())
 
 
+@pytest.mark.slow
 def test_any_executor_draws_more_as_threads_would(processes, client):
     earlier = fit(path(TWO, 60), **SHORT)
     with ThreadPoolExecutor(2) as threads:
@@ -94,6 +99,7 @@ def test_any_executor_draws_more_as_threads_would(processes, client):
             assert more(earlier, 10, executor=executor) == more(earlier, 10)
 
 
+@pytest.mark.slow
 def test_data_goes_to_each_worker_once_and_is_freed(client, monkeypatch):
     sent, run, submit, sizes = [], client.run, client.submit, []
 
@@ -114,6 +120,7 @@ def test_data_goes_to_each_worker_once_and_is_freed(client, monkeypatch):
     assert not holders_on(client)
 
 
+@pytest.mark.slow
 def test_draws_stream_and_a_killed_worker_loses_nothing(client):
     handle = hl.start_fit(path(TWO, 60), executor=client, **RUN | {"draws": 10**6})
     until(lambda: handle.snapshot().has_estimate)
@@ -129,6 +136,7 @@ def test_draws_stream_and_a_killed_worker_loses_nothing(client):
 
 
 @pytest.mark.parametrize("kind", ["client", "processes"])
+@pytest.mark.slow
 def test_an_interrupt_stops_tasks_in_hand_and_drops_the_rest(kind, request, tmp_path, monkeypatch):
     def hold(number, stop):
         (tmp_path / f"began {number}").touch()
@@ -177,6 +185,7 @@ def test_workers_that_share_no_disk_are_sent_the_data_only_until_they_hold_it(mo
     assert executor.parcels <= 4
 
 
+@pytest.mark.slow
 def test_a_broken_process_pool_hands_the_rest_back():
     caller = os.getpid()
 
@@ -193,6 +202,7 @@ def test_a_broken_process_pool_hands_the_rest_back():
             hl.fit(path(ONE, 100), executor=pool)
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_its_client(cluster):
     with Client(cluster, set_as_default=False) as brief:
         handle = hl.start_fit(path(TWO, 60), executor=brief, **RUN | {"draws": 10**6})
@@ -205,12 +215,14 @@ def test_a_fit_outlives_its_client(cluster):
         hl.fit(path(ONE, 100), executor=brief)
 
 
+@pytest.mark.slow
 def test_an_error_on_a_worker_arrives_as_itself(client, processes):
     for executor in (client, processes):
         with pytest.raises(hl.InputError, match="has no intensity"):
             hl.fit(path(ONE, 100), baseline=0, method="mle", executor=executor)
 
 
+@pytest.mark.slow
 def test_what_cannot_work_is_refused_with_its_remedy(cluster, processes, monkeypatch):
     events, lock = path(ONE, 100), threading.Lock()
     with pytest.raises(hl.InputError, match=r"Client\(cluster\)"):
@@ -224,6 +236,7 @@ def test_what_cannot_work_is_refused_with_its_remedy(cluster, processes, monkeyp
         hl.fit(events, executor=processes)
 
 
+@pytest.mark.slow
 def test_a_run_leaves_no_files(processes, tmp_path, monkeypatch):
     monkeypatch.setattr(routes.tempfile, "tempdir", str(tmp_path))
     hl.simulate(ONE, end=3, paths=2, executor=processes)
