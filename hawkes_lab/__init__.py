@@ -24,6 +24,7 @@ from hawkes_lab.fitting.excitation import ExcitationTest, excitation_test
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.io.storage import load
+from hawkes_lab.model.baselines.smooth import SmoothBaseline
 from hawkes_lab.model.baselines.steps import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.custom import CustomKernel
@@ -84,6 +85,7 @@ __all__ = [
     "Prices",
     "RollingFit",
     "SimulatedEvents",
+    "SmoothBaseline",
     "SpikeAndSlab",
     "SumOfExponentials",
     "Uniform",

@@ -9,7 +9,6 @@ from hawkes_lab.analysis import poisson_tests
 from hawkes_lab.data import clock
 from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
-from hawkes_lab.model.baselines.steps import PeriodicBaseline, PiecewiseBaseline
 from hawkes_lab.model.kernels.gamma import GammaKernel
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ _GROUPS = {
     ),
     ("conditional uniformity", "Brownian band", "arcsine", "trend"): (
         "The rate drifts away from the model's",
-        "Try {pieces}, a shorter window, or rolling_fit to see what changes.",
+        "Try {drift}, a shorter window, or rolling_fit to see what changes.",
     ),
     ("cycle",): ("The rate has a cycle that the model lacks", "Try {cycle}."),
     (
@@ -71,7 +70,6 @@ def _untried(check: "GoodnessOfFit") -> dict[str, str]:
         kernel = f"SumOfExponentials with {'more' if model.kernel.has_components else 'several'} "
         kernel += "components"
     has_marks = any(column.dtype.kind == "f" for column in check.sequences[0].marks.values())
-    in_pieces, in_cycles = (isinstance(baseline, k) for k in (PiecewiseBaseline, PeriodicBaseline))
     regular = {
         "a kernel that rises first (GammaKernel)": isinstance(model.kernel, GammaKernel),
         "inhibition (link=)": model.link is not None,
@@ -81,9 +79,13 @@ def _untried(check: "GoodnessOfFit") -> dict[str, str]:
         "regular": ", or ".join(remedy for remedy, has in regular.items() if not has),
         "kernel": kernel,
         "impact": ", an impact of marks" if has_marks and model.impact is None else "",
-        "baseline": "a baseline that varies" + ("" if baseline.is_flat else " more freely"),
-        "pieces": "more edges in PiecewiseBaseline" if in_pieces else "PiecewiseBaseline",
-        "cycle": "more bins in PeriodicBaseline" if in_cycles else "PeriodicBaseline",
+        "baseline": "a cycle in the baseline" if baseline.can_drift else "SmoothBaseline",
+        "drift": "PiecewiseBaseline as a factor, with edges at any jumps"
+        if baseline.can_drift
+        else "SmoothBaseline",
+        "cycle": "another PeriodicBaseline as a factor, or more bins"
+        if baseline.periods
+        else "PeriodicBaseline",
     }
 
 
@@ -111,7 +113,7 @@ def _in_detail(check: "GoodnessOfFit", test: str, code: int) -> tuple[str, str] 
         period = process.duration / cycles
         length = clock.describe_duration(period, check.sequences[0].unit)
         if cycles < _FEWEST_CYCLES:
-            return f"The rate swings slowly, over about {length}", "Try {pieces}."
+            return f"The rate swings slowly, over about {length}", "Try {drift}."
         named = calendar_period(period, process.duration, check.sequences[0].unit)
         wanted = f"period={named[0]!r}" if named else f"a period near {period:.4g}"
         return f"The rate has a cycle of about {length}", f"Try {{cycle}}, with {wanted}."

@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 _LOTS = 32  # a worker in another process is sent the data once for each lot
 _LONGEST_REPLICATE = 10  # times the observed events
 _SHORTEST_CUT = 2_000
+_PATHS_A_COURSE = 5  # of a drift; setting up a simulation costs far more than one short path
 _UNBORN_AN_EVENT, _LEAST_ROOM = 50, 1_000_000
 
 
@@ -55,18 +56,24 @@ def continuations(
 
     One that is cut ends before `end`. Drawing it again would favour the quiet paths.
     """
+    if (baseline := model.background.on(past)).is_random_until(end):
+        drawn: list[Events] = []
+        while left := min(paths - len(drawn), _PATHS_A_COURSE):
+            along = model._replace(background=baseline.realised(past.end, end, rng))
+            drawn += continuations(along, past, end, left, most, rng)
+        return drawn
     room = min(max(_UNBORN_AN_EVENT * most, _LEAST_ROOM), limits.EVENTS)
     options: dict[str, Any] = {"count": most, "max_events": room, "seed": rng, "threads": 1}
     swamped: list[Events] = []
     while left := paths - len(swamped):
         try:
-            drawn = simulate(
+            whole = simulate(
                 model, history=past, jumps=jumps_of(past), end=end, paths=left, **options
             )
         except Runaway as runaway:  # with more children pending than there is room for
             swamped.append(runaway.partial)
         else:
-            return [*swamped, *drawn]
+            return [*swamped, *whole]
     return swamped
 
 

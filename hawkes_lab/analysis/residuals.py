@@ -42,7 +42,8 @@ def founders(model: Hawkes, events: Events) -> Bools:
 
 def impossible_events(model: Hawkes, sequences: Sequence[Events]) -> str:
     """Words for the events to which the model gives no intensity, if there are any."""
-    rates = model.background.cell_rates(model.values) if model.background.entries else np.zeros(1)
+    baseline = model.background.by_cell(sequences)
+    rates = baseline.cell_rates(baseline.values) if baseline.entries else np.zeros(1)
     if model.link is None and model.initial is None and rates.all():
         return ""
     found = [

@@ -18,11 +18,11 @@ _MONDAY = pd.Timestamp("2001-01-01")
 
 
 def calendar_period(period: float, span: float, unit: str | None) -> tuple[str, int] | None:
-    """The day or week that a cycle seen over `span` goes into a few times, and how many.
+    """The day, week or year that a cycle seen over `span` goes into a few times, and how many.
 
     A daily pattern that is no sine wave may be strongest at 12 or 8 hours.
     """
-    for name, most in (("day", 4), ("week", 3)) if unit else ():
+    for name, most in (("day", 4), ("week", 3), ("year", 2)) if unit else ():
         length = clock.NANOSECONDS[name] / clock.NANOSECONDS[str(unit)]
         times = round(length / period)
         if 1 <= times <= most and abs(1 / period - times / length) * span < 1.5 < span / length:
@@ -123,6 +123,28 @@ def on_the_wall(
         for (time, shift), stop in zip(changes, stops, strict=True)
     ]
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def by_year(
+    bins: int, start: float, end: float, origin: Any, unit: str, zone: str | None
+) -> tuple[Floats, Ints]:
+    """As `cycle`, for equal parts of each calendar year. Twelve are its months."""
+    if origin is None:
+        return cycle(clock.NANOSECONDS["year"] / clock.NANOSECONDS[unit], bins, start, end, 0.0)
+    stamps = clock.to_timestamps(np.array([start, end]), origin, unit)
+    years = np.arange(max(stamps[0].year - 1, 1), min(stamps[1].year + 3, 10_000)) - 1970
+    limits.require_within(_MOST_PIECES, years.size * bins, "steps of the cycle", "Use fewer bins.")
+    firsts = years.astype("M8[Y]")
+    dates = np.arange(firsts[0], firsts[-1], dtype="M8[M]") if bins == 12 else firsts
+    walls = pd.DatetimeIndex(dates.astype("M8[s]"))
+    if origin.tz is not None:
+        walls = walls.tz_localize(zone or origin.tz, np.ones(len(walls), bool), "shift_forward")
+    cuts = clock.to_numbers(walls, origin, unit)
+    if bins != 12:
+        cuts = np.interp(np.arange((cuts.size - 1) * bins) / bins, np.arange(cuts.size), cuts)
+    cuts = cuts - 8 * np.spacing(np.abs(cuts).max())
+    low, high = np.searchsorted(cuts, [start, end], side="right")
+    return np.append(start, cuts[low:high]), np.arange(low - 1, high) % bins
 
 
 def _offsets(start: float, end: float, origin: Any, unit: str) -> list[tuple[float, float]]:

@@ -1,6 +1,7 @@
 """`Fit.backtest`: forecasts of events that the fit has not seen, set against what happened."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from hawkes_lab.analysis import forecasts
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.residuals import impossible_events
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data import clock
 from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
@@ -21,14 +22,17 @@ from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
 from hawkes_lab.evaluation.comparison import poisson_like
 from hawkes_lab.evaluation.held_out import unseen
+from hawkes_lab.inference.problem.problem import Problem
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.observation import as_observed
-from hawkes_lab.threads import root_seed, stream
+from hawkes_lab.threads import root_seed, running, stream
 
 _UNLIKELY = 0.01
 _MOST_MODELS = 32
+_RUN = 8  # refits that climb from the one before, between two global searches
 _MOST_FORECASTS = 10_000
 
 
@@ -106,6 +110,38 @@ def _before(window: Events) -> Events:
     return past if (jumps := jumps_of(window)) is None else with_jumps(past, jumps[: len(past)])
 
 
+def _known_at(
+    fit: Fitted, later: Sequence[Events], number: int, time: float
+) -> list[Events] | None:
+    """The fitted sequences, and the held-out one up to `time`. None if that adds nothing."""
+    known, events = list(fit.space.pooled.sequences), later[number]
+    if time <= events.start:
+        return None
+    if len(later) == len(known) and events.history is not None:
+        earlier, whole = known[number], events.with_history()
+        if (
+            earlier.origin == whole.origin
+            and whole.start <= earlier.start < earlier.end == events.start
+        ):
+            known[number] = whole.window(earlier.start, time)
+            return known
+    return [*known, events.window(None, time)]
+
+
+def _refitted(
+    fit: Fitted, known: list[Events], seed: int, near: Fitted | None, workers: Workers
+) -> Fitted:
+    if fit.model.kernel.law is not None or not fit.space.observation.has_times:
+        raise InputError("refit=True needs event times, and constant jumps. Leave it out.")
+    problem, settings = Problem(fit.specification, known), replace(fit.settings, seed=seed)
+    with running(partial(_solved, settings, near), [problem], *workers) as results:
+        return next(results)
+
+
+def _solved(settings: Settings, near: Fitted | None, problem: Problem, stop: Flag) -> Fitted:
+    return Fitted.solved(problem, stop, settings, near)
+
+
 def _rows(forecast: Forecast, window: Events, rates: Floats, level: float) -> Iterator[Any]:
     observed = np.bincount(window.types, minlength=len(rates))
     counts, summary = forecast.counts, forecast.summary(level).iloc[: len(rates)]
@@ -135,6 +171,7 @@ def backtest_fit(
     paths: Any,
     level: Any,
     max_events: Any,
+    refit: Any,
     seed: int,
     workers: Workers,
 ) -> Backtest:
@@ -142,6 +179,8 @@ def backtest_fit(
         raise InputError(
             "a back-test needs event times with their history, as in events.window(cut, None)."
         )
+    if not isinstance(refit, bool | np.bool_):
+        raise InputError(f"refit is {refit!r}. Give True or False.")
     later, level, paths = unseen(fit, held_out), interval_level(level), whole_number("paths", paths)
     unit, origin = later[0].unit, later[0].origin
     length = clock.to_duration(horizon, unit, "horizon")
@@ -149,12 +188,22 @@ def backtest_fit(
         later, length, length if step is None else clock.to_duration(step, unit, "step")
     )
     models, _ = plausible_models(fit, min(paths, _MOST_MODELS), stream(seed), workers)
-    rates, rows = poisson_like(fit).baseline, list[dict[str, Any]]()
+    rates, rows, latest = poisson_like(fit).baseline, list[dict[str, Any]](), fit
     for number, (sequence, start) in enumerate(starts):
         window = later[sequence].window(start, min(start + length, later[sequence].end))
         history = _before(window)
+        if refit and (known := _known_at(fit, later, sequence, start)) is not None:
+            own_seed, near = root_seed(stream(seed, number, 1)), latest if number % _RUN else None
+            latest = _refitted(fit, known, own_seed, near, workers)
+            models = plausible_models(latest, len(models), stream(own_seed), workers)[0]
+            rates = poisson_like(latest).baseline
+        elif latest is not fit:
+            latest, rates = fit, poisson_like(fit).baseline
+            models = plausible_models(fit, len(models), stream(seed), workers)[0]
         repeats = 1 if number else len(starts)  # the first answers for all, before any is drawn
-        most = forecasts.checked_request(fit.model, history, length, paths, max_events, repeats)[2]
+        most = forecasts.checked_request(latest.model, history, length, paths, max_events, repeats)[
+            2
+        ]
         past, own_seed = partial(as_observed, history), root_seed(stream(seed, number))
         outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
         own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
@@ -165,8 +214,13 @@ def backtest_fit(
         f"{counted(len(starts), 'forecast')} of {clock.describe_duration(length, unit)}, each by "
         f"{counted(paths, 'path')}, with {100 * level:g}% intervals"
     )
+    caption += ", each from a fit to all that went before it" * bool(refit)
     notes = _notes(Backtest(table))
-    if impossible := impossible_events(fit.model, later):
+    if fit.model.background.can_drift and not refit:
+        notes.append(
+            "Later events teach it nothing of the drift, so the intervals widen. Use refit=True."
+        )
+    if not refit and (impossible := impossible_events(fit.model, later)):
         notes.append(f"The fit gives no intensity to {impossible}, and calls that impossible.")
     return Backtest.of(table, caption, notes, unit=unit, origin=origin)
 

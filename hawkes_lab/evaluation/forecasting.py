@@ -52,6 +52,8 @@ def forecast_fit(
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
     models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
     outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
+    if model.background.can_drift:
+        caveat += " The baseline drifts on from the end of the fitted window."
     basis, doubts = (
         f"The parameters are {source}.{caveat}",
         forecasts.doubts(model, history, length),

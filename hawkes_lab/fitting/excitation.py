@@ -22,13 +22,14 @@ from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.problem.problem import Problem, pose_on_times
 from hawkes_lab.inference.problem.requirements import require_likelihood
 from hawkes_lab.inference.problem.specification import LEFT_OUT, model_keywords
+from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
-from hawkes_lab.threads import Seed, root_seed, running
+from hawkes_lab.threads import Seed, root_seed, running, stream
 
 _NO_GAIN = 1e-6  # below this, two maxima differ only by rounding
 
@@ -70,10 +71,11 @@ class ExcitationTest:
         """The finding, in plain words."""
         if self.p_value > LEVEL:
             return f"A Poisson process could have made these events (p = {self.p_value:.2g})."
+        rivals = "cycle" if self.null_model.background.can_drift else "trend, a cycle"
         relation = "≤" if self.statistic > self.null_statistics.max() else "="
         return (
             f"The events are not Poisson with this baseline (p {relation} {self.p_value:.2g}). A "
-            "trend, a cycle or rounded times would also do that, so check the fitted model."
+            f"{rivals} or rounded times would also do that, so check the fitted model."
         )
 
     def describe(self) -> str:
@@ -165,8 +167,12 @@ def excitation_test(
     silent = Exponential(branching=0, decay=1)
     null = Hawkes(baseline=specification.background, kernel=silent, types=specification.types)
     with running(partial(_ratio, specification, null), [sequences], threads, executor) as results:
-        statistic, fitted, null_model = next(results)
-    work = partial(_ratio_under_null, specification, null, null_model, sequences)
+        statistic, fitted, null_fit = next(results)
+    null_model = null_fit.model if null_fit else null
+    nulls = [null_model] * replicates
+    if null_fit and null.background.can_drift:  # the fitted course is too smooth, and draws are not
+        nulls = plausible_models(null_fit, replicates, stream(root), Workers(threads, executor))[0]
+    work = partial(_ratio_under_null, specification, null, nulls, sequences)
     others = np.array(repeat(work, replicates, root, Workers(threads, executor)))
     p_value = float(monte_carlo_p(np.append(statistic, others)))
     given = sequences[0] if isinstance(events, Events) else sequences
@@ -176,22 +182,33 @@ def excitation_test(
 
 def _ratio(
     specification: Hawkes, null: Hawkes, sequences: Sequence[Events], stop: Flag
-) -> tuple[float, Fit, Hawkes]:
+) -> tuple[float, Fit, Fit | None]:
     fitted = Fit.solved(Problem(specification, list(sequences)), stop)
-    if (poisson := Problem(null, list(sequences))).space.size:
-        null = Fit.solved(poisson, stop).model
-    gain = fitted.log_likelihood - scoring.log_likelihood(null, sequences, False)
-    return 0.0 if abs(gain) < _NO_GAIN else 2 * float(gain), fitted, null
+    poisson = Problem(null, list(sequences))
+    if not (poisson.space.size or null.background.can_drift):
+        gain = fitted.log_likelihood - scoring.log_likelihood(null, sequences, False)
+        return _statistic(gain), fitted, None
+    without = Fit.solved(poisson, stop)
+    return _statistic(_maximum(fitted) - _maximum(without)), fitted, without
+
+
+def _maximum(fit: Fit) -> float:
+    marginal = fit.optimum.marginal_likelihood() if fit.optimum else None
+    return fit.log_likelihood if marginal is None else marginal
+
+
+def _statistic(gain: float) -> float:
+    return 0.0 if gain < _NO_GAIN else 2 * float(gain)
 
 
 def _ratio_under_null(
     specification: Hawkes,
     null: Hawkes,
-    null_model: Hawkes,
+    nulls: Sequence[Hawkes],
     sequences: Sequence[Events],
     number: int,
     rng: np.random.Generator,
     stop: Flag,
 ) -> float:
-    paths = [replicate(null_model, events, rng) for events in sequences]
+    paths = [replicate(nulls[number], events, rng) for events in sequences]
     return _ratio(specification, null, paths, stop)[0]

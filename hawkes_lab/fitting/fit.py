@@ -3,19 +3,25 @@
 import os
 from typing import Any, Self
 
+import pandas as pd
+
 from hawkes_lab.analysis.forecasts import Forecast, announced
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.saving import Saveable
-from hawkes_lab.errors import reject_keywords
+from hawkes_lab.errors import interval_level, reject_keywords
 from hawkes_lab.evaluation.backtesting import Backtest, backtest_fit
 from hawkes_lab.evaluation.checking import check_fit
 from hawkes_lab.evaluation.forecasting import forecast_fit
 from hawkes_lab.inference.problem.problem import Problem
+from hawkes_lab.inference.results.baseline_bands import baseline_bands
 from hawkes_lab.inference.results.fitted import Fitted
+from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.registry import saved_as
-from hawkes_lab.threads import Seed, root_seed
+from hawkes_lab.threads import Seed, root_seed, stream
+
+_DRAWS_FOR_BANDS = 400
 
 
 class Fit(Fitted, Saveable):
@@ -59,6 +65,34 @@ class Fit(Fitted, Saveable):
     def _from_saved(cls, **fields: Any) -> Self:
         problem = Problem(fields["specification"], fields["events"], fields.get("observed_jumps"))
         return cls(problem, fields["settings"], fields["result"])
+
+    def baseline_bands(self, level: float = 0.95) -> pd.DataFrame:
+        """The fitted baseline over time, with a band that allows for all that is uncertain.
+
+        There is a row for each type at the middle of each piece on which the baseline is constant,
+        or of 20,000 such pieces if there are more.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The band's probability, at each time by itself.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `estimate`, `lower` and `upper`, indexed by `time` and `type`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=1.0, kernel=hl.Exponential(branching=0.3, decay=2.0))
+        >>> events = hl.simulate(model, end=500, seed=1)
+        >>> fit = hl.fit(events, baseline=hl.SmoothBaseline(), method="mle")
+        >>> list(fit.baseline_bands().columns)
+        ['estimate', 'lower', 'upper']
+        """
+        estimate, level = self.model, interval_level(level)
+        draws = plausible_models(self, _DRAWS_FOR_BANDS, stream(self.settings.seed), Workers())[0]
+        return baseline_bands(estimate, draws, self.space.pooled.sequences, level)
 
     def check(
         self,
@@ -171,6 +205,7 @@ class Fit(Fitted, Saveable):
         step: Any = None,
         paths: int = 500,
         level: float = 0.9,
+        refit: bool = False,
         seed: Seed = None,
         max_events: int | None = None,
         threads: int | None = None,
@@ -179,7 +214,7 @@ class Fit(Fitted, Saveable):
     ) -> Backtest:
         """Forecast later events window by window, and score the forecasts.
 
-        Each forecast sees all the events before its start. The model is not refitted.
+        Each forecast sees all the events before its start.
 
         Parameters
         ----------
@@ -193,6 +228,9 @@ class Fit(Fitted, Saveable):
             The number of futures in each forecast.
         level : float, default 0.9
             The probability of the intervals, between 0 and 1.
+        refit : bool, default False
+            Whether each forecast comes from a new fit, by the same method, to all that went before
+            it. Maximum likelihood then climbs from the fit before. A drifting baseline needs this.
         seed : int or numpy.random.Generator, default None
             Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
         max_events : int, default None
@@ -217,7 +255,7 @@ class Fit(Fitted, Saveable):
         4
         """
         reject_keywords(Fit.backtest, unknown)
-        request = held_out, horizon, step, paths, level, max_events
+        request = held_out, horizon, step, paths, level, max_events, refit
         return backtest_fit(self, *request, root_seed(seed), Workers(threads, executor))
 
     def draw_more(

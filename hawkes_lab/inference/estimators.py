@@ -2,6 +2,8 @@
 
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.inference.binned.run import MatchingRun
+from hawkes_lab.inference.drift.maximum import DriftMaximumRun
+from hawkes_lab.inference.drift.sampler import DriftSamplerRun
 from hawkes_lab.inference.mcmc.gibbs.run import GibbsRun
 from hawkes_lab.inference.mcmc.marked.run import MarkedRun
 from hawkes_lab.inference.mcmc.nuts import MarkovChainRun
@@ -15,9 +17,11 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.workers.pool import InlinePool
 
 ESTIMATORS: tuple[type[Run], ...] = (
+    DriftSamplerRun,
     MarkedRun,
     GibbsRun,
     MarkovChainRun,
+    DriftMaximumRun,
     SelectionRun,
     ObservedJumpsRun,
     MaximumLikelihoodRun,

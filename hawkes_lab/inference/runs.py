@@ -36,6 +36,8 @@ class Result(Frozen):
 
     conclusion: ClassVar[str]  # what a verdict says where nothing is in doubt
 
+    spared = 0.0  # parameters that AIC and BIC do not charge for, or if negative, charge besides
+
     @property
     def iterations(self) -> int:
         return 0
@@ -82,7 +84,7 @@ class Run:
 
     methods: ClassVar[tuple[str, ...]]  # the values of `method=` that it answers to
     needs_times: ClassVar[bool] = True
-    takes: ClassVar[tuple[str, ...]] = ()  # of the settings "penalty" and "sweeps"
+    takes: ClassVar[tuple[str, ...]] = ()  # of "penalty", "sweeps", and a baseline with "factors"
     near: Hawkes | None = None  # a model close to the answer, for a run that can use one
 
     def __init__(self, space: Space, settings: Settings, earlier: Any = None) -> None:
@@ -95,6 +97,11 @@ class Run:
         if settings.penalty is not None and "penalty" not in self.takes:
             raise InputError(
                 "penalty is for method='mle'. For MCMC, give the prior branching=SpikeAndSlab()."
+            )
+        if space.specification.background.is_factored and "factors" not in self.takes:
+            raise InputError(
+                f"method={settings.method!r} does not work with a drifting baseline or a product. "
+                "Use method='mcmc' or 'mle'."
             )
         has_sweeps = settings.method == "gibbs" or space.specification.kernel.law is not None
         if settings.sweeps is not None and not ("sweeps" in self.takes and has_sweeps):

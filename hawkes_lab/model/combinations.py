@@ -54,6 +54,11 @@ def _extras(model: Parts) -> list[str]:
 
 def require_compatible(model: Parts) -> None:
     kernel, extras = model.kernel, _extras(model)
+    names = [name for part in model.components for name in part.entries]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(
+            f"two parts of the model have a parameter {min(twice)!r}. Rename your own."
+        )
     if model.link is None:
         for parameter in kernel.weights:
             parameter.require_in_range(kernel.entries[parameter.name], linked=False)

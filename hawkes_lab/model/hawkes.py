@@ -96,7 +96,7 @@ class Hawkes(Parts, Saveable):
         combinations.require_parts(kernel, impact, marks, link, link_scale)
         assert kernel is not None
         impact, marks = combinations.paired(impact, marks)
-        background = as_baseline(baseline)
+        background = as_baseline(baseline).apart_from(kernel.entries)
         names = None if types is None else labels.checked_names(types, "types")
         start = {} if initial is None else {"initial": INITIAL.parse(initial)}
         if start and any(entry is None for entry in start["initial"]):

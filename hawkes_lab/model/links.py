@@ -74,6 +74,7 @@ def linked_data(
 
 
 def compensator(model: Parts, events: Events, at: Floats) -> Floats:
+    model = model._replace(background=model.background.by_cell([events], at.max(initial=-np.inf)))
     count = len(events) + events.history_size
     walk, stops = _walk(model, events, at, PASS, np.arange(count))
     jumps, decays = model.kernel.terms(at.max(initial=events.end) - events.anchor)

@@ -5,10 +5,11 @@ way, so estimators, checks and forecasts need not know which kind it is. What it
 *latent*: a sampler infers such values by name, and `completed` puts them into the sequences.
 """
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -48,6 +49,12 @@ class Observation:
     @cached_property
     def pooled(self) -> Pooled:
         return Pooled(self.sequences, scoring.founding_types(self.model))
+
+    def under(self, model: Hawkes) -> Self:
+        """The same record for a model with the same types, which shares what is pooled."""
+        other = copy.copy(self)
+        other.model, other.pooled = model, self.pooled
+        return other
 
     def log_likelihood(self, model: Hawkes) -> float:
         if not self.has_likelihood:

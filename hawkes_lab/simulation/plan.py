@@ -63,7 +63,12 @@ def make_plan(
     events = _NO_COUNT if count is None else whole_number("count", count)
     if count is not None and events > max_events:
         raise InputError(f"count={events:,} is over max_events={max_events:,}. Raise max_events.")
-    model.background.require_known(past, first, last if last < np.inf else first, "the simulation")
+    if not model.background.is_random_until(last):
+        model.background.require_known(
+            past, first, last if last < np.inf else first, "the simulation"
+        )
+    elif last == np.inf:
+        raise InputError("a drift is drawn over a window of time. Give end= as well as count=.")
     extent = Extent(last - first, events, max_events)
     if past is not None:
         past = past._replace(

@@ -31,6 +31,7 @@ _EVENTS_A_BATCH = 200_000
 _PATHS_A_BATCH = 2_000
 _BRIEF_STEPS = 300_000
 _BYTES_AN_EVENT, _BYTES_A_PATH = 20, 900
+_BYTES_A_DRIFT, _DRIFT_STREAM = 20_000, 7
 _SMALLER_LOTS = "Draw them in smaller lots."
 
 Method = Callable[[Recipe, int, Streams, Flag], Batch]
@@ -149,6 +150,15 @@ def simulate(
         name = "thinning"
     _require_suited(model, name, keep_rejected)
     keep_details = keep_rejected or (stationary and paths is None)
+    if _drifts_on(plan):
+        if stationary:
+            raise InputError("a rate that drifts has no stationary state. Leave stationary out.")
+        own = {"end": end, "count": count, "start": start, "method": method, "history": history}
+        own |= {"jumps": jumps, "max_events": max_events, "keep_rejected": keep_rejected}
+        drifting = partial(_along_own_drift, plan, own, root_seed(seed))
+        limits.require_memory(total * _BYTES_A_DRIFT, "holding these paths", _SMALLER_LOTS)
+        with running(drifting, range(total), 1 if executor is None else threads, executor) as each:
+            return next(each) if paths is None else list(each)
     recipe = make_recipe(plan, keep_details, by_clusters=name in ("auto", "cluster"))
     draw: Method
     if stationary:
@@ -177,6 +187,21 @@ def simulate(
         )
     warn_of_rounding(plan, drawn)
     return drawn[0] if paths is None else drawn
+
+
+def _drifts_on(plan: Plan) -> bool:
+    model = plan.model if plan.history is None else plan.model.on(plan.history)
+    return model.background.is_random_until(plan.end)
+
+
+def _along_own_drift(
+    plan: Plan, options: dict[str, Any], root: int, number: int, stop: Flag
+) -> SimulatedEvents:
+    """The path's `.model` has the course that was drawn for it."""
+    model = plan.model if plan.history is None else plan.model.on(plan.history)
+    baseline = model.background.realised(plan.start, plan.end, stream(root, number, _DRIFT_STREAM))
+    realised = model._replace(background=baseline)
+    return simulate(realised, seed=stream(root, number), threads=1, **options)
 
 
 def _require_stationary_start(plan: Plan, method: str) -> None:

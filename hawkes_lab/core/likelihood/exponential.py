@@ -48,7 +48,7 @@ from hawkes_lab.core.numerics.vector_math import (
 from hawkes_lab.core.records import record
 
 Inputs = tuple[Floats, Floats, Floats, float, Floats, Floats]  # of a sweep: see `_recur`
-_WORK_ROWS = 6
+WORK_ROWS = 6
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
 
 
@@ -294,7 +294,7 @@ def _recur(
 
 
 @apart
-def _block_sums(
+def block_sums(
     data: ExponentialData,
     target: int,
     low: int,
@@ -327,7 +327,7 @@ def _block_sums(
 
 
 @in_place
-def _fill_shape(data: ExponentialData, target: int, values: Floats, result: Floats) -> None:
+def fill_shape(data: ExponentialData, target: int, values: Floats, result: Floats) -> None:
     """Set each source's height and decay, from [baseline, strengths…, decays…, initial]."""
     types, sources = data.types, data.span_starts.size - 1
     for source in range(types):
@@ -340,12 +340,12 @@ def _fill_shape(data: ExponentialData, target: int, values: Floats, result: Floa
 
 
 def jumps_and_decays(data: ExponentialData, target: int, values: Floats) -> Floats:
-    _fill_shape(data, target, values, result := np.empty((2, data.span_starts.size - 1)))
+    fill_shape(data, target, values, result := np.empty((2, data.span_starts.size - 1)))
     return result
 
 
 @reduction
-def _two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, float]:
+def two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, float]:
     with_first, with_second = 0.0, 0.0
     for k in range(weights.size):
         with_first += weights[k] * first[k]
@@ -376,9 +376,9 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
     types, sources = data.types, data.span_starts.size - 1
     order = 1 if gradient.size else 0
     shape = scratch((2, sources))
-    _fill_shape(data, target, values, shape)
+    fill_shape(data, target, values, shape)
     jumps, decays = shape[0], shape[1]
-    sums, work = scratch((sources, 3, BLOCK)), scratch((_WORK_ROWS, BLOCK))
+    sums, work = scratch((sources, 3, BLOCK)), scratch((WORK_ROWS, BLOCK))
     states, slopes = zeros((sources, 3)), zeros((2, sources))
     total, by_baseline = -values[0] * data.duration, -data.duration
     for source in range(sources):
@@ -390,7 +390,7 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
     for low in range(data.row_starts[target], data.row_starts[target + 1], BLOCK):
         worked = paced(worked, BLOCK * sources)
         high = min(low + BLOCK, data.row_starts[target + 1])
-        _block_sums(data, target, low, high, decays, order, states, sums, work)
+        block_sums(data, target, low, high, decays, order, states, sums, work)
         intensity, inverses = work[0, : high - low], work[1, : high - low]
         if order and sources == 1:
             found = _score_one_source(values[0], jumps[0], sums[0, 0], sums[0, 1], intensity)
@@ -406,7 +406,7 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
             logs, inverted = logs_and_inverses(intensity, inverses)
             total, by_baseline = total + logs, by_baseline + inverted
             for source in range(sources):
-                level, slope = _two_dots(inverses, sums[source, 0], sums[source, 1])
+                level, slope = two_dots(inverses, sums[source, 0], sums[source, 1])
                 slopes[0, source] += level
                 slopes[1, source] -= slope
 
@@ -442,7 +442,7 @@ def features(
     totals[i, source] is set to scale times the i-th derivative of the source's `exposure`.
     """
     order, first = out.shape[0] - 1, data.row_starts[target] + skipped
-    sums, work = scratch((decays.size, 3, BLOCK)), scratch((_WORK_ROWS, BLOCK))
+    sums, work = scratch((decays.size, 3, BLOCK)), scratch((WORK_ROWS, BLOCK))
     for source in range(0 if skipped else decays.size):
         exposures = exposure(data, target, source, decays[source], work)
         for power in range(order + 1):
@@ -451,7 +451,7 @@ def features(
     for low in range(0, out.shape[2], BLOCK):
         worked = paced(worked, BLOCK * decays.size)
         high = min(low + BLOCK, out.shape[2])
-        _block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
+        block_sums(data, target, first + low, first + high, decays, order, states, sums, work)
         for source in range(decays.size):
             for power in range(order + 1):
                 set_affine(out[power, source, low:high], 0.0, scales[source], sums[source, power])

@@ -36,8 +36,8 @@ class Matched(Optimum):
 
     is_maximum = False
 
-    def covariance_root(self) -> Floats:
-        return self.root
+    def covariance_roots(self, space: Space) -> list[tuple[Ints, Floats]]:
+        return [(np.arange(space.size), self.root)]
 
     def tables(self) -> dict[str, dict[str, Any]]:
         return {"matched": self.curves}

@@ -1,7 +1,7 @@
 """One block's posterior on the unconstrained scale, and its modes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hawkes_lab.inference.mcmc.priors import scalings_of, switches_of
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
-from hawkes_lab.model.kernels.nonparametric import Nonparametric
+from hawkes_lab.model.kernels.base import Likelihood
 from hawkes_lab.model.priors import Prior
 from hawkes_lab.workers.task_context import Stopped
 
@@ -62,7 +62,7 @@ def block_posterior(
     )
 
 
-def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordinates:
+def choose_coordinates(space: Space, search: Search, values: Floats) -> Coordinates:
     """Put each target's best-known weights first, so that the vague ones trade only with the
     baseline, which comes last.
     """
@@ -70,7 +70,7 @@ def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordin
     switched, model = switches_of(space, search.block).numbers >= 0, space.specification
     # Where a shape changes what a weight accounts for, their ridge is straighter in logarithms.
     steady = model.is_plain or (
-        not (model.link or model.impact or model.background.covariates.size)
+        not (model.link or model.impact or model.background.tables)
         and (model.kernel.has_exact_terms or not model.kernel.has_terms)
     )
     for target, slots in enumerate(search.block.slots(values) if steady else []):
@@ -89,17 +89,19 @@ def _choose_coordinates(space: Space, search: Search, values: Floats) -> Coordin
 
 def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mode]]:
     """The block's posterior, and the modes that hold a real share of it, heaviest first."""
-    if isinstance(space.specification.kernel, Nonparametric):
-        return _explore_process(space, block, space.specification.kernel, stop)
+    if not space.specification.kernel.has_maximum:
+        likelihood = space.likelihood(block)
+        start = process_start(space, block, likelihood, {})
+        return explore_from(space, block, likelihood.density, start, stop)
     search = search_for(space, block, stop)
     found = search.run()
-    starts = [search.off_zero(point) for point in [found.common, *found.peaks]]
+    starts = [search.off_zero(point.values) for point in [found.common, *found.peaks]]
     # Where the data has no say in a shape, the prior's own middle is the place to look.
     typical = starts[0].copy()
     typical[search.shapes] = [space.priors[k].typical for k in block.free[search.shapes]]
     if not space.specification.is_plain:
-        typical = search.off_zero(search.solve(found.common, typical[search.shapes], 1e-2))
-    coordinates = _choose_coordinates(space, search, starts[0])
+        typical = search.off_zero(search.solve(found.common, typical[search.shapes], 1e-2).values)
+    coordinates = choose_coordinates(space, search, starts[0])
     posterior = block_posterior(space, block, search.likelihood.density, coordinates)
     modes: list[Mode] = []
     for start in [*starts, typical][: None if search.shapes.size else 1]:
@@ -119,14 +121,15 @@ def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mod
     return posterior, [mode._replace(switch_states=states) for mode in kept]
 
 
-def _explore_process(
-    space: Space, block: Block, kernel: Nonparametric, stop: Flag
-) -> tuple[Posterior, list[Mode]]:
-    """A sign of f is a mode too, so the climb starts from the pilot's positive root."""
-    likelihood, children = space.likelihood(block), kernel.settings["children"].sum(axis=-1)
+def process_start(
+    space: Space, block: Block, likelihood: Likelihood, known: dict[str, Floats]
+) -> Floats:
+    """For a squared Gaussian process: the pilot's positive root, as each sign is a mode."""
+    kernel: Any = space.specification.kernel
+    children = kernel.settings["children"].sum(axis=-1)
     values = space.values(np.array([prior.typical for prior in space.priors]))
     values["amplitudes"] = kernel.guessed_amplitudes(values["roughness"])
-    start = space.position_of(values)[block.free]
+    start = space.position_of(values | known)[block.free]
     for target, slots in enumerate(block.slots(start)):
         totals = np.maximum(likelihood.design(target, slots).totals, 1e-300)
         index, own = (
@@ -137,7 +140,12 @@ def _explore_process(
         weights = np.full(totals.size, immigrants / totals[: -own.size].sum())
         weights[-own.size :] = np.minimum((own + 1.0) / totals[-own.size :], 1e3)
         start[index[index >= 0]] = weights[index >= 0]
-    return explore_from(space, block, likelihood.density, start, stop)
+    return start
+
+
+def plain_coordinates(space: Space, block: Block) -> Coordinates:
+    widths = np.array([space.priors[free].arguments[1] or 1.0 for free in block.free])
+    return coordinates_for(space.supports[block.free], widths, [], np.zeros(block.free.size))
 
 
 def explore_from(
@@ -146,8 +154,7 @@ def explore_from(
     """As `explore`, from the free values at `start`. It asks nothing more of the model than its
     log density, which need not be linear in any of them.
     """
-    widths = np.array([space.priors[free].arguments[1] or 1.0 for free in block.free])
-    coordinates = coordinates_for(space.supports[block.free], widths, [], np.zeros(start.size))
+    coordinates = plain_coordinates(space, block)
     posterior = block_posterior(space, block, likelihood, coordinates)
     return posterior, [nearest_mode(posterior, unconstrain(coordinates, start, 0.02), stop)]
 

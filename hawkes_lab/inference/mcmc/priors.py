@@ -21,8 +21,9 @@ def _partners(space: Space, free: int) -> tuple[float, list[Partner]]:
     if model.is_plain or not owner.is_weight or (given and given.slab_prior):
         return 0.0, []
     if owner.name in model.background.entries:
-        means = model.background.covariates.mean(axis=0)
-        return 0.0, [("coefficients", (where[0], k), mean, 0.0) for k, mean in enumerate(means)]
+        tables = model.background.tables if owner.name == "baseline" else {}
+        means = ((name, enumerate(table.mean(axis=0))) for name, table in tables.items())
+        return 0.0, [(name, (where[0], k), mean, 0.0) for name, own in means for k, mean in own]
     own = model.kernel.prior_partners(space.scales).items()
     partners = [(name, where[:2], slope, centre) for name, (slope, centre) in own]
     if model.impact is None or not model.impact.entries:

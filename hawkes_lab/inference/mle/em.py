@@ -182,7 +182,7 @@ def _climb_block(site: Site[Space], number: int) -> tuple[BlockOptimum, list[flo
     found, climber = search.run(), _Climber(search)
     values, trace = climber.climb(climber.even_start(found.common.values[search.shapes]))
     if trace[-1] < found.peaks[0].log_likelihood - _SAME_PEAK:
-        values, trace = climber.climb(search.off_zero(found.peaks[0]))
+        values, trace = climber.climb(search.off_zero(found.peaks[0].values))
     return describe_optimum(space, search, found, values, trace[-1]), trace
 
 

@@ -68,6 +68,11 @@ class Search:
             longest = self.lines.limits[1, self.lines.powers > 0].max()
             self.grid = self.grid[min(int(np.sum(np.log(self.grid) < -longest)), len(steps) - 1) :]
 
+    def keep_faster_than(self, scale: float) -> None:
+        """Search no time scale that is longer."""
+        self.lines.limits = self.lines.faster_than(scale)
+        self.grid = self.grid[min(int(np.sum(self.grid * scale < 1)), len(self.grid) - 1) :]
+
     def first_values(self) -> Floats:
         return np.ones(self.block.free.size)
 
@@ -151,9 +156,9 @@ class Search:
             total += value
         return Point(total, values, counts)
 
-    def off_zero(self, point: Point) -> Floats:
-        """The point's values, with each weight raised until it accounts for half an event."""
-        values = point.values.copy()
+    def off_zero(self, values: Floats) -> Floats:
+        """The values, with each weight raised until it accounts for half an event."""
+        values = values.copy()
         for target, slots in enumerate(self.block.slots(values)):
             index, totals = self.weight_index[target], self._design(target, slots).totals
             least = np.where(totals > 0, _per(np.full(len(totals), 0.5), totals), 0.1)[index >= 0]

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Bools, Flag, Floats
+from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
@@ -41,10 +41,16 @@ def maximise_block(space: Space, block: Block, stop: Flag) -> BlockOptimum:
 
 
 def describe_optimum(
-    space: Space, search: Search, found: Found, values: Floats, log_likelihood: float
+    space: Space,
+    search: Search,
+    found: Found,
+    values: Floats,
+    log_likelihood: float,
+    curvature: tuple[Floats, Floats] | None = None,
 ) -> BlockOptimum:
     block = search.block
-    is_weight, (gradient, hessian) = space.is_weight[block.free], search.precise_curvature(values)
+    is_weight = space.is_weight[block.free]
+    gradient, hessian = curvature or search.precise_curvature(values)
     at_bound = is_weight & (values == 0)
     at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
     information = -np.diag(hessian)
@@ -147,8 +153,16 @@ class Optimum(Result):
     def model(self, space: Space) -> Hawkes:
         return space.specification.with_entries(space.values(self.position))
 
-    def covariance_root(self) -> Floats | None:
-        """One for all of `position`, if it was kept."""
+    def covariance_roots(self, space: Space) -> list[tuple[Ints, Floats]] | None:
+        """Independent groups of free parameters, each with a root of its covariance, if kept."""
+        return None
+
+    def with_latent(self, space: Space, model: Hawkes, rng: np.random.Generator | None) -> Hawkes:
+        """A nearby model with what is latent in it drawn to suit, or with no `rng` at its mean."""
+        return model
+
+    def marginal_likelihood(self) -> float | None:
+        """The logarithm that was maximised, where something latent was integrated out."""
         return None
 
     def tables(self) -> dict[str, dict[str, Any]]:

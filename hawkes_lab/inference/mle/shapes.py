@@ -46,6 +46,11 @@ class Shapes:
                 self.limits[:, k] = math.log(owner.above + _SMALLEST), math.log(_LARGEST)
             self.limits[:, k] = np.minimum(self.limits[:, k], math.log(owner.highest))
 
+    def faster_than(self, scale: float) -> Floats:
+        """The `limits` under which no pace is slower than that time scale."""
+        bounds = np.clip(self.powers * math.log(scale), *self.limits)
+        return np.where([self.powers < 0, self.powers > 0], bounds, self.limits)
+
     def at_rate(self, rate: float) -> Floats:
         """Every pace at about that rate, and the other shapes at their first guess."""
         return self.from_line(self.to_line(self._starts * rate**-self.powers))

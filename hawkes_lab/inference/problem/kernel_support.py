@@ -13,6 +13,8 @@ from hawkes_lab.core.compilation import Floats, Ints, new_flag
 from hawkes_lab.data import clock
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.inference.mle.lewis_mohler import StepClimber
+from hawkes_lab.model.baselines.base import Baseline
+from hawkes_lab.model.baselines.steps import PiecewiseBaseline
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.kernels.nonparametric import Nonparametric
@@ -46,10 +48,21 @@ def _first_events(model: Hawkes, pooled: Pooled) -> Pooled:
     return pooled
 
 
+def _in_cells(product: Baseline, pooled: Pooled) -> Baseline:
+    """A fitted product as it is. One that is still to be fitted stands in as a few free steps."""
+    if all(entries.dtype != object for entries in product.entries.values()):
+        return product.by_cell(pooled.sequences)
+    pieces = 1 + int(math.sqrt(pooled.counts.sum()) / 2) * product.can_drift
+    edges = np.linspace(pooled.starts.min(), pooled.ends.max(), pieces + 1)
+    return PiecewiseBaseline(edges).resized(product.size)
+
+
 def _climbers(model: Hawkes, pooled: Pooled, edges: Floats) -> list[StepClimber]:
     """Whatever else is unknown, such as an impact's exponent, is held at 0."""
     heights = np.where(model.kernel.acts[..., None], None, np.zeros(edges.size - 1))  # type: ignore[call-overload]
     coarse = model._replace(kernel=Histogram(bins=edges, heights=heights), marks=None)
+    if model.background.is_factored:
+        coarse = coarse._replace(background=_in_cells(model.background, pooled))
     entries, climbers = join_slots(coarse.entries), []
     free = is_free(entries)
     for target, slots in enumerate(np.where(free, 0.0, entries).astype(float)):

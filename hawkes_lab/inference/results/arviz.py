@@ -79,7 +79,7 @@ def _pointwise(space: Space, chains: Chains) -> "xr.Dataset":
     limits.require_within(limits.STORED_DRAWS, int(np.prod(shape)), "pointwise values", remedy)
     shares = np.empty(shape)
     for draw in np.ndindex(shape[:2]):
-        model = space.specification.with_entries(space.values(positions[draw]))
+        model = chains.model_at(space, draw[0], chains.warmup + draw[1])
         shares[draw] = scoring.shares(model, sequences)
     return _dataset({"time": (("chain", "draw", "event"), shares)}, space)
 

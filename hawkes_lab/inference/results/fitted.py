@@ -14,6 +14,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import InputError, interval_level
+from hawkes_lab.inference.drift.spectrum import missed_drift
 from hawkes_lab.inference.estimators import solve
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mle.maximum import Optimum
@@ -159,6 +160,13 @@ class Fitted(Frozen):
         }
 
     @cached_property
+    def misses_drift(self) -> bool:
+        """Whether a drift that the baseline lacks would explain much of the fitted excitation."""
+        space = self.space
+        is_learned = any(space.varying[p.name].any() for p in self.specification.kernel.parameters)
+        return space.observation.has_times and is_learned and missed_drift(self.model, space.pooled)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Every reason to doubt this fit."""
         later = doubts.after_fitting(self) if self.has_estimate else [self._unfinished()]
@@ -172,7 +180,9 @@ class Fitted(Frozen):
         counts = self.space.pooled.counts.sum()
         radius = learned_kernels.spectral_radius(self)
         found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
-        if counts and self.model.link is None and self.model.kernel.acts.any():
+        if self.misses_drift:
+            found += ", but a drifting rate may account for much of that"
+        elif counts and self.model.link is None and self.model.kernel.acts.any():
             share = np.clip(1 - expected_immigrants(self.model, self.space.pooled) / counts, 0, 1)
             found += f", and about {share:.0%} of events were triggered by earlier ones"
         if self.warnings:
@@ -195,6 +205,8 @@ class Fitted(Frozen):
             how += f" ({self.settings.chains} × {draws:,} draws)"
         if (law := self.specification.kernel.law) is not None:
             how += f" with {'hidden' if self.space.hides_jumps else 'observed'} {law.__name__}"
+        if (path := self.space.specification.background.path) and len(path.logs) > 1:
+            how += " with one shared drift" if path.is_shared else " with a drift for each type"
         return f"{how} on {self.space.pooled.describe()}"
 
     @cached_property

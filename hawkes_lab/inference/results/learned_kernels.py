@@ -70,7 +70,7 @@ def effective_size(fit: "Fitted") -> float:
     """
     space = fit.space
     if fit.chains is None or fit.specification.kernel.has_maximum:
-        return space.timing_size - (fit.optimum.spared if fit.optimum else 0.0)
+        return space.timing_size - fit._estimated().spared
     models = fit.chains.models(space, _SCORED_DRAWS)
     scores = [scoring.log_likelihood(model, space.pooled.sequences, False) for model in models]
     return max(2 * (fit.log_likelihood - float(np.mean(scores))), 1.0)
@@ -123,6 +123,8 @@ def lost_radius(fit: "Fitted") -> Iterator[str]:
 
 def _support(fit: "Fitted", kernel: Kernel) -> Iterator[str]:
     pooled, known = fit.space.pooled, fit.specification._replace(impact=fit.model.impact)
+    if known.background.is_factored:
+        known = known._replace(background=fit.model.background)
     reach = clock.describe_duration(kernel.edges[-1], pooled.unit)
     if kernel.edges[-1] > 1.1 * pooled.longest_reach:
         yield (

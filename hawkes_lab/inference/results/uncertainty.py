@@ -23,7 +23,9 @@ _HALVINGS = 8
 
 
 def _model_at(fit: Fitted, position: Floats) -> Hawkes:
-    return fit.specification.with_entries(fit.space.values(position))
+    assert fit.optimum is not None
+    model = fit.space.specification.with_entries(fit.space.values(position))
+    return fit.optimum.with_latent(fit.space, model, None)
 
 
 def posterior_models(fit: Fitted, count: int) -> list[Hawkes]:
@@ -42,12 +44,13 @@ def plausible_models(
     normals = rng.standard_normal((-(-count // 2), fit.space.size))
     ridge = Ridge(fit.space, fit.space.position_of(fit.model.values))
     models = [_gaussian_draw(fit, ridge, roots, z) for z in np.vstack([normals, -normals])[:count]]
+    models = [fit.optimum.with_latent(fit.space, model, rng) for model in models]
     return models, f"{count:,} draws from the estimates' Gaussian errors"
 
 
 def _roots(space: Space, optimum: Optimum, workers: Workers) -> Roots:
-    if (root := optimum.covariance_root()) is not None:
-        return [(np.arange(space.size), root)]
+    if (roots := optimum.covariance_roots(space)) is not None:
+        return roots
     with running(_covariance_roots, [space], *workers) as results:
         return next(results)
 
@@ -70,7 +73,7 @@ def _gaussian_draw(fit: Fitted, ridge: Ridge, roots: Roots, normals: Floats) -> 
     step = np.zeros(fit.space.size)
     for free, root in roots:
         step[free] = root @ normals[free]
-    floor = fit.log_likelihood - normals @ normals - 3.0
+    floor = fit.log_likelihood - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
     for model in _shrinking(fit, ridge, ridge.in_counts(step)):
         if np.isnan(floor) or scoring.log_likelihood(model, fit._sequences, False) > floor:
             return model

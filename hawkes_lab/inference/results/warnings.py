@@ -74,9 +74,28 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
         yield from _chance_edges(fit) if fit.optimum else ()
         yield from learned_kernels.doubts(fit)
         yield from cycles.doubts(fit)
+        yield from _drift(fit) if fit.misses_drift else ()
         yield from _rounding(fit)
         yield from _silence(fit)
     yield from fit._estimated().cautions()
+
+
+def _drift(fit: "Fitted") -> Iterator[str]:
+    model, baseline = fit.model, fit.model.background
+    found = "A rate that drifts explains these events as well as the fitted excitation does"
+    if baseline.can_drift:
+        several = len(fit.space.pooled.sequences) > 1
+        remedy = "Fit the sequences one by one, as they may drift apart." * several
+        remedy = remedy or "Try a kernel with a longer memory, or a shorter window."
+        yield f"Slow changes of rate remain that the fitted drift does not follow. {remedy}"
+        return
+    remedy = "Multiply the baseline by SmoothBaseline()"
+    if not (baseline.periods or baseline.tables or baseline.factors):
+        remedy = "Fit with baseline=SmoothBaseline()"
+    remedy += "" if fit.method in ("mcmc", "mle") else ", by method='mcmc' or 'mle'"
+    if model.kernel.law is not None or model.initial is not None:
+        remedy += ", with constant jumps and no initial"
+    yield f"{found}, so the branching may be far too high. {remedy}, which tells the two apart."
 
 
 def _scarcity(space: Space) -> Iterator[str]:

@@ -1,13 +1,15 @@
 """Baselines: the rate of events that no earlier event caused."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Floats, Ints
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, finite_number
+from hawkes_lab.model.baselines.drift_path import DriftPath
 from hawkes_lab.model.baselines.rate_table import RateTable, tabulate
 from hawkes_lab.model.parameters import BY_TYPE, Component, Parameter, Scales, entries_source
 from hawkes_lab.model.priors import Gamma, Prior
@@ -26,6 +28,79 @@ _LIST_OF_BASELINES = (
 
 class Baseline(Component):
     is_flat: ClassVar[bool] = False
+    is_factored: ClassVar[bool] = False  # a level times factors, which has estimators of its own
+    factor_name: ClassVar[str] = "steps"  # of its values, in a product
+    __array_ufunc__ = None  # so that an array times a baseline is ours to answer
+
+    def __mul__(self, other: Any) -> "Baseline":
+        from hawkes_lab.model.baselines.product import ProductBaseline
+
+        return ProductBaseline(self, as_baseline(other))
+
+    def __rmul__(self, other: Any) -> "Baseline":
+        return as_baseline(other) * self
+
+    @property
+    def roughness_name(self) -> str | None:
+        """That of its parameter of roughness, if it drifts."""
+        return self.settings.get("roughness_name")
+
+    @property
+    def can_drift(self) -> bool:
+        return self.roughness_name is not None
+
+    @property
+    def mean_level(self) -> Floats:
+        """Each type's rate, roughly."""
+        return self.cell_rates(self.values).mean(axis=1)
+
+    @property
+    def path(self) -> DriftPath | None:
+        """The course of its drift, once that is known."""
+        return self.settings.get("path")
+
+    def following(self, path: DriftPath) -> Self:
+        return self._with_settings(path=path)
+
+    def offset_of(self, events: Events) -> float:
+        """Its own time 0, on the clock of these events."""
+        if (origin := self.clock[0]) is None or events.origin in (None, origin):
+            return 0.0
+        return clock.to_number(origin, events.origin, events.unit, "the baseline")
+
+    def apart_from(self, names: Collection[str]) -> Self:
+        """With its parameters named otherwise than these, which are the kernel's."""
+        return self
+
+    def is_random_until(self, end: float) -> bool:
+        """Whether a path of events must first draw a course for it, with `realised`."""
+        return False
+
+    def realised(self, start: float, end: float, rng: np.random.Generator) -> Self:
+        return self
+
+    @property
+    def factors(self) -> dict[str, "Baseline"]:
+        """Those of a product. Each gives its pieces, and its values are among this one's."""
+        return self.settings.get("factors", {})
+
+    @property
+    def periods(self) -> tuple[str | float, ...]:
+        """Of the cycles that it has."""
+        return ()
+
+    @property
+    def tables(self) -> dict[str, Floats]:
+        """The covariates that each of its parameters multiplies, as (cells, covariates)."""
+        return {}
+
+    def by_cell(self, sequences: Sequence[Events], end: float = -np.inf) -> "Baseline":
+        """An equal baseline on these windows, and on to `end`, whose cells can all be listed."""
+        return self
+
+    def rates_in(self, cells: Ints) -> Floats:
+        """Of shape (types, cells)."""
+        return self.cell_rates(self.values)[:, cells]
 
     def on(self, events: Events) -> Self:
         """The baseline on the clock of these events."""

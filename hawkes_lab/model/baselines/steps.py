@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -36,9 +36,17 @@ from hawkes_lab.model.parameters import (
 )
 from hawkes_lab.model.priors import Normal, Prior
 
-_RATES = replace(BASELINE, name="rates")
-_MOST_BINS = 2_000
-_DEFAULT_BINS = {"day": 24, "week": 7}
+RATES = replace(BASELINE, name="rates")
+_AMPLITUDES = Parameter(
+    "coefficients",
+    BY_TYPE,
+    lambda _, where: Normal(0.0, 1.0 / (1 + where[-1] // 2)),
+    0,
+    is_weight=False,
+    is_signed=True,
+)
+MOST_BINS = 2_000
+_DEFAULT_BINS = {"day": 24, "week": 7, "year": 12}
 
 
 class StepBaseline(Baseline):
@@ -90,38 +98,44 @@ class StepBaseline(Baseline):
                 "says nothing. Fit with fewer bins, or with a number for each such rate."
             )
 
+    @property
+    def tables(self) -> dict[str, Floats]:
+        return {"coefficients": self.covariates} if "coefficients" in self.entries else {}
+
     def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
-        return values["rates"]
+        if not self.tables:
+            return values["rates"]
+        return values["baseline"][..., None] * np.exp(values["coefficients"] @ self.covariates.T)
 
     def at(self, t: Floats) -> Floats:
         if not len(t):
             return np.empty((0, self.size))
         starts, cells = self.pieces(t.min(), t.max())
-        return self.cell_rates(self.values).T[cells[np.searchsorted(starts, t, side="right") - 1]]
+        return self.rates_in(cells).T[np.searchsorted(starts, t, side="right") - 1]
 
     def table(self, start: float, end: float) -> RateTable:
         starts, cells = self.pieces(start, end)
         stops = np.maximum(np.append(np.nextafter(starts[1:], -np.inf), end), starts)
-        rates = np.repeat(self.cell_rates(self.values).T[cells], 2, axis=0)
+        rates = np.repeat(self.rates_in(cells).T, 2, axis=0)
         return RateTable(np.stack([starts, stops], axis=1).ravel(), rates)
 
 
-def _pieces_between(cuts: Floats, start: float, end: float) -> tuple[Floats, Ints]:
+def pieces_between(cuts: Floats, start: float, end: float) -> tuple[Floats, Ints]:
     """Cell k runs from cuts[k − 1] to cuts[k]. A time on a cut, within rounding, is after it."""
     within = slack(cuts[:1], cuts[-1:])
     first, last = np.searchsorted(cuts, [start + within, end + within], side="right")
     starts = np.append(start, np.maximum(cuts[first:last] - within, start))
-    return _without_sliver(starts, end, 2 * within), np.arange(first, last + 1)
+    return without_sliver(starts, end, 2 * within), np.arange(first, last + 1)
 
 
-def _without_sliver(starts: Floats, end: float, within: float) -> Floats:
+def without_sliver(starts: Floats, end: float, within: float) -> Floats:
     """A window that ends on a cut holds no time of the next cell."""
     if starts.size > 1 and end - starts[-1] <= within:
         starts[-1] = end
     return starts
 
 
-def _last_axis(name: str, value: Any) -> int | None:
+def last_axis(name: str, value: Any) -> int | None:
     shape = as_entries(name, value).shape
     return shape[-1] if shape else None
 
@@ -161,7 +175,7 @@ class OwnBaseline(StepBaseline):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (_RATES.along("bin", self.labels),)
+        return (RATES.along("bin", self.labels),)
 
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
         times, kinds = (np.asarray(part) for part in self.steps(start, end))  # type: ignore[attr-defined]
@@ -175,7 +189,7 @@ class OwnBaseline(StepBaseline):
                 f"{type(self).__name__}.steps({start:g}, {end:g}) must give rising times from "
                 f"{start:g} or before, and for each its place in labels, counting from 0."
             )
-        starts, places = _pieces_between(times[1:].astype(float), start, end)
+        starts, places = pieces_between(times[1:].astype(float), start, end)
         return starts, kinds[places].astype(np.int64)
 
     def source(self, collapse: bool = False) -> str:
@@ -206,17 +220,17 @@ class PiecewiseBaseline(StepBaseline):
     def __init__(self, edges: Any = None, *, rates: Any = None, **unknown: Any) -> None:
         reject_keywords(PiecewiseBaseline, unknown)
         instants = Instants.of("edges", edges)
-        if len(instants) < 2 or _last_axis("rates", rates) not in (None, 1, len(instants) - 1):
+        if len(instants) < 2 or last_axis("rates", rates) not in (None, 1, len(instants) - 1):
             raise InputError(
                 "edges must hold the start, every change and the end: one more than there are "
                 f"rates. It has {len(instants)}."
             )
-        limits.require_within(_MOST_BINS, len(instants) - 1, "pieces", "Give fewer edges.")
+        limits.require_within(MOST_BINS, len(instants) - 1, "pieces", "Give fewer edges.")
         self._take_entries({"rates": rates}, edges=instants, origin=None, unit=None)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (_RATES.along("bin", range(len(self.settings["edges"]) - 1)),)
+        return (RATES.along("bin", range(len(self.settings["edges"]) - 1)),)
 
     @property
     def _needs_clock(self) -> bool:
@@ -237,7 +251,7 @@ class PiecewiseBaseline(StepBaseline):
         return self.entries["rates"]
 
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
-        return _pieces_between(self.edges[1:-1], start, end)
+        return pieces_between(self.edges[1:-1], start, end)
 
     def source(self, collapse: bool = False) -> str:
         rates = entries_source(self.rates, collapse)
@@ -245,23 +259,32 @@ class PiecewiseBaseline(StepBaseline):
 
 
 class PeriodicBaseline(StepBaseline):
-    """A baseline that repeats a cycle of equal steps.
+    """A baseline that repeats a cycle, in steps or as a smooth curve.
 
-    It keeps a daily or weekly rhythm from passing for excitation. When it is simulated with no
+    It keeps a rhythm from passing for excitation. When it is simulated with no
     dated history, a cycle of a day or a week counts in days from the start of a Monday.
 
     Parameters
     ----------
-    period : float, "day" or "week", default None
+    period : float, "day", "week" or "year", default None
         The length of the cycle, which must be given. A number counts from time 0. "day" starts at
-        midnight and "week" on Monday, by the local clock.
+        midnight, "week" on Monday and "year" on 1 January, by the local clock.
     bins : int, default None
         The number of steps. Left out, there is one for each rate, or else 24 in a day, 7 in a week
-        and 12 in a numeric period.
+        and 12 otherwise. Twelve in a year are its months. With `harmonics` they are so many that
+        the curve is smooth.
     rates : array_like or prior, default None
         One rate for each step, or a row of them for each type. Left out, a fit estimates them.
     zone : str, default None
         The time zone of the local clock, such as "Asia/Tokyo". Left out, it is the events' own.
+    harmonics : int, default None
+        Makes the cycle smooth: `baseline` times the exponential of that many pairs of a cosine and
+        a sine. It then has no `rates` of its own.
+    baseline : float, array_like or prior, default None
+        With `harmonics`: the geometric mean of the rate. Left out, a fit estimates it.
+    coefficients : array_like or prior, default None
+        With `harmonics`: the amplitude of each cosine and sine in turn, or a row of them for each
+        type. Left out, a fit estimates them.
 
     Examples
     --------
@@ -278,29 +301,66 @@ class PeriodicBaseline(StepBaseline):
         bins: int | None = None,
         rates: Any = None,
         zone: str | None = None,
+        harmonics: int | None = None,
+        baseline: Any = None,
+        coefficients: Any = None,
         **unknown: Any,
     ) -> None:
         reject_keywords(PeriodicBaseline, unknown)
         if period is None:
-            raise InputError("give period=: 'day', 'week', or a length in the events' unit.")
+            raise InputError(
+                "give period=: 'day', 'week', 'year', or a length in the events' unit."
+            )
         if isinstance(period, str):
             period = one_of("period", period, _DEFAULT_BINS)
         else:
             period = positive_number("period", period)
         if zone is not None:
             if not isinstance(period, str):
-                raise InputError("zone is for period='day' or 'week'. Leave it out.")
+                raise InputError("zone is for period='day', 'week' or 'year'. Leave it out.")
             calendar.require_zone(zone)
+        if harmonics is not None:
+            harmonics = whole_number("harmonics", harmonics)
+            bins = (
+                max(48, 12 * harmonics)
+                if bins is None
+                else whole_number("bins", bins, 2 * harmonics + 1)
+            )
+        if (rates if harmonics else coefficients if baseline is None else baseline) is not None:
+            raise InputError(
+                "a cycle has either rates, or harmonics with a baseline and coefficients. Give one."
+            )
         if bins is None:
-            bins = _last_axis("rates", rates) or _DEFAULT_BINS.get(period, 12)
+            bins = last_axis("rates", rates) or _DEFAULT_BINS.get(period, 12)
         count = whole_number("bins", bins)
-        limits.require_within(_MOST_BINS, count, "bins", "Give fewer.")
+        limits.require_within(MOST_BINS, count, "bins", "Give fewer.")
         settings = {"period": period, "bins": count, "zone": zone, "origin": None, "unit": None}
-        self._take_entries({"rates": rates}, **settings)
+        if harmonics is None:
+            self._take_entries({"rates": rates}, **settings)
+        else:
+            given = {"baseline": baseline, "coefficients": coefficients}
+            self._take_entries(given, harmonics=harmonics, **settings)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (_RATES.along("bin", range(self.bins)),)
+        if not (harmonics := self.settings.get("harmonics")):
+            return (RATES.along("bin", range(self.bins)),)
+        labels = [f"{wave} {k + 1}" for k in range(harmonics) for wave in ("cos", "sin")]
+        return BASELINE, _AMPLITUDES.along("harmonic", labels)
+
+    @cached_property
+    def covariates(self) -> Floats:
+        turns = np.arange(1, 1 + self.settings.get("harmonics", 0))
+        angles = 2 * np.pi * np.outer(np.arange(0.5, self.bins) / self.bins, turns)
+        return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(self.bins, -1)
+
+    @property
+    def periods(self) -> tuple[str | float, ...]:
+        return (self.period,)
+
+    @property
+    def factor_name(self) -> str:  # type: ignore[override]
+        return self.period if isinstance(self.period, str) else "cycle"
 
     @property
     def period(self) -> str | float:
@@ -313,7 +373,7 @@ class PeriodicBaseline(StepBaseline):
     @property
     def rates(self) -> np.ndarray:
         """The rate in each step of the cycle, of shape (types, bins)."""
-        return self.entries["rates"]
+        return self.cell_rates(self.values) if self.tables else self.entries["rates"]
 
     @property
     def _needs_clock(self) -> bool:
@@ -339,15 +399,21 @@ class PeriodicBaseline(StepBaseline):
         else:
             origin, unit = self.clock
             length = clock.NANOSECONDS[self.period] / clock.NANOSECONDS[str(unit)]
-            starts, cells = calendar.on_the_wall(
-                self.period, self.bins, start, end, origin, str(unit), self.settings["zone"]
+            cut = (
+                calendar.by_year
+                if self.period == "year"
+                else partial(calendar.on_the_wall, self.period)
             )
-        return _without_sliver(starts, end, 4 * slack(abs(end) + length)), cells
+            starts, cells = cut(self.bins, start, end, origin, str(unit), self.settings["zone"])
+        return without_sliver(starts, end, 4 * slack(abs(end) + length)), cells
 
     def source(self, collapse: bool = False) -> str:
         zone = f", zone={self.settings['zone']!r}" if self.settings["zone"] else ""
-        rates = entries_source(self.rates, collapse)
-        return f"PeriodicBaseline(period={self.period!r}, bins={self.bins}, rates={rates}{zone})"
+        values = [f"harmonics={self.settings['harmonics']}"] if self.tables else []
+        values += [f"{name}={entries_source(own, collapse)}" for name, own in self.entries.items()]
+        return (
+            f"PeriodicBaseline(period={self.period!r}, bins={self.bins}, {', '.join(values)}{zone})"
+        )
 
 
 class CovariateBaseline(StepBaseline):
@@ -376,6 +442,8 @@ class CovariateBaseline(StepBaseline):
     >>> model.intensity(hl.Events([], start=0, end=10), [1, 6])[:, 0].round(2)
     array([1.  , 2.01])
     """
+
+    factor_name = "coefficients"
 
     def __init__(
         self,
@@ -449,9 +517,6 @@ class CovariateBaseline(StepBaseline):
     def clock(self) -> tuple[Any, str | None]:
         return self.settings["times"].clock_or(*super().clock)
 
-    def cell_rates(self, values: Mapping[str, Floats]) -> Floats:
-        return values["baseline"][..., None] * np.exp(values["coefficients"] @ self.covariates.T)
-
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
         times = self.settings["times"].numbers(*self.clock)
         if start < times[0] - slack(times[[0, -1]]):
@@ -460,7 +525,7 @@ class CovariateBaseline(StepBaseline):
                 f"the covariates begin at {first}, but are needed from {wanted}. Add earlier rows, "
                 "or cut the events with .window()."
             )
-        return _pieces_between(times[1:], start, end)
+        return pieces_between(times[1:], start, end)
 
     def source(self, collapse: bool = False) -> str:
         values = ", ".join(f"{k}={entries_source(v, collapse)}" for k, v in self.entries.items())

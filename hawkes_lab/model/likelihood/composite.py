@@ -107,18 +107,22 @@ class CompositeLikelihood:
         return self._evaluate(target, slots, out, _NO_DESIGN, _NO_VALUES)
 
     def design(self, target: int, slots: Floats) -> Design:
-        frame, rates, count = self.frame, self._rates, self._rates + self._strengths
+        frame, count = self.frame, self._rates + self._strengths
         cells = frame.row_cells[frame.row_starts[target] : frame.row_starts[target + 1]]
         remedy = "Use fewer bins, types or events."
         limits.require_memory(8.0 * count * cells.size, "this fit", remedy)
-        features, totals = np.zeros((count, cells.size)), np.zeros(count)
+        design = Design(np.zeros((count, cells.size)), np.zeros(count))
+        self._fill_design(target, slots, cells, design)
+        return design
+
+    def _fill_design(self, target: int, slots: Floats, cells: Ints, design: Design) -> None:
+        frame, rates, (features, totals) = self.frame, self._rates, design
         self._evaluate(target, slots, _NO_VALUES, features[rates:], totals[rates:])
         if frame.covariates.shape[1]:
             factors = np.exp(np.clip(frame.covariates @ slots[1 : frame.kernel_slot], -600, 600))
             features[0], totals[0] = factors[cells], factors @ frame.cell_lengths
         else:
             features[cells, np.arange(cells.size)], totals[:rates] = 1.0, frame.cell_lengths
-        return Design(features, totals)
 
     def totals(self, target: int, slots: Floats) -> Floats:
         """Those of `design` for a kernel of steps, without its dense features."""
@@ -142,5 +146,6 @@ def time_in_cells(model: Parts, pooled: Pooled) -> Floats:
 
 
 def expected_immigrants(model: Parts, pooled: Pooled) -> float:
+    model = model._replace(background=model.background.by_cell(pooled.sequences))
     rates = model.background.cell_rates(model.values)
     return float(rates.sum(axis=0) @ time_in_cells(model, pooled))

@@ -11,6 +11,7 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model.kernels.base import Likelihood
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
+from hawkes_lab.model.likelihood.factored import FactoredLikelihood
 from hawkes_lab.model.parts import Parts
 
 _KEEP_UP_TO = 5_000_000  # events × types; a larger arrangement is not worth holding in memory
@@ -39,7 +40,8 @@ def founding_types(model: Parts) -> tuple[bool, ...]:
 def likelihood_of(model: Parts, pooled: Pooled, targets: Sequence[int]) -> Likelihood:
     if model.is_plain:
         return model.kernel.likelihood(pooled, targets, model.initial is not None)
-    return CompositeLikelihood(model, pooled, targets)
+    kind = FactoredLikelihood if model.background.is_factored else CompositeLikelihood
+    return kind(model, pooled, targets)
 
 
 def _likelihoods(model: Parts, sequences: Sequence[Events]) -> Iterable[Likelihood]:

@@ -223,7 +223,7 @@ class Draws:
 
     def baseline(self) -> list[Chart]:
         model, events = self.fit.specification, self.fit.space.pooled.sequences[0]
-        if model.background.is_flat:
+        if model.background.is_flat or model.background.is_factored:  # which has a timeline
             return []
         edges, cells, label = parts.baseline_steps(model, events)
         shown = np.arange(0, cells.size, 1 + cells.size // 400)

@@ -9,6 +9,7 @@ from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.views.pages import kernels, parts
+from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.reports import matched_chart
@@ -16,6 +17,7 @@ from hawkes_lab.views.pages.truth import (
     kernel_over_truth,
     reference_of,
     table_with_truth,
+    true_model,
 )
 from hawkes_lab.views.shapes import (
     TRUTH,
@@ -35,7 +37,7 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
     if model.kernel.is_learned:
         charts = kernels.grid(fit, pair, kernels.of_estimate(fit), reference_of(fit))
         charts += [kernels.smoothing_chart(profile)] if len(profile) else []
-        return [*charts, *parts.baseline_chart(model, fit.space.pooled.sequences[0])]
+        return [*charts, *_baseline_chart(fit)]
     if "path" in (tables := optimum.tables()):
         charts.append(_path_chart(tables["path"]))
     elif len(profile) and not model.kernel.has_components:
@@ -80,8 +82,14 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
         kernel_over_truth(
             fit, pair, lags, [Layer(lags, model.kernel.evaluate(own, lags), label="estimate")]
         ),
-        *parts.baseline_chart(model, fit.space.pooled.sequences[0]),
+        *_baseline_chart(fit),
     ]
+
+
+def _baseline_chart(fit: Fit) -> list[Chart]:
+    if fit.model.background.is_factored:  # which has a timeline
+        return []
+    return parts.baseline_chart(fit.model, fit.space.pooled.sequences[0])
 
 
 def _path_chart(path: dict[str, Floats]) -> Chart:
@@ -126,5 +134,7 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
         if fit.chains and fit.space.has_switches:
             charts.append(HeatMap("Edge probability", fit.edge_probability.to_numpy(), names))
     timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
+    if fit.specification.background.is_factored:
+        timeline = baseline_timeline(fit, pair[0], true_model(fit))
     notes = [fit.verdict, *fit.warnings]
     return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit))

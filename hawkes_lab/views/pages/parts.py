@@ -79,7 +79,7 @@ def baseline_chart(model: Hawkes, events: Events) -> list[Chart]:
     if model.background.is_flat or not model.background.entries:
         return []
     edges, cells, label = baseline_steps(model, events)
-    rates = pooled_if_many(model.background.cell_rates(model.values).T[cells])
+    rates = pooled_if_many(model.background.on(events).rates_in(cells).T)
     layers = [Layer(*envelope(*steps(edges, y)), type_colour(k)) for k, y in enumerate(rates.T)]
     return [
         Chart(
@@ -96,7 +96,11 @@ def baseline_steps(model: Hawkes, events: Events) -> tuple[Floats, Ints, str]:
     """The edges and cells to draw, and the axis's label."""
     background, unit = model.background.on(events), f" ({events.unit})" if events.unit else ""
     if isinstance(background, PeriodicBaseline):
-        named = {"day": (24.0, "hour of the day"), "week": (7.0, "days since Monday began")}
+        named = {
+            "day": (24.0, "hour of the day"),
+            "week": (7.0, "days since Monday began"),
+            "year": (12.0, "months since January began"),
+        }
         length, label = named.get(
             str(background.period), (background.period, f"time in the cycle{unit}")
         )

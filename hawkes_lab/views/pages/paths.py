@@ -45,9 +45,7 @@ def default_end(model: Hawkes) -> float:
     """A round window that holds some hundreds of events."""
     if not model.background.entries:
         return 100.0
-    rate = float(model.background.cell_rates(model.values).mean(axis=1).sum()) / max(
-        1 - model.spectral_radius, 0.1
-    )
+    rate = float(model.background.mean_level.sum()) / max(1 - model.spectral_radius, 0.1)
     slowest = float(model.kernel.time_scales.max())
     if isinstance(model.background, PiecewiseBaseline) and model.background.edges[-1] > 0:
         return float(model.background.edges[-1])

@@ -55,7 +55,7 @@ def signed_reaches(model: Hawkes, parameter: Parameter, length: float) -> Floats
     if parameter.is_weight:
         return 1.5 * float(np.abs(values).max() or 1.0) * parts
     if parameter in model.background.parameters:
-        sizes = np.abs(model.background.covariates).max(axis=0)
+        sizes = np.abs(model.background.tables[parameter.name]).max(axis=0)
         return 3.0 / np.where(sizes > 0, sizes, 1.0)
     if model.impact and parameter in model.impact.parameters:
         if isinstance(model.marks, ObservedMarks):

@@ -18,10 +18,11 @@ from hawkes_lab.model.marked_ancestry import ancestry_of
 from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.paths import NO_TREE
-from hawkes_lab.views.pages.truth import table_with_truth
+from hawkes_lab.views.pages.truth import table_with_truth, true_model
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
@@ -43,10 +44,15 @@ def _loading_diagnostics() -> threading.Thread:
 class OptimumPanel(widgets.Tab):
     health = ""
 
-    def __init__(self, report: Callable[[BaseException | None], None]) -> None:
+    def __init__(self, report: Callable[[BaseException | None], None], start: Fit) -> None:
         self._table, self._charts = widgets.HTML(), ChartGrid(height=220)
+        is_factored = start.specification.background.is_factored
+        self.baseline = [TimelineCanvas(report)] if is_factored else []
         self.results = result_tabs(report)
-        tabs = {"Estimates": widgets.VBox([self._table, self._charts]), **self.results}
+        tabs = {
+            "Estimates": widgets.VBox([self._table, *self.baseline, self._charts]),
+            **self.results,
+        }
         super().__init__(list(tabs.values()), titles=list(tabs))
 
     def update(self, fit: Fit, pair: Pair, final: bool) -> Floats | None:
@@ -60,6 +66,8 @@ class OptimumPanel(widgets.Tab):
             f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%."
         )
         self._charts.update(fits.optimum_charts(fit, fit.optimum, pair))
+        for canvas in self.baseline:
+            canvas.show(baseline_timeline(fit, pair[0], true_model(fit)))
         return fit.model.branching_matrix
 
 
@@ -83,6 +91,9 @@ class ChainsPanel(widgets.Tab):
         if start.space.has_switches:
             self._edges = HeatMapCanvas("Edge probability", start.specification.type_names)
             self._tabs["Edges"] = self._edges, self._draw_edges
+        if start.specification.background.is_factored:
+            self.baseline = TimelineCanvas(report)
+            self._tabs = {"Baseline": (self.baseline, self._draw_baseline), **self._tabs}
         if start.space.hides_jumps:
             self._jumps = TimelineCanvas(report)
             self._tabs["Jumps"] = self._jumps, self._draw_jumps
@@ -102,7 +113,7 @@ class ChainsPanel(widgets.Tab):
             return None
         draws = Draws(fit, fit.chains, pair)
         # Ahead of what needs SciPy and ArviZ, which load slowly.
-        if not self._traces.children and not self.selected_index:
+        if not self._traces.children and self.titles[self.selected_index or 0] == "Traces":
             self._traces.update([chart for trace in draws.traces() for chart in (trace, Chart(""))])
         self._judge(draws, final)
         if (title := self.titles[self.selected_index or 0]) in self._tabs:
@@ -127,6 +138,9 @@ class ChainsPanel(widgets.Tab):
         if draws.chains.can_diverge:
             parts.append(f"divergences {draws.chains.divergences:,}")
         self.health = ", ".join(parts)
+
+    def _draw_baseline(self, draws: Draws, final: bool) -> None:
+        self.baseline.show(baseline_timeline(draws.fit, draws.pair[0], true_model(draws.fit)))
 
     def _draw_jumps(self, draws: Draws, final: bool) -> None:
         self._jumps.show(posterior_timeline(draws.fit, draws.pair))

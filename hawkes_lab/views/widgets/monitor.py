@@ -46,7 +46,9 @@ class Monitor(View):
         self._names = start.specification.type_names
         self.controls = RunControls(handle, self._act, cell_blocks)
         self.panel = (
-            ChainsPanel(self.report, start) if start.settings.samples else OptimumPanel(self.report)
+            ChainsPanel(self.report, start)
+            if start.settings.samples
+            else OptimumPanel(self.report, start)
         )
         self.panel.add_class("hl-main")
         self._verdict = widgets.HTML(
