@@ -73,6 +73,8 @@ CLAIMS = {
         chances["two crashes"] > 3 * chances["calm"]
     """,
     "traps": """
+        estimates(drift_fits).branching.tolist() == approx([0.9, 0, 0.3], abs=0.07)
+        "slower cannot be told apart" in drift_fits["0.0, smooth"].warnings[-1]
         estimates(clock_fits).branching.tolist() == approx([0.5, 0.1, 0.5, 0.5], abs=0.04)
         estimates(clock_fits).decay[["jittered", "counts"]].tolist() == approx([2.5, 5], rel=0.15)
         estimates(cycle_fits).branching.tolist() == approx([0.5, 0.05], abs=0.05)
@@ -83,7 +85,7 @@ CLAIMS = {
     """,
     "your_data": """
         winner == "both" and (ranking.delta_held_out > 2 * ranking.delta_held_out_se)[1:].all()
-        [name for name, each in fits.items() if each.warnings] == ["excitation only"]
+        [name for name, each in fits.items() if not each.warnings] == ["both"]
         covers(fit, branching=0.4, decay=4) and check.passed
         backtest.coverage == approx(0.9, abs=0.1)
     """,
@@ -106,7 +108,14 @@ CLAIMS = {
 }
 WARNINGS = {
     "prices": ["At a bound"],
-    "traps": ["share a timestamp", "were jittered", "A bin", "has a cycle", "Unidentified"],
+    "traps": [
+        "drifts",
+        "share a timestamp",
+        "were jittered",
+        "A bin",
+        "has a cycle",
+        "Unidentified",
+    ],
 }
 # Draws differ between processors, and a short run may then fall just short of a diagnostic.
 _MARGINAL = r"R-hat is 1\.0[12]|effective sample size is only \d{3}|\b\d of [\d,]+ draws diverged"
