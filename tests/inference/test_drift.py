@@ -15,6 +15,8 @@ from hawkes_lab.inference.mcmc import density
 from scripts.drift_records import record
 from tests.inference.support import SHORT, fit, mle, more, said
 
+pytestmark = pytest.mark.slow
+
 DRIFT = hl.SmoothBaseline()
 CYCLE = hl.PeriodicBaseline(period=10, bins=3)
 WAVES = record("waves", 0.3, 100)
@@ -136,6 +138,43 @@ def test_next_to_no_events_give_a_fit_that_says_so(times, options):
 def test_a_product_without_a_drift_has_a_model_under_mcmc():
     result = fit(WAVES.window(None, 200), baseline=CYCLE * CYCLE, **SHORT)
     assert np.isfinite(result.log_likelihood)
+
+
+@pytest.mark.parametrize("baseline", [None, DRIFT], ids=["flat", "drifting"])
+def test_sequences_at_different_rates_are_warned_of(baseline):
+    rng = np.random.default_rng(0)
+    days = [hl.Events(rng.uniform(0, 200, n), start=0, end=200) for n in (100, 200, 400, 300, 150)]
+    assert said(mle(days, baseline=baseline), "different rates")
+    alike = [record("steady", 0.8, seed, end=50) for seed in range(10)]
+    assert not said(mle(alike, baseline=baseline), "different rates")
+
+
+def test_a_product_does_not_forecast_through_bins_that_it_never_saw():
+    result = mle(WAVES.window(0, 400), baseline=DRIFT * hl.PeriodicBaseline(period=1000, bins=10))
+    with pytest.raises(hl.InputError, match="holds no time"):
+        result.forecast(200, paths=30, seed=1)
+
+
+def test_a_covariate_may_lie_far_from_zero():
+    x, found = np.random.default_rng(0).normal(size=1000), []
+    truth = hl.CovariateBaseline({"x": x}, times=range(1000), baseline=2.0, coefficients=[0.3])
+    model = hl.Hawkes(baseline=truth, kernel=hl.Exponential(branching=0.3, decay=2.0))
+    events = hl.simulate(model, end=1000, seed=1)
+    for offset in (0, 290):
+        baseline = DRIFT * hl.CovariateBaseline({"x": x + offset}, times=range(1000))
+        found.append(mle(events, baseline=baseline).summary().iloc[2])
+    assert found[0].estimate == pytest.approx(0.3, abs=3 * found[0].std_error)
+    assert found[1].to_numpy() == pytest.approx(found[0].to_numpy(), abs=0.005)
+
+
+def test_a_wild_roughness_is_refused():
+    events = record("walk", 0.3, 100, end=1000)
+    with pytest.raises(hl.InputError, match="roughness"):
+        mle(events, baseline=hl.SmoothBaseline(roughness=100))
+
+
+def test_a_fit_is_drawn():
+    assert len(hl.plot(mle(WAVES.window(None, 500), baseline=DRIFT * CYCLE)).axes) >= 3
 
 
 def test_a_forecast_carries_the_drift_to_come():

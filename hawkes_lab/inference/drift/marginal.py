@@ -19,6 +19,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.core.mcmc.drift import ROUGHNESS_SLOT
 from hawkes_lab.core.numerics import random_walk
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.baselines.drift_path import centred, prior_rows
@@ -91,6 +92,8 @@ class Marginal:
             [p.name == baseline.roughness_name for p in owners], dtype=bool
         )
         self.is_multiplier = is_own & [owner.is_of_any_magnitude for owner in owners]
+        # The level offsets a covariate's mean, so it must be free to move by any factor.
+        self.is_offset = is_own & [bool(baseline.tables) and p.name == "baseline" for p in owners]
         self._is_signed = np.array([owner.is_signed for owner in owners], dtype=bool)
         self._is_strength = space.is_weight[block.free] & ~is_own
         self._units = np.array([space.default_prior(free).typical for free in block.free])
@@ -218,7 +221,9 @@ class Marginal:
         scales = np.where(is_logged, values, self._units)
         gradient, information = gradient * scales, information * np.outer(scales, scales)
         gradient[self.is_multiplier] -= _RIDGE * np.log(values[self.is_multiplier])
-        information += np.diag(_RIDGE * self.is_multiplier - gradient * is_logged)
+        # A covariate's mean magnifies a mismatch, so take that slope where the bends are.
+        slopes = np.where(self.is_offset, sum(part[0] for part in parts) * scales, gradient)
+        information += np.diag(_RIDGE * self.is_multiplier - slopes * is_logged)
         crosses = np.array([part[3] * scales[:, None] for part in parts])
         responses, gain = np.zeros_like(crosses), 0.0
         for k, (group, walk) in enumerate(
@@ -259,7 +264,9 @@ class Marginal:
             sizes = np.sqrt(np.abs(np.diag(information)))
             strengths, axes = np.linalg.eigh(information / np.outer(sizes, sizes))
             information = (axes * np.maximum(np.abs(strengths), 1e-9)) @ axes.T
-            information += np.diag(np.abs(gradient * near.is_logged)[moving] / sizes**2)
+            information += np.diag(
+                np.abs(gradient * near.is_logged * ~self.is_offset)[moving] / sizes**2
+            )
             step[:], step[moving] = (
                 0.0,
                 np.linalg.solve(information, gradient[moving] / sizes) / sizes,
@@ -275,7 +282,8 @@ class Marginal:
 
     def _moved(self, point: Point, near: Quadratic, step: Floats, share: float) -> Point:
         step = share * step
-        grown = point.values * np.exp(np.clip(step, -3.0, 3.0))
+        reach = np.where(self.is_offset, 200.0, 3.0)
+        grown = point.values * np.exp(np.clip(step, -reach, reach))
         values = np.where(near.is_logged, grown, point.values + step * near.scales)
         values = np.clip(values, self.lows, self.highs)
         step = np.where(near.is_logged, step, (values - point.values) / near.scales)
@@ -292,7 +300,14 @@ class Marginal:
         """To the nearest maximum, or until it is plain that this one is far below a `rival`."""
         for count in range(_MOST_STEPS):
             point = self._refreshed(point)
-            step = self._newton_step(point, near := self.expand(point))
+            with np.errstate(all="ignore"):
+                near = self.expand(point)
+            if not np.isfinite(near.information).all():
+                raise InputError(
+                    "the baseline swings too widely to be fitted. Leave the roughness out or "
+                    "check its unit, and subtract the mean from any covariate."
+                )
+            step = self._newton_step(point, near)
             gain = 0.5 * near.gradient @ step + near.drift_gain
             if not gain > _SETTLED or (count > 2 and point.evidence + 10 * gain < rival - 5):
                 break

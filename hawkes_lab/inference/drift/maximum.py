@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,17 @@ class DriftOptimum(Optimum):
         path = self.path._replace(logs=centred(logs, np.diff(self.path.edges)))
         return model._replace(background=model.background.following(path))
 
+    def score(self, space: Space, model: Hawkes) -> float:
+        """By the fit's own likelihoods, since laying out a product's cells afresh is slow."""
+        position, path, total = space.position_of(model.values), model.background.path, 0.0
+        for number, block in enumerate(space.blocks):
+            own: Any = space.kept(f"scoring {number}", partial(space.likelihood, block))
+            for k, slots in enumerate(block.slots(position[block.free])):
+                total += own.along(k, slots, path.logs[block.targets[k]] if path else np.zeros(1))[
+                    0
+                ]
+        return total
+
     def marginal_likelihood(self) -> float | None:
         return self.evidence
 
@@ -83,7 +95,9 @@ def _described(space: Space, marginal: Marginal, point: Point, near: Quadratic) 
     for free in np.flatnonzero(marginal.is_pressed(point)):  # known to within a factor of some e
         information[free] = information[:, free] = gradient[free] = 0.0
         information[free, free] = 1.0
-    information += np.diag(gradient * near.is_logged * ~marginal.is_roughness)
+    information += np.diag(
+        gradient * near.is_logged * ~(marginal.is_roughness | marginal.is_offset)
+    )
     scales = np.maximum(near.scales, 1e-150)  # with no events, the level falls to 0
     curvature = gradient / scales, -information / np.outer(scales, scales)
     found = Found([], None, np.empty(0), np.empty(0))  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.inference.runs import Result
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.parts import children_of
 from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 
@@ -160,6 +161,10 @@ class Optimum(Result):
     def with_latent(self, space: Space, model: Hawkes, rng: np.random.Generator | None) -> Hawkes:
         """A nearby model with what is latent in it drawn to suit, or with no `rng` at its mean."""
         return model
+
+    def score(self, space: Space, model: Hawkes) -> float:
+        """The log-likelihood of a model near the estimate."""
+        return scoring.log_likelihood(model, space.pooled.sequences, False)
 
     def marginal_likelihood(self) -> float | None:
         """The logarithm that was maximised, where something latent was integrated out."""

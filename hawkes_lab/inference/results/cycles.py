@@ -50,7 +50,7 @@ def period_of(events: Events, known: Sequence[float] = ()) -> float | None:
     return counts.size * width / (1 + lines[np.argmax(power[lines])]) if lines.size else None
 
 
-def _length_of(period: str | float, unit: str | None) -> float:
+def length_of(period: str | float, unit: str | None) -> float:
     if isinstance(period, str):
         return clock.NANOSECONDS[period] / clock.NANOSECONDS[str(unit)]
     return period
@@ -75,7 +75,7 @@ def before_fitting(space: Space) -> Iterator[str]:
 
 
 def _unshown(baseline: PeriodicBaseline, pooled: Pooled, unseen: bool) -> Iterator[str]:
-    period = _length_of(baseline.period, baseline.clock[1])
+    period = length_of(baseline.period, baseline.clock[1])
     tick, width = max(pooled.sequences, key=len).resolution, period / baseline.bins
     if tick > 1.001 * width and baseline.bins > 1:
         tick_text, width_text = (clock.describe_duration(t, pooled.unit) for t in (tick, width))
@@ -88,7 +88,7 @@ def _unshown(baseline: PeriodicBaseline, pooled: Pooled, unseen: bool) -> Iterat
         yield (
             f"The events cover only {pooled.duration / period:.2g} periods of the baseline, so a "
             "cycle cannot be told from a drift or a burst. Fit a longer record, or use "
-            "SmoothBaseline or PiecewiseBaseline."
+            "SmoothBaseline or PiecewiseBaseline without this cycle."
         )
 
 
@@ -101,7 +101,7 @@ def doubts(fit: "Fitted") -> Iterator[str]:
         return
     if not (baseline.is_flat or baseline.is_factored or baseline.periods):
         return
-    known = [_length_of(period, baseline.on(events).clock[1]) for period in baseline.periods]
+    known = [length_of(period, baseline.on(events).clock[1]) for period in baseline.periods]
     if (period := period_of(events, known)) is None:
         return
     steps = np.diff(baseline.path.edges) if baseline.path else [np.inf]

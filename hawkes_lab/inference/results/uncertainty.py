@@ -14,7 +14,6 @@ from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.ridges import Ridge
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.threads import running
 
 Roots = list[tuple[Ints, Floats]]  # independent groups of parameters, with covariances' roots
@@ -74,8 +73,9 @@ def _gaussian_draw(fit: Fitted, ridge: Ridge, roots: Roots, normals: Floats) -> 
     for free, root in roots:
         step[free] = root @ normals[free]
     floor = fit.log_likelihood - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
+    assert fit.optimum is not None
     for model in _shrinking(fit, ridge, ridge.in_counts(step)):
-        if np.isnan(floor) or scoring.log_likelihood(model, fit._sequences, False) > floor:
+        if np.isnan(floor) or fit.optimum.score(fit.space, model) > floor:
             return model
     return fit.model
 

@@ -15,7 +15,7 @@ from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.results import cycles, learned_kernels
+from hawkes_lab.inference.results import cycles, learned_kernels, levels
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks import placeholders
@@ -75,6 +75,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
         yield from learned_kernels.doubts(fit)
         yield from cycles.doubts(fit)
         yield from _drift(fit) if fit.misses_drift else ()
+        yield from levels.doubts(fit)
         yield from _rounding(fit)
         yield from _silence(fit)
     yield from fit._estimated().cautions()
@@ -93,6 +94,7 @@ def _drift(fit: "Fitted") -> Iterator[str]:
     if not (baseline.periods or baseline.tables or baseline.factors):
         remedy = "Fit with baseline=SmoothBaseline()"
     remedy += "" if fit.method in ("mcmc", "mle") else ", by method='mcmc' or 'mle'"
+    remedy += ", with no penalty" * (fit.settings.penalty is not None)
     if model.kernel.law is not None or model.initial is not None:
         remedy += ", with constant jumps and no initial"
     yield f"{found}, so the branching may be far too high. {remedy}, which tells the two apart."

@@ -130,6 +130,9 @@ class ProductBaseline(StepBaseline):
         if len({events.origin is None for events in pooled.sequences}) > 1 and self.can_drift:
             raise InputError("a drift needs one clock, and only some sequences have dates.")
         factors = {name: factor.for_fit(pooled) for name, factor in self.factors.items()}
+        for name in factors.keys() - self.tables.keys():
+            if all(entry is None for entry in self.entries[name].flat):
+                factors[name] = _with_unmet_cells(factors[name], pooled)
         return self._with_settings(factors=factors, path=None, origin=first.origin, unit=first.unit)
 
     def resized(self, size: int) -> Self:
@@ -160,6 +163,8 @@ class ProductBaseline(StepBaseline):
         return self.following(self.path.continued(end, roughness, rng))
 
     def require_known(self, events: Events | None, start: float, end: float, purpose: str) -> None:
+        for factor in self.factors.values():
+            factor.require_known(events, start, end, purpose)
         if self.path is None and self.is_random_until(end):
             raise InputError(
                 f"{purpose} depends on the course that the drift took, and this SmoothBaseline has "
@@ -222,6 +227,18 @@ class ProductBaseline(StepBaseline):
     @property
     def _ones(self) -> dict[str, Floats]:
         return {k: np.ones(v.shape) for k, v in self.entries.items() if v.dtype == object}
+
+
+def _with_unmet_cells(factor: Any, pooled: Pooled) -> Baseline:
+    """The fit will say nothing of a cell that no window meets."""
+    unknown = np.ones(factor.entries["rates"].shape, dtype=bool)
+    for events in pooled.sequences:
+        starts, cells = factor.on(events).pieces(events.start, events.end)
+        unknown[:, cells[starts < events.end]] = False
+        if not unknown.any():
+            break
+    settings = {name: value for name, value in factor.settings.items() if name != "unknown"}
+    return factor._replace(settings=settings).with_unknown(unknown)
 
 
 def _joint_level(first: Any, second: Any, first_is_own: bool) -> Any:

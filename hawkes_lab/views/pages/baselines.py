@@ -8,7 +8,7 @@ from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.fitting.fit import Fit
-from hawkes_lab.hawkes_lab.data import clock
+from hawkes_lab.inference.results.cycles import length_of
 from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import intensity
@@ -27,7 +27,6 @@ from hawkes_lab.views.shapes import (
 )
 
 _MODELS, _BINS, _BINS_A_TURN = 80, 240, 6
-_LENGTHS: dict[str | float, str] = {"day": "1D", "week": "7D", "year": "365D"}
 
 
 def _models(fit: Fit) -> list[Hawkes]:
@@ -42,11 +41,7 @@ def _models(fit: Fit) -> list[Hawkes]:
 def _means(models: Sequence[Hawkes], events: Events, edges: Floats, target: int) -> Floats:
     """Each model's baseline about each bin, over whole turns of a cycle that would alias."""
     width = edges[1] - edges[0]
-    periods = [
-        clock.to_duration(_LENGTHS.get(period, period), events.unit, "period")
-        for period in models[0].background.periods
-        if events.unit or period not in _LENGTHS
-    ]
+    periods = [length_of(period, events.unit) for period in models[0].background.periods]
     turn = max((period for period in periods if period < _BINS_A_TURN * width), default=width)
     reach = min(turn * np.ceil(width / turn), np.ptp(edges))
     lows = np.clip(edges[:-1] + 0.5 * (width - reach), edges[0], max(edges[-1] - reach, edges[0]))
@@ -79,7 +74,8 @@ def baseline_timeline(fit: Fit, target: int, truth: Hawkes | None) -> Timeline:
         return Chart(f"Baseline{which}", layers, y_label=unit, tall=True)
 
     def split(edges: Floats) -> Chart:
-        x, background = steps(edges, _means([latest], events, edges, target)[0])
+        masses = latest.background.on(events).table(edges[0], edges[-1]).integral(edges)
+        x, background = steps(edges, np.diff(masses[:, target]) / np.diff(edges))
         expected = np.diff(intensity.compensator(latest, events, edges)[:, target])
         total, seen = (
             np.repeat(c / np.diff(edges), 2) for c in (expected, np.histogram(own, edges)[0])
