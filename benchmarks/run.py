@@ -26,6 +26,7 @@ GROUPS = (
     "power_law",
     "etas",
     "nonparametric",
+    "drift",
     "posterior",
     "threads",
     "growth",
