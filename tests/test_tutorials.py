@@ -107,6 +107,7 @@ CLAIMS = {
     """.replace("strong", "lim_2.drop(['decay[0, 1]', 'decay[1, 0]'])"),
 }
 WARNINGS = {
+    "networks": ["drifts"],
     "prices": ["At a bound"],
     "traps": [
         "drifts",

@@ -56,6 +56,12 @@ def test_steady_records_are_seldom_said_to_drift():
     assert sum(warned) <= stats.binom.isf(0.01, 30, 0.05)
 
 
+def test_the_cold_starts_of_short_sequences_are_no_drift():
+    model = hl.Hawkes(baseline=1, kernel=hl.Exponential(branching=0.9, decay=2))
+    fits = (mle(hl.simulate(model, end=10, paths=30, seed=seed)) for seed in range(20))
+    assert sum(each.misses_drift for each in fits) <= stats.binom.isf(0.01, 20, 0.05)
+
+
 def test_a_kernel_as_slow_as_the_drift_is_warned_of():
     slow = hl.Exponential(branching=0.5, decay=0.1)
     for seed in range(100, 104):

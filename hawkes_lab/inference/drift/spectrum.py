@@ -16,7 +16,8 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model.hawkes import Hawkes
 
 OVERSTATED = 0.12  # the least fall in the branching that is worth a warning
-_FEWEST_EVENTS, _FEWEST_IN_A_SEQUENCE, _MOST_SEQUENCES, _MOST_TYPES = 100, 10, 50, 4
+_FEWEST_EVENTS, _FEWEST_IN_A_SEQUENCE, _MOST_SEQUENCES, _MOST_TYPES = 100, 50, 50, 4
+_SETTLING = 3.0  # times of relaxation
 _BAND = 1.4  # the ratio of frequencies that are averaged together
 _MOST_ORDINATES = 60  # that a band counts for, so that a kernel's fine shape does not decide
 _AS_GOOD, _BETTER, _NEEDED = 0.4, 0.5, 3.5  # log-likelihood
@@ -130,12 +131,23 @@ def _drift_shapes(frequencies: Floats) -> Floats:
     return walk / (1 + (persistences * frequencies) ** 2) ** 2
 
 
+def _after(events: Events, wait: float) -> Events:
+    """The window's edge is enough, since only the events between the edges are binned."""
+    return events._replace(start=events.start + wait)
+
+
 def missed_drift(model: Hawkes, pooled: Pooled) -> bool:
     """Whether a drift, with clearly less excitation than the model's, explains the counts too."""
     if not model.spectral_radius >= OVERSTATED:
         return False
-    long = [s for s in pooled.sequences if len(s) >= _FEWEST_IN_A_SEQUENCE and s.end > s.start]
-    sequences = sorted(long, key=len, reverse=True)[:_MOST_SEQUENCES]
+    # By length, since the busiest would be those with the largest clusters.
+    sequences = sorted(pooled.sequences, key=lambda s: s.start - s.end)[:_MOST_SEQUENCES]
+    if sum(map(len, sequences)) < _FEWEST_IN_A_SEQUENCE * len(sequences) or not pooled.duration:
+        return False
+    if len(sequences) > 1:  # each builds up from a cold start, and together that looks like a drift
+        scales = model.kernel.time_scales[model.branching_matrix != 0]
+        settled = _SETTLING * np.median(scales) / max(1 - model.spectral_radius, 0.02)
+        sequences = [_after(s, min(settled, 0.5 * (s.end - s.start))) for s in sequences]
     busiest = np.argsort(-pooled.counts)[: _MOST_TYPES * (model.size > 1)].tolist()
-    found = (_bands(model, sequences, code) for code in [None, *busiest]) if sequences else ()
+    found = (_bands(model, sequences, code) for code in [None, *busiest])
     return any(bands is not None and _drift_wins(model, bands) for bands in found)
