@@ -27,7 +27,7 @@ def test_the_baseline_streams_beside_the_split_of_the_rate(lab):
     expect(cell.locator(".hl-status")).to_contain_text("Sampling")
     cell.get_by_role("button", name="Stop", exact=True).click()
     expect(cell.locator(".hl-status")).to_contain_text("Stopped")
-    assert lab.python("fit.model.baseline.path.logs.std() > 0.1") == "True"
+    assert lab.python("float(fit.model.baseline.path.logs.std())") > 0.1
 
 
 def test_a_slider_sets_the_roughness(lab):
