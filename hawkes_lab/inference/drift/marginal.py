@@ -92,8 +92,9 @@ class Marginal:
             [p.name == baseline.roughness_name for p in owners], dtype=bool
         )
         self.is_multiplier = is_own & [owner.is_of_any_magnitude for owner in owners]
+        self.is_level = np.isin(np.arange(block.free.size), block.filled_by[:, 0])
         # The level offsets a covariate's mean, so it must be free to move by any factor.
-        self.is_offset = is_own & [bool(baseline.tables) and p.name == "baseline" for p in owners]
+        self.is_offset = self.is_level & bool(baseline.tables)
         self._is_signed = np.array([owner.is_signed for owner in owners], dtype=bool)
         self._is_strength = space.is_weight[block.free] & ~is_own
         self._units = np.array([space.default_prior(free).typical for free in block.free])

@@ -67,9 +67,8 @@ class DriftOptimum(Optimum):
         for number, block in enumerate(space.blocks):
             own: Any = space.kept(f"scoring {number}", partial(space.likelihood, block))
             for k, slots in enumerate(block.slots(position[block.free])):
-                total += own.along(k, slots, path.logs[block.targets[k]] if path else np.zeros(1))[
-                    0
-                ]
+                logs = path.logs[block.targets[k]] if path else np.zeros(1)
+                total += own.along(k, slots, logs)[0]
         return total
 
     def marginal_likelihood(self) -> float | None:

@@ -177,9 +177,8 @@ def _explored(
         marginal = Marginal(space, block, stop)
         starts = [marginal.search.off_zero(space.position_of(peak)[block.free]) for peak in peaks]
         typical = np.array([space.priors[free].typical for free in block.free])
-        is_level = np.isin(np.arange(typical.size), block.filled_by[:, 0])
         least = np.select(
-            [marginal.is_roughness, is_level], [0.1 * typical, 1e-3 * typical], -np.inf
+            [marginal.is_roughness, marginal.is_level], [0.1 * typical, 1e-3 * typical], -np.inf
         )
         starts = [np.fmax(start, least) for start in starts]
         coordinates = density.choose_coordinates(space, marginal.search, starts[0])

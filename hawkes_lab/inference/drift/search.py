@@ -118,11 +118,10 @@ def _climbed(
     for k, marginal in enumerate(marginals):
         types = [marginal.block.targets[group[0]] for group in marginal.groups]
         values = np.clip(position[marginal.block.free], marginal.lows, marginal.highs)
-        is_level = np.isin(np.arange(values.size), marginal.block.filled_by[:, 0])
         least = 1e-3 * space.pooled.counts.sum() / space.pooled.duration / len(logs) + 1e-300
         if space.specification.background.tables:  # a covariate far from 0 makes any level tiny
             least = np.where(values > 0, 0.0, least)
-        values = np.where(is_level, np.maximum(values, least), values)
+        values = np.where(marginal.is_level, np.maximum(values, least), values)
         point = marginal.at(values, logs[types], precisions[types])
         if point.evidence == -np.inf:  # under a rectifier, the drift's spread may rule out an event
             values = np.where(space.is_weight[marginal.block.free], np.abs(values), values)

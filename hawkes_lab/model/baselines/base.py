@@ -155,7 +155,9 @@ class Baseline(Component):
 
     def with_unknown(self, unknown: Bools) -> Self:
         """A copy whose rates, by type and cell, are mere fillers where `unknown`."""
-        return self._with_settings(unknown=unknown) if unknown.any() else self
+        if unknown.any():
+            return self._with_settings(unknown=unknown)
+        return self._replace(settings={k: v for k, v in self.settings.items() if k != "unknown"})
 
     def require_estimable(self) -> None:
         """Refuse a baseline that has no parameters."""

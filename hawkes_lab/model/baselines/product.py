@@ -237,8 +237,7 @@ def _with_unmet_cells(factor: Any, pooled: Pooled) -> Baseline:
         unknown[:, cells[starts < events.end]] = False
         if not unknown.any():
             break
-    settings = {name: value for name, value in factor.settings.items() if name != "unknown"}
-    return factor._replace(settings=settings).with_unknown(unknown)
+    return factor.with_unknown(unknown)
 
 
 def _joint_level(first: Any, second: Any, first_is_own: bool) -> Any:

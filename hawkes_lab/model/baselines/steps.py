@@ -80,9 +80,8 @@ class StepBaseline(Baseline):
         changed = super().with_entries(entries)
         if "unknown" not in self.settings or changed is self:
             return changed
-        kept = {name: value for name, value in self.settings.items() if name != "unknown"}
         untouched = changed.entries["rates"] == self.entries["rates"]
-        return changed._replace(settings=kept).with_unknown(self.settings["unknown"] & untouched)
+        return changed.with_unknown(self.settings["unknown"] & untouched)
 
     def require_known(self, events: Events | None, start: float, end: float, purpose: str) -> None:
         if (unknown := self.settings.get("unknown")) is None:
