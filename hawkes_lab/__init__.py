@@ -15,6 +15,7 @@ from hawkes_lab.data import datasets
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import read_events
+from hawkes_lab.data.space.region import Region
 from hawkes_lab.errors import HawkesWarning, InputError
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison, compare
@@ -83,6 +84,7 @@ __all__ = [
     "PowerImpact",
     "PowerLaw",
     "Prices",
+    "Region",
     "RollingFit",
     "SimulatedEvents",
     "SmoothBaseline",

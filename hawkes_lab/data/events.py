@@ -12,10 +12,13 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock, edges, labels, quantities, ties
 from hawkes_lab.data.columns import joined
-from hawkes_lab.data.frozen import Frozen
+from hawkes_lab.data.frozen import Frozen, same
 from hawkes_lab.data.mark_columns import flat_columns, is_flat, mark_columns
 from hawkes_lab.data.resolution import clock_step, sample_gaps
 from hawkes_lab.data.saving import Saveable
+from hawkes_lab.data.space import places
+from hawkes_lab.data.space.places import PLACE
+from hawkes_lab.data.space.region import Region, as_region
 from hawkes_lab.errors import (
     InputError,
     counted,
@@ -56,6 +59,13 @@ class Events(Frozen, Saveable):
     type_names : sequence, default None
         All the types in order, which may include some with no events. Left out, they are a
         categorical column's own, or else the sorted labels.
+    locations : array_like, default None
+        Each event's place, as a row of (longitude, latitude) or (x, y).
+    region : Region, default None
+        Where events were watched for. Under a model with a spread, those outside it excite but are
+        not scored. Left out, it is the box around the places, with a warning.
+    geographic : bool, default None
+        Whether the places are in degrees. Left out, the region says, or else the warning does.
 
     Attributes
     ----------
@@ -73,6 +83,8 @@ class Events(Frozen, Saveable):
         The timestamp of time 0, for dated events.
     history : Events or None
         The events before a window that was cut. They excite, but are not scored.
+    region : Region or None
+        Where events were watched for, if they have places.
 
     Examples
     --------
@@ -92,7 +104,8 @@ class Events(Frozen, Saveable):
     origin: pd.Timestamp | None
     history: "Events | None"  # earlier events, which excite but are not scored
     jitter_width: float
-    _marks: dict[str, np.ndarray]
+    _marks: dict[str, np.ndarray]  # and any places
+    region: Region | None = None
 
     def __init__(
         self,
@@ -104,6 +117,9 @@ class Events(Frozen, Saveable):
         marks: Mapping[str, Any] | None = None,
         unit: str | None = None,
         type_names: Any = None,
+        locations: Any = None,
+        region: Any = None,
+        geographic: bool | None = None,
         **unknown: Any,
     ) -> None:
         reject_keywords(Events, unknown)
@@ -113,6 +129,10 @@ class Events(Frozen, Saveable):
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
         columns = mark_columns(marks, axis.times.size, codes)
+        if locations is not None:
+            columns[PLACE], region = places.settled(locations, codes.size, region, geographic)
+        elif region is not None:
+            raise InputError("region is for events that have places. Give locations= too.")
         order = time_order(axis.times, codes)
         self._set(
             times=axis.times[order],
@@ -124,6 +144,7 @@ class Events(Frozen, Saveable):
             origin=axis.origin,
             history=None,
             jitter_width=0.0,
+            region=region,
             _marks={name: column[order] for name, column in columns.items()},
             _were_reordered=not isinstance(order, slice),
         )
@@ -186,7 +207,12 @@ class Events(Frozen, Saveable):
     @property
     def marks(self) -> Mapping[str, np.ndarray]:
         """The marks by name, each an array with one entry for each event."""
-        return MappingProxyType(self._marks)
+        return MappingProxyType({k: column for k, column in self._marks.items() if k != PLACE})
+
+    @property
+    def locations(self) -> Floats | None:
+        """Each event's place, of shape (events, 2), or None if they have no places."""
+        return self._marks.get(PLACE)
 
     @property
     def anchor(self) -> float:
@@ -222,8 +248,12 @@ class Events(Frozen, Saveable):
         text = f"{' '.join(parts)}, {self.describe_window()}"
         if self.history is not None:
             text += f"; {len(self.history):,} earlier as history"
-        if self._marks:
-            text += f"; marks {quoted(self._marks)}"
+        if self.marks:
+            text += f"; marks {quoted(self.marks)}"
+        if self.region is not None:
+            outside = np.count_nonzero(~self.region.contains(self.locations))
+            text += f"; in a region of {self.region.describe_area()}"
+            text += f", and {outside:,} of them outside it" * bool(outside)
         if self.tied_fraction:
             step = clock.describe_duration(self.resolution, self.unit)
             text += f"; {self.tied_fraction:.2%} tied"
@@ -247,7 +277,8 @@ class Events(Frozen, Saveable):
         Returns
         -------
         pandas.DataFrame
-            The columns are `time`, `timestamp` for dated events, `type` and the marks.
+            The columns are `time`, `timestamp` for dated events, `type`, any `longitude` and
+            `latitude` or `x` and `y`, and the marks.
 
         Examples
         --------
@@ -260,9 +291,12 @@ class Events(Frozen, Saveable):
         if self.origin is not None and self.unit is not None:
             columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
         columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
-        return with_columns(
-            pd.DataFrame(flat_columns(self._marks), index=range(len(self))), columns, first=True
-        )
+        marks = flat_columns(self.marks)
+        if self.region is not None:
+            names = ("longitude", "latitude") if self.region.geographic else ("x", "y")
+            for name, column in zip(names, self._marks[PLACE].T, strict=True):
+                columns[name] = marks.pop(name) if same(marks.get(name), column) else column
+        return with_columns(pd.DataFrame(marks, index=range(len(self))), columns, first=True)
 
     def window(self, start: Any = None, end: Any = None) -> Self:
         """Cut out a span of time, and keep the earlier events as its history.
@@ -348,17 +382,128 @@ class Events(Frozen, Saveable):
         >>> hl.Events([1, 2, 4], marks={"mag": [2.9, 3.0, 5.1]}).above("mag", 3).times
         array([2., 4.])
         """
-        if not self._marks:
-            raise InputError(f"the events have no marks. Add {mark!r} with marks=.")
-        column = self._marks[one_of("mark", mark, self._marks)]
-        if column.dtype.kind != "f" or column.ndim > 1:
-            raise InputError(f"the mark {mark!r} does not hold numbers. Name one that does.")
+        column = self._numbers(mark)
         # Single precision puts some magnitudes a hair under their printed value.
         kept = np.flatnonzero(column >= finite_number("least", least) - 1e-7 * abs(least))
         history = None if self.history is None else self.history.above(mark, least)
         if kept.size == len(self) and history is self.history:
             return self
         return self._plain()._take(kept)._replace(history=history)
+
+    def _numbers(self, mark: str) -> Floats:
+        if not self.marks:
+            raise InputError(f"the events have no marks. Add {mark!r} with marks=.")
+        column = self._marks[one_of("mark", mark, self.marks)]
+        if column.dtype.kind != "f" or column.ndim > 1:
+            raise InputError(f"the mark {mark!r} does not hold numbers. Name one that does.")
+        return column
+
+    def located(
+        self, x: str, y: str, region: Any = None, *, geographic: bool | None = None
+    ) -> "Events":
+        """Take the events' places from two of their marks.
+
+        Parameters
+        ----------
+        x, y : str
+            The names of the marks: longitude and then latitude, or x and y on a plane.
+        region : Region, default None
+            Where events were watched for, as in `Events`.
+        geographic : bool, default None
+            Whether the places are in degrees, as in `Events`.
+
+        Returns
+        -------
+        Events
+            The same events with `locations` and a `region`. Their history has them too.
+
+        Examples
+        --------
+        >>> box = hl.Region([(-118, 35.3), (-117.2, 35.3), (-117.2, 36.2), (-118, 36.2)])
+        >>> quakes = hl.datasets.load("ridgecrest").above("mag", 3)
+        >>> quakes.located("longitude", "latitude", box).locations.shape
+        (1051, 2)
+        """
+        whole = self.with_history()
+        given = np.column_stack([whole._numbers(x), whole._numbers(y)])
+        return self._placed(*places.settled(given, len(whole), region, geographic, (x, y)))
+
+    def _placed(self, locations: Floats, region: Region) -> "Events":
+        """`locations` are those of the history, and then those of the window."""
+        before, inside = np.split(locations, [self.history_size])
+        history = None if self.history is None else self.history._placed(before, region)
+        marks = {**self._marks, PLACE: inside}
+        return self._plain()._replace(_marks=marks, region=region, history=history)
+
+    def _require_places(self) -> tuple[Floats, Region]:
+        """The places, history included, and the region."""
+        if self.region is None:
+            raise InputError(
+                "the events have no places. Give locations= when you make them, location= when "
+                "you read them, or take them from two marks with .located(x, y)."
+            )
+        return self.with_history()._marks[PLACE], self.region
+
+    def within(self, region: Any) -> "Events":
+        """Keep the events that lie in a region, which becomes their own.
+
+        Those that are dropped cannot excite. To keep them as parents, give `region=` instead.
+
+        Parameters
+        ----------
+        region : Region
+            The region, or whatever `Region` takes.
+
+        Returns
+        -------
+        Events
+            Those events, in the same window. The history is cut too.
+
+        Examples
+        --------
+        >>> square = hl.Region([(0, 0), (9, 0), (9, 9), (0, 9)], geographic=False)
+        >>> events = hl.Events([1, 2], locations=[(1, 1), (8, 8)], region=square)
+        >>> events.within([(0, 0), (5, 0), (0, 5)]).times
+        array([1.])
+        """
+        locations, own = self._require_places()
+        said = own.is_chosen and isinstance(region, Region)
+        region = as_region(region, None if said else own.geographic)
+        places.require_some_inside(locations, region)
+        return self._placed(locations, region)._inside(region)
+
+    def _inside(self, region: Region) -> "Events":
+        history = None if self.history is None else self.history._inside(region)
+        kept = np.flatnonzero(region.contains(self.locations))
+        return self._plain()._take(kept)._replace(history=history)
+
+    def jitter_places(self, radius: float, *, seed: Seed = None) -> "Events":
+        """Break up piles by moving each event to a random point nearby.
+
+        Distances under `radius` are then invented, so a fitted spread means nothing below it.
+
+        Parameters
+        ----------
+        radius : float
+            How far a recorded place may be from the true one, in km or in the plane's unit.
+        seed : int or numpy.random.Generator, default None
+            The same seed gives the same moves.
+
+        Returns
+        -------
+        Events
+            The moved events. None crosses the region's edge.
+
+        Examples
+        --------
+        >>> square = hl.Region([(0, 0), (9, 0), (9, 9), (0, 9)], geographic=False)
+        >>> events = hl.Events([1, 2], locations=[(1, 1), (1, 1)], region=square)
+        >>> len(np.unique(events.jitter_places(0.1, seed=1).locations, axis=0))
+        2
+        """
+        locations, region = self._require_places()
+        radius, rng = positive_number("radius", radius), stream(root_seed(seed))
+        return self._placed(places.jittered(locations, radius, region, rng), region)
 
     def with_history(self) -> "Events":
         """Join the history and the window into one window.

@@ -70,10 +70,11 @@ def _following(later: Events, earlier: Events) -> Events:
             "in between. To include such events, cut both from one record with .window()."
         )
     history = earlier.with_history()._replace(end=later.start)
-    shared = history.marks.keys() & later.marks.keys()
+    shared = history._marks.keys() & later._marks.keys()
     return later._plain()._replace(
-        history=history._replace(_marks={name: history.marks[name] for name in shared}),
-        _marks={name: later.marks[name] for name in shared},
+        history=history._replace(_marks={name: history._marks[name] for name in shared}),
+        _marks={name: later._marks[name] for name in shared},
+        region=history.region and later.region,
     )
 
 

@@ -74,6 +74,7 @@ def make_plan(
         past = past._replace(
             _marks={}
             if model.marks is None
-            else model.marks.columns(model.marks.padded_rows_of(past), past.types)
+            else model.marks.columns(model.marks.padded_rows_of(past), past.types),
+            region=None,
         )
     return Plan(model, first, last, extent, past, past_jumps)

@@ -20,6 +20,8 @@ from hawkes_lab.data.reading.table import Table, is_list
 from hawkes_lab.data.reading.times import checks
 from hawkes_lab.data.reading.times.choice import choose_time
 from hawkes_lab.data.reading.times.values import read_times
+from hawkes_lab.data.space import places
+from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.data.timestamps import in_zone, parse_timestamps
 from hawkes_lab.errors import InputError, quoted, warn
 
@@ -30,7 +32,8 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     asked = {"type": options.type, "sequence": options.sequence}
     label_columns = {k: table.find(k, column) for k, column in asked.items() if column is not None}
     mark_columns = {str(column): table.find("marks", column) for column in options.marks}
-    labelled = [*label_columns.values(), *mark_columns.values()]
+    place_columns = [table.find("location", column) for column in options.location]
+    labelled = [*label_columns.values(), *mark_columns.values(), *place_columns]
     named = [bounds.bound_column(table, k, getattr(options, k)) for k in ("start", "end")]
     windows = [index for index in named if index is not None]
     time_columns = choose_time(table, options, labelled + windows)
@@ -59,10 +62,12 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         vacant = lists.placeholders(table, groups["sequence"], times.absent, used)
     vacant = np.zeros(len(table), dtype=bool) if vacant is None else vacant
     marks = {name: read_mark(table, i, options.decimal) for name, i in mark_columns.items()}
+    axes = [_read_axis(table, index, options) for index in place_columns]
     faults = [
         Fault("time", time_columns, times.absent),
         *(Fault(k, [label_columns[k]], group.isna()) for k, group in groups.items()),
         *(Fault(f"mark {n!r}", [mark_columns[n]], absent) for n, (_, absent) in marks.items()),
+        *([Fault("place", place_columns, np.isnan(axes[0] + axes[1]))] if axes else []),
     ]
     faults = [fault._replace(absent=fault.absent & ~vacant) for fault in faults]
     keep = usable_rows(table, faults, options.missing) & ~vacant
@@ -97,13 +102,20 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     unit = options.unit or ("s" if times.elapsed else None)
     types = groups["type"][rows] if "type" in groups and len(groups["type"].categories) else None
     columns = {name: values[rows] for name, (values, _) in marks.items()}
+    placed = {}
+    if axes:
+        names, given = [table.names[k] for k in place_columns], np.column_stack(axes)[rows]
+        columns[PLACE], placed["region"] = places.settled(
+            given, len(given), options.region, options.geographic, names
+        )
     if "sequence" in groups:
         members = members[keep[windowed]]
-        return sequences.split(
+        parts = sequences.split(
             times.values, types, columns, members, starts, ends, unit, options.type_names
         )
+        return [part._replace(**placed) for part in parts] if placed else parts
     start, end = (None if values is None else values[0] for values in (starts, ends))
-    return Events(
+    events = Events(
         times.values,
         types,
         start=start,
@@ -112,6 +124,17 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         unit=unit,
         type_names=options.type_names,
     )
+    return events._replace(**placed) if placed else events
+
+
+def _read_axis(table: Table, index: int, options: Options) -> np.ndarray:
+    values, absent = read_mark(table, index, options.decimal)
+    if values.dtype.kind != "f":
+        raise InputError(
+            f"{table.describe(index)} holds text, such as {str(values[0])!r}. A place needs plain "
+            "numbers, with west and south negative."
+        )
+    return np.where(absent, np.nan, values)
 
 
 def _warn_if_encoding_matters(table: Table, columns: list[int]) -> None:

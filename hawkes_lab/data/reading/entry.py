@@ -29,6 +29,9 @@ def read_events(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    location: Sequence[Column] | None = None,
+    region: Any = None,
+    geographic: bool | None = None,
     **unknown: Any,
 ) -> Events | list[Events]:
     """Read events from a file, a table or arrays.
@@ -78,6 +81,12 @@ def read_events(
         The encoding of a text file. Left out, it is detected.
     sheet : str or int, default None
         The sheet of a workbook. It is needed only if several hold data.
+    location : pair of str or int, default None
+        The columns of each event's place: longitude and then latitude, or x and y on a plane.
+    region : Region, default None
+        Where events were watched for, as in `Events`.
+    geographic : bool, default None
+        Whether the places are in degrees, as in `Events`.
 
     Returns
     -------

@@ -35,16 +35,23 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | int | None
+    location: tuple[Column, ...]
+    region: Any
+    geographic: bool | None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
         given = {field.name: arguments[field.name] for field in fields(cls)}
-        given |= {name: _column_list(name, given[name]) for name in ("time", "marks")}
+        given |= {name: _column_list(name, given[name]) for name in ("time", "marks", "location")}
         given.update((name, _one_column(name, given[name])) for name in ("type", "sequence"))
         return cls(**given)
 
     def __post_init__(self) -> None:
         one_of("choice for missing=", self.missing, ("error", "drop"))
+        if len(self.location) not in (0, 2) or (self.region is not None and not self.location):
+            raise InputError(
+                "name two columns of places, as in location=['longitude', 'latitude']."
+            )
         if self.unit is not None:
             clock.unit_named(self.unit)
         if self.timezone is not None:
@@ -84,7 +91,7 @@ class Options:
 
     @property
     def columns(self) -> list[Column]:
-        asked = (*self.time, self.type, *self.marks, self.sequence)
+        asked = (*self.time, self.type, *self.marks, *self.location, self.sequence)
         return [column for column in asked if column is not None]
 
     @property

@@ -1,0 +1,1 @@
+"""Where events happened, and the region in which they were watched for."""
