@@ -20,7 +20,7 @@ _BUMP_MASS = quad(bump, 0, BUMP_SUPPORT, epsabs=1e-13)[0]
 def kernel_at(kernel, target, sources, lags):
     v = {name: value[target, sources] for name, value in kernel.entries.items()}
     if isinstance(kernel, hl.Omori):
-        return v["K"] / (lags + v["c"]) ** v["p"]
+        return v["K"] / (lags + v["c"]) ** v["p"] * np.exp(-lags / v.get("taper", np.inf))
     if isinstance(kernel, hl.PowerLaw):
         jump = v["jump"] if "jump" in v else v["branching"] * (v["exponent"] - 1) / v["scale"]
         return jump * (1 + lags / v["scale"]) ** -v["exponent"]

@@ -67,6 +67,8 @@ def require_compatible(model: Parts) -> None:
             f"link= does not work with {kernel.name}. Use SumOfExponentials, whose components may "
             "differ in sign."
         )
+    elif "taper" in kernel.entries:
+        raise InputError("link= does not work with taper=. Leave one of them out.")
     elif not model.background.entries:
         raise InputError(
             "link= does not work with a baseline function, or a list of baselines. Use one "
@@ -97,7 +99,7 @@ def require_plain(model: Parts, purpose: str, remedy: str) -> None:
 def why_infinite(model: Parts) -> str:
     """A sentence, for a model whose branching is infinite."""
     if np.isinf(model.kernel.branching).any():
-        name = model.kernel.parameters[-1].name
+        name = model.kernel.parameters[2].name
         return (
             f"With {name} at 1 or less, an event has no end of children, though few in any window."
         )

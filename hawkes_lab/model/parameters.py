@@ -66,6 +66,7 @@ class Parameter:
     above: float = 0.0  # a shape's lower limit
     highest: float = np.inf  # the most that a fit tries
     is_listed: bool = True  # in a summary; a curve's many entries are not
+    sets_pace: bool = True  # if it has a unit; a search scans all such shapes together
 
     @classmethod
     def length(cls, name: str) -> "Parameter":

@@ -24,6 +24,7 @@ KERNELS = {
     "omori": lambda m: hl.Omori(K=_pairs(0.05, m), c=0.02, p=1.3),
     "gamma": lambda m: hl.GammaKernel(branching=_pairs(0.45, m), shape=4.0, delay=0.6),
     "custom": lambda m: hl.CustomKernel(bump, support=BUMP_SUPPORT, branching=_pairs(0.45, m)),
+    "tapered": lambda m: hl.Omori(K=_pairs(0.09, m), c=0.02, p=0.9, taper=3.0),
 }
 BASELINES = {
     "flat": lambda: 0.6,

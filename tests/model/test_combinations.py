@@ -76,6 +76,8 @@ def test_so_do_those_under_a_link(name):
         hl.PowerLaw(jump=0.3, scale=0.2, exponent=0.4),
         hl.PowerLaw(jump=0.8, scale=9.0, exponent=20.0),
         hl.Omori(K=0.02, c=1e-4, p=1.0 + 1e-9),
+        hl.Omori(K=0.02, c=1e-4, p=1.0, taper=1e9),
+        hl.Omori(K=3.0, c=1.2, p=8.0, taper=0.1),
         hl.SumOfExponentials(jump=[0.1, 0.5, 2.0], decay=[0.5, 3.0, 40.0]),
         hl.GammaKernel(branching=0.5, shape=0.7, delay=0.5),
         hl.GammaKernel(branching=0.5, shape=60.0, delay=0.9),

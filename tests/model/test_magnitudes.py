@@ -124,3 +124,32 @@ def test_the_chance_of_a_magnitude_outside_the_law_is_refused_or_explained():
     resampled = hl.forecast(ETAS.rebuilt(marks=None).with_marks_of([events]), events, 2.0, paths=9)
     with pytest.warns(hl.HawkesWarning, match=r"no mag under 3\.5"):
         resampled.chance_above("mag", 1.5)
+
+
+@pytest.mark.parametrize("p", [0.5, 1.0, 1.3, 8.0])
+def test_a_taper_makes_the_branching_the_kernels_finite_integral(p):
+    from scipy.integrate import quad
+
+    kernel = hl.Omori(K=0.02, c=0.01, p=p, taper=300.0)
+    by_log = quad(lambda u: np.exp(u) * kernel(np.exp(u)).item(), -40, 15, limit=300)[0]
+    assert kernel.branching.item() == pytest.approx(by_log, rel=1e-8)
+    assert kernel.lags().strengths.item() == pytest.approx(by_log, rel=1e-8)
+
+
+def test_a_taper_is_absent_unless_it_is_asked_for():
+    assert hl.Omori().taper is None
+    assert repr(hl.Omori(taper="estimate")) == "Omori(K=None, c=None, p=None, taper='estimate')"
+    with pytest.raises(hl.InputError, match="'estimate'"):
+        hl.Omori(taper="1000D")
+    with pytest.raises(hl.InputError, match="taper="):
+        hl.Hawkes(kernel=hl.Omori(taper=5), link="relu")
+
+
+def test_an_infinite_ratio_comes_with_the_ratio_within_the_window():
+    quakes = hl.datasets.load("ridgecrest").above("mag", 4.0)
+    impact = hl.ExponentialImpact("mag", alpha=0.0)
+    with pytest.warns(hl.HawkesWarning) as caught:
+        fit = hl.fit(quakes, kernel=hl.Omori(p=1.0, c=0.01), impact=impact, method="mle")
+    within = fit.model.kernel.K.item() * np.log1p((quakes.end - quakes.start) / 0.01)
+    assert fit.etas().estimate["branching_in_window"] == pytest.approx(within, rel=1e-6)
+    assert any(f"{within:.2f} within the window" in str(each.message) for each in caught)

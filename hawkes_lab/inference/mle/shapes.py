@@ -24,7 +24,7 @@ class Shapes:
         self.index = np.flatnonzero([not p.is_weight and p not in settled for p in owners])
         self.settled = np.flatnonzero([p in settled for p in owners])
         frees, owners = block.free[self.index], [owners[k] for k in self.index]
-        self.powers = np.array([p.time_power for p in owners], dtype=float)
+        self.powers = np.array([p.time_power * p.sets_pace for p in owners], dtype=float)
         self.is_pace = self.powers != 0
         self.is_signed = np.array([p.is_signed for p in owners], dtype=bool)
         self.units, self._starts = np.ones(len(owners)), np.ones(len(owners))
@@ -37,7 +37,9 @@ class Shapes:
                 continue
             if owner.time_power:
                 self.limits[:, k] = np.sort(-owner.time_power * np.array(rate_bounds))
-                if count := len(owner.own_labels):
+                if not owner.sets_pace:
+                    self._starts[k] = space.default_prior(free).typical
+                elif count := len(owner.own_labels):
                     self._starts[k] = _COMPONENTS_APART ** (
                         space.places[free][-1] - (count - 1) / 2
                     )

@@ -150,6 +150,15 @@ class Fitted(Frozen):
         events = max(int(self.space.pooled.counts.sum()), 1)
         return self._charged_size * math.log(events) - 2 * self.log_likelihood
 
+    @cached_property
+    def branching_in_window(self) -> float:
+        """The branching ratio, or spectral radius, over lags up to the window's length.
+
+        It is finite where the whole is not. Marks whose law gives an infinite mean impact are taken
+        as they were observed.
+        """
+        return reports.branching_in_window(self.model, self.space.pooled)
+
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter, defaults included, by its label in the summary."""
@@ -180,6 +189,8 @@ class Fitted(Frozen):
         counts = self.space.pooled.counts.sum()
         radius = learned_kernels.spectral_radius(self)
         found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
+        if radius == math.inf:
+            found += f" ({self.branching_in_window:.2f} within the window)"
         if self.misses_drift:
             found += ", but a drifting rate may account for much of that"
         elif counts and self.model.link is None and self.model.kernel.acts.any():
@@ -429,8 +440,9 @@ class Fitted(Frozen):
         Returns
         -------
         DataFrame
-            The rows of `summary` for mu, K, c, alpha, p, b and the branching ratio. Its caption
-            states the reference magnitude.
+            The rows of `summary` for mu, K, c, alpha, p, b, any taper and blind time, and the
+            branching ratio. Where that is infinite, a last row gives `branching_in_window`. The
+            caption states the reference magnitude.
 
         Examples
         --------

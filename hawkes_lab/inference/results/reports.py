@@ -8,18 +8,23 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results.summary import Summary
+from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.power_law import Omori
+from hawkes_lab.model.likelihood.intensity import active_pairs
 from hawkes_lab.model.marks.impacts import ExponentialImpact
-from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
+from hawkes_lab.model.marks.laws import GutenbergRichter, ObservedMarks, best_b_value
+from hawkes_lab.model.theory.spectral import spectral_radii
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.results.fitted import Fitted
 
-_ETAS_ORDER = ("baseline", "rates", "coefficients", "K", "c", "alpha", "p", "b", "branching_ratio")
+_ETAS_ORDER = ["baseline", "rates", "coefficients", "K", "c", "alpha", "p", "taper", "b"]
+_ETAS_ORDER += ["blind_time", "branching_ratio"]
 
 
 def _by_pair(space: Space, matrix: Floats) -> pd.DataFrame:
@@ -47,6 +52,15 @@ def path_of(fit: "Fitted") -> dict[str, Any]:
 def entry_penalty(fit: "Fitted") -> pd.DataFrame:
     path_of(fit)
     return _by_pair(fit.space, fit._estimated().edge_attributes(fit.space)["entry_penalty"])
+
+
+def branching_in_window(model: Hawkes, pooled: Pooled) -> float:
+    matrix, reach = np.zeros((model.size, model.size)), np.array([pooled.longest_reach])
+    for pair in active_pairs(model):
+        matrix[pair] = model.kernel.integrated_excitation(pair, np.zeros(1), 0.0, reach)[0]
+    if model.impact and np.isinf(model._with_impacts(matrix, model.values)).any():
+        model = model._replace(marks=ObservedMarks(model.impact, pooled))
+    return float(spectral_radii(np.maximum(model._with_impacts(matrix, model.values), 0.0)))
 
 
 def etas(fit: "Fitted", level: float) -> Summary:
@@ -78,6 +92,8 @@ def etas(fit: "Fitted", level: float) -> Summary:
             )
         )
     )
+    if model.spectral_radius == math.inf:
+        result.loc["branching_in_window", "estimate"] = fit.branching_in_window
     result.attrs["caption"] = (
         f"{summary.attrs['caption']} K is for magnitude {model.impact.reference:g}, and b for "
         f"magnitudes from {law.cutoff:g}" + (f" in steps of {law.step:g}." if law.step else ".")

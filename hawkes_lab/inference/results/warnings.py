@@ -247,8 +247,9 @@ def _stability(fit: "Fitted") -> Iterator[str]:
         cause += " It also counts magnitudes of any size: give GutenbergRichter a maximum."
     if radius == np.inf:
         yield (
-            f"The branching ratio is infinite. {why_infinite(fit.model)} The fit holds for this "
-            "window, but has no stationary state."
+            f"The branching ratio is infinite, and {fit.branching_in_window:.2f} within the "
+            f"window. {why_infinite(fit.model)} The fit holds for this window, but has no "
+            "stationary state."
         )
     elif fit.model.link is not None:
         if radius >= 1:
@@ -303,13 +304,14 @@ def _of_steep_laws(fit: "Fitted") -> np.ndarray:
     steep = kernel.acts & (space.pooled.counts > 0) & (getattr(kernel, "exponent", 0.0) > 10)
     if not steep.any():
         return np.zeros(len(space.rows), bool)
-    steep &= space.varying[kernel.parameters[-1].name]
-    return np.array([len(row.where) == 2 and steep[row.where] for row in space.rows])
+    steep &= space.varying[kernel.parameters[2].name]
+    own = {*kernel.entries, "jump", "branching", "branching_ratio", "alpha", "power"}
+    return np.array([row.name in own and steep[row.where] for row in space.rows])
 
 
 def _steepness(fit: "Fitted") -> Iterator[str]:
     if (steep := _of_steep_laws(fit)).any():
-        steep &= [row.name == fit.model.kernel.parameters[-1].name for row in fit.space.rows]
+        steep &= [row.name == fit.model.kernel.parameters[2].name for row in fit.space.rows]
         yield (
             f"The power law is nearly an exponential, with {listing(_labels(fit.space)[steep])} "
             "above 10, so its parameters cannot be told apart. Fit Exponential instead."

@@ -124,7 +124,8 @@ class Kernel(Component):
     @property
     def pace(self) -> str | None:
         """The name of the parameter that sets its time scale, if one does."""
-        names = [p.name for p in self.parameters if not p.is_weight and abs(p.time_power) == 1]
+        shapes = (p for p in self.parameters if not p.is_weight and p.sets_pace)
+        names = [p.name for p in shapes if abs(p.time_power) == 1]
         return names[-1] if names else None
 
     @property

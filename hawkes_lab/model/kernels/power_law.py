@@ -1,16 +1,19 @@
 """Power-law kernels, in general terms and in seismologists'."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.smooth import POWER_LAW, Family
+from hawkes_lab.core.likelihood.tapered import TaperedData
 from hawkes_lab.core.numerics import power_law_mixture
-from hawkes_lab.core.simulate.lags import POWER_LAGS, Lags
+from hawkes_lab.core.simulate.lags import POWER_LAGS, TABLED_LAGS, Lags
 from hawkes_lab.errors import InputError, reject_keywords
 from hawkes_lab.model.kernels.base import Pair, Terms, lags_by_cell
 from hawkes_lab.model.kernels.exponential import BRANCHING, JUMP, mean_branching, strength_of
@@ -21,6 +24,8 @@ from hawkes_lab.model.priors import LogNormal, Prior
 _STEEPEST_FITTED = 50.0  # by then it is an exponential to within a few percent
 _STEEPEST = 10_000.0
 _FARTHEST = 1e14  # scales, which stand in for an endless reach
+_SPENT = 40.0  # powers of e, by which nothing is left
+_KNOTS = 4_000
 
 
 def _scale_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
@@ -39,6 +44,27 @@ def _productivity_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
     return LogNormal(math.log(0.1 * mean_branching(scales, where)), 2.5)
 
 
+def _taper_prior(scales: Scales, where: tuple[int, ...]) -> Prior:
+    return LogNormal(math.log(0.1 * scales.longest), 3.0)
+
+
+def _tapered_mass(exponent: Floats, fading: Floats) -> Floats:
+    """∫ (1 + x)^−exponent · exp(−fading · x) dx, by Gauss's rule in log(1 + x)."""
+    nodes, weights = _gauss_rule()
+    top = np.minimum(np.log1p(_SPENT / fading), _SPENT / np.maximum(exponent - 1, 1e-9))
+    logs = top[..., None] * nodes
+    return top * (
+        np.exp((1 - exponent[..., None]) * logs - fading[..., None] * np.expm1(logs)) @ weights
+    )
+
+
+@cache
+def _gauss_rule() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(160)
+    return (nodes + 1) / 2, weights / 2
+
+
+_TAPER = Parameter("taper", BY_PAIR, _taper_prior, 1, is_weight=False, sets_pace=False)
 _SCALE = Parameter("scale", BY_PAIR, _scale_prior, 1, is_weight=False)
 _EXPONENT = Parameter(
     "exponent", BY_PAIR, _exponent_prior, 0, is_weight=False, highest=_STEEPEST_FITTED
@@ -119,7 +145,7 @@ class PowerLaw(MixtureKernel):
 
     def _natural(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
         """The jump, the scale and the exponent."""
-        weight, scale, exponent = (values[name] for name in self.entries)
+        weight, scale, exponent = (values[name] for name in list(self.entries)[:3])
         if self._form == power_law_mixture.BY_OMORI:
             with np.errstate(over="ignore"):
                 return weight * np.minimum(scale**-exponent, 1e300), scale, exponent
@@ -197,23 +223,40 @@ class Omori(PowerLaw):
         The lag at which the power law sets in, above 0.
     p : float, array_like or prior, default None
         The exponent. At 1 or less the branching is infinite, which a finite window allows.
+    taper : float, array_like, prior or "estimate", default None
+        Multiplies the kernel by `exp(−t / taper)`, which makes the branching finite for any `p`.
+        Left out, there is no taper. With a prior, or "estimate", a fit estimates it.
 
     Examples
     --------
     >>> hl.Omori(K=0.02, c=0.01, p=1.2).branching.round(3)
     array([[0.251]])
+    >>> hl.Omori(K=0.02, c=0.01, p=1.0, taper=1000).branching.round(3)
+    array([[0.219]])
     """
 
-    def __init__(self, *, K: Any = None, c: Any = None, p: Any = None, **unknown: Any) -> None:
+    def __init__(
+        self, *, K: Any = None, c: Any = None, p: Any = None, taper: Any = None, **unknown: Any
+    ) -> None:
         reject_keywords(Omori, unknown)
-        self._take_entries({"K": K, "c": c, "p": p})
+        given = {"K": K, "c": c, "p": p}
+        if isinstance(taper, str):
+            if taper != "estimate":
+                raise InputError(
+                    f"taper is {taper!r}. Give a time as a number, a prior, or 'estimate'."
+                )
+            given["taper"] = None
+        elif taper is not None:
+            given["taper"] = taper
+        self._take_entries(given)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         productivity = Parameter(
             "K", BY_PAIR, _productivity_prior, 0, may_inhibit=True, is_of_any_magnitude=True
         )
-        return productivity, replace(_SCALE, name="c"), replace(_EXPONENT, name="p")
+        own = productivity, replace(_SCALE, name="c"), replace(_EXPONENT, name="p")
+        return own if "taper" not in self.entries else (*own, _TAPER)
 
     @property
     def K(self) -> np.ndarray:
@@ -231,8 +274,55 @@ class Omori(PowerLaw):
         return self.exponent
 
     @property
+    def taper(self) -> np.ndarray | None:
+        """The time scale of the exponential taper, as [target, source], or None."""
+        return self.entries.get("taper")
+
+    @property
     def _form(self) -> int:
         return power_law_mixture.BY_OMORI
+
+    def keywords(self, collapse: bool = False) -> dict[str, str]:
+        source = super().keywords(collapse)
+        return source | {"taper": "'estimate'"} if source.get("taper") == "None" else source
+
+    def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        quantities = super().derive(values)
+        if self.taper is not None:
+            mass = _tapered_mass(values["p"], values["c"] / values["taper"])
+            quantities["branching"] = quantities["jump"] * values["c"] * mass
+        return quantities
+
+    def evaluate(self, values: Mapping[str, Floats], lags: Floats) -> Floats:
+        heights = super().evaluate(values, lags)
+        return heights if self.taper is None else heights * np.exp(-lags / values["taper"])
+
+    def time_scale(self, values: Mapping[str, Floats]) -> Floats:
+        return np.minimum(super().time_scale(values), values.get("taper", np.inf))
+
+    def pair_terms(self, pair: Pair, reach: float) -> tuple[Floats, Floats]:
+        jumps, decays = super().pair_terms(pair, reach)
+        return jumps, decays if self.taper is None else decays + 1 / self.taper[pair]
+
+    def lags(self) -> Lags:
+        """With a taper they are tabulated, between lags that grow by about half a percent."""
+        if self.taper is None:
+            return super().lags()
+        values = {name: value[..., None] for name, value in self.values.items()}
+        first = self.time_scale(values)
+        knots = first * np.expm1(
+            np.log1p(_SPENT * values["taper"] / first) * np.linspace(0, 1, _KNOTS)
+        )
+        widths = np.diff(knots)
+        inside = (knots[..., :-1] + share * widths for share in 0.5 + np.array([-1, 1]) / 12**0.5)
+        masses = np.cumsum(sum(self.evaluate(values, at) for at in inside) * widths / 2, axis=-1)
+        masses = np.concatenate([0 * first, masses], axis=-1)
+        shares = masses / np.where(masses[..., -1:] > 0, masses[..., -1:], 1.0)
+        return lags_by_cell(TABLED_LAGS, masses[..., -1:], knots[:, :, None], shares[:, :, None])
+
+    def arranged(self, frame: Frame, reach: float, targets: Sequence[int]) -> Any:
+        plain = super().arranged(frame, reach, targets)
+        return plain if self.taper is None else TaperedData(*plain)
 
     def prior_partners(self, scales: Scales) -> dict[str, tuple[float, float]]:
         """K is in units of time^(p − 1), so its prior is on K in units of the mean gap."""

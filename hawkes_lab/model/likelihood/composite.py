@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.likelihood import linked, smooth, tabulated
+from hawkes_lab.core.likelihood import linked, smooth, tabulated, tapered
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.mcmc.log_density import LogDensity, in_python
 from hawkes_lab.data.pooled import Pooled
@@ -17,7 +17,11 @@ from hawkes_lab.model.kernels.base import Design
 from hawkes_lab.model.parts import Parts
 
 _NO_VALUES, _NO_DESIGN = np.empty(0), np.empty((0, 0))
-_LOOPS = {smooth.SmoothData: smooth, tabulated.TabulatedData: tabulated}
+_LOOPS = {
+    smooth.SmoothData: smooth,
+    tabulated.TabulatedData: tabulated,
+    tapered.TaperedData: tapered,
+}
 
 
 def _loops(data: Any) -> tuple[LogDensity, Callable[..., float]]:

@@ -40,6 +40,8 @@ def _setting(model: Hawkes) -> tuple[Floats, _Lifting]:
     kernel, cause = model.kernel, ""
     if kernel.law is not None:
         cause = f"needs constant jumps, not {kernel.law.__name__}"
+    elif "taper" in kernel.entries:
+        cause = "does not work with taper="
     elif kernel.has_terms and not kernel.has_exact_terms:
         cause = f"needs lags with an exponential moment, which those of {kernel.name} lack"
     elif model.impact or model.link or (model.marks and model.marks.informs_tree):
