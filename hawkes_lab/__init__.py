@@ -36,6 +36,7 @@ from hawkes_lab.model.kernels.jump_laws import GammaJumps, GBMJumps, LangevinJum
 from hawkes_lab.model.kernels.nonparametric import Nonparametric
 from hawkes_lab.model.kernels.power_law import Omori, PowerLaw
 from hawkes_lab.model.kernels.sum_of_exponentials import SumOfExponentials
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.gaussian import GaussianMarks
 from hawkes_lab.model.marks.impacts import ExponentialImpact, NormImpact, PowerImpact
 from hawkes_lab.model.marks.laws import GutenbergRichter
@@ -48,6 +49,7 @@ from hawkes_lab.views import plot, show
 
 __all__ = [
     "Backtest",
+    "BlindTime",
     "BranchingTree",
     "Comparison",
     "Counts",

@@ -10,6 +10,7 @@ from hawkes_lab.data import clock
 from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.model.kernels.gamma import GammaKernel
+from hawkes_lab.model.marks.laws import GutenbergRichter
 
 if TYPE_CHECKING:
     from hawkes_lab.analysis.goodness import GoodnessOfFit
@@ -34,6 +35,10 @@ _GROUPS = {
     ("conditional uniformity", "Brownian band", "arcsine", "trend"): (
         "The rate drifts away from the model's",
         "Try {drift}, a shorter window, or rolling_fit to see what changes.",
+    ),
+    ("magnitudes",): (
+        "The magnitudes do not follow their law under the blind time",
+        "Raise the cutoff, or look at magnitude_statistics for a mix of magnitude scales.",
     ),
     ("cycle",): ("The rate has a cycle that the model lacks", "Try {cycle}."),
     (
@@ -75,14 +80,17 @@ def _untried(check: "GoodnessOfFit") -> dict[str, str]:
         "inhibition (link=)": model.link is not None,
         "a sharper kernel (PowerLaw)": model.kernel.spans_decades,
     }
+    drifting = "PiecewiseBaseline" if model.detection else "SmoothBaseline"
+    if isinstance(model.marks, GutenbergRichter):
+        regular = {"a higher cutoff": False, "detection=BlindTime()": model.detection is not None}
     return {
         "regular": ", or ".join(remedy for remedy, has in regular.items() if not has),
         "kernel": kernel,
         "impact": ", an impact of marks" if has_marks and model.impact is None else "",
-        "baseline": "a cycle in the baseline" if baseline.can_drift else "SmoothBaseline",
+        "baseline": "a cycle in the baseline" if baseline.can_drift else drifting,
         "drift": "PiecewiseBaseline as a factor, with edges at any jumps"
         if baseline.can_drift
-        else "SmoothBaseline",
+        else drifting,
         "cycle": "another PeriodicBaseline as a factor, or more bins"
         if baseline.periods
         else "PeriodicBaseline",

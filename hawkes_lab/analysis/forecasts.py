@@ -282,7 +282,9 @@ def _expected_events(model: Hawkes, history: Events, horizon: float) -> float:
     """Roughly, in a path that does not explode."""
     with np.errstate(over="ignore", invalid="ignore"):
         ends = history.end + np.array([0.0, horizon])
-        direct = float(np.diff(intensity.compensator(model, history, ends).sum(axis=1))[0])
+        direct = float(
+            np.diff(intensity.compensator(model.fully_detected(), history, ends).sum(axis=1))[0]
+        )
     growth = 1 / max(1 - model.spectral_radius, 0.05) if model.spectral_radius < 1 else 1.0
     return math.inf if math.isnan(direct) else direct * growth
 
@@ -467,6 +469,7 @@ def forecast(
     """
     reject_keywords(forecast, unknown)
     require_model(model)
+    model = model.fully_detected()
     history = met_history(model, events, jumps)
     length, paths, most = checked_request(model, history, horizon, paths, max_events)
     past, workers = partial(as_observed, history), Workers(threads, executor)

@@ -149,7 +149,9 @@ def by_residuals(
     processes = rescale(model, sequences)
     statistics, nominal = poisson_tests.battery(processes)
     p_values = calibrate(nominal) if calibrate else (nominal, calibration.holm(nominal))
-    table = _table(list(poisson_tests.TESTS), sequences[0].type_names, statistics, p_values)
+    table = _table(
+        list(poisson_tests.tests_for(processes)), sequences[0].type_names, statistics, p_values
+    )
     return GoodnessOfFit(model, sequences, table, Pooled(sequences).describe(), basis, processes)
 
 

@@ -181,10 +181,22 @@ TESTS: dict[str, tuple[Callable[[Rescaled], Outcome], int]] = {
 }
 
 
+def magnitudes(process: Rescaled) -> Outcome:
+    """Under a blind time: whether the magnitudes of all types follow their law at each rate."""
+    assert process.magnitudes is not None
+    if process.magnitudes.size < FEWEST_FOR_PATTERNS:
+        return math.nan, math.nan
+    return _kolmogorov(np.sort(process.magnitudes))
+
+
+def tests_for(processes: Sequence[Rescaled]) -> dict[str, tuple[Callable[..., Outcome], int]]:
+    return TESTS if processes[0].magnitudes is None else TESTS | {"magnitudes": (magnitudes, 0)}
+
+
 def battery(processes: Sequence[Rescaled]) -> Floats:
     """Statistics and p-values, of shape (2, tests, types). NaN where there are too few events."""
     outcomes = [
         [test(own) if own.times.size >= fewest else (math.nan, math.nan) for own in processes]
-        for test, fewest in TESTS.values()
+        for test, fewest in tests_for(processes).values()
     ]
     return np.moveaxis(np.array(outcomes, dtype=float), -1, 0)

@@ -14,6 +14,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.simulation.recording import recorded
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.unpacking import Runaway
 from hawkes_lab.threads import running, stream
@@ -56,6 +57,9 @@ def continuations(
 
     One that is cut ends before `end`. Drawing it again would favour the quiet paths.
     """
+    if model.detection is not None:
+        every: Any = continuations(model.fully_detected(), past, end, paths, most, rng)
+        return [recorded(model, path, rng) for path in every]
     if (baseline := model.background.on(past)).is_random_until(end):
         drawn: list[Events] = []
         while left := min(paths - len(drawn), _PATHS_A_COURSE):

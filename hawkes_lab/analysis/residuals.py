@@ -17,6 +17,7 @@ from hawkes_lab.errors import counted, quoted
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.likelihood.scoring import founding_types
+from hawkes_lab.threads import stream
 
 _MOST_CELLS = 2**22  # bins × types, and times × types in one call of the compensator
 
@@ -29,6 +30,7 @@ class Rescaled(NamedTuple):
     length: float  # the compensator at the end
     surprises: Floats  # events less the compensator, in equal bins of real time
     duration: float  # of those bins together
+    magnitudes: Floats | None = None  # under a blind time: their places in their laws, from 0 to 1
 
     @property
     def gaps(self) -> Floats:
@@ -72,6 +74,15 @@ def _own(evaluate: Callable[..., Floats], model: Hawkes, events: Events) -> Floa
     return own
 
 
+def _magnitude_ranks(model: Hawkes, sequences: Sequence[Events]) -> Floats | None:
+    if model.detection is None:
+        return None
+    parts = (intensity.rates_at_events(model, events) for events in sequences)
+    rates, magnitudes = map(np.concatenate, zip(*parts, strict=True))
+    # A fixed stream spreads rounded magnitudes over their steps, so that a check can be repeated.
+    return model.detection.exceedances(model.magnitude_law, rates, magnitudes, stream(0))
+
+
 def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
     """The sequences must have met the model, and carry their jumps if those are random."""
     offsets = np.cumsum([0.0, *(events.end - events.start for events in sequences)])
@@ -91,6 +102,7 @@ def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
     places = np.minimum(np.searchsorted(edges, np.concatenate(elapsed), "right") - 1, bins - 1)
     scored = np.flatnonzero(~np.concatenate([founders(model, events) for events in sequences]))
     types = np.concatenate([events.types for events in sequences])[scored]
+    ranks = _magnitude_ranks(model, sequences)
     return [
         Rescaled(
             rows := scored[own],
@@ -98,6 +110,9 @@ def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
             float(reached[code]),
             np.bincount(places[rows], minlength=bins) - np.diff(expected[:, code]),
             float(offsets[-1]),
+            None
+            if ranks is None
+            else ranks[scored[: 0 if code else None]],  # all go with the first
         )
         for code, own in enumerate(rows_by_type(types, model.size))
     ]

@@ -18,6 +18,7 @@ from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
+from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
 
 _CLEAR_AIC = 4.0
 _CLEAR_ERRORS = 2.0
@@ -60,7 +61,8 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     """Rank fits to the same events.
 
     They are ranked by AIC, or by the log-likelihood of held-out events if those are given. Fits to
-    counts or to hidden jumps have no likelihood, and are refused.
+    counts or to hidden jumps have no likelihood, and are refused. If any fit has a blind time, all
+    are scored on the magnitudes too, and so all need a law for them.
 
     Parameters
     ----------
@@ -90,19 +92,26 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     reject_keywords(compare, unknown)
     _require_comparable(fits)
     first = next(iter(fits.values()))
-    table = pd.DataFrame([_scores(fit) for fit in fits.values()], pd.Index([*fits], name="model"))
+    law = _common_law(fits)
+    scores = [_scores(fit, law is not None) for fit in fits.values()]
+    table = pd.DataFrame(scores, pd.Index([*fits], name="model"))
     table["delta_aic"], table["delta_bic"] = (table[c] - table[c].min() for c in ("aic", "bic"))
     caption = f"Fits to {first.space.pooled.describe()}"
-    ruled_out = []
+    caption += "" if law is None else "; the scores include the magnitudes"
+    ruled_out, poisson = [], poisson_like(first).rebuilt(marks=law)
     if held_out is None:
-        gain = table.log_likelihood - poisson_like(first).log_likelihood(list(first._sequences))
+        gain = table.log_likelihood - poisson.log_likelihood(
+            list(first._sequences), include_marks=True
+        )
         table["gain_per_event"] = gain / max(first.space.pooled.counts.sum(), 1)
         table = table.sort_values("aic", kind="stable")
     else:
         later = held_out
         for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
             later = unseen(fit, later)
-        table = _with_held_out(table, fits, later).sort_values("delta_held_out", kind="stable")
+        table = _with_held_out(table, fits, poisson, later).sort_values(
+            "delta_held_out", kind="stable"
+        )
         if ruled_out := _ruled_out(fits, table, later):
             warn(" ".join(ruled_out))
         deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
@@ -114,9 +123,34 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     return Comparison.of(table, caption, notes)
 
 
-def _scores(fit: Fitted) -> dict[str, float]:
-    scores = {"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
-    return {"parameters": round(fit.aic / 2 + fit.log_likelihood), **scores}
+def _common_law(fits: Mapping[Any, Fitted]) -> GutenbergRichter | None:
+    """Poisson's law of magnitudes, if a blind time makes it necessary for all to score them."""
+    blind = next((fit for fit in fits.values() if fit.model.detection is not None), None)
+    if blind is None:
+        return None
+    law = blind.model.magnitude_law
+    for name, fit in fits.items():
+        own = fit.model.marks
+        if not isinstance(own, GutenbergRichter) or (own.mark, own.step) != (law.mark, law.step):
+            raise InputError(
+                f"a fit with a blind time scores the magnitudes too, so {name!r} needs a law for "
+                f"the same mark and step. Fit it with marks={law.with_entries({'b': None})!r}."
+            )
+    return law.with_entries({"b": list(map(best_b_value, law.magnitudes(blind.space.pooled)))})
+
+
+def _scores(fit: Fitted, with_magnitudes: bool) -> dict[str, float]:
+    score, size = fit.log_likelihood, fit._charged_size
+    if with_magnitudes and fit.model.detection is None:
+        score += fit.model.magnitude_law.log_density(fit.model, fit.space.pooled)
+        size += sum(owner.name == "b" for owner in fit.space.owners)
+    bic = size * math.log(max(int(fit.space.pooled.counts.sum()), 1)) - 2 * score
+    return {
+        "parameters": round(size),
+        "log_likelihood": score,
+        "aic": 2 * size - 2 * score,
+        "bic": bic,
+    }
 
 
 def _require_comparable(fits: Any) -> None:
@@ -161,15 +195,20 @@ def _difference(one: Fitted, other: Fitted) -> str:
         if not all(map(np.array_equal, labelled(left), labelled(right))):
             return "data"
     if ours.counts.sum() != theirs.counts.sum():
-        return "data (with the baseline fixed at 0, the first events are not scored)"
+        return (
+            "data (with aftershock_model, or the baseline fixed at 0, events at the window's very "
+            "start are not scored)"
+        )
     return ""
 
 
-def _in_batches(model: Hawkes, later: Sequence[Events]) -> Floats:
+def _in_batches(model: Hawkes, later: Sequence[Events], with_magnitudes: bool) -> Floats:
     """The log-likelihood in √n runs of events, since neighbours' shares are correlated."""
     met = model.meet(list(later))
     if not (shares := scoring.shares(model, met)).size:
         return np.array([scoring.log_likelihood(model, met, False)])
+    if with_magnitudes and model.detection is None:
+        shares += np.concatenate([model.magnitude_law.log_densities(s) for s in met if len(s)])
     return np.array([run.sum() for run in np.array_split(shares, math.isqrt(shares.size))])
 
 
@@ -179,10 +218,11 @@ def _error_of_sum(batches: Floats) -> Floats:
 
 
 def _with_held_out(
-    table: pd.DataFrame, fits: Mapping[Any, Fitted], later: Sequence[Events]
+    table: pd.DataFrame, fits: Mapping[Any, Fitted], poisson: Hawkes, later: Sequence[Events]
 ) -> pd.DataFrame:
-    batches = np.array([_in_batches(fit.model, later) for fit in fits.values()])
-    gains = batches - _in_batches(poisson_like(next(iter(fits.values()))), later)
+    marked = poisson.marks is not None
+    batches = np.array([_in_batches(fit.model, later, marked) for fit in fits.values()])
+    gains = batches - _in_batches(poisson, later, marked)
     events = sum(map(len, later)) or np.nan
     with np.errstate(invalid="ignore"):  # a model that rules out an event scores −∞
         behind = batches[np.argmax(batches.sum(axis=1))] - batches

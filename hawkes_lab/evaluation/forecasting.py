@@ -51,12 +51,13 @@ def forecast_fit(
         past = partial(as_observed, history)
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
     models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
+    models = [each.fully_detected() for each in models]
     outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
     if model.background.can_drift:
         caveat += " The baseline drifts on from the end of the fitted window."
     basis, doubts = (
         f"The parameters are {source}.{caveat}",
-        forecasts.doubts(model, history, length),
+        (*fit.catalogue_doubts, *forecasts.doubts(model, history, length)),
     )
     return Forecast(history, length, outcomes, most, basis, doubts)
 

@@ -22,6 +22,7 @@ from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.threads import Seed, root_seed, running, stream
@@ -75,6 +76,7 @@ def rolling_fit(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    detection: BlindTime | None = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
@@ -105,7 +107,7 @@ def rolling_fit(
         The model to fit, with priors or None in place of what is to be estimated.
     baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
-    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+    types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
     mask : array_like of bool or DataFrame, default None
         The edges that are allowed, as [target, source].

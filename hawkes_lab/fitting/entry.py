@@ -29,6 +29,7 @@ from hawkes_lab.inference.runs import Settings
 from hawkes_lab.io.storage import writable_path
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.priors import LogNormal, Prior
@@ -54,6 +55,7 @@ def start_fit(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    detection: BlindTime | None = LEFT_OUT,
     method: str = "mcmc",
     chains: int = 4,
     draws: int = 1000,
@@ -84,7 +86,7 @@ def start_fit(
         The model to fit, with priors or None in place of what is to be estimated.
     baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
-    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+    types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
     method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
         The estimator, as in `fit`.
@@ -166,6 +168,7 @@ def fit(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    detection: BlindTime | None = LEFT_OUT,
     method: str = "mcmc",
     chains: int = 4,
     draws: int = 1000,
@@ -204,7 +207,7 @@ def fit(
         "whittle".
     model : Hawkes, default None
         The model to fit, with priors or None in place of what is to be estimated. The keywords from
-        `baseline` to `link_scale` replace its parts.
+        `baseline` to `detection` replace its parts.
     baseline : float, array_like, prior or baseline, default LEFT_OUT
         The rate of events that nothing triggered, or a baseline that changes, such as
         `PeriodicBaseline(period="day")`.
@@ -235,6 +238,8 @@ def fit(
     link_scale : float or array_like, default LEFT_OUT
         The scale of "softplus". Left out, it is as in `model`, or else a tenth of each type's mean
         rate.
+    detection : BlindTime, default LEFT_OUT
+        Which events went unrecorded, such as small earthquakes after large ones.
     method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
         "mcmc" samples the posterior with the best sampler for the model, and "gibbs" does so by
         drawing each event's parent. "mle" maximises the likelihood with a global search, and "em"

@@ -27,6 +27,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.threads import Seed, root_seed, running, stream
@@ -105,6 +106,7 @@ def excitation_test(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    detection: BlindTime | None = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
@@ -128,7 +130,7 @@ def excitation_test(
         The model with excitation, with None in place of what is to be estimated.
     baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
-    types, initial, impact, marks, link, link_scale : object, default LEFT_OUT
+    types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
     mask : array_like of bool or DataFrame, default None
         The edges that are allowed, as [target, source].
@@ -160,6 +162,8 @@ def excitation_test(
     require_likelihood(specification, "excitation_test")
     if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):
         raise InputError("the kernel is fixed, so there is nothing to test. Leave branching out.")
+    if specification.detection is not None:
+        raise InputError("excitation_test does not work with detection=. Leave it out.")
     if any(scoring.founding_types(specification)):
         raise InputError(
             "with a baseline fixed at 0 a Poisson process has no events. Leave it out."

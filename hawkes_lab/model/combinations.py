@@ -7,8 +7,9 @@ import numpy as np
 from hawkes_lab.errors import InputError, one_of
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
-from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
 from hawkes_lab.model.parts import Parts
 
 
@@ -25,6 +26,28 @@ def require_parts(kernel: Any, impact: Any, marks: Any, link: Any, link_scale: A
         one_of("link", link, links.CODES)
     if link_scale is not None and link != "softplus":
         raise InputError("link_scale is for link='softplus'. Add that, or leave it out.")
+
+
+def require_detection(detection: Any) -> None:
+    if not isinstance(detection, BlindTime | None):
+        shown = (
+            f"the class {detection.__name__}" if isinstance(detection, type) else repr(detection)
+        )
+        raise InputError(f"detection is {shown}. Give BlindTime(), or leave it out.")
+
+
+def _require_for_blind_time(model: Parts) -> None:
+    cause = ""
+    if not isinstance(model.marks, GutenbergRichter):
+        raise InputError("BlindTime needs a law of magnitudes. Add marks=GutenbergRichter().")
+    if model.link is not None:
+        cause = "link=. Leave one of them out"
+    elif not model.kernel.has_terms:
+        cause = f"{model.kernel.name}. Use Omori, PowerLaw, Exponential or SumOfExponentials"
+    elif model.background.is_factored or not model.background.entries:
+        cause = "a baseline that drifts, is a product or is a function. Use PiecewiseBaseline"
+    if cause:
+        raise InputError(f"BlindTime does not work with {cause}.")
 
 
 def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None, MarkLaw | None]:
@@ -59,6 +82,8 @@ def require_compatible(model: Parts) -> None:
         raise InputError(
             f"two parts of the model have a parameter {min(twice)!r}. Rename your own."
         )
+    if model.detection is not None:
+        _require_for_blind_time(model)
     if model.link is None:
         for parameter in kernel.weights:
             parameter.require_in_range(kernel.entries[parameter.name], linked=False)

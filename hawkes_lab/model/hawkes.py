@@ -19,6 +19,7 @@ from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.jump_laws import JumpLaw
 from hawkes_lab.model.likelihood import intensity, scoring
 from hawkes_lab.model.marks.cutoffs import above_cutoff
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw, ObservedMarks
 from hawkes_lab.model.parameters import (
@@ -66,6 +67,8 @@ class Hawkes(Parts, Saveable):
         Passes the sum x through max(x, 0) or s · log(1 + exp(x/s)), so that jumps may be negative.
     link_scale : float or array_like, default None
         The s of "softplus". Left out, a fit sets it to a tenth of each type's mean rate.
+    detection : BlindTime, default None
+        Which events go unrecorded. The intensity is then that of the recorded ones.
 
     Examples
     --------
@@ -88,12 +91,14 @@ class Hawkes(Parts, Saveable):
         marks: MarkLaw | None = None,
         link: str | None = None,
         link_scale: Any = None,
+        detection: BlindTime | None = None,
         **unknown: Any,
     ) -> None:
         if shorthand := unknown.keys() & {"jump", "branching", "decay"}:
             raise InputError(f"{min(shorthand)} belongs to the kernel: kernel=Exponential(…).")
         reject_keywords(Hawkes, unknown)
         combinations.require_parts(kernel, impact, marks, link, link_scale)
+        combinations.require_detection(detection)
         assert kernel is not None
         impact, marks = combinations.paired(impact, marks)
         background = as_baseline(baseline).apart_from(kernel.entries)
@@ -122,6 +127,7 @@ class Hawkes(Parts, Saveable):
             impact=impact and impact.resized(size),
             marks=marks and marks.resized(size),
             link=link,
+            detection=detection and detection.resized(size),
             **dict.fromkeys(["initial", "link_scale"])
             | {name: np.array(np.broadcast_to(value, size)) for name, value in start.items()},
         )
@@ -138,7 +144,8 @@ class Hawkes(Parts, Saveable):
             keywords["types"] = repr(list(self.types))
         if self.initial is not None:
             keywords["initial"] = entries_source(self.initial)
-        optional = {"impact": self.impact, "marks": self.marks, "link": self.link}
+        optional: dict[str, Any] = {"impact": self.impact, "marks": self.marks, "link": self.link}
+        optional["detection"] = self.detection
         keywords |= {name: repr(part) for name, part in optional.items() if part is not None}
         if self.link_scale is not None:
             keywords["link_scale"] = entries_source(self.link_scale)
@@ -158,6 +165,7 @@ class Hawkes(Parts, Saveable):
             initial=entries.get("initial", self.initial),
             impact=self.impact and self.impact.with_entries(entries),
             marks=self.marks and self.marks.with_entries(entries),
+            detection=self.detection and self.detection.with_entries(entries),
         )
 
     def with_marks_of(self, sequences: Sequence[Events]) -> "Hawkes":
@@ -188,6 +196,11 @@ class Hawkes(Parts, Saveable):
     def require_closed_form(self, purpose: str) -> None:
         """Refuse a model whose mean intensity obeys no linear equation."""
         self.kernel.jump_variances(purpose)
+        if self.detection is not None:
+            raise InputError(
+                f"{purpose} has no closed form with detection=. For all events, recorded or not, "
+                "use model.rebuilt(detection=None)."
+            )
         if self.link is not None or (self.impact and self.marks and self.marks.informs_tree):
             cause = "a link function" if self.link else "marks that depend on their parent's"
             raise InputError(
@@ -279,7 +292,8 @@ class Hawkes(Parts, Saveable):
         """Compute the log-likelihood of events under this model.
 
         It is Σ log λ(t_k) − ∫ λ(t) dt over the window, with no constant dropped. Events in the
-        history excite, but are not scored. An impossible event gives `-inf`.
+        history excite, but are not scored. An impossible event gives `-inf`. With a blind time the
+        magnitudes depend on the rate, and their log density is always included.
 
         Parameters
         ----------
@@ -315,7 +329,7 @@ class Hawkes(Parts, Saveable):
         ['baseline', 'branching', 'decay']
         """
         sequences = self.meet_to_score(events, jumps, "the likelihood")
-        if include_marks and (jumps is not None or self.marks is not None):
+        if include_marks and not self.detection and (jumps is not None or self.marks is not None):
             if pointwise or gradient:
                 raise InputError("include_marks gives only the total. Leave it out, or the others.")
             return scoring.with_marks(self, sequences)

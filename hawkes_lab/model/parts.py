@@ -14,8 +14,9 @@ from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.baselines.base import Baseline
 from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
-from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
 from hawkes_lab.model.parameters import (
     BY_TYPE,
     Component,
@@ -36,6 +37,7 @@ class Parts(Frozen):
     marks: MarkLaw | None = None
     link: str | None = None
     link_scale: Floats | None = None
+    detection: BlindTime | None = None
 
     @property
     def baseline(self) -> Any:
@@ -53,7 +55,7 @@ class Parts(Frozen):
 
     @property
     def components(self) -> list[Component]:
-        parts = self.background, self.kernel, self.impact, self.marks
+        parts = self.background, self.kernel, self.impact, self.marks, self.detection
         return [part for part in parts if part is not None]
 
     @property
@@ -65,6 +67,17 @@ class Parts(Frozen):
     def is_linear(self) -> bool:
         """Whether it has no marks and no link."""
         return self.impact is None and self.marks is None and self.link is None
+
+    @property
+    def separate_targets(self) -> int:
+        """How many terms the likelihood splits into. Types that hide each other share one."""
+        return self.size if self.detection is None else 1
+
+    @property
+    def magnitude_law(self) -> GutenbergRichter:
+        """That of a model which is known to have one, as any with a blind time does."""
+        assert isinstance(self.marks, GutenbergRichter)
+        return self.marks
 
     @property
     def marks_inform_tree(self) -> bool:
@@ -150,6 +163,10 @@ class Parts(Frozen):
         if self.link is not None:
             return "spectral radius of the excitation alone"
         return "spectral radius" + (self.kernel.law.radius_holds if self.kernel.law else "")
+
+    def fully_detected(self) -> Self:
+        """The model of all events that happen, recorded or not."""
+        return self if self.detection is None else self._replace(detection=None)
 
     def given_jumps(self) -> Self:
         """The model of times and types, for events that carry their random jumps."""

@@ -10,6 +10,7 @@ import numpy as np
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag
 from hawkes_lab.core.simulate.paths import DONE
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, counted, one_of, reject_keywords, whole_number
 from hawkes_lab.model.combinations import beyond_plain
@@ -20,6 +21,7 @@ from hawkes_lab.simulation.marked import by_linked_thinning, by_marked_clusters
 from hawkes_lab.simulation.markov import RULES, by_rule
 from hawkes_lab.simulation.plan import Plan, make_plan
 from hawkes_lab.simulation.recipe import Recipe, make_recipe
+from hawkes_lab.simulation.recording import recorded, recorded_until
 from hawkes_lab.simulation.simulated import SimulatedEvents
 from hawkes_lab.simulation.stationary import Stationary, choose_tilts
 from hawkes_lab.simulation.unpacking import runaway, unpack, warn_of_rounding
@@ -32,6 +34,7 @@ _PATHS_A_BATCH = 2_000
 _BRIEF_STEPS = 300_000
 _BYTES_AN_EVENT, _BYTES_A_PATH = 20, 900
 _BYTES_A_DRIFT, _DRIFT_STREAM = 20_000, 7
+_BLIND_STREAM = 2**40  # apart from every path's
 _SMALLER_LOTS = "Draw them in smaller lots."
 
 Method = Callable[[Recipe, int, Streams, Flag], Batch]
@@ -85,7 +88,8 @@ def simulate(
     end : float or timestamp, default None
         The time at which to stop.
     count : int, default None
-        The number of events at which to stop. The window then ends at the last event.
+        The number of events at which to stop. The window then ends at the last event. Under a
+        blind time, only recorded events count.
     start : float or timestamp, default None
         The time at which to start. Left out, it is 0, or the end of `history`.
     seed : int or numpy.random.Generator, default None
@@ -149,6 +153,13 @@ def simulate(
     if keep_rejected or (name == "auto" and model.link is not None and not stationary):
         name = "thinning"
     _require_suited(model, name, keep_rejected)
+    if model.detection is not None:
+        if stationary:
+            raise InputError("stationary=True does not work with detection=. Simulate a burn-in.")
+        asked = {"end": end, "count": count, "method": method, "max_events": max_events}
+        asked |= {"threads": threads, "executor": executor}
+        seen = _as_recorded(model, asked, start, history, total, root_seed(seed))
+        return seen[0] if paths is None else seen
     keep_details = keep_rejected or (stationary and paths is None)
     if _drifts_on(plan):
         if stationary:
@@ -187,6 +198,25 @@ def simulate(
         )
     warn_of_rounding(plan, drawn)
     return drawn[0] if paths is None else drawn
+
+
+def _as_recorded(
+    model: Hawkes, asked: dict[str, Any], start: Any, history: Any, total: int, root: int
+) -> list[SimulatedEvents]:
+    complete, count, rng = model.fully_detected(), asked["count"], stream(root, _BLIND_STREAM)
+    paths = simulate(complete, start=start, history=history, paths=total, seed=root, **asked)
+    if count is None:
+        return [recorded(model, path, rng) for path in paths]
+    end = asked["end"]
+    end = np.inf if end is None else clock.to_number(end, paths[0].origin, paths[0].unit, "end")
+
+    def go_on(path: Events) -> SimulatedEvents:
+        remedy = "Raise max_events, or ask for fewer events."
+        limits.require_within(asked["max_events"], 2 * len(path), "events, recorded or not", remedy)
+        more: Any = asked | {"count": len(path)}
+        return simulate(complete, history=path, seed=rng, **more)
+
+    return [recorded_until(model, path, count, end, go_on, rng) for path in paths]
 
 
 def _drifts_on(plan: Plan) -> bool:

@@ -1,7 +1,7 @@
 """`SimulatedEvents`: events that know the model and the parents that made them."""
 
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,9 @@ class SimulatedEvents(JumpedEvents):
     thinning : Thinning or None
         With `keep_rejected=True`, the bound as `edges` and `bounds`, and the proposals as
         `rejected_times`, `rejected_heights` and `accepted_heights`.
+    complete : SimulatedEvents
+        Every event that happened. Under a blind time, the path itself holds only those that were
+        recorded, and a parent is the nearest recorded ancestor.
     past : Past or None
         For one stationary path, the `times`, `types` and `parents` of the earlier events whose
         clusters reach into the window. It is not a full history.
@@ -76,6 +79,18 @@ class SimulatedEvents(JumpedEvents):
     thinning: Thinning | None
     past: Past | None
     _parents: Ints | tuple[int, ...]  # or the key of the random stream to draw them from
+    _complete: "SimulatedEvents | None" = None
+
+    @property
+    def complete(self) -> "SimulatedEvents":
+        """Every event that happened, with any that the model's `detection` missed."""
+        return self if self._complete is None else self._complete
+
+    def window(self, start: Any = None, end: Any = None) -> Self:
+        part = super().window(start, end)
+        if self._complete is None:
+            return part
+        return part._replace(_complete=self._complete.window(part.start, part.end))
 
     @cached_property
     def parents(self) -> Ints:

@@ -24,7 +24,7 @@ from hawkes_lab.core.numerics.power_law_mixture import (
     height_factor,
     term_count,
 )
-from hawkes_lab.core.numerics.tapered_mixture import SUMS, advance
+from hawkes_lab.core.numerics.tapered_mixture import SUMS, add_event, advance
 from hawkes_lab.core.numerics.vector_math import add_scaled, dot, exp_parts, fade, fill
 from hawkes_lab.core.records import record
 
@@ -42,15 +42,15 @@ def _sum_rows(
     """Set each column of `out` but the last to the five sums at a row."""
     event, last = frame.source_starts[source], frame.source_starts[source + 1]
     first_row, last_row = frame.row_starts[target], frame.row_starts[target + 1]
-    state, added, sums = zeros((3, terms.shape[1])), zeros(2), zeros(SUMS)
+    state, sums, constant = zeros((3, terms.shape[1])), zeros(SUMS), terms.shape[1] - 1
     row, sequence, now, worked = first_row, -1, 0.0, 0
     while row < last_row:
         worked = paced(worked, terms.shape[1])
         is_event, now, sequence, gap = next_step(frame, event, last, row, now, sequence)
         if gap > 0.0:
-            advance(terms, own[2] <= STEEPEST_DOUBLING, 1.0 / own[3], gap, state, added, sums)
+            advance(terms, constant, own[2] <= STEEPEST_DOUBLING, 1.0 / own[3], gap, state, sums)
         if is_event:
-            added[0], added[1] = added[0] + impacts[0, event], added[1] + impacts[1, event]
+            add_event(constant, impacts[0, event], impacts[1, event], state)
             event += 1
         else:
             for k in range(SUMS):

@@ -70,7 +70,7 @@ def choose_coordinates(space: Space, search: Search, values: Floats) -> Coordina
     switched, model = switches_of(space, search.block).numbers >= 0, space.specification
     # Where a shape changes what a weight accounts for, their ridge is straighter in logarithms.
     steady = model.is_plain or (
-        not (model.link or model.impact or model.background.tables)
+        not (model.link or model.impact or model.detection or model.background.tables)
         and (model.kernel.has_exact_terms or not model.kernel.has_terms)
     )
     for target, slots in enumerate(search.block.slots(values) if steady else []):

@@ -257,5 +257,9 @@ def search_for(space: Space, block: Block, stop: Flag) -> Search:
         from hawkes_lab.inference.mle.histogram_em import StepSearch
 
         return StepSearch(space, block, stop)
+    if model.detection is not None:
+        from hawkes_lab.inference.mle.blind_search import BlindSearch
+
+        return BlindSearch(space, block, stop)
     kind = Search if model.is_plain else CompositeSearch if model.link is None else LinkedSearch
     return kind(space, block, stop)

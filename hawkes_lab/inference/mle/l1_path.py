@@ -157,9 +157,9 @@ class SelectionRun(MaximumLikelihoodRun):
             raise InputError(
                 "penalty chooses edges, not shapes. Use Histogram(smoothing='held_out')."
             )
-        if model.link is not None or model.kernel.law is not None:
+        if model.link is not None or model.kernel.law is not None or model.detection is not None:
             raise InputError(
-                "penalty does not work with link= or random jumps. Give mask= instead."
+                "penalty does not work with link=, detection= or random jumps. Give mask= instead."
             )
         super().require(space, settings)
 

@@ -199,7 +199,7 @@ class Space:
     def timing_size(self) -> int:
         """The free parameters that the likelihood of the times and types depends on."""
         marks = self.specification.marks
-        of_marks = () if marks is None else marks.parameters
+        of_marks = () if marks is None or self.specification.detection else marks.parameters
         return self.without_law().size - sum(owner in of_marks for owner in self.owners)
 
     def places_of(self, simpler: "Space") -> Ints:
@@ -221,12 +221,14 @@ class Space:
         index, fixed = join_slots(self.index), join_slots(self.fixed)
         targets = list(range(self.specification.size))
         coupled = any("target" in owner.shared_over for owner in self.specification.parameters)
+        if (terms := self.specification.separate_targets) < len(targets):
+            index, fixed = index.reshape(terms, -1), fixed.reshape(terms, -1)
         blocks = []
         for group in [targets] if coupled else [[target] for target in targets]:
-            own = index[group]
+            own = index[group[:terms]]
             free = np.unique(own[own >= 0])
             local = np.where(own >= 0, np.searchsorted(free, own), -1)
-            blocks.append(Block(group, free, local, fixed[group]))
+            blocks.append(Block(group, free, local, fixed[group[:terms]]))
         return blocks
 
     @cached_property

@@ -20,7 +20,7 @@ from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.problem.problem import Problem
-from hawkes_lab.inference.results import arviz, learned_kernels, reports
+from hawkes_lab.inference.results import arviz, catalogues, learned_kernels, reports
 from hawkes_lab.inference.results import warnings as doubts
 from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.inference.runs import Result, Settings
@@ -125,7 +125,10 @@ class Fitted(Frozen):
 
     @cached_property
     def log_likelihood(self) -> float:
-        """The log-likelihood of the times and types. It is NaN for counts and hidden jumps."""
+        """The log-likelihood of the times and types, and under a blind time of the magnitudes too.
+
+        It is NaN for counts and hidden jumps.
+        """
         return self.space.observation.log_likelihood(self.model)
 
     @property
@@ -154,8 +157,8 @@ class Fitted(Frozen):
     def branching_in_window(self) -> float:
         """The branching ratio, or spectral radius, over lags up to the window's length.
 
-        It is finite where the whole is not. Marks whose law gives an infinite mean impact are taken
-        as they were observed.
+        It is finite where the whole is not. A law of magnitudes whose mean impact is infinite is
+        cut off at the largest one observed.
         """
         return reports.branching_in_window(self.model, self.space.pooled)
 
@@ -173,7 +176,13 @@ class Fitted(Frozen):
         """Whether a drift that the baseline lacks would explain much of the fitted excitation."""
         space = self.space
         is_learned = any(space.varying[p.name].any() for p in self.specification.kernel.parameters)
+        is_learned &= self.model.detection is None  # which no drift goes with
         return space.observation.has_times and is_learned and missed_drift(self.model, space.pooled)
+
+    @cached_property
+    def catalogue_doubts(self) -> tuple[str, ...]:
+        """The warnings of missing magnitudes and a false background, which forecasts repeat."""
+        return tuple(catalogues.doubts(self))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

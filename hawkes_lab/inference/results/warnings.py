@@ -66,6 +66,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
             "The search has not converged: the log-likelihood may rise by about "
             f"{fit.optimum.shortfall:.2g} more. Fix some parameters, or use method='mcmc'."
         )
+    yield from fit.catalogue_doubts
     yield from _stability(fit)
     if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
         yield doubt

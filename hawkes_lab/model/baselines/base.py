@@ -118,6 +118,11 @@ class Baseline(Component):
             return np.zeros(self.size, dtype=bool)
         return np.all(self.entries[self.parameters[0].name].reshape(self.size, -1) == 0, axis=1)
 
+    @property
+    def founds(self) -> np.ndarray:
+        """The types whose events at a record's very start are taken as given, and not scored."""
+        return self.is_zero | self.settings.get("founds", False)
+
     def pieces(self, start: float, end: float) -> tuple[Floats, Ints]:
         """For a baseline of steps: when each piece of the window begins, and its *cell*."""
         raise InputError("this needs a baseline of steps, not a function. Use PiecewiseBaseline.")

@@ -14,6 +14,7 @@ from hawkes_lab.data.pooled import rows_by_type
 from hawkes_lab.errors import InputError
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Pair
+from hawkes_lab.model.marks.detection import nodes
 from hawkes_lab.model.parts import Parts
 
 
@@ -81,12 +82,35 @@ def intensity(model: Parts, events: Events, at: Floats) -> Floats:
     sources, weights = times_by_type(events), WeightsByPair(model, events)
     for pair in active_pairs(model):
         result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at, weights(pair))
+    if model.detection is not None:
+        return model.detection.recorded_rates(model.magnitude_law, result)
     return links.applied(model, result)
+
+
+def _recorded_compensator(model: Parts, events: Events, at: Floats) -> Floats:
+    times, end = events.with_history().times, at.max(initial=events.start)
+    steps = model.on(events).background.pieces(events.start, end)[0]
+    edges = np.unique(np.concatenate([steps, at, times[(times > events.start) & (times < end)]]))
+    kernel = model.kernel
+    shortest = (1 / kernel.terms().decays if kernel.has_exact_terms else kernel.time_scales).min()
+    steepest = np.clip(np.max(getattr(kernel, "exponent", 3.0)), 1.0, 3.0)
+    places, weights, firsts = nodes(edges, times, shortest, 3.0 / steepest)
+    rates = intensity(model, events, places.ravel()).reshape(*places.shape, model.size)
+    reached = np.cumsum(np.einsum("pn,pnm->pm", weights, rates), axis=0)
+    return np.vstack([np.zeros(model.size), reached])[firsts[np.searchsorted(edges, at)]]
+
+
+def rates_at_events(model: Parts, events: Events) -> tuple[Floats, Floats]:
+    """The rate at which each type happens, recorded or not, and the magnitudes, at each event."""
+    rates = intensity(model.fully_detected(), events, np.array(events.times))
+    return rates, model.magnitude_law.rows_of(events)[:, 0]
 
 
 def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     if model.link is not None:
         return links.compensator(model, events, at)
+    if model.detection is not None:
+        return _recorded_compensator(model, events, at)
     model = model.on(events)
     start, decay = events.start, model.kernel.initial_decay()
     result = model.background.table(start, at.max(initial=start)).integral(at)
@@ -101,10 +125,21 @@ def compensator(model: Parts, events: Events, at: Floats) -> Floats:
 
 
 def _log_intensities(model: Parts, events: Events) -> Floats:
-    own = intensity(model, events, np.array(events.times))[np.arange(len(events)), events.types]
-    founders = (own == 0) & (events.times == events.anchor)
+    """With a blind time, each is that of the event's magnitude too."""
+    rates, rows = (
+        intensity(model.fully_detected(), events, np.array(events.times)),
+        np.arange(len(events)),
+    )
+    own = rates[rows, events.types]
+    is_given = (own == 0) | model.background.settings.get("founds", False)
     with np.errstate(divide="ignore"):
-        return np.where(founders, 0.0, np.log(own))
+        logs = np.log(own)
+    if model.detection is not None and len(events):
+        law = model.magnitude_law
+        logs += law.log_densities(events) + model.detection.chances(
+            law, rates, law.rows_of(events)[:, 0]
+        )
+    return np.where(is_given & (events.times == events.anchor), 0.0, logs)
 
 
 def shares(model: Parts, events: Events) -> Floats:

@@ -10,6 +10,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model.kernels.base import Likelihood
 from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.likelihood.blind import BlindLikelihood
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.likelihood.factored import FactoredLikelihood
 from hawkes_lab.model.parts import Parts
@@ -33,11 +34,13 @@ def split_slots(slots: np.ndarray, like: Mapping[str, np.ndarray]) -> dict[str, 
 
 
 def founding_types(model: Parts) -> tuple[bool, ...]:
-    """The types whose intensity is fixed at 0 at the start."""
-    return tuple(model.background.is_zero if model.initial is None else model.initial == 0)
+    """The types whose events at the very start are given, as they are if nothing can cause them."""
+    return tuple(model.background.founds if model.initial is None else model.initial == 0)
 
 
 def likelihood_of(model: Parts, pooled: Pooled, targets: Sequence[int]) -> Likelihood:
+    if model.detection is not None:
+        return BlindLikelihood(model, pooled)
     if model.is_plain:
         return model.kernel.likelihood(pooled, targets, model.initial is not None)
     kind = FactoredLikelihood if model.background.is_factored else CompositeLikelihood
@@ -54,7 +57,7 @@ def _likelihoods(model: Parts, sequences: Sequence[Events]) -> Iterable[Likeliho
 
     def arranged() -> Iterable[Likelihood]:
         pooled = Pooled(sequences, founding)
-        return (likelihood_of(model, pooled, [target]) for target in range(model.size))
+        return (likelihood_of(model, pooled, [target]) for target in range(model.separate_targets))
 
     if sum(map(len, sequences)) * model.size > _KEEP_UP_TO:
         return arranged()
@@ -69,9 +72,8 @@ def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: boo
         if with_gradient:
             model.background.constant("the gradient")
         return float(sum(intensity.total(model, sequence) for sequence in sequences))
-    if (
-        model.kernel.law is not None or model.marks is not None
-    ):  # which bear only on their own density
+    # A law bears only on its own density, unless it also decides which events are recorded.
+    if model.kernel.law is not None or (model.marks is not None and model.detection is None):
         timing = model.given_jumps()._replace(marks=None)
         scored = log_likelihood(timing, sequences, with_gradient)
         if not with_gradient:
@@ -81,10 +83,11 @@ def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: boo
         for sequence in sequences:
             model.impact.of(sequence)  # refuses an impact that overflows
     model.kernel.require_affordable(sequences)
-    slots: Floats = join_slots(values)
+    slots: Floats = join_slots(values).reshape(model.separate_targets, -1)
     gradient, total = np.empty_like(slots), 0.0
     for target, likelihood in enumerate(_likelihoods(model, sequences)):
         total += likelihood.value(0, slots[target], gradient[target] if with_gradient else None)
+    gradient = gradient.reshape(model.size, -1)
     return (total, split_slots(gradient, values)) if with_gradient else total
 
 

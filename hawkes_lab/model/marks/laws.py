@@ -144,7 +144,7 @@ class GutenbergRichter(MarkLaw):
         name = None if mark is None else checked_name(mark)
         self._take_entries({"b": b}, mark=name, **settings)
         if cutoff is not None:
-            self._width()
+            _ = self.span  # which refuses a maximum under the cut-off
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -167,7 +167,15 @@ class GutenbergRichter(MarkLaw):
         """The cut-off, or a finer magnitude of the fit that lies under the first whole step."""
         return float(self.settings.get("least", self.cutoff))
 
-    def _width(self) -> float:
+    def tail(self, magnitudes: Floats) -> Floats:
+        """The chance of at least each magnitude, as (magnitudes, types)."""
+        rates, whole = self.values["b"] * math.log(10.0), self.span + self.step
+        excess = np.clip(magnitudes - self.cutoff, 0.0, whole)[:, None]
+        return (np.exp(-rates * excess) - np.exp(-rates * whole)) / -np.expm1(-rates * whole)
+
+    @property
+    def span(self) -> float:
+        """From the cut-off to the largest magnitude that can be drawn."""
         if (maximum := self.settings["maximum"]) is None:
             return math.inf
         if maximum <= self.cutoff:
@@ -199,7 +207,7 @@ class GutenbergRichter(MarkLaw):
                 f"knows nothing of smaller events. Ask for {self.cutoff:g} or more, or fit with a "
                 "lower cutoff."
             )
-        if threshold > self.cutoff + self._width() + _ROUNDING:
+        if threshold > self.cutoff + self.span + _ROUNDING:
             warn(
                 f"the chance is 0 only because the law's maximum is {self.settings['maximum']:g}. "
                 f"Raise that to ask about {threshold:g}."
@@ -220,7 +228,7 @@ class GutenbergRichter(MarkLaw):
         odd = {"least": float(marks.min())} if marks.min() < cutoff - _ROUNDING else {}
         return self._with_settings(step=step, cutoff=float(cutoff), **odd)
 
-    def magnitudes(self, pooled: Pooled) -> Floats:
+    def magnitudes(self, pooled: Pooled, with_founders: bool = True) -> Floats:
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
         most = math.inf if self.settings["maximum"] is None else self.settings["maximum"]
         if (outside := marks[(marks < self._least - _ROUNDING) | (marks > most + _ROUNDING)]).size:
@@ -229,10 +237,14 @@ class GutenbergRichter(MarkLaw):
                 f"{counted(outside.size, 'event')} ({listing(np.unique(outside.round(6)))}). Widen "
                 "it, or remove the rows whose magnitude is a code for a missing one."
             )
-        excess = np.minimum(marks - self.cutoff, self._width())
+        excess = np.minimum(marks - self.cutoff, self.span)
         types = np.concatenate([events.types for events in pooled.sequences])
+        if not with_founders:
+            pairs = zip(pooled.founders, pooled.sequences, strict=True)
+            kept = ~np.concatenate([own[events.history_size :] for own, events in pairs])
+            excess, types = excess[kept], types[kept]
         sums = [np.bincount(types, weights, self.size) for weights in (None, np.maximum(excess, 0))]
-        return np.column_stack([*sums, np.tile([self._width(), self.step], (self.size, 1))])
+        return np.column_stack([*sums, np.tile([self.span, self.step], (self.size, 1))])
 
     def doubts(self, pooled: Pooled) -> Iterator[str]:
         marks = np.concatenate([self.rows_of(events)[:, 0] for events in pooled.sequences])
@@ -242,8 +254,17 @@ class GutenbergRichter(MarkLaw):
         samples = zip(self.magnitudes(pooled), self.values["b"], strict=True)
         return sum(magnitude_density(*np.append(sample, b))[0] for sample, b in samples)
 
+    def log_densities(self, events: Events) -> Floats:
+        """That of each event's magnitude."""
+        b, excess = (
+            self.values["b"],
+            np.clip(self.rows_of(events)[:, 0] - self.cutoff, 0, self.span),
+        )
+        least = np.array([magnitude_density(1.0, 0.0, self.span, self.step, own)[0] for own in b])
+        return least[events.types] - b[events.types] * math.log(10.0) * excess
+
     def mean_impacts(self, impact: Impact, values: Mapping[str, Floats]) -> Floats:
-        rate, width = values["b"] * math.log(10.0), self._width() + self.step
+        rate, width = values["b"] * math.log(10.0), self.span + self.step
         if impact.code != marking.BY_EXPONENTIAL:
             nodes, weights = np.polynomial.laguerre.laggauss(60)
             excess = -np.log1p(np.expm1(-nodes) * -np.expm1(-rate[..., None] * width) * (1 - 1e-15))
@@ -264,9 +285,7 @@ class GutenbergRichter(MarkLaw):
 
     def tables(self) -> dict[str, Any]:
         rates = self.values["b"] * math.log(10.0)
-        return {
-            "table": np.array([[rate, self.cutoff, self._width(), self.step] for rate in rates])
-        }
+        return {"table": np.array([[rate, self.cutoff, self.span, self.step] for rate in rates])}
 
 
 def best_b_value(sample: Floats) -> float:
