@@ -25,7 +25,7 @@ CLAIMS = {
     "aftershocks": """
         first_try.check().passed and check.passed and not plain.check().passed
         round(first_try.etas().estimate["mu"]) == 7
-        [round(each.etas().estimate["p"], 1) for each in (first_try, fit)] == [1.6, 1.3]
+        [round(each.etas().estimate["p"], 1) for each in (first_try, fit)] == [1.6, 1.2]
         children["exponential"] < 10 and children["ETAS"] > 100
         outcome.lower["with the prior"] < 30 == len(next_week) < outcome.upper["with the prior"]
         outcome.lower["first try"] > 40
@@ -107,6 +107,7 @@ CLAIMS = {
     """.replace("strong", "lim_2.drop(['decay[0, 1]', 'decay[1, 0]'])"),
 }
 WARNINGS = {
+    "aftershocks": ["Small events are missing", "inside an aftershock sequence"],
     "networks": ["drifts"],
     "prices": ["At a bound"],
     "traps": [

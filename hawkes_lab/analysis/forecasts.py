@@ -87,6 +87,7 @@ class Forecast:
     max_events: int
     basis: str  # what uncertainty it allows for
     doubts: tuple[str, ...] = ()
+    inherited: tuple[str, ...] = ()  # doubts that its fit has already warned of
 
     @property
     def type_names(self) -> Sequence[Any]:
@@ -234,8 +235,9 @@ class Forecast:
     def warnings(self) -> tuple[str, ...]:
         """Every reason to doubt this forecast."""
         if not self.exploded.any():
-            return self.doubts
+            return *self.inherited, *self.doubts
         return (
+            *self.inherited,
             *self.doubts,
             f"{self.exploded.sum():,} of {counted(self.exploded.size, 'path')} exploded, reaching "
             f"max_events={self.max_events:,}. They stay in .counts, cut short, so the mean is "
@@ -410,7 +412,7 @@ def doubts(model: Hawkes, history: Events, horizon: float) -> tuple[str, ...]:
 
 
 def announced(result: Forecast) -> Forecast:
-    for doubt in result.warnings:
+    for doubt in result.warnings[len(result.inherited) :]:
         warn(doubt)
     return result
 

@@ -57,9 +57,9 @@ def forecast_fit(
         caveat += " The baseline drifts on from the end of the fitted window."
     basis, doubts = (
         f"The parameters are {source}.{caveat}",
-        (*fit.catalogue_doubts, *forecasts.doubts(model, history, length)),
+        forecasts.doubts(model, history, length),
     )
-    return Forecast(history, length, outcomes, most, basis, doubts)
+    return Forecast(history, length, outcomes, most, basis, doubts, fit.catalogue_doubts)
 
 
 def require_same_unit(fit: Fitted, unit: str | None, name: str) -> None:

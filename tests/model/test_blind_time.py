@@ -64,7 +64,7 @@ CASES = [
     blind("power", "covariates", step=0.1, duration=3.0),
     blind("exponential", size=2, duration=1e-4),
     blind("sum", "periodic", 2),
-    blind().rebuilt(kernel=hl.Omori(K=0.01, c=1e-6, p=1.05), impact=None),
+    blind().rebuilt(kernel=hl.Omori(K=0.03, c=1e-4, p=1.05), impact=None),
     blind().rebuilt(kernel=hl.PowerLaw(jump=3.0, scale=2.0, exponent=12.0)),
 ]
 

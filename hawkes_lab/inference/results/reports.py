@@ -58,7 +58,10 @@ def branching_in_window(model: Hawkes, pooled: Pooled) -> float:
     matrix, reach = np.zeros((model.size, model.size)), np.array([pooled.longest_reach])
     for pair in active_pairs(model):
         matrix[pair] = model.kernel.integrated_excitation(pair, np.zeros(1), 0.0, reach)[0]
-    if isinstance(model.marks, GutenbergRichter) and np.isinf(model._with_impacts(matrix, model.values)).any():
+    if (
+        isinstance(model.marks, GutenbergRichter)
+        and np.isinf(model._with_impacts(matrix, model.values)).any()
+    ):
         law, wholes = model.magnitude_law, (s.with_history() for s in pooled.sequences)
         largest = max(law.rows_of(whole).max(initial=law.cutoff + 1.0) for whole in wholes)
         model = model._replace(marks=law._with_settings(maximum=largest))
