@@ -41,6 +41,8 @@ from hawkes_lab.model.marks.gaussian import GaussianMarks
 from hawkes_lab.model.marks.impacts import ExponentialImpact, NormImpact, PowerImpact
 from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.model.priors import Gamma, HalfNormal, LogNormal, Normal, SpikeAndSlab, Uniform
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import GaussianSpread, PowerLawSpread
 from hawkes_lab.simulation.prices import Heston, Prices, simulate_prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import SimulatedEvents
@@ -67,6 +69,7 @@ __all__ = [
     "GammaJumps",
     "GammaKernel",
     "GaussianMarks",
+    "GaussianSpread",
     "GoodnessOfFit",
     "GutenbergRichter",
     "HalfNormal",
@@ -85,10 +88,12 @@ __all__ = [
     "PiecewiseBaseline",
     "PowerImpact",
     "PowerLaw",
+    "PowerLawSpread",
     "Prices",
     "Region",
     "RollingFit",
     "SimulatedEvents",
+    "SmoothBackground",
     "SmoothBaseline",
     "SpikeAndSlab",
     "SumOfExponentials",

@@ -11,6 +11,7 @@ from hawkes_lab.data.calendar import calendar_period
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.model.kernels.gamma import GammaKernel
 from hawkes_lab.model.marks.laws import GutenbergRichter
+from hawkes_lab.model.space.spreads import GaussianSpread
 
 if TYPE_CHECKING:
     from hawkes_lab.analysis.goodness import GoodnessOfFit
@@ -39,6 +40,14 @@ _GROUPS = {
     ("magnitudes",): (
         "The magnitudes do not follow their law under the blind time",
         "Raise the cutoff, or look at magnitude_statistics for a mix of magnitude scales.",
+    ),
+    ("nearest neighbour",): (
+        "Events lie nearer to recent ones than the model expects, or farther",
+        "{spread}",
+    ),
+    ("places by cell",): (
+        "Some parts of the region hold more events than the model expects",
+        "{background}",
     ),
     ("cycle",): ("The rate has a cycle that the model lacks", "Try {cycle}."),
     (
@@ -86,6 +95,12 @@ def _untried(check: "GoodnessOfFit") -> dict[str, str]:
     return {
         "regular": ", or ".join(remedy for remedy, has in regular.items() if not has),
         "kernel": kernel,
+        "spread": "Try PowerLawSpread, with an impact if the events have marks."
+        if isinstance(model.spread, GaussianSpread)
+        else "A round spread cannot follow a fault, and that shows most among many small events.",
+        "background": "Try background=SmoothBackground()."
+        if model.background_map is None
+        else "See .place_residuals for where.",
         "impact": ", an impact of marks" if has_marks and model.impact is None else "",
         "baseline": "a cycle in the baseline" if baseline.can_drift else drifting,
         "drift": "PiecewiseBaseline as a factor, with edges at any jumps"

@@ -11,6 +11,8 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.analysis import advice, calibration, poisson_tests, summaries
+from hawkes_lab.analysis.place_residuals import TESTS as PLACE_TESTS
+from hawkes_lab.analysis.place_residuals import PlaceResiduals, place_residuals
 from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
 from hawkes_lab.analysis.residuals import Rescaled, impossible_events, rescale
 from hawkes_lab.core.compilation import Flag, Floats
@@ -61,6 +63,7 @@ class GoodnessOfFit:
     basis: str  # where the p-values come from
     processes: Sequence[Rescaled] = ()  # by type; none for a check by simulation
     simulated: Floats = field(default_factory=lambda: np.empty(0))  # (replicate, test, type)
+    places: Sequence[PlaceResiduals] = ()  # by type, for a model with a spread
 
     def _by_event(self, values: Callable[[Rescaled], Floats]) -> Floats:
         column = np.zeros(sum(map(len, self.sequences)) if self.processes else 0)
@@ -80,6 +83,23 @@ class GoodnessOfFit:
     def rescaled_times(self) -> Floats:
         """Its own type's compensator at each event."""
         return self._by_event(lambda process: process.times)
+
+    @property
+    def place_residuals(self) -> pd.DataFrame:
+        """With a spread: the `observed` and `expected` events by cell, and the `residual`.
+
+        It is indexed by type and by the cell's middle. A residual is about standard normal.
+        """
+        if not self.places:
+            raise InputError("this model has no spread, and so no residuals in space. Add spread=.")
+        tables = {
+            name: pd.DataFrame(
+                {"observed": own.observed, "expected": own.expected, "residual": own.standardised},
+                pd.MultiIndex.from_arrays(own.grid.centres.T, names=own.grid.region.axis_names),
+            ).dropna()
+            for name, own in zip(self.sequences[0].type_names, self.places, strict=True)
+        }
+        return pd.concat(tables, names=["type"])
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -149,10 +169,15 @@ def by_residuals(
     processes = rescale(model, sequences)
     statistics, nominal = poisson_tests.battery(processes)
     p_values = calibrate(nominal) if calibrate else (nominal, calibration.holm(nominal))
-    table = _table(
-        list(poisson_tests.tests_for(processes)), sequences[0].type_names, statistics, p_values
-    )
-    return GoodnessOfFit(model, sequences, table, Pooled(sequences).describe(), basis, processes)
+    names, in_space = list(poisson_tests.tests_for(processes)), place_residuals(model, sequences)
+    if in_space:  # time and space each get half of the chance of a false alarm
+        own, own_p = np.array([residuals.outcomes for residuals in in_space]).T
+        names, statistics = [*names, *PLACE_TESTS], np.vstack([statistics, own])
+        adjusted = 2 * np.vstack([p_values[1], calibration.holm(own_p)])
+        p_values = np.vstack([p_values[0], own_p]), np.minimum(adjusted, 1.0)
+    table = _table(names, sequences[0].type_names, statistics, p_values)
+    subject = Pooled(sequences, in_region=bool(in_space)).describe()
+    return GoodnessOfFit(model, sequences, table, subject, basis, processes, places=in_space)
 
 
 def by_simulation(

@@ -85,7 +85,7 @@ def marks_for(path: Events, observed: Events, rng: np.random.Generator) -> Mappi
     """The path's own marks and, for those that its model does not draw, observed ones by type."""
     absent = [name for name in observed.marks if name not in path.marks]
     if not absent or not len(observed):
-        return path.marks
+        return path._marks
     rows = rng.integers(len(observed), size=len(path))
     if len(observed.type_names) > 1:
         counts = np.bincount(observed.types, minlength=len(observed.type_names))
@@ -93,7 +93,7 @@ def marks_for(path: Events, observed: Events, rng: np.random.Generator) -> Mappi
         types = path.types[own]
         places = (np.cumsum(counts) - counts)[types] + rng.integers(counts[types])
         rows[own] = np.argsort(observed.types, kind="stable")[places]
-    return {**path.marks, **{name: observed.marks[name][rows] for name in absent}}
+    return {**path._marks, **{name: observed.marks[name][rows] for name in absent}}
 
 
 def _past_of(model: Hawkes, events: Events) -> Events:

@@ -52,7 +52,9 @@ def impossible_events(model: Hawkes, sequences: Sequence[Events]) -> str:
         (events, rows)
         for events in sequences
         if (
-            rows := (_own(intensity.intensity, model, events) == 0) & ~founders(model, events)
+            rows := (_own(intensity.intensity, model, events) == 0)
+            & ~founders(model, events)
+            & model.watches(events)
         ).any()
     ]
     if not found:
@@ -100,7 +102,9 @@ def rescale(model: Hawkes, sequences: Sequence[Events]) -> list[Rescaled]:
     expected[firsts[-1] :] = reached
     times = np.concatenate(rescaled)
     places = np.minimum(np.searchsorted(edges, np.concatenate(elapsed), "right") - 1, bins - 1)
-    scored = np.flatnonzero(~np.concatenate([founders(model, events) for events in sequences]))
+    scored = np.flatnonzero(
+        np.concatenate([model.watches(s) & ~founders(model, s) for s in sequences])
+    )
     types = np.concatenate([events.types for events in sequences])[scored]
     ranks = _magnitude_ranks(model, sequences)
     return [

@@ -14,6 +14,7 @@ from hawkes_lab.errors import InputError, counted, whole_number
 from hawkes_lab.model.ancestry import Ancestry
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.marked_ancestry import MarkedAncestry, ancestry_of
+from hawkes_lab.model.space.ancestry import SpatialAncestry
 from hawkes_lab.threads import Seed, root_seed, stream
 
 
@@ -100,7 +101,7 @@ class BranchingTree(Frozen):
         return f"<BranchingTree: {counted(len(self), 'event')} in {cascades}>"
 
     @cached_property
-    def _ancestry(self) -> Ancestry | MarkedAncestry:
+    def _ancestry(self) -> Ancestry | MarkedAncestry | SpatialAncestry:
         return ancestry_of(self.model, self.events)
 
     @cached_property

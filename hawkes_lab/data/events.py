@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import clock, edges, labels, quantities, ties
 from hawkes_lab.data.columns import joined
 from hawkes_lab.data.frozen import Frozen, same
@@ -251,7 +251,7 @@ class Events(Frozen, Saveable):
         if self.marks:
             text += f"; marks {quoted(self.marks)}"
         if self.region is not None:
-            outside = np.count_nonzero(~self.region.contains(self.locations))
+            outside = np.count_nonzero(~self._is_inside)
             text += f"; in a region of {self.region.describe_area()}"
             text += f", and {outside:,} of them outside it" * bool(outside)
         if self.tied_fraction:
@@ -293,8 +293,7 @@ class Events(Frozen, Saveable):
         columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
         marks = flat_columns(self.marks)
         if self.region is not None:
-            names = ("longitude", "latitude") if self.region.geographic else ("x", "y")
-            for name, column in zip(names, self._marks[PLACE].T, strict=True):
+            for name, column in zip(self.region.axis_names, self._marks[PLACE].T, strict=True):
                 columns[name] = marks.pop(name) if same(marks.get(name), column) else column
         return with_columns(pd.DataFrame(marks, index=range(len(self))), columns, first=True)
 
@@ -470,12 +469,15 @@ class Events(Frozen, Saveable):
         said = own.is_chosen and isinstance(region, Region)
         region = as_region(region, None if said else own.geographic)
         places.require_some_inside(locations, region)
-        return self._placed(locations, region)._inside(region)
+        return self._placed(locations, region)._inside()
 
-    def _inside(self, region: Region) -> "Events":
-        history = None if self.history is None else self.history._inside(region)
-        kept = np.flatnonzero(region.contains(self.locations))
-        return self._plain()._take(kept)._replace(history=history)
+    @cached_property
+    def _is_inside(self) -> Bools:
+        return self._require_places()[1].contains(self.locations)
+
+    def _inside(self) -> "Events":
+        history = None if self.history is None else self.history._inside()
+        return self._plain()._take(np.flatnonzero(self._is_inside))._replace(history=history)
 
     def jitter_places(self, radius: float, *, seed: Seed = None) -> "Events":
         """Break up piles by moving each event to a random point nearby.

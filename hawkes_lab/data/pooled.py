@@ -10,6 +10,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import labels, resolution
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import Memo
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import InputError, counted, quoted
 
@@ -131,10 +132,13 @@ class Pooled:
     """The scored events and the history of each type, over aligned sequences.
 
     `founding` marks types with no baseline: their events at the very start cannot be explained,
-    and count as history.
+    and count as history. If `in_region`, events outside their region excite but are not scored.
     """
 
-    def __init__(self, sequences: Sequence[Events], founding: Sequence[bool] = ()) -> None:
+    def __init__(
+        self, sequences: Sequence[Events], founding: Sequence[bool] = (), in_region: bool = False
+    ) -> None:
+        self.in_region, self.memo = in_region, Memo()
         self.sequences, self._founding = sequences, np.flatnonzero(founding)
         self.type_names = sequences[0].type_names
         self.unit = next((sequence.unit for sequence in sequences if sequence.unit), None)
@@ -145,7 +149,8 @@ class Pooled:
         self.anchors = np.array([sequence.anchor for sequence in sequences])
         self.duration = float(np.sum(self.ends - self.starts))
         earlier = {k: s.history for k, s in enumerate(sequences) if s.history is not None}
-        self.scored = _streams(dict(enumerate(sequences)), len(self.type_names))
+        watched = [s._inside() for s in sequences] if in_region else sequences
+        self.scored = _streams(dict(enumerate(watched)), len(self.type_names))
         self.history = _streams(earlier, len(self.type_names))
         for code in self._founding.tolist():
             self._found(code)
@@ -203,6 +208,8 @@ class Pooled:
         scored = places >= (ends - list(map(len, self.sequences)))[owners]
         if self._founding.size:
             scored &= ~(np.isin(types, self._founding) & (times == self.anchors[owners]))
+        if self.in_region:
+            scored &= np.concatenate([whole._is_inside for whole in wholes])
         sources = []
         for rows in rows_by_type(types, len(self.type_names)):
             own, sequences = times[rows], owners[rows]
@@ -221,6 +228,18 @@ class Pooled:
         assert len(known) == len(self.sequences)
         return np.concatenate(known)
 
+    @cached_property
+    def typical_distance(self) -> float:
+        """The lower quartile of the distance from an event to the nearest of the ten before it."""
+        region, nearest = self.sequences[0]._require_places()[1], [np.empty(0)]
+        for events in self.sequences[:1000]:
+            locations = events._require_places()[0]
+            rows = np.arange(1, len(locations), 1 + len(locations) // 20_000)
+            earlier = (locations[np.maximum(rows - k, 0)] for k in range(1, 11))
+            nearest.append(np.min([region.distances(locations[rows], e) for e in earlier], axis=0))
+        apart = (distances := np.concatenate(nearest))[distances > 0]
+        return float(np.quantile(apart, 0.25)) if apart.size else 0.01 * region.area**0.5
+
     @property
     def longest_reach(self) -> float:
         return float(np.max(self.ends - self.anchors))
@@ -229,6 +248,10 @@ class Pooled:
         events = counted(int(self.counts.sum()), "event")
         if len(self.type_names) > 1:
             events += f" of {len(self.type_names)} types"
+        if self.in_region:
+            outside = sum(np.count_nonzero(~s._is_inside) for s in self.sequences)
+            events += f" in a region of {self.sequences[0]._require_places()[1].describe_area()}"
+            events += f" ({outside:,} more outside it only excite)" * bool(outside)
         if len(self.sequences) == 1:
             return f"{events}, {self.sequences[0].describe_window()}"
         return (

@@ -206,6 +206,7 @@ def backtest_fit(
         ]
         past, own_seed = partial(as_observed, history), root_seed(stream(seed, number))
         outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
+        window = window._inside() if fit.model.spread else window
         own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
         rows += [{"sequence": sequence, **row} for row in own] if len(later) > 1 else own
     table = pd.DataFrame(rows)

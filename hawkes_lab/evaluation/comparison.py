@@ -11,6 +11,7 @@ import pandas as pd
 from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.frozen import same
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.evaluation.held_out import unseen
 from hawkes_lab.inference.results.fitted import Fitted
@@ -19,6 +20,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
+from hawkes_lab.model.space.spreads import GaussianSpread
 
 _CLEAR_AIC = 4.0
 _CLEAR_ERRORS = 2.0
@@ -32,7 +34,8 @@ class Comparison(Report):
     `delta_aic`, `delta_bic` and `gain_per_event`, which is the log-likelihood gained over a Poisson
     process at the fitted events' rate. Held-out events add `held_out` and `delta_held_out`, and the
     gain is then theirs. A column that ends in `_se` is a standard error, and one that starts with
-    `delta_` is the distance behind the best.
+    `delta_` is the distance behind the best. With a spread, `gain_in_time` and `gain_in_place`
+    split the held-out gain.
 
     Attributes
     ----------
@@ -51,10 +54,13 @@ class Comparison(Report):
 
 
 def poisson_like(fit: Fitted) -> Hawkes:
-    """Each type at its mean rate. One that was never seen is given half an event."""
+    """Each type at its mean rate, evenly over any region. One never seen has half an event."""
     pooled = fit.space.pooled
     rates = np.maximum(pooled.counts, 0.5) / pooled.duration
-    return Hawkes(baseline=rates, kernel=Exponential(branching=0, decay=1), types=fit.model.types)
+    model = Hawkes(baseline=rates, kernel=Exponential(branching=0, decay=1), types=fit.model.types)
+    if fit.model.spread is None:
+        return model
+    return model.rebuilt(spread=GaussianSpread(sigma=1.0), region=fit.model.region, edge="plane")
 
 
 def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any) -> Comparison:
@@ -116,7 +122,7 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
             warn(" ".join(ruled_out))
         deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
         table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
-        caption += f"; {counted(sum(map(len, later)), 'event')} held out"
+        caption += f"; {counted(sum(poisson.watches(s).sum() for s in later), 'event')} held out"
     gains = table.filter(like="gain_per_event")
     table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)
     notes = [_verdict(table), *ruled_out, *_doubts(fits, table)]
@@ -171,6 +177,11 @@ def _require_comparable(fits: Any) -> None:
             )
     (first_name, first), *others = fits.items()
     for name, fit in others:
+        if (fit.model.spread is None) != (first.model.spread is None):
+            raise InputError(
+                f"of {first_name!r} and {name!r}, only one has a spread and scores the places. "
+                "Compare their times with .model.score(events), or give both a spread."
+            )
         if difference := _difference(first, fit):
             raise InputError(
                 f"{first_name!r} and {name!r} were fitted to different {difference}, so their "
@@ -190,6 +201,8 @@ def _difference(one: Fitted, other: Fitted) -> str:
     if len({ours.unit, theirs.unit} - {None}) > 1:
         return "units of time"
     for left, right in zip(ours.sequences, theirs.sequences, strict=True):
+        if ours.in_region and not same(left._require_places(), right._require_places()):
+            return "places or regions"
         if (left.start, left.end) != (right.start, right.end):
             return f"windows ({left.describe_window()}; {right.describe_window()})"
         if not all(map(np.array_equal, labelled(left), labelled(right))):
@@ -208,7 +221,8 @@ def _in_batches(model: Hawkes, later: Sequence[Events], with_magnitudes: bool) -
     if not (shares := scoring.shares(model, met)).size:
         return np.array([scoring.log_likelihood(model, met, False)])
     if with_magnitudes and model.detection is None:
-        shares += np.concatenate([model.magnitude_law.log_densities(s) for s in met if len(s)])
+        own = (model.magnitude_law.log_densities(s) * model.watches(s) for s in met if len(s))
+        shares += np.concatenate(list(own))
     return np.array([run.sum() for run in np.array_split(shares, math.isqrt(shares.size))])
 
 
@@ -223,7 +237,11 @@ def _with_held_out(
     marked = poisson.marks is not None
     batches = np.array([_in_batches(fit.model, later, marked) for fit in fits.values()])
     gains = batches - _in_batches(poisson, later, marked)
-    events = sum(map(len, later)) or np.nan
+    events = sum(poisson.watches(each).sum() for each in later) or np.nan
+    if poisson.spread is not None and events > 0:
+        parts = pd.DataFrame([fit.model.score(list(later)) for fit in fits.values()], table.index)
+        parts -= poisson.score(list(later))
+        table = table.assign(gain_in_time=parts["time"], gain_in_place=parts["place"])
     with np.errstate(invalid="ignore"):  # a model that rules out an event scores −∞
         behind = batches[np.argmax(batches.sum(axis=1))] - batches
         return table.assign(

@@ -25,6 +25,8 @@ from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import Spread
 from hawkes_lab.threads import Seed, root_seed, running, stream
 
 _RUN = 8  # windows that share one global search; fixed, so that workers do not change the result
@@ -77,6 +79,10 @@ def rolling_fit(
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
+    spread: Spread | None = LEFT_OUT,
+    background: SmoothBackground | None = LEFT_OUT,
+    region: Any = LEFT_OUT,
+    edge: str = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
@@ -109,6 +115,8 @@ def rolling_fit(
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
     types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
+    spread, background, region, edge : object, default LEFT_OUT
+        Its parts in space, as in `fit`.
     mask : array_like of bool or DataFrame, default None
         The edges that are allowed, as [target, source].
     seed : int or numpy.random.Generator, default None

@@ -33,6 +33,8 @@ from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.priors import LogNormal, Prior
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import Spread
 from hawkes_lab.threads import POLL_SECONDS, Seed, root_seed
 
 _MINUTES_OF_WORK = 2e8
@@ -56,6 +58,10 @@ def start_fit(
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
+    spread: Spread | None = LEFT_OUT,
+    background: SmoothBackground | None = LEFT_OUT,
+    region: Any = LEFT_OUT,
+    edge: str = LEFT_OUT,
     method: str = "mcmc",
     chains: int = 4,
     draws: int = 1000,
@@ -88,6 +94,8 @@ def start_fit(
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
     types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
+    spread, background, region, edge : object, default LEFT_OUT
+        Its parts in space, as in `fit`.
     method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
         The estimator, as in `fit`.
     chains : int, default 4
@@ -169,6 +177,10 @@ def fit(
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
+    spread: Spread | None = LEFT_OUT,
+    background: SmoothBackground | None = LEFT_OUT,
+    region: Any = LEFT_OUT,
+    edge: str = LEFT_OUT,
     method: str = "mcmc",
     chains: int = 4,
     draws: int = 1000,
@@ -207,7 +219,7 @@ def fit(
         "whittle".
     model : Hawkes, default None
         The model to fit, with priors or None in place of what is to be estimated. The keywords from
-        `baseline` to `detection` replace its parts.
+        `baseline` to `edge` replace its parts.
     baseline : float, array_like, prior or baseline, default LEFT_OUT
         The rate of events that nothing triggered, or a baseline that changes, such as
         `PeriodicBaseline(period="day")`.
@@ -240,6 +252,15 @@ def fit(
         rate.
     detection : BlindTime, default LEFT_OUT
         Which events went unrecorded, such as small earthquakes after large ones.
+    spread : GaussianSpread or PowerLawSpread, default LEFT_OUT
+        The density of a child's place about its parent's, for events that have places.
+    background : SmoothBackground, default LEFT_OUT
+        Has the density of immigrants' places learned. Left out, it is as in `model`, or uniform.
+    region : Region, default LEFT_OUT
+        Where events are scored. Left out, it is that of `model`, or else of the events.
+    edge : {"region", "plane"}, default LEFT_OUT
+        Whether to charge the likelihood for the children inside the region, or for all. Left out,
+        it is as in `model`, or else "region".
     method : {"mcmc", "gibbs", "mle", "em", "moments", "whittle"}, default "mcmc"
         "mcmc" samples the posterior with the best sampler for the model, and "gibbs" does so by
         drawing each event's parent. "mle" maximises the likelihood with a global search, and "em"

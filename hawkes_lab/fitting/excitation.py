@@ -30,6 +30,8 @@ from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import Spread
 from hawkes_lab.threads import Seed, root_seed, running, stream
 
 _NO_GAIN = 1e-6  # below this, two maxima differ only by rounding
@@ -107,6 +109,10 @@ def excitation_test(
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
+    spread: Spread | None = LEFT_OUT,
+    background: SmoothBackground | None = LEFT_OUT,
+    region: Any = LEFT_OUT,
+    edge: str = LEFT_OUT,
     mask: Any = None,
     seed: Seed = None,
     threads: int | None = None,
@@ -132,6 +138,8 @@ def excitation_test(
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
     types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
+    spread, background, region, edge : object, default LEFT_OUT
+        Its parts in space, as in `fit`.
     mask : array_like of bool or DataFrame, default None
         The edges that are allowed, as [target, source].
     seed : int or numpy.random.Generator, default None
@@ -162,8 +170,9 @@ def excitation_test(
     require_likelihood(specification, "excitation_test")
     if not any(space.index[p.name].max() >= 0 for p in specification.kernel.parameters):
         raise InputError("the kernel is fixed, so there is nothing to test. Leave branching out.")
-    if specification.detection is not None:
-        raise InputError("excitation_test does not work with detection=. Leave it out.")
+    if specification.detection or specification.spread:
+        cause = "detection=" if specification.detection else "spread="
+        raise InputError(f"excitation_test does not work with {cause}. Leave it out.")
     if any(scoring.founding_types(specification)):
         raise InputError(
             "with a baseline fixed at 0 a Poisson process has no events. Leave it out."

@@ -1,6 +1,7 @@
 """The table of estimators. The first that has the method, and is for the problem, takes it."""
 
 from hawkes_lab.core.compilation import Flag
+from hawkes_lab.inference import pilot
 from hawkes_lab.inference.binned.run import MatchingRun
 from hawkes_lab.inference.drift.maximum import DriftMaximumRun
 from hawkes_lab.inference.drift.sampler import DriftSamplerRun
@@ -17,6 +18,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.workers.pool import InlinePool
 
 ESTIMATORS: tuple[type[Run], ...] = (
+    pilot.PilotedRun,
     DriftSamplerRun,
     MarkedRun,
     GibbsRun,

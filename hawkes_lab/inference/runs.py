@@ -37,6 +37,7 @@ class Result(Frozen):
     conclusion: ClassVar[str]  # what a verdict says where nothing is in doubt
 
     spared = 0.0  # parameters that AIC and BIC do not charge for, or if negative, charge besides
+    settled: Hawkes | None = None  # the specification, if a pilot filled it in
 
     @property
     def iterations(self) -> int:

@@ -214,11 +214,13 @@ def _model(given: Any, model_keywords: dict[str, Any]) -> Hawkes:
 
 
 def _events(data: Any, body: cell.Body) -> Any:
-    """`marks` names columns to read, unless it is their law."""
+    """`marks` names columns to read, unless it is their law. `region` goes to any reader."""
     is_law = isinstance(body.values.get("marks"), MarkLaw)
-    reading = body.take([name for name in keywords.READING if name != "marks" or not is_law])
     items = data if isinstance(data, list | tuple) else [data]
-    if any(isinstance(item, Events | Counts) for item in items):
+    is_read = any(isinstance(item, Events | Counts) for item in items)
+    of_model = {"marks": is_law, "region": is_read}
+    reading = body.take([name for name in keywords.READING if not of_model.get(name)])
+    if is_read:
         if reading:
             raise InputError(
                 f"{next(iter(reading))} is for reading a file or a table. To cut events, use "

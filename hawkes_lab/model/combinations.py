@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_lab.data.space.region import Region, as_region
 from hawkes_lab.errors import InputError, one_of
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Kernel
@@ -11,17 +12,25 @@ from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
 from hawkes_lab.model.parts import Parts
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import Spread
+
+_BACKGROUNDS = "SmoothBackground(), or a fitted model's background_map"
 
 
-def require_parts(kernel: Any, impact: Any, marks: Any, link: Any, link_scale: Any) -> None:
-    for name, given, kind, example in (
-        ("kernel", kernel, Kernel, "Exponential(branching=0.5, decay=1.0)"),
-        ("impact", impact, Impact | None, "ExponentialImpact('mag', alpha=1.0, reference=3.0)"),
-        ("marks", marks, MarkLaw | None, "GutenbergRichter(b=1.0)"),
-    ):
+def _require_kinds(*parts: tuple[str, Any, Any, str]) -> None:
+    for name, given, kind, example in parts:
         if not isinstance(given, kind):
             shown = f"the class {given.__name__}" if isinstance(given, type) else repr(given)
             raise InputError(f"{name} is {shown}. Give one such as {example}.")
+
+
+def require_parts(kernel: Any, impact: Any, marks: Any, link: Any, link_scale: Any) -> None:
+    _require_kinds(
+        ("kernel", kernel, Kernel, "Exponential(branching=0.5, decay=1.0)"),
+        ("impact", impact, Impact | None, "ExponentialImpact('mag', alpha=1.0, reference=3.0)"),
+        ("marks", marks, MarkLaw | None, "GutenbergRichter(b=1.0)"),
+    )
     if link is not None:
         one_of("link", link, links.CODES)
     if link_scale is not None and link != "softplus":
@@ -50,6 +59,42 @@ def _require_for_blind_time(model: Parts) -> None:
         raise InputError(f"BlindTime does not work with {cause}.")
 
 
+def placed(
+    spread: Any, background: Any, region: Any, edge: Any, impact: Impact | None
+) -> tuple[Spread | None, Region | None]:
+    """The spread and the region, once the parts that concern places are checked."""
+    _require_kinds(
+        ("spread", spread, Spread | None, "GaussianSpread(sigma=1.0) or PowerLawSpread()"),
+        ("background", background, SmoothBackground | None, _BACKGROUNDS),
+    )
+    one_of("edge", edge, ("region", "plane"))
+    region = None if region is None else as_region(region)
+    if background is not None and spread is None:
+        raise InputError("background= is where immigrants fall, and needs a spread= too. Add one.")
+    if background is not None and background.region is not None:
+        if region not in (None, background.region):
+            raise InputError(
+                "this background was learned in another region. Give background=SmoothBackground() "
+                "to learn a new one."
+            )
+        region = background.region
+    return spread.without_marks() if spread and impact is None else spread, region
+
+
+def _require_for_spread(model: Parts) -> None:
+    cause, learned = "", model.background_map.learned if model.background_map else ()
+    if model.link is not None:
+        cause = "link=. Leave one of them out"
+    elif model.kernel.is_learned:
+        cause = f"{model.kernel.name}. Use a kernel with a formula, such as SumOfExponentials"
+    elif model.marks_inform_tree:
+        cause = "GaussianMarks. Leave marks out"
+    elif len(learned) not in (0, model.size):
+        cause = "a background that was learned for other types. Give SmoothBackground()"
+    if cause:
+        raise InputError(f"a spread does not work with {cause}.")
+
+
 def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None, MarkLaw | None]:
     """An impact and a law of marks fill in each other's settings."""
     if marks is None:
@@ -71,7 +116,12 @@ def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None,
 
 
 def _extras(model: Parts) -> list[str]:
-    given = {"impact": model.impact, "marks": model.marks, "link": model.link}
+    given = {
+        "impact": model.impact,
+        "marks": model.marks,
+        "link": model.link,
+        "spread": model.spread,
+    }
     return [f"{name}=" for name, part in given.items() if part is not None]
 
 
@@ -84,6 +134,8 @@ def require_compatible(model: Parts) -> None:
         )
     if model.detection is not None:
         _require_for_blind_time(model)
+    if model.spread is not None:
+        _require_for_spread(model)
     if model.link is None:
         for parameter in kernel.weights:
             parameter.require_in_range(kernel.entries[parameter.name], linked=False)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import labels
@@ -11,6 +12,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_jumps
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
+from hawkes_lab.data.space.region import coordinates_of
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.model import combinations
 from hawkes_lab.model.baselines.base import as_baseline
@@ -30,6 +32,9 @@ from hawkes_lab.model.parameters import (
     require_numbers,
 )
 from hawkes_lab.model.parts import INITIAL, Parts
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.regions import in_one_region
+from hawkes_lab.model.space.spreads import Spread
 
 LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)
 
@@ -69,6 +74,21 @@ class Hawkes(Parts, Saveable):
         The s of "softplus". Left out, a fit sets it to a tenth of each type's mean rate.
     detection : BlindTime, default None
         Which events go unrecorded. The intensity is then that of the recorded ones.
+    spread : GaussianSpread or PowerLawSpread, default None
+        The density of a child's place about its parent's. With none, the model ignores places.
+    background : SmoothBackground, default None
+        The density of immigrants' places, which is otherwise uniform. `baseline` stays their rate
+        in the whole region. The model keeps it as `background_map`.
+    region : Region, default None
+        Where events are scored and simulated. Left out, it is that of the events.
+    edge : {"region", "plane"}, default "region"
+        With "region", a child that falls outside the region is lost. With "plane" it lives on, and
+        the likelihood is charged for it, though it is not scored.
+
+    Attributes
+    ----------
+    background_map : SmoothBackground or None
+        What was given as `background`, or what a fit learned.
 
     Examples
     --------
@@ -92,6 +112,10 @@ class Hawkes(Parts, Saveable):
         link: str | None = None,
         link_scale: Any = None,
         detection: BlindTime | None = None,
+        spread: Spread | None = None,
+        background: SmoothBackground | None = None,
+        region: Any = None,
+        edge: str = "region",
         **unknown: Any,
     ) -> None:
         if shorthand := unknown.keys() & {"jump", "branching", "decay"}:
@@ -101,7 +125,8 @@ class Hawkes(Parts, Saveable):
         combinations.require_detection(detection)
         assert kernel is not None
         impact, marks = combinations.paired(impact, marks)
-        background = as_baseline(baseline).apart_from(kernel.entries)
+        spread, region = combinations.placed(spread, background, region, edge, impact)
+        rates = as_baseline(baseline).apart_from(kernel.entries)
         names = None if types is None else labels.checked_names(types, "types")
         start = {} if initial is None else {"initial": INITIAL.parse(initial)}
         if start and any(entry is None for entry in start["initial"]):
@@ -110,7 +135,8 @@ class Hawkes(Parts, Saveable):
             start["link_scale"] = require_numbers({"link_scale": LINK_SCALE.parse(link_scale)})[
                 "link_scale"
             ]
-        parts = {"baseline": background, "the kernel": kernel, "impact": impact, "marks": marks}
+        parts: dict[str, Any] = {"baseline": rates, "the kernel": kernel, "impact": impact}
+        parts |= {"marks": marks, "spread": spread}
         sizes = {name: part.size for name, part in parts.items() if part is not None}
         size = common_size(sizes | {name: len(entries) for name, entries in start.items()})
         labels.require_few_types(size)
@@ -121,13 +147,17 @@ class Hawkes(Parts, Saveable):
             )
         size = size if names is None else len(names)
         self._set(
-            background=background.resized(size),
+            background=rates.resized(size),
             kernel=kernel.resized(size),
             types=names,
             impact=impact and impact.resized(size),
             marks=marks and marks.resized(size),
             link=link,
             detection=detection and detection.resized(size),
+            spread=spread and spread.resized(size),
+            background_map=background,
+            region=region,
+            edge=edge,
             **dict.fromkeys(["initial", "link_scale"])
             | {name: np.array(np.broadcast_to(value, size)) for name, value in start.items()},
         )
@@ -145,7 +175,9 @@ class Hawkes(Parts, Saveable):
         if self.initial is not None:
             keywords["initial"] = entries_source(self.initial)
         optional: dict[str, Any] = {"impact": self.impact, "marks": self.marks, "link": self.link}
-        optional["detection"] = self.detection
+        optional |= {"detection": self.detection, "spread": self.spread}
+        optional |= {"background": self.background_map, "region": self.region}
+        optional["edge"] = None if self.edge == "region" else self.edge
         keywords |= {name: repr(part) for name, part in optional.items() if part is not None}
         if self.link_scale is not None:
             keywords["link_scale"] = entries_source(self.link_scale)
@@ -155,6 +187,8 @@ class Hawkes(Parts, Saveable):
         """A copy with some keywords replaced."""
         keywords = self.__getstate__()
         keywords["baseline"] = keywords.pop("background")
+        learned = keywords.pop("background_map")
+        keywords["background"] = learned if changes.get("spread", self.spread) else None
         return Hawkes(**keywords | changes)
 
     def with_entries(self, entries: Mapping[str, Any]) -> "Hawkes":
@@ -166,6 +200,7 @@ class Hawkes(Parts, Saveable):
             impact=self.impact and self.impact.with_entries(entries),
             marks=self.marks and self.marks.with_entries(entries),
             detection=self.detection and self.detection.with_entries(entries),
+            spread=self.spread and self.spread.with_entries(entries),
         )
 
     def with_marks_of(self, sequences: Sequence[Events]) -> "Hawkes":
@@ -196,6 +231,11 @@ class Hawkes(Parts, Saveable):
     def require_closed_form(self, purpose: str) -> None:
         """Refuse a model whose mean intensity obeys no linear equation."""
         self.kernel.jump_variances(purpose)
+        if self.spread is not None and self.edge == "region":
+            raise InputError(
+                f"{purpose} has no closed form where children are lost at the region's edge. For "
+                "the whole plane, use model.rebuilt(spread=None)."
+            )
         if self.detection is not None:
             raise InputError(
                 f"{purpose} has no closed form with detection=. For all events, recorded or not, "
@@ -234,7 +274,8 @@ class Hawkes(Parts, Saveable):
                     "type_names=."
                 )
             names = self.type_names
-        return align(sequences, names)
+        sequences = align(sequences, names)
+        return sequences if self.spread is None else in_one_region(sequences, self.region)
 
     def meet_with_jumps(self, events: Any, jumps: Any, purpose: str) -> list[Events]:
         """As `meet`, for a question to the model, which sees no event under its cut-off.
@@ -293,7 +334,8 @@ class Hawkes(Parts, Saveable):
 
         It is Σ log λ(t_k) − ∫ λ(t) dt over the window, with no constant dropped. Events in the
         history excite, but are not scored. An impossible event gives `-inf`. With a blind time the
-        magnitudes depend on the rate, and their log density is always included.
+        magnitudes depend on the rate, and their log density is always included. With a spread λ is
+        for each unit of area too, and events outside the region excite but are not scored.
 
         Parameters
         ----------
@@ -337,6 +379,66 @@ class Hawkes(Parts, Saveable):
             return scoring.log_likelihood(self, sequences, gradient)
         shares = scoring.shares(self, sequences)
         return (shares, scoring.log_likelihood(self, sequences, True)[1]) if gradient else shares
+
+    def score(self, events: Any) -> pd.Series:
+        """Compute the log-likelihood for each scored event, split into time and place.
+
+        The part of time is the log-likelihood of the times and types alone, in the whole region.
+        That of place is the log density of each place, given its time and all that went before.
+        Marks are not scored. For held-out events, give `events.window(cut, None)`.
+
+        Parameters
+        ----------
+        events : Events or list of Events
+            One sequence, or several. Their history excites.
+
+        Returns
+        -------
+        pandas.Series
+            The means `time`, `place` and `total`. With no spread, `place` is 0.
+
+        Examples
+        --------
+        >>> square = hl.Region([(0, 0), (9, 0), (9, 9), (0, 9)], geographic=False)
+        >>> kernel, spread = hl.Exponential(branching=0.5, decay=2.0), hl.GaussianSpread(sigma=0.1)
+        >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, spread=spread)
+        >>> events = hl.Events([1, 2], locations=[(4, 4), (4, 4.1)], region=square, end=3)
+        >>> model.score(events).round(2).to_dict()
+        {'time': -1.78, 'place': -1.83, 'total': -3.62}
+        """
+        time, place, count = scoring.by_part(self, self.meet_to_score(events, None, "the score"))
+        if not count:
+            raise InputError("there are no events to score. Check the window and the region.")
+        return pd.Series({"time": time, "place": place, "total": time + place}) / count
+
+    def background_density(self, locations: Any) -> Floats:
+        """Compute the density of immigrants' places, for a model with a spread and a region.
+
+        Times `baseline`, it is their rate for each km², or for each unit of a plane's area.
+
+        Parameters
+        ----------
+        locations : array_like
+            The places, of shape (n, 2).
+
+        Returns
+        -------
+        ndarray
+            The densities, of shape (n, types). They are 0 outside the region.
+
+        Examples
+        --------
+        >>> square = hl.Region([(0, 0), (2, 0), (2, 2), (0, 2)], geographic=False)
+        >>> model = hl.Hawkes(kernel=hl.Omori(), spread=hl.PowerLawSpread(), region=square)
+        >>> model.background_density([(1, 1), (3, 1)])
+        array([[0.25],
+               [0.  ]])
+        """
+        if self.spread is None or self.region is None:
+            raise InputError("this needs a model with a spread= and a region=, as a fit's has.")
+        places = coordinates_of(locations, "locations")
+        columns = [self.immigrant_density(k, self.region, places) for k in range(self.size)]
+        return np.column_stack(columns) * self.region.contains(places)[:, None]
 
     def intensity(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """Compute the rate of each type just before given times.

@@ -14,11 +14,14 @@ from hawkes_lab.errors import InputError
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT, Ancestry, Likeliest
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.local import LocalKernel, best_in_rows, draw_in_rows, pairs_within
+from hawkes_lab.model.space.ancestry import SpatialAncestry
 
 _SPENT = 50.0  # time scales of an exponential
 
 
-def ancestry_of(model: Hawkes, events: Events) -> "Ancestry | MarkedAncestry":
+def ancestry_of(model: Hawkes, events: Events) -> "Ancestry | MarkedAncestry | SpatialAncestry":
+    if model.spread is not None:
+        return SpatialAncestry(model, events)
     informed = model.marks is not None and model.marks.informs_tree
     return MarkedAncestry(model, events) if informed else Ancestry(model, events)
 

@@ -48,7 +48,7 @@ class Observation:
 
     @cached_property
     def pooled(self) -> Pooled:
-        return Pooled(self.sequences, scoring.founding_types(self.model))
+        return scoring.pooled_for(self.model, self.sequences)
 
     def under(self, model: Hawkes) -> Self:
         """The same record for a model with the same types, which shares what is pooled."""

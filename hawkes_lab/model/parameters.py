@@ -30,6 +30,7 @@ class Scales(NamedTuple):
     longest: float  # of the sequences, from the original start
     size_mean: float = 0.0  # of what an impact's exponent multiplies
     size_spread: float = 1.0
+    distance: float = 1.0  # from an event to the nearest of those just before it
 
     @property
     def total_rate(self) -> float:
@@ -66,6 +67,7 @@ class Parameter:
     above: float = 0.0  # a shape's lower limit
     highest: float = np.inf  # the most that a fit tries
     is_listed: bool = True  # in a summary; a curve's many entries are not
+    length_power: int = 0  # of its unit, for a spread
     sets_pace: bool = True  # if it has a unit; a search scans all such shapes together
 
     @classmethod

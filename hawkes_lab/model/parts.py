@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.data import labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen, read_only
+from hawkes_lab.data.space.region import Region
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.baselines.base import Baseline
 from hawkes_lab.model.kernels.base import Kernel
@@ -23,6 +24,8 @@ from hawkes_lab.model.parameters import (
     Parameter,
     require_numbers,
 )
+from hawkes_lab.model.space.backgrounds import SmoothBackground
+from hawkes_lab.model.space.spreads import Spread
 from hawkes_lab.model.theory.spectral import spectral_radii
 
 INITIAL = Parameter("initial", BY_TYPE, None)
@@ -38,6 +41,10 @@ class Parts(Frozen):
     link: str | None = None
     link_scale: Floats | None = None
     detection: BlindTime | None = None
+    spread: Spread | None = None
+    background_map: SmoothBackground | None = None  # which `Hawkes` takes as `background`
+    region: Region | None = None
+    edge: str = "region"
 
     @property
     def baseline(self) -> Any:
@@ -55,7 +62,7 @@ class Parts(Frozen):
 
     @property
     def components(self) -> list[Component]:
-        parts = self.background, self.kernel, self.impact, self.marks, self.detection
+        parts = self.background, self.kernel, self.impact, self.spread, self.marks, self.detection
         return [part for part in parts if part is not None]
 
     @property
@@ -65,8 +72,8 @@ class Parts(Frozen):
 
     @property
     def is_linear(self) -> bool:
-        """Whether it has no marks and no link."""
-        return self.impact is None and self.marks is None and self.link is None
+        """Whether it has no marks, no link and no spread."""
+        return all(part is None for part in (self.impact, self.marks, self.link, self.spread))
 
     @property
     def separate_targets(self) -> int:
@@ -105,6 +112,26 @@ class Parts(Frozen):
         """The model with its baseline on the clock of these events."""
         background = self.background.on(events)
         return self if background is self.background else self._replace(background=background)
+
+    def sizes_of(self, events: Events) -> Floats:
+        """What the impact's exponent and the spread's gamma multiply, history included."""
+        count = events.history_size + len(events)
+        return np.zeros(count) if self.impact is None else self.impact.sizes_of(events)
+
+    def watches(self, events: Events) -> Bools:
+        """Which of the window's events lie where the model scores them."""
+        return np.ones(len(events), dtype=bool) if self.spread is None else events._is_inside
+
+    def immigrant_density(
+        self, kind: int, region: Region, locations: Floats, times: Floats | None = None
+    ) -> Floats:
+        """At any places. Outside the region it is the mean of that inside."""
+        density = np.full(len(locations), 1 / region.area)
+        if self.background_map is not None:
+            inside = region.contains(locations)
+            own = None if times is None else times[inside]
+            density[inside] = self.background_map.density(kind, locations[inside], own)
+        return density
 
     def _with_impacts(self, matrix: Floats, values: Mapping[str, Floats]) -> Floats:
         if self.impact is None:

@@ -28,6 +28,7 @@ class Batch(NamedTuple):
     has_parents: bool = True
     drawing: Drawing | None = None  # which holds the random jumps
     marks: Floats | None = None
+    places: Floats | None = None
 
     @property
     def last_bounds(self) -> Ints:

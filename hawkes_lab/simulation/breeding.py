@@ -15,6 +15,7 @@ from hawkes_lab.errors import InputError
 from hawkes_lab.model import links
 from hawkes_lab.model.baselines.rate_table import RateTable
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.simulation.placing import Terrain, make_terrain
 from hawkes_lab.simulation.plan import Plan
 
 
@@ -37,6 +38,7 @@ class Breeding(NamedTuple):
     marking: Marking
     linking: Linking
     inheritance: Inheritance
+    terrain: Terrain | None
 
     @property
     def width(self) -> int:
@@ -97,4 +99,5 @@ def make_breeding(plan: Plan, table: RateTable, length: float, by_clusters: bool
     model, lags = plan.model, plan.model.kernel.lags()
     link = NO_LINK if model.link is None else links.CODES[model.link]
     linking = Linking(link, links.scales_of(model), table.rates.max(axis=0))
-    return Breeding(lags, _marking(model), linking, _inheritance(plan, lags, length, by_clusters))
+    inheritance = _inheritance(plan, lags, length, by_clusters)
+    return Breeding(lags, _marking(model), linking, inheritance, make_terrain(plan))

@@ -54,10 +54,16 @@ def grow_marked_from(
             return Batch(RUNAWAY, 0.0, out, marks=marks)
         heap = np.empty(out.times.size + 1), np.empty(out.times.size + 1, dtype=np.int64)
         tables = breeding.lags, breeding.marking, seeds, breeding.inheritance.ancestors
+        placing = None
+        if breeding.terrain is not None:  # room that has grown needs as many more immigrants
+            room, share = out.times.size, recipe.expected_founders / max(recipe.expected_events, 1)
+            count = room if room > recipe.extent.most * paths else int(share * room) + 100
+            placing = breeding.terrain.placing(count, room, streams(2))
         ended = grow_marked(
-            recipe.immigration, *tables, recipe.extent, streams(0), stop, out, marks, *heap
+            recipe.immigration, *tables, recipe.extent, streams(0), stop, out, marks, *heap, placing
         )
-        return Batch(*ended, out, marks=marks)
+        places = None if placing is None else placing.places[: out.starts.max(), :2].copy()
+        return Batch(*ended, out, marks=marks, places=places)
 
     return fill(attempt, recipe, paths)
 

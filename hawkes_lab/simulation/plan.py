@@ -11,6 +11,7 @@ from hawkes_lab.core.simulate.paths import Extent
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.errors import InputError, whole_number
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 
@@ -70,11 +71,13 @@ def make_plan(
     elif last == np.inf:
         raise InputError("a drift is drawn over a window of time. Give end= as well as count=.")
     extent = Extent(last - first, events, max_events)
+    if model.spread is not None and model.region is None:
+        if past is None:
+            raise InputError("a model with a spread is simulated in a region. Give it region=.")
+        model = model._replace(region=past.region)
     if past is not None:
-        past = past._replace(
-            _marks={}
-            if model.marks is None
-            else model.marks.columns(model.marks.padded_rows_of(past), past.types),
-            region=None,
-        )
+        law, region = model.marks, past.region if model.spread else None
+        marks = {} if law is None else law.columns(law.padded_rows_of(past), past.types)
+        marks |= {} if region is None else {PLACE: past._marks[PLACE]}
+        past = past._replace(_marks=marks, region=region)
     return Plan(model, first, last, extent, past, past_jumps)

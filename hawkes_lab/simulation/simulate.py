@@ -235,6 +235,8 @@ def _along_own_drift(
 
 
 def _require_stationary_start(plan: Plan, method: str) -> None:
+    if plan.model.spread is not None:
+        raise InputError("stationary=True does not work with a spread. Simulate a burn-in.")
     for given, name in ((plan.history, "history"), (plan.model.initial, "the model's initial")):
         if given is not None:
             raise InputError(f"stationary=True draws its own past, so leave out {name}.")
@@ -243,6 +245,9 @@ def _require_stationary_start(plan: Plan, method: str) -> None:
 
 
 def _require_suited(model: Hawkes, method: str, keep_rejected: bool) -> None:
+    if model.spread is not None and method not in ("auto", "cluster"):
+        cause = "keep_rejected=True" if keep_rejected else f"method={method!r}"
+        raise InputError(f"{cause} does not work with a spread. Leave it out.")
     if model.link is not None and method not in ("auto", "thinning"):
         raise InputError(f"link= needs method='thinning', not {method!r}. Leave method out.")
     if method in ("auto", "cluster") or (model.kernel.has_terms and model.is_linear):

@@ -10,8 +10,9 @@ from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import with_columns
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import JumpedEvents
-from hawkes_lab.model.ancestry import BEFORE_WINDOW, Ancestry
+from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.marked_ancestry import ancestry_of
 from hawkes_lab.model.parameters import entry_label
 from hawkes_lab.registry import saved
 from hawkes_lab.threads import stream
@@ -98,7 +99,7 @@ class SimulatedEvents(JumpedEvents):
         if isinstance(self._parents, np.ndarray):
             return self._parents
         # Given the times, this draw has exactly the law of the true parents.
-        return read_only(Ancestry(self.model, self).draw(stream(*self._parents)))
+        return read_only(ancestry_of(self.model, self).draw(stream(*self._parents)))
 
     @property
     def jumps(self) -> Floats:

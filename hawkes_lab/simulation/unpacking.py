@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from hawkes_lab.data.frozen import read_only
+from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.errors import InputError, warn
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.simulation.batch import Batch
@@ -33,6 +34,11 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
     if law is not None and batch.marks is not None:
         columns = law.columns(batch.marks[: types.size], types).items()
         marks = {name: read_only(np.ascontiguousarray(column)) for name, column in columns}
+    region = None if plan.model.spread is None else plan.model.region
+    if region is not None:
+        marks[PLACE] = read_only(
+            region.wrapped(np.empty((0, 2)) if batch.places is None else batch.places)
+        )
     common: dict[str, object] = {
         "type_names": plan.model.type_names if history is None else history.type_names,
         "start": plan.start,
@@ -42,6 +48,7 @@ def unpack(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Iterator[Simulated
         "history": history,
         "jitter_width": 0.0,
         "_marks": {},
+        "region": region,
         "model": plan.model,
         "thinning": batch.thinning,
         "past": batch.past,

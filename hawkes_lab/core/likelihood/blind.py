@@ -50,6 +50,7 @@ class BlindData(NamedTuple):
     family: Family
     is_tapered: int
     rule: Floats  # (2, LANES): `NODES` and `WEIGHTS`
+    shares: Floats  # (types, sources): of each event's children, those in the region; or empty
     gaps: Floats
     lulls: Floats  # from the latest event to the start of the gap
     cells: Ints  # the baseline's during the gap, or −1 outside the window
@@ -234,8 +235,9 @@ def log_likelihood(data: BlindData, target: int, values: Floats, gradient: Float
             impact, slope = impacts[0, data.events[step]], impacts[1, data.events[step]]
             for k in range(types):
                 first = k * per_target + data.kinds[step] * count
+                share = data.shares[k, data.events[step]] if data.shares.size else 1.0
                 for g in range(first, first + count):
-                    add_event(lasts[g], impact, slope, state[g])
+                    add_event(lasts[g], share * impact, share * slope, state[g])
         elif action == RESET:
             for g in range(groups):
                 fill(sums[g], 0.0)

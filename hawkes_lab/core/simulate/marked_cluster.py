@@ -8,7 +8,7 @@ from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
 from hawkes_lab.core.numerics.draws import draw_exponential
 from hawkes_lab.core.simulate.cluster import _TYPE_MASK, TYPE_BITS, Seeds, _halted, _pop, _push
 from hawkes_lab.core.simulate.lags import Lags, lag_of
-from hawkes_lab.core.simulate.marking import Marking, draw_mark
+from hawkes_lab.core.simulate.marking import Marking, draw_mark, size_of
 from hawkes_lab.core.simulate.paths import (
     DONE,
     FULL,
@@ -19,6 +19,7 @@ from hawkes_lab.core.simulate.paths import (
     Paths,
     next_immigrant,
 )
+from hawkes_lab.core.simulate.placing import Placing, place_child, place_immigrant
 
 FIRST_ANCESTOR = -3  # a seed's parent is this less the parent's place among the ancestors
 
@@ -42,8 +43,9 @@ def grow_marked(
     marks: Floats,
     due: Floats,
     tags: Ints,
+    placing: Placing | None,
 ) -> tuple[int, float]:
-    """As `cluster.grow`, and fill `marks` too."""
+    """As `cluster.grow`, and fill `marks` and any places too."""
     times, types, parents, starts = out
     room, filled, now = times.size, 0, 0.0
     for path in range(starts.size - 1):
@@ -77,6 +79,21 @@ def grow_marked(
                 place = FIRST_ANCESTOR - parent
                 source, inherited = ancestors.types[place], ancestors.marks[place]
             impact = draw_mark(marking, kind, source, inherited, rng, marks[filled])
+            if placing is not None:
+                own = placing.places[filled]
+                own[2] = size_of(marking, marks[filled])
+                if parent >= 0:
+                    if not place_child(
+                        placing, kind, source, placing.places[first + parent], rng, own
+                    ):
+                        continue
+                elif source >= 0:
+                    if not place_child(
+                        placing, kind, source, placing.ancestors[FIRST_ANCESTOR - parent], rng, own
+                    ):
+                        continue
+                elif not place_immigrant(placing, kind, own):
+                    return FULL, now
             times[filled], types[filled], parents[filled] = now, kind, parent
             filled += 1
             for cell in range(lags.targets.size):

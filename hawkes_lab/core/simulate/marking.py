@@ -27,6 +27,26 @@ class Marking(NamedTuple):
 
 
 @helper
+def _tabled_size(marking: Marking, mark: float) -> float:
+    marks, sizes, low, high = marking.curve[0], marking.curve[1], 0, marking.curve.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if marks[middle] <= mark else (low, middle)
+    share = (mark - marks[low]) / (marks[high] - marks[low])
+    return sizes[low] + share * (sizes[high] - sizes[low])
+
+
+@helper
+def size_of(marking: Marking, mark: Floats) -> float:
+    """What the impact's exponent multiplies."""
+    if marking.impact == BY_EXPONENTIAL:
+        return mark[0] - marking.reference
+    if marking.impact == BY_TABLE:
+        return _tabled_size(marking, mark[0])
+    return 0.0 if marking.impact == NO_IMPACT else 0.5 * math.log(dot(mark, mark))
+
+
+@helper
 def draw_mark(
     marking: Marking, kind: int, source: int, parent: Floats, rng: np.random.Generator, out: Floats
 ) -> float:
@@ -50,10 +70,5 @@ def draw_mark(
     if marking.impact == BY_POWER:
         return out[0] ** marking.exponents[kind]
     if marking.impact == BY_TABLE:
-        marks, sizes, low, high = marking.curve[0], marking.curve[1], 0, marking.curve.shape[1] - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if marks[middle] <= out[0] else (low, middle)
-        share = (out[0] - marks[low]) / (marks[high] - marks[low])
-        return math.exp(marking.exponents[kind] * (sizes[low] + share * (sizes[high] - sizes[low])))
+        return math.exp(marking.exponents[kind] * _tabled_size(marking, out[0]))
     return math.sqrt(dot(out, out)) if marking.impact == BY_NORM else 1.0

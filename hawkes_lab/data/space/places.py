@@ -128,7 +128,7 @@ def jittered(places: Floats, radius: float, region: Region, rng: np.random.Gener
     result, inside, rows = places.copy(), region.contains(places), np.arange(len(places))
     for _ in range(_MOST_MOVES):
         distances, turns = radius * np.sqrt(rng.random(rows.size)), rng.random(rows.size)
-        tried = _moved(places[rows], distances, 2 * np.pi * turns, region)
+        tried = moved(places[rows], distances, 2 * np.pi * turns, region)
         stays = region.contains(tried) == inside[rows]
         result[rows[stays]], rows = tried[stays], rows[~stays]
         if not rows.size:
@@ -136,7 +136,7 @@ def jittered(places: Floats, radius: float, region: Region, rng: np.random.Gener
     raise InputError(f"a radius of {radius:g} is far wider than the region. Check its unit.")
 
 
-def _moved(places: Floats, distances: Floats, bearings: Floats, region: Region) -> Floats:
+def moved(places: Floats, distances: Floats, bearings: Floats, region: Region) -> Floats:
     """Each place after a step in a straight line, or along a great circle."""
     if not region.geographic:
         return places + distances[:, None] * np.column_stack([np.sin(bearings), np.cos(bearings)])

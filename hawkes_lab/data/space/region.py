@@ -60,6 +60,7 @@ class Region(Frozen):
         if not isinstance(geographic, bool | np.bool_):
             raise InputError(f"geographic is {geographic!r}. Give True or False.")
         given = [[_ring(ring, geographic) for ring in part] for part in _rings_of(vertices)]
+        west = 0.0 if max(part[0][:, 0].max() for part in given) > 180 else -180.0
         parts = _unwrapped(given) if geographic else given
         polygons = [shapely.Polygon(part[0], part[1:]) for part in parts]
         for polygon in polygons:
@@ -79,19 +80,29 @@ class Region(Frozen):
                 for each in oriented
             ],
             geographic=bool(geographic),
-            _west=0.0 if max(part[0][:, 0].max() for part in given) > 180 else -180.0,
+            _west=west,
             is_chosen=False,
         )
 
     def __repr__(self) -> str:
         if len(self._parts) > 1 or len(self._parts[0]) > 1 or len(self.vertices) > 24:
             return f"<Region of {self.describe_area()}>"
-        corners = [tuple(corner) for corner in self.vertices.tolist()]
+        corners = [tuple(corner) for corner in self._as_given.tolist()]
         return f"Region({corners}{'' if self.geographic else ', geographic=False'})"
+
+    @property
+    def _as_given(self) -> Floats:
+        corners = self.vertices
+        is_past = self.geographic and self._west < 0 and np.abs(corners[:, 0]).max() > 180
+        return self.wrapped(corners).round(12) if is_past else corners
 
     def describe_area(self) -> str:
         size = f"{self.area:,.0f}" if 1e3 <= self.area < 1e10 else f"{self.area:.4g}"
         return f"{size} km²" if self.geographic else f"area {size}"
+
+    @property
+    def axis_names(self) -> tuple[str, str]:
+        return ("longitude", "latitude") if self.geographic else ("x", "y")
 
     @property
     def vertices(self) -> Floats:
@@ -180,6 +191,13 @@ class Region(Frozen):
         parts = across * np.cos(east), across * np.sin(east), np.sin(north)
         return EARTH_RADIUS * np.column_stack(parts)
 
+    def distances(self, first: Floats, second: Floats) -> Floats:
+        """From each place of one array to the same row of the other."""
+        chords = np.linalg.norm(self.points(first) - self.points(second), axis=1)
+        if not self.geographic:
+            return chords
+        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS), 1.0))
+
     @property
     def radius(self) -> float:
         """That of the surface, which for a plane is infinite."""
@@ -192,7 +210,8 @@ class Region(Frozen):
         rings = [ring for part in self._parts for ring in part]
         if not (fine and self.geographic):
             return rings
-        lines = (shapely.segmentize(shapely.LineString(ring), _LONGEST_ARC) for ring in rings)
+        arc = min(_LONGEST_ARC, np.ptp(self.bounds, axis=0).max() / 16)
+        lines = (shapely.segmentize(shapely.LineString(ring), arc) for ring in rings)
         return [np.array(line.coords) for line in lines]
 
     def sides(self, fine: bool = False) -> Floats:

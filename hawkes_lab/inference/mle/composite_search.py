@@ -10,6 +10,7 @@ from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model import links
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.marks.laws import best_b_value
+from hawkes_lab.model.space.spreads import Guide
 from hawkes_lab.workers.task_context import Stopped
 
 _NUDGE = 1e-6
@@ -81,6 +82,27 @@ class CompositeSearch(Search):
             np.add.at(gradient, index, slope)
             np.add.at(hessian, np.ix_(index, index), bend)
         return gradient[:size], hessian[:size, :size]
+
+
+class GuidedSearch(CompositeSearch):
+    """Its sample of pairs holds only near a guide, so it climbs from there."""
+
+    def __init__(self, space: Space, block: Block, stop: Flag, guide: Guide) -> None:
+        super().__init__(space, block, stop)
+        self.least_gain, self._start = guide.precision, None
+        if guide.values is not None:  # whose baseline may be of a simpler kind
+            own = space.values(np.ones(space.size + 1))
+            own |= {k: v for k, v in guide.values.items() if k in own and v.shape == own[k].shape}
+            self._start = space.position_of(own)[block.free]
+
+    def run(self, one_scale: bool = False) -> Found:
+        if self._start is None:
+            return super().run(one_scale)
+        first = Point(-np.inf, self.first_values(), np.zeros(self.weight_index.shape))
+        shapes = self.lines.from_line(self.lines.to_line(self._start[self.shapes]))
+        self._require_possible(start := self.solve(first, shapes, 1e-11))
+        best = self.polish(start) if self.shapes.size else start
+        return Found([best], start, np.empty(0), np.empty(0))
 
 
 class LinkedSearch(CompositeSearch):
@@ -261,5 +283,7 @@ def search_for(space: Space, block: Block, stop: Flag) -> Search:
         from hawkes_lab.inference.mle.blind_search import BlindSearch
 
         return BlindSearch(space, block, stop)
+    if model.spread is not None and model.spread.guide is not None:
+        return GuidedSearch(space, block, stop, model.spread.guide)
     kind = Search if model.is_plain else CompositeSearch if model.link is None else LinkedSearch
     return kind(space, block, stop)

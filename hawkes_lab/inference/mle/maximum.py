@@ -1,5 +1,7 @@
 """Maximum likelihood, with standard errors from the observed information."""
 
+from functools import partial
+from itertools import count
 from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple
 
@@ -163,8 +165,14 @@ class Optimum(Result):
         return model
 
     def score(self, space: Space, model: Hawkes) -> float:
-        """The log-likelihood of a model near the estimate."""
-        return scoring.log_likelihood(model, space.pooled.sequences, False)
+        """The log-likelihood of a model near the estimate. With a spread, on the fit's sample."""
+        if model.spread is None:
+            return scoring.log_likelihood(model, space.pooled.sequences, False)
+        position, total = space.position_of(model.values), 0.0
+        for number, block in enumerate(space.blocks):
+            own = space.kept(f"scoring {number}", partial(space.likelihood, block))
+            total += sum(map(own.value, count(), block.slots(position[block.free])))
+        return total
 
     def marginal_likelihood(self) -> float | None:
         """The logarithm that was maximised, where something latent was integrated out."""

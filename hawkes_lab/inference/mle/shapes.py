@@ -10,6 +10,7 @@ from hawkes_lab.inference.problem.parameter_space import Block, Space
 _COMPONENTS_APART = 8.0
 _WIDEST_SIGNED = 30.0  # of its default prior's widths
 _SMALLEST, _LARGEST = 1e-3, 1e3
+_LENGTHS = np.log([1e-5, 1e5])  # of a spread, in typical distances
 
 
 class Shapes:
@@ -35,7 +36,10 @@ class Shapes:
                 self._starts[k] += 0.5 * self.units[k] * owner.always_shared  # larger marks do more
                 self.limits[:, k] = -_WIDEST_SIGNED, _WIDEST_SIGNED
                 continue
-            if owner.time_power:
+            if owner.length_power:
+                self._starts[k] = space.default_prior(free).typical
+                self.limits[:, k] = math.log(self._starts[k]) + owner.length_power * _LENGTHS
+            elif owner.time_power:
                 self.limits[:, k] = np.sort(-owner.time_power * np.array(rate_bounds))
                 if not owner.sets_pace:
                     self._starts[k] = space.default_prior(free).typical

@@ -92,6 +92,7 @@ class Space:
             self.pooled.duration,
             self.pooled.longest_reach,
             *_sizes(specification, self.pooled),
+            self.pooled.typical_distance if specification.spread else 1.0,
         )
         self.size = 0
         self.index: dict[str, Ints] = {}
@@ -113,6 +114,12 @@ class Space:
     def kept(self, name: str, build: Callable[[], Value], about: object = None) -> Value:
         """What `build` gives. It runs again only when the same name is `about` another object."""
         return self._memo.get(name, build, about, operator.is_)
+
+    def settled_as(self, specification: Hawkes) -> "Space":
+        """The same fit, once a pilot has filled in what was left to it."""
+        return self.kept(
+            "settled", lambda: Space(self.observation.under(specification)), specification
+        )
 
     @property
     def hides_jumps(self) -> bool:

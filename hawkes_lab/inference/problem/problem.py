@@ -6,13 +6,15 @@ from typing import Any
 
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.counts import as_counts
+from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of
-from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
+from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.errors import InputError, warn
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.problem.specification import settled_on, specify
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.kernels.jump_laws import GammaJumps
 from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.model.observation import observe
@@ -33,6 +35,10 @@ class Problem(Frozen):
         return Space(observe(self.specification, self.data, self.jumps))
 
 
+def _any_model(sequences: list[Events]) -> Hawkes:
+    return Hawkes(kernel=Exponential(), types=shared_names(sequences))
+
+
 def pose(data: Any, keywords: Mapping[str, Any], mask: Any = None, jumps: Any = None) -> Problem:
     """From what a user gives to `fit`: the data, and the keywords that describe the model."""
     binned = as_counts(data)
@@ -42,6 +48,11 @@ def pose(data: Any, keywords: Mapping[str, Any], mask: Any = None, jumps: Any = 
         warn("jumps are given but no law for them, so they are taken as jump=GammaJumps().")
         keywords = {**keywords, "jump": GammaJumps()}
     asked = specify(keywords)
+    if asked.spread is not None and not observe(_any_model(sequences), data).has_times:
+        raise InputError(
+            "a spread needs the exact time and the place of each event, and does not work with "
+            "rounded times or Counts. Leave it out, or give the times as they were recorded."
+        )
     if binned:
         data = binned if isinstance(data, list | tuple) else data
     else:

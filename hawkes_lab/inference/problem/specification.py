@@ -15,7 +15,7 @@ from hawkes_lab.inference.problem.kernel_support import laid_out
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
-from hawkes_lab.model.likelihood.scoring import founding_types
+from hawkes_lab.model.likelihood.scoring import pooled_for
 from hawkes_lab.model.priors import SpikeAndSlab
 
 _SOFTNESS = 0.1  # of a type's mean rate
@@ -115,7 +115,9 @@ def settled_on(given: Hawkes, sequences: list[Events], mask: Any) -> Hawkes:
     model = given.rebuilt(types=names)
     _require_switches_on_edges(model)
     if not model.is_plain:
-        model = _settled(model, Pooled(model.meet(sequences), founding_types(model)))
+        met = model.meet(sequences)
+        model = model.rebuilt(region=met[0].region) if model.spread else model
+        model = _settled(model, pooled_for(model, met))
     return (
         model if mask is None else model.rebuilt(kernel=model.kernel.masked(_allowed(mask, names)))
     )

@@ -71,6 +71,8 @@ class Fitted(Frozen):
     @cached_property
     def space(self) -> Space:
         space = self.problem.space
+        if self.result is not None and self.result.settled is not None:
+            space = space.settled_as(self.result.settled)
         return space if self.result is None else self.result.space_within(space)
 
     @property
@@ -140,7 +142,9 @@ class Fitted(Frozen):
 
     @cached_property
     def _charged_size(self) -> float:
-        return learned_kernels.effective_size(self)
+        learned = self.specification.background_map != self.model.background_map
+        widths = self.model.background_map.widths if learned and self.model.background_map else 0
+        return learned_kernels.effective_size(self) + widths
 
     @property
     def aic(self) -> float:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from hawkes_lab.inference.results.fitted import Fitted
 
 _ETAS_ORDER = ["baseline", "rates", "coefficients", "K", "c", "alpha", "p", "taper", "b"]
-_ETAS_ORDER += ["blind_time", "branching_ratio"]
+_ETAS_ORDER += ["d", "q", "sigma", "gamma", "blind_time", "branching_ratio"]
 
 
 def _by_pair(space: Space, matrix: Floats) -> pd.DataFrame:

@@ -67,12 +67,19 @@ def _covariance_roots(space: Space, stop: Flag) -> Roots:
     return roots
 
 
+def _reached(fit: Fitted) -> float:
+    """What `Optimum.score` gives the estimate itself."""
+    if fit.optimum is None or fit.model.spread is None:
+        return fit.log_likelihood
+    return fit.space.kept("score", partial(fit.optimum.score, fit.space, fit.model), fit.optimum)
+
+
 def _gaussian_draw(fit: Fitted, ridge: Ridge, roots: Roots, normals: Floats) -> Hawkes:
     """Where the likelihood is far from Gaussian, a draw that it rules out is pulled inward."""
     step = np.zeros(fit.space.size)
     for free, root in roots:
         step[free] = root @ normals[free]
-    floor = fit.log_likelihood - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
+    floor = _reached(fit) - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
     assert fit.optimum is not None
     for model in _shrinking(fit, ridge, ridge.in_counts(step)):
         if np.isnan(floor) or fit.optimum.score(fit.space, model) > floor:

@@ -15,7 +15,7 @@ from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.results import cycles, learned_kernels, levels
+from hawkes_lab.inference.results import cycles, learned_kernels, levels, places
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks import placeholders
@@ -48,6 +48,7 @@ def before_fitting(space: Space) -> Iterator[str]:
     yield from _edges(space.pooled)
     yield from _magnitudes(space)
     yield from cycles.before_fitting(space)
+    yield from places.before_fitting(space)
 
 
 def after_fitting(fit: "Fitted") -> Iterator[str]:
@@ -77,6 +78,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
         yield from cycles.doubts(fit)
         yield from _drift(fit) if fit.misses_drift else ()
         yield from levels.doubts(fit)
+        yield from places.doubts(fit)
         yield from _rounding(fit)
         yield from _silence(fit)
     yield from fit._estimated().cautions()

@@ -4,12 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood.frame import Frame, magnitude_density
 from hawkes_lab.core.numerics.neighbours import count_before
 from hawkes_lab.model.kernels.local import LocalKernel, pairs_between
 
 _NUDGE = 1e-5
+
+
+def row_cells(frame: Frame, target: int) -> Ints:
+    return frame.row_cells[slice(*frame.row_starts[target : target + 2])]
+
+
+def cell_rates(frame: Frame, values: Floats) -> tuple[Floats, Floats]:
+    """The baseline in each cell, and what any covariates multiply its level by."""
+    factors = np.exp(frame.covariates @ values[1 : 1 + frame.covariates.shape[1]])
+    return values[0] * factors if frame.covariates.size else values[: frame.kernel_slot], factors
+
+
+def by_baseline(frame: Frame, target: int, values: Floats, by_row: Floats) -> Floats:
+    """The gradient in the baseline's slots, from that of Σ log λ in each row's rate."""
+    rates, factors = cell_rates(frame, values)
+    by_cell = np.bincount(row_cells(frame, target), by_row, rates.size) - frame.cell_lengths
+    if frame.covariates.size:
+        return np.append(by_cell @ factors, (by_cell * rates) @ frame.covariates)
+    return by_cell
 
 
 class FormulaSums:
@@ -70,9 +89,7 @@ class FormulaSums:
         self, target: int, values: Floats, gradient: Floats, design: Floats, totals: Floats
     ) -> float:
         frame, types, first = self.frame, self.frame.source_starts.size - 1, self.frame.kernel_slot
-        cells = frame.row_cells[slice(*frame.row_starts[target : target + 2])]
-        factors = np.exp(frame.covariates @ values[1 : 1 + frame.covariates.shape[1]])
-        rates = values[0] * factors if frame.covariates.size else values[:first]
+        cells, rates = row_cells(frame, target), cell_rates(frame, values)[0]
         pairs = np.array([self._pair(target, s, values, bool(gradient.size)) for s in range(types)])
         branching = values[first : first + types]
         excitation = branching @ pairs[:, 0]
@@ -81,9 +98,7 @@ class FormulaSums:
         if totals.size:
             design[:], totals[:] = pairs[:, 0, :-1], pairs[:, 0, -1]
         if gradient.size:
-            by_cell = np.bincount(cells, 1 / intensity, rates.size) - frame.cell_lengths
-            if frame.covariates.size:
-                by_cell = np.append(by_cell @ factors, (by_cell * rates) @ frame.covariates)
+            by_cell = by_baseline(frame, target, values, 1 / intensity)
             slopes = (pairs @ np.append(1 / intensity, -1.0)).T
             slopes[1:] *= branching
             gradient[: first + slopes.size] = np.append(by_cell, slopes)

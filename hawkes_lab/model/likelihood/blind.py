@@ -58,6 +58,7 @@ class BlindLikelihood:
             model.kernel.family(pooled.longest_reach),
             int("taper" in model.kernel.entries),
             np.array([blind.NODES, blind.WEIGHTS]),
+            np.empty((0, 0)),
             *map(np.concatenate, zip(*walks, strict=True)),
         )
         self.density = LogDensity(blind.log_likelihood, self.data)

@@ -15,6 +15,7 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Design
 from hawkes_lab.model.parts import Parts
+from hawkes_lab.model.space.sums import SpatialSums
 
 _NO_VALUES, _NO_DESIGN = np.empty(0), np.empty((0, 0))
 _LOOPS = {
@@ -85,7 +86,10 @@ class CompositeLikelihood:
     def __init__(self, model: Parts, pooled: Pooled, targets: Sequence[int]) -> None:
         self.frame = frame = frame_of(model, pooled, targets)
         self._pooled, self._is_linked = pooled, model.link is not None
-        self.data = model.kernel.arranged(frame, pooled.longest_reach, targets)
+        if model.spread is None:
+            self.data = model.kernel.arranged(frame, pooled.longest_reach, targets)
+        else:
+            self.data = SpatialSums(model, pooled, targets, frame)
         self.density, self._evaluate = _loops(self.data)
         if self._is_linked:
             self.data = links.linked_data(model, pooled, targets, self.data)

@@ -16,6 +16,7 @@ from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.marks.detection import nodes
 from hawkes_lab.model.parts import Parts
+from hawkes_lab.model.space.edges import EdgeRules
 
 
 def in_order_asked(
@@ -44,8 +45,25 @@ def times_by_type(events: Events) -> list[Floats]:
     ]
 
 
+def _inside_shares(model: Parts, events: Events) -> Floats:
+    """Of each event's children of each type, history included."""
+    assert model.spread is not None
+    (locations, region), sizes = events._require_places(), model.sizes_of(events)
+    by_type = rows_by_type(events.with_history().types, model.size)
+    rules = events._memo.get("edges", lambda: [EdgeRules(region, locations[r]) for r in by_type])
+    log_scales, gammas, powers = model.spread.profile(model.spread.values)
+    shares = np.empty((sizes.size, model.size))
+    for pair in np.ndindex(model.size, model.size):
+        own = log_scales[pair] + gammas[pair] * sizes[rows := by_type[pair[1]]]
+        shares[rows, pair[0]] = rules[pair[1]].shares(own, powers[pair])[0]
+    return shares
+
+
 class WeightsByPair:
-    """The random jumps or the impacts of each pair's source events, history included, if any."""
+    """The random jumps or the impacts of each pair's source events, history included, if any.
+
+    With a spread they count only the children that fall inside the region.
+    """
 
     def __init__(self, model: Parts, events: Events) -> None:
         self.table = None if model.kernel.law is None else jumps_of(events)  # (event, target)
@@ -53,6 +71,8 @@ class WeightsByPair:
         if model.impact is not None:
             impacts = model.impact.of(events)
             self.table = np.broadcast_to(impacts[:, None], (impacts.size, model.size))
+        if model.spread is not None and model.edge == "region":
+            self.table = _inside_shares(model, events) * (1.0 if self.table is None else self.table)
         if self.table is not None:
             self._rows = rows_by_type(events.with_history().types, model.size)
 
@@ -124,22 +144,21 @@ def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     return result
 
 
-def _log_intensities(model: Parts, events: Events) -> Floats:
-    """With a blind time, each is that of the event's magnitude too."""
-    rates, rows = (
-        intensity(model.fully_detected(), events, np.array(events.times)),
-        np.arange(len(events)),
+def _log_intensities(model: Parts, events: Events, with_magnitudes: bool = True) -> Floats:
+    """With a blind time, each is that of the event's magnitude too, unless that is turned off."""
+    rates = intensity(
+        model.fully_detected() if with_magnitudes else model, events, events.times.copy()
     )
-    own = rates[rows, events.types]
+    own = rates[np.arange(len(events)), events.types]
     is_given = (own == 0) | model.background.settings.get("founds", False)
     with np.errstate(divide="ignore"):
         logs = np.log(own)
-    if model.detection is not None and len(events):
+    if model.detection is not None and with_magnitudes and len(events):
         law = model.magnitude_law
         logs += law.log_densities(events) + model.detection.chances(
             law, rates, law.rows_of(events)[:, 0]
         )
-    return np.where(is_given & (events.times == events.anchor), 0.0, logs)
+    return np.where(is_given & (events.times == events.anchor) | ~model.watches(events), 0.0, logs)
 
 
 def shares(model: Parts, events: Events) -> Floats:
@@ -147,9 +166,12 @@ def shares(model: Parts, events: Events) -> Floats:
     if not len(events):
         return np.empty(0)
     reached = compensator(model, events, np.append(events.times[:-1], events.end)).sum(axis=1)
+    if (scored := model.watches(events)).any():  # one that is not scored has no part
+        reached[np.flatnonzero(scored)[-1] :] = reached[-1]
+        reached = np.maximum.accumulate(reached * scored) if not scored.all() else reached
     return _log_intensities(model, events) - np.diff(reached, prepend=0.0)
 
 
-def total(model: Parts, events: Events) -> float:
+def total(model: Parts, events: Events, with_magnitudes: bool = True) -> float:
     expected = compensator(model, events, np.array([events.end])).sum()
-    return float(_log_intensities(model, events).sum() - expected)
+    return float(_log_intensities(model, events, with_magnitudes).sum() - expected)

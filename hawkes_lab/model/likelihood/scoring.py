@@ -14,6 +14,8 @@ from hawkes_lab.model.likelihood.blind import BlindLikelihood
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.likelihood.factored import FactoredLikelihood
 from hawkes_lab.model.parts import Parts
+from hawkes_lab.model.space.blind import BlindSpatialLikelihood
+from hawkes_lab.model.space.scoring import place_scores
 
 _KEEP_UP_TO = 5_000_000  # events × types; a larger arrangement is not worth holding in memory
 
@@ -38,9 +40,13 @@ def founding_types(model: Parts) -> tuple[bool, ...]:
     return tuple(model.background.founds if model.initial is None else model.initial == 0)
 
 
+def pooled_for(model: Parts, sequences: Sequence[Events]) -> Pooled:
+    return Pooled(sequences, founding_types(model), model.spread is not None)
+
+
 def likelihood_of(model: Parts, pooled: Pooled, targets: Sequence[int]) -> Likelihood:
     if model.detection is not None:
-        return BlindLikelihood(model, pooled)
+        return (BlindLikelihood if model.spread is None else BlindSpatialLikelihood)(model, pooled)
     if model.is_plain:
         return model.kernel.likelihood(pooled, targets, model.initial is not None)
     kind = FactoredLikelihood if model.background.is_factored else CompositeLikelihood
@@ -53,10 +59,10 @@ def _likelihoods(model: Parts, sequences: Sequence[Events]) -> Iterable[Likeliho
     key: Any = (type(model.kernel), *model.entries, founding)
     if not model.is_plain:  # all that an arrangement depends on
         key = [(type(part), part.settings, *part.entries) for part in model.components]
-        key += [founding, model.link, model.link_scale]
+        key += [founding, model.link, model.link_scale, model.edge, model.background_map]
 
     def arranged() -> Iterable[Likelihood]:
-        pooled = Pooled(sequences, founding)
+        pooled = pooled_for(model, sequences)
         return (likelihood_of(model, pooled, [target]) for target in range(model.separate_targets))
 
     if sum(map(len, sequences)) * model.size > _KEEP_UP_TO:
@@ -65,13 +71,28 @@ def _likelihoods(model: Parts, sequences: Sequence[Events]) -> Iterable[Likeliho
     return sequences[0]._memo.get("arranged", lambda: (list(arranged()), sequences[1:]), key)[0]
 
 
+def _place_scores(model: Parts, sequences: Sequence[Events]) -> Floats:
+    if model.spread is None:
+        return np.zeros(sum(map(len, sequences)))
+    return place_scores(model, pooled_for(model, sequences))
+
+
+def by_part(model: Parts, sequences: Sequence[Events]) -> tuple[float, float, int]:
+    """The log-likelihood of the times and types, that of the places, and the events scored."""
+    times = sum(intensity.total(model, sequence, with_magnitudes=False) for sequence in sequences)
+    count = int(pooled_for(model, sequences).counts.sum())
+    return float(times), float(_place_scores(model, sequences).sum()), count
+
+
 def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: bool) -> Any:
     values = model.values
     needs_flat = model.initial is not None or model.kernel.law is not None
-    if not model.background.entries or (needs_flat and not model.background.is_flat):
+    by_event = not model.background.entries or (needs_flat and not model.background.is_flat)
+    if by_event or (model.spread is not None and not with_gradient):
         if with_gradient:
             model.background.constant("the gradient")
-        return float(sum(intensity.total(model, sequence) for sequence in sequences))
+        times = sum(intensity.total(model, sequence) for sequence in sequences)
+        return float(times + _place_scores(model, sequences).sum())
     # A law bears only on its own density, unless it also decides which events are recorded.
     if model.kernel.law is not None or (model.marks is not None and model.detection is None):
         timing = model.given_jumps()._replace(marks=None)
@@ -93,7 +114,7 @@ def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: boo
 
 def with_marks(model: Parts, sequences: Sequence[Events]) -> float:
     """The log-likelihood of the times and types together with the marks or the random jumps."""
-    pooled = Pooled(sequences)
+    pooled = Pooled(sequences, in_region=model.spread is not None)
     own = (
         model.kernel.log_density(pooled)
         if model.marks is None
@@ -106,4 +127,4 @@ def shares(model: Parts, sequences: Sequence[Events]) -> Floats:
     """Each event's part of the total. The last also answers for sequences with no events."""
     parts = np.concatenate([intensity.shares(model, sequence) for sequence in sequences])
     parts[-1:] += sum(intensity.total(model, empty) for empty in sequences if not len(empty))
-    return parts
+    return parts + _place_scores(model, sequences)

@@ -239,10 +239,13 @@ class GutenbergRichter(MarkLaw):
             )
         excess = np.minimum(marks - self.cutoff, self.span)
         types = np.concatenate([events.types for events in pooled.sequences])
+        kept = np.ones(types.size, dtype=bool)
         if not with_founders:
             pairs = zip(pooled.founders, pooled.sequences, strict=True)
             kept = ~np.concatenate([own[events.history_size :] for own, events in pairs])
-            excess, types = excess[kept], types[kept]
+        if pooled.in_region:
+            kept &= np.concatenate([events._is_inside for events in pooled.sequences])
+        excess, types = excess[kept], types[kept]
         sums = [np.bincount(types, weights, self.size) for weights in (None, np.maximum(excess, 0))]
         return np.column_stack([*sums, np.tile([self.span, self.step], (self.size, 1))])
 

@@ -1,0 +1,1 @@
+"""Loops over events that have places: choosing pairs, summing them, and the edge of a region."""

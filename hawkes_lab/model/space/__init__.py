@@ -1,0 +1,1 @@
+"""Where events fall: spreads, backgrounds, and sums over pairs of events in space and time."""
