@@ -27,6 +27,7 @@ GROUPS = (
     "etas",
     "nonparametric",
     "drift",
+    "rounded",
     "posterior",
     "threads",
     "growth",

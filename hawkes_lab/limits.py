@@ -7,6 +7,7 @@ import numpy as np
 from hawkes_lab.errors import InputError, whole_number
 
 EVENTS = 200_000_000
+PLACED_EVENTS = 1_000_000  # rounded or counted, whose true times are sampled
 TYPES = 1_000
 PARAMETERS = 2_002_000  # what TYPES types need with a decay per pair and an initial intensity
 STORED_DRAWS = 500_000_000  # chains × iterations × parameters

@@ -76,7 +76,7 @@ CLAIMS = {
         estimates(drift_fits).branching.tolist() == approx([0.9, 0, 0.3], abs=0.07)
         "slower cannot be told apart" in drift_fits["0.0, smooth"].warnings[-1]
         estimates(clock_fits).branching.tolist() == approx([0.5, 0.1, 0.5, 0.5], abs=0.04)
-        estimates(clock_fits).decay[["jittered", "counts"]].tolist() == approx([2.5, 5], rel=0.15)
+        estimates(clock_fits).decay[["jittered", "rounded"]].tolist() == approx([2.5, 5], rel=0.15)
         estimates(cycle_fits).branching.tolist() == approx([0.5, 0.05], abs=0.05)
         p_values["flat"] < 0.05 < p_values["periodic"]
         spread["median"][20] < 0.75 and spread["90%"][20] - spread["10%"][20] > 0.5
@@ -88,6 +88,13 @@ CLAIMS = {
         [name for name, each in fits.items() if not each.warnings] == ["both"]
         covers(fit, branching=0.4, decay=4) and check.passed
         backtest.coverage == approx(0.9, abs=0.1)
+    """,
+    "conflict": """
+        shares.estimate.tolist()[:2] == approx([0.85, 0.25], abs=0.03)
+        shares.lower.iloc[2] < 0.03 and shares.upper.iloc[2] < 0.15
+        1 / steady.model.kernel.decay.item() == approx(9, abs=1.5)
+        1 / drifting.model.kernel.decay.item() < 1
+        check.passed and ranking.delta_aic["steady"] > 50
     """,
     "papers": """
         np.allclose(lim_1.events.unstack()["here"], lim_1.events.unstack()["printed"], rtol=0.025)
@@ -109,12 +116,12 @@ CLAIMS = {
 WARNINGS = {
     "aftershocks": ["Small events are missing", "inside an aftershock sequence"],
     "networks": ["drifts"],
+    "conflict": ["drifts"],
     "prices": ["At a bound"],
     "traps": [
         "drifts",
         "share a timestamp",
         "were jittered",
-        "A bin",
         "has a cycle",
         "Unidentified",
     ],

@@ -148,17 +148,22 @@ def _is_bunched(gaps: np.ndarray) -> bool:
     return bool(np.mean(gaps <= -np.log(0.9) * gaps.mean()) > 0.1)
 
 
+def rounded_call(resolution: float) -> str:
+    return ".rounded()" if resolution else ".rounded(width), where width is the times' precision"
+
+
 def jitter_call(resolution: float) -> str:
     return ".jitter()" if resolution else ".jitter(width), where width is the times' precision"
 
 
 def _caveats(check: "GoodnessOfFit") -> Iterator[str]:
     gaps = np.concatenate([process.gaps[1:] for process in check.processes])
-    zeros = int(np.count_nonzero(gaps == 0))
+    zeros, step = int(np.count_nonzero(gaps == 0)), check.sequences[0].resolution
     if zeros > _MANY_TIES * gaps.size or (zeros and not check.passed):
         yield (
             f"Ties leave {counted(zeros, 'gap')} of 0, which no model allows and which can fail "
-            f"the tests of gaps alone. Compare with {jitter_call(check.sequences[0].resolution)}."
+            f"the tests of gaps alone. Declare the rounding with {rounded_call(step)}, or compare "
+            "with .jitter()."
         )
     names, sizes = check.sequences[0].type_names, [p.times.size for p in check.processes]
     if few := [name for name, size in zip(names, sizes, strict=True) if size < _FEW_EVENTS]:

@@ -33,7 +33,7 @@ from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
-from hawkes_lab.model.observation import Past, as_observed
+from hawkes_lab.model.observation import Past, past_of
 from hawkes_lab.threads import Seed, root_seed
 
 STEPS = 40
@@ -472,9 +472,9 @@ def forecast(
     reject_keywords(forecast, unknown)
     require_model(model)
     model = model.fully_detected()
-    history = met_history(model, events, jumps)
+    history, past = past_of(model, met_history(model, events, jumps))
     length, paths, most = checked_request(model, history, horizon, paths, max_events)
-    past, workers = partial(as_observed, history), Workers(threads, executor)
+    workers = Workers(threads, executor)
     outcomes = draw_outcomes([model], past, length, paths, most, root_seed(seed), workers)
     basis, own = "The model is taken as known.", doubts(model, history, length)
     return announced(Forecast(history, length, outcomes, most, basis, own))

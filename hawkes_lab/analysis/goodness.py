@@ -16,6 +16,7 @@ from hawkes_lab.analysis.place_residuals import PlaceResiduals, place_residuals
 from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
 from hawkes_lab.analysis.residuals import Rescaled, impossible_events, rescale
 from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.data import rounding
 from hawkes_lab.data.counts import as_counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
@@ -24,7 +25,8 @@ from hawkes_lab.errors import InputError, counted, reject_keywords
 from hawkes_lab.model.hawkes import Hawkes, require_model
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 from hawkes_lab.model.observation import Observation, observe
-from hawkes_lab.threads import Seed, root_seed
+from hawkes_lab.model.rounded.true_times import is_rounded
+from hawkes_lab.threads import Seed, root_seed, stream
 
 LEVEL = 0.05
 REPLICATES = 199
@@ -180,6 +182,12 @@ def by_residuals(
     return GoodnessOfFit(model, sequences, table, subject, basis, processes, places=in_space)
 
 
+def by_true_times(model: Hawkes, seen: Observation, basis: str, seed: int) -> GoodnessOfFit:
+    """Under a true model, a draw of the true times is itself one of its paths."""
+    basis += " They are for one draw of the true times within their intervals."
+    return by_residuals(model, seen.exact(model, stream(seed)), basis)
+
+
 def by_simulation(
     model: Hawkes,
     draws: Sequence[Hawkes],
@@ -213,8 +221,20 @@ def _simulated_features(
     rng: np.random.Generator,
     stop: Flag,
 ) -> tuple[Floats, bool]:
-    paths = [replicate(draws[number], events, rng, most) for events in seen.sequences]
+    given = (
+        events if events.latest is None else _start_of(events, rng) for events in seen.sequences
+    )
+    paths = [replicate(draws[number], events, rng, most) for events in given]
     return summaries.summarise(seen.degrade(paths)), ran_away(paths, seen.sequences)
+
+
+def _start_of(events: Events, rng: np.random.Generator) -> Events:
+    """With exact times for what a replicate starts from: the history, and any founder."""
+    lows, highs = rounding.intervals(events)
+    first = slice(events.history_size, events.history_size + 1)
+    times = rng.uniform(lows, highs)
+    times[first] = lows[first]
+    return rounding.placed(events, times)
 
 
 def runaway_note(runaways: int) -> str:
@@ -278,7 +298,10 @@ def check(
         basis = "The p-values are for a model that was not fitted to these events."
         met = model.meet_to_score(events, jumps, "the check")
         warn_of_placeholders(model, met)
-        return by_residuals(model, met, basis)
+        if not is_rounded(met):
+            return by_residuals(model, met, basis)
+        if (seen := observe(model, events := met)).has_likelihood:
+            return by_true_times(model, seen, basis, root_seed(seed))
     return by_simulation(
         model,
         [model] * replicates,

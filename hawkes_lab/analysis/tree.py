@@ -14,18 +14,28 @@ from hawkes_lab.errors import InputError, counted, whole_number
 from hawkes_lab.model.ancestry import Ancestry
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.marked_ancestry import MarkedAncestry, ancestry_of
+from hawkes_lab.model.rounded.ancestry import RoundedAncestry
+from hawkes_lab.model.rounded.true_times import is_rounded
 from hawkes_lab.model.space.ancestry import SpatialAncestry
 from hawkes_lab.threads import Seed, root_seed, stream
 
 
 class Lineage:
-    """Generations and cascades, for parents that each come before their children."""
+    """Generations and cascades. Among rounded events, a parent may be listed after its child."""
 
     def __init__(self, parents: Ints) -> None:
         self.parents = parents
+        self._is_in_order = not np.any(parents > np.arange(parents.size))
         generations, roots = np.empty((2, parents.size), dtype=np.int64)
-        # Always read-only, or numba would compile it twice.
-        trace(read_only(np.ascontiguousarray(parents, np.int64).view()), generations, roots)
+        if self._is_in_order:  # always read-only, or numba would compile it twice
+            trace(read_only(np.ascontiguousarray(parents, np.int64).view()), generations, roots)
+        else:
+            generations, roots = (
+                1 * (parents >= 0),
+                np.where(parents < 0, np.arange(parents.size), parents),
+            )
+            while (further := generations[roots]).any():
+                generations, roots = generations + further, roots[roots]
         self.generations, self.roots = read_only(generations), read_only(roots)
 
     def family(self, event: int) -> Ints:
@@ -33,14 +43,15 @@ class Lineage:
         line = [event]
         while self.parents[line[-1]] >= 0:
             line.append(int(self.parents[line[-1]]))
-        later = event + np.flatnonzero(self.roots[event:] == self.roots[event])
+        first = event * self._is_in_order
+        later = first + np.flatnonzero(self.roots[first:] == self.roots[event])
         above = np.where(
-            (later == event) | (self.parents[later] < event), later, self.parents[later]
+            (later == event) | (self.parents[later] < first), later, self.parents[later]
         )
         above = np.searchsorted(later, above)
         while not np.array_equal(further := above[above], above):
             above = further
-        return np.union1d(line, later[above == 0])
+        return np.union1d(line, later[later[above] == event])
 
 
 class BranchingTree(Frozen):
@@ -50,6 +61,10 @@ class BranchingTree(Frozen):
     what the baseline and that event add to its intensity. The most probable parents make one
     readable picture, but they favour recent events and immigrants. For counts and the sizes of
     cascades, average over `sample`.
+
+    For rounded events the probabilities are averaged over the true times, and so over the order of
+    events that share an interval. `parents` are the likeliest in one typical order, and a parent
+    may have a higher index than its child.
 
     Parameters
     ----------
@@ -91,7 +106,10 @@ class BranchingTree(Frozen):
         require_model(model)
         events = only(model.meet_to_score(events, jumps, "the tree"))
         model = model.with_marks_of([events])
-        self._set(model=model, events=events, **ancestry_of(model, events).likeliest()._asdict())
+        self._set(model=model, events=events)
+        # That of exact events is quick to make again, and would hold much memory.
+        ancestry = self._ancestry if is_rounded([events]) else ancestry_of(model, events)
+        self._set(**ancestry.likeliest()._asdict())
 
     def __len__(self) -> int:
         return len(self.events)
@@ -101,12 +119,24 @@ class BranchingTree(Frozen):
         return f"<BranchingTree: {counted(len(self), 'event')} in {cascades}>"
 
     @cached_property
-    def _ancestry(self) -> Ancestry | MarkedAncestry | SpatialAncestry:
+    def _ancestry(self) -> Ancestry | MarkedAncestry | SpatialAncestry | RoundedAncestry:
+        if is_rounded([self.events]):
+            return RoundedAncestry(self.model, self.events)
         return ancestry_of(self.model, self.events)
 
     @cached_property
     def lineage(self) -> Lineage:
         return Lineage(self.parents)
+
+    @cached_property
+    def _times(self) -> Floats:
+        """At which to draw the events, so that each comes after its parent."""
+        return self.events.times if self.events.latest is None else self._rounded.typical_times
+
+    @property
+    def _rounded(self) -> RoundedAncestry:
+        assert isinstance(self._ancestry, RoundedAncestry)
+        return self._ancestry
 
     def sample(self, seed: Seed = None) -> Ints:
         """Draw every event's parent from its exact distribution under the model.
@@ -132,9 +162,14 @@ class BranchingTree(Frozen):
 
     def _drawn(self, seed: Seed) -> "BranchingTree":
         """A tree whose parents are those of `sample`."""
-        parents = self.sample(seed)
+        if self.events.latest is None:
+            parents, times = self.sample(seed), self.events.times
+        else:
+            parents, times = self._rounded.draw_with_times(stream(root_seed(seed)))
         probabilities = self._ancestry.probabilities_of(parents)
-        return self._replace(parents=parents, parent_probability=probabilities)
+        drawn = self._replace(parents=parents, parent_probability=probabilities)
+        drawn._set(_times=times, _ancestry=self._ancestry)
+        return drawn
 
     def _checked(self, event: Any) -> int:
         if whole_number("event", event, least=0) >= len(self):
@@ -258,7 +293,7 @@ class BranchingTree(Frozen):
         columns = {
             "size": sizes[largest],
             "generations": [int(self.lineage.generations[rows].max()) for rows in members],
-            "duration": [times[rows[-1]] - times[rows[0]] for rows in members],
+            "duration": [np.ptp(times[rows]) for rows in members],
         }
         firsts = self.events._plain()._take(largest).to_frame()
         return with_columns(firsts, columns, first=True).set_axis(pd.Index(largest, name="event"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import clock, labels
 from hawkes_lab.data.edges import as_stored, bins_of, slack
 from hawkes_lab.data.events import Events, time_order
@@ -20,12 +20,12 @@ _LARGEST_COUNT = 2**53
 
 
 class Counts(Frozen, Saveable):
-    """The number of events in each bin, for `fit(…, method="moments")` and `method="whittle"`.
+    """The number of events in each bin, for a record that has no times. `fit` takes them.
 
     Parameters
     ----------
     counts : array_like of int
-        A row for each bin and, for several types, a column for each.
+        A row for each bin and, for several types, a column for each. NaN marks a missing count.
     edges : array_like
         The rising boundaries of the bins, as numbers or timestamps. There is one more than there
         are bins.
@@ -37,7 +37,9 @@ class Counts(Frozen, Saveable):
     Attributes
     ----------
     counts : ndarray of int
-        The counts, of shape (bins, types).
+        The counts, of shape (bins, types), with 0 where one is missing.
+    missing : ndarray of bool or None
+        Which counts are missing, if any are.
     edges : ndarray of float
         The boundaries. Timestamps count in `unit` from the first.
     type_names : tuple
@@ -54,6 +56,7 @@ class Counts(Frozen, Saveable):
     type_names: labels.Names
     unit: str | None
     origin: pd.Timestamp | None
+    missing: Bools | None = None
 
     def __init__(
         self,
@@ -74,7 +77,7 @@ class Counts(Frozen, Saveable):
                 f"edges do not rise after position {listing(falls)} (from 0). Sort the bins, and "
                 "merge any that repeat."
             )
-        table = _whole_counts(counts, axis.times.size - 1)
+        table, missing = _whole_counts(counts, axis.times.size - 1)
         if type_names is None:
             type_names = getattr(counts, "columns", range(table.shape[1]))
             type_names = getattr(counts, "column_names", type_names)  # Arrow's columns are values
@@ -87,6 +90,7 @@ class Counts(Frozen, Saveable):
         self._set(
             counts=table, edges=axis.times, type_names=names, unit=axis.unit, origin=axis.origin
         )
+        self._set(missing=missing if missing.any() else None)
 
     @staticmethod
     def from_events(events: Events, edges: Any) -> "Counts":
@@ -121,6 +125,13 @@ class Counts(Frozen, Saveable):
         inside = cuts.size and events.start - spare <= cuts[0] and cuts[-1] <= events.end + spare
         if cuts.size < 2 or np.any(np.diff(cuts) <= 0) or not inside:
             raise InputError(f"give two or more rising edges in the {events.describe_window()}.")
+        if events.latest is not None:
+            inside = np.searchsorted(cuts, events.latest - spare) > bins_of(events.times, cuts) + 1
+            if inside.any():
+                raise InputError(
+                    f"an edge cuts the interval of {counted(int(inside.sum()), 'event')}. Put the "
+                    "edges on the clock's ticks, or fit the rounded events as they are."
+                )
         return Counts._from_fields(
             counts=tally(events, cuts, events.resolution),
             edges=cuts,
@@ -159,7 +170,8 @@ class Counts(Frozen, Saveable):
         {0.0: 3, 1.0: 5}
         """
         index = clock.to_index(self.edges[:-1], self.origin, self.unit, "start")
-        return pd.DataFrame(self.counts, index, list(self.type_names))
+        table = pd.DataFrame(self.counts, index, list(self.type_names))
+        return table if self.missing is None else table.mask(self.missing)
 
     def window(self) -> Events:
         """The same window, clock and types, with no events."""
@@ -186,7 +198,18 @@ class Counts(Frozen, Saveable):
             )
         counts = np.zeros((len(self), len(names)), dtype=np.int64)
         counts[:, positions] = self.counts
-        return self._replace(counts=counts, type_names=names)
+        missing = None if self.missing is None else np.zeros(counts.shape, dtype=bool)
+        if missing is not None:
+            missing[:, positions] = self.missing
+        return self._replace(counts=counts, type_names=names, missing=missing)
+
+    def as_events(self) -> Events:
+        """One rounded event for each that was counted."""
+        bins, types = np.divmod(
+            np.repeat(np.arange(self.counts.size), self.counts.ravel()), len(self.type_names)
+        )
+        earliest, latest = self.edges[bins], self.edges[bins + 1]
+        return self.window()._replace(times=earliest, latest=latest, types=types.astype(np.int32))
 
 
 def tally(events: Events, edges: Floats, step: float = 0.0) -> Ints:
@@ -215,13 +238,17 @@ def describe_counts(parts: Sequence[Counts]) -> str:
     if len(parts[0].type_names) > 1:
         text += f" of {len(parts[0].type_names)} types"
     text += f" in {counted(sum(map(len, parts)), 'bin')}"
+    if gaps := sum(int(part.missing.sum()) for part in parts if part.missing is not None):
+        text += f" ({counted(gaps, 'count')} missing)"
     if len(parts) > 1:
         return f"{text} of {len(parts):,} sequences, unit: {parts[0].unit or 'as given'}"
     return f"{text}, {parts[0].window().describe_window()}"
 
 
-def _whole_counts(counts: Any, bins: int) -> Ints:
+def _whole_counts(counts: Any, bins: int) -> tuple[Ints, Bools]:
     try:
+        if isinstance(counts, pd.DataFrame | pd.Series):
+            counts = counts.to_numpy(float, na_value=np.nan)
         table: Floats = np.ma.filled(np.ma.array(counts, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError("counts must be numbers: a row a bin, and a column a type.") from None
@@ -231,12 +258,14 @@ def _whole_counts(counts: Any, bins: int) -> Ints:
             f"counts has shape {table.shape}, and the edges make {counted(bins, 'bin')}. "
             + ("Transpose it: rows are bins." if turned else "Give one more edge than bins.")
         )
-    table = table.reshape(bins, -1)
+    missing = np.isnan(table := table.reshape(bins, -1))
+    if missing.all():
+        raise InputError("every count is missing. Give numbers of events, with NaN for a gap.")
+    table = np.where(missing, 0.0, table)
     sound = (table >= 0) & (table < _LARGEST_COUNT) & (table == np.round(table))
     if (bad := np.flatnonzero(~sound.all(axis=1))).size:
         raise InputError(
-            f"counts is missing, negative or not whole in {counted(bad.size, 'bin')} (rows "
-            f"{listing(bad)}, from 0). Give numbers of events, not rates; around a gap in the "
-            "record, make a list of Counts."
+            f"counts is negative or not whole in {counted(bad.size, 'bin')} (rows "
+            f"{listing(bad)}, from 0). Give numbers of events, not rates, and NaN for a gap."
         )
-    return table.astype(np.int64)
+    return table.astype(np.int64), missing

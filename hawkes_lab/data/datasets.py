@@ -41,7 +41,8 @@ _DATA_SETS = {
         "conflict_car_ucdp",
         {"time": "date", "type": "violence", "marks": ["deaths", "date_prec"], "unit": "day"},
         "Organised violence in the Central African Republic, 1991 to 2022. Dates only; where "
-        "date_prec is over 1 they are vague, and heap on the first of a month. Credit: Uppsala "
+        "date_prec is over 1 they are vague, and heap on the first of a month. For their ranges, "
+        "read the file with latest='date_end'. Credit: Uppsala "
         "Conflict Data Program, GED 23.1 (Sundberg and Melander 2013; Davies, Pettersson and "
         "Öberg 2023), CC BY 4.0.",
     ),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Bools, Floats, Ints
-from hawkes_lab.data import clock, edges, labels, quantities, ties
+from hawkes_lab.data import clock, edges, labels, quantities, rounding, ties
 from hawkes_lab.data.columns import joined
 from hawkes_lab.data.frozen import Frozen, same
 from hawkes_lab.data.mark_columns import flat_columns, is_flat, mark_columns
@@ -66,11 +66,16 @@ class Events(Frozen, Saveable):
         not scored. Left out, it is the box around the places, with a warning.
     geographic : bool, default None
         Whether the places are in degrees. Left out, the region says, or else the warning does.
+    latest : array_like, default None
+        The latest that each event can have happened, in the same form as `times`, which are then
+        the earliest. Intervals may differ and overlap. Where it is missing, the time is exact.
 
     Attributes
     ----------
     times : ndarray of float
         The times in order. Timestamps count in `unit` from `origin`.
+    latest : ndarray of float or None
+        For events that are known only to an interval, where each interval ends.
     types : ndarray of int
         Each event's position in `type_names`.
     type_names : tuple
@@ -106,6 +111,8 @@ class Events(Frozen, Saveable):
     jitter_width: float
     _marks: dict[str, np.ndarray]  # and any places
     region: Region | None = None
+    latest: Floats | None = None
+    tick: rounding.Tick | None = None  # that `rounded` has added to the intervals
 
     def __init__(
         self,
@@ -120,12 +127,14 @@ class Events(Frozen, Saveable):
         locations: Any = None,
         region: Any = None,
         geographic: bool | None = None,
+        latest: Any = None,
         **unknown: Any,
     ) -> None:
         reject_keywords(Events, unknown)
         if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0:
             limits.require_within(limits.EVENTS, len(times), "events", "Take a shorter window.")
-        (times,), start, end, unit = quantities.as_numbers([times], start, end, unit)
+        given = [times] if latest is None else [times, latest]
+        (times, *ends), start, end, unit = quantities.as_numbers(given, start, end, unit)
         axis = clock.make_axis(times, start, end, unit)
         codes, names = labels.encode(types, type_names, axis.times.size)
         columns = mark_columns(marks, axis.times.size, codes)
@@ -148,6 +157,9 @@ class Events(Frozen, Saveable):
             _marks={name: column[order] for name, column in columns.items()},
             _were_reordered=not isinstance(order, slice),
         )
+        if ends:
+            known = rounding.bounded(self, rounding.latest_on(axis, ends[0])[order], end is None)
+            self._set(**known.__getstate__())
 
     @staticmethod
     def from_arrays(
@@ -254,7 +266,9 @@ class Events(Frozen, Saveable):
             outside = np.count_nonzero(~self._is_inside)
             text += f"; in a region of {self.region.describe_area()}"
             text += f", and {outside:,} of them outside it" * bool(outside)
-        if self.tied_fraction:
+        if self.latest is not None:
+            text += f"; {rounding.describe(self)}"
+        elif self.tied_fraction:
             step = clock.describe_duration(self.resolution, self.unit)
             text += f"; {self.tied_fraction:.2%} tied"
             text += f" (resolution {step})" if self.resolution else ""
@@ -277,8 +291,8 @@ class Events(Frozen, Saveable):
         Returns
         -------
         pandas.DataFrame
-            The columns are `time`, `timestamp` for dated events, `type`, any `longitude` and
-            `latitude` or `x` and `y`, and the marks.
+            The columns are `time`, `latest` for rounded events, `timestamp` for dated ones, `type`,
+            any `longitude` and `latitude` or `x` and `y`, and the marks.
 
         Examples
         --------
@@ -288,6 +302,8 @@ class Events(Frozen, Saveable):
         1   2.0    b  4.5
         """
         columns: dict[str, Any] = {"time": self.times}
+        if self.latest is not None:
+            columns["latest"] = self.latest
         if self.origin is not None and self.unit is not None:
             columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
         columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
@@ -301,7 +317,7 @@ class Events(Frozen, Saveable):
         """Cut out a span of time, and keep the earlier events as its history.
 
         An event on a cut, or within rounding error of it, belongs to the later window. The data's
-        own end is included.
+        own end is included. A cut inside a tick of rounded events moves to that tick's end.
 
         Parameters
         ----------
@@ -334,8 +350,12 @@ class Events(Frozen, Saveable):
         last = len(self) if high == self.end else int(np.searchsorted(self.times, high))
         history = self.history
         if low > self.start:
-            history = self._take(slice(first))._replace(end=low).with_history()
-        return self._take(slice(first, last))._replace(start=low, end=high, history=history)
+            history = self._take(slice(first))._until(low).with_history()
+        return self._take(slice(first, last))._until(high)._replace(start=low, history=history)
+
+    def _until(self, end: float) -> Self:
+        latest = None if self.latest is None else np.minimum(self.latest, end)
+        return self._replace(end=end, latest=latest)
 
     def _cut(self, value: Any, name: str) -> float:
         """A cut that only rounding parts from a bound or from an event is put on it."""
@@ -347,7 +367,8 @@ class Events(Frozen, Saveable):
             if abs(cut - bound) <= within:
                 return bound
         first = np.searchsorted(self.times, edges.as_stored(cut, self.times) - within)
-        return min(cut, float(self.times[first])) if first < len(self) else cut
+        cut = min(cut, float(self.times[first])) if first < len(self) else cut
+        return rounding.past_interval(self, cut)
 
     def _warn_of_years(self, *cuts: Any) -> None:
         if self.origin is None or self.unit is None or self.unit == "year":
@@ -530,7 +551,70 @@ class Events(Frozen, Saveable):
                 start=before.start,
                 history=None,
             )
+            if self.latest is not None or before.latest is not None:
+                ends = (s.times if s.latest is None else s.latest for s in (before, self))
+                fields["latest"] = np.concatenate(list(ends))
         return Events._from_fields(**fields)
+
+    def rounded(self, width: Any = None, *, nearest: bool = False) -> "Events":
+        """Declare that the times were rounded, so that a fit allows for it.
+
+        Each event is then known only to lie from its time up to `width` later, or up to `width`
+        after its `latest` time. Days, months and years follow the calendar, also across a change
+        of clocks.
+
+        Parameters
+        ----------
+        width : float, str or timedelta, default None
+            The clock's tick, as a number in the events' unit, a span such as "1D", or "month" or
+            "year". Left out, it is the longest tick that the times lie on.
+        nearest : bool, default False
+            Whether the times were rounded to the nearest tick, and not down.
+
+        Returns
+        -------
+        Events
+            The same events, with their intervals in `times` and `latest`. A bound of the window
+            moves out if an event lies on it.
+
+        Examples
+        --------
+        >>> hl.Events([1, 1, 2, 3, 5]).rounded().latest
+        array([2., 2., 3., 4., 6.])
+        """
+        if not isinstance(nearest, bool | np.bool_):
+            raise InputError(f"nearest is {nearest!r}. Give True or False.")
+        if isinstance(width, str) and width == "nearest":
+            width, nearest = None, True
+        events = rounding.rounded(self, width, nearest)
+        if self.latest is None:
+            rounding.warn_if_finer(events)
+        return events
+
+    def coarsened(self, width: Any) -> "Events":
+        """Round exact times down to a coarser clock, as a record by the day or the second does.
+
+        Parameters
+        ----------
+        width : float, str or timedelta
+            The tick, as in `rounded`. Ticks count from the window's start, but days, months and
+            years are those of the calendar.
+
+        Returns
+        -------
+        Events
+            Rounded events, in the same window.
+
+        Examples
+        --------
+        >>> hl.Events([0.2, 0.9, 2.5], end=4).coarsened(1)
+        <Events: 3 events, window 0 to 4, unit: as given; known to within 1>
+        """
+        if self.latest is not None or width is None:
+            raise InputError("coarsened() takes exact times and a width, as in .coarsened('1D').")
+        coarse = rounding.coarsened(self.with_history(), width)
+        coarse = coarse._take(time_order(coarse.times, coarse.types))
+        return coarse if self.history is None else coarse.window(self.start)
 
     def jitter(self, width: float | None = None, *, seed: Seed = None) -> "Events":
         """Break ties by delaying each event at random.
@@ -540,7 +624,8 @@ class Events(Frozen, Saveable):
         Parameters
         ----------
         width : float, default None
-            Each delay is uniform between 0 and this. Left out, it is the clock's `resolution`.
+            Each delay is uniform between 0 and this. Left out, it is the clock's `resolution`,
+            or for rounded events each one's own interval.
         seed : int or numpy.random.Generator, default None
             The same seed gives the same delays.
 
@@ -555,6 +640,8 @@ class Events(Frozen, Saveable):
         >>> events.tied_fraction, events.jitter(seed=1).tied_fraction
         (0.4, 0.0)
         """
+        if self.latest is not None:
+            return rounding.jittered(self, width, stream(root_seed(seed)))
         if width is None and not self.resolution:
             raise InputError("these times show no rounding to take a width from. Give width=.")
         width = self.resolution if width is None else positive_number("width", width)
@@ -598,7 +685,10 @@ class Events(Frozen, Saveable):
 
     def _take(self, rows: slice | Ints) -> Self:
         marks = {name: column[rows] for name, column in self._marks.items()}
-        return self._replace(times=self.times[rows], types=self.types[rows], _marks=marks)
+        latest = None if self.latest is None else self.latest[rows]
+        return self._replace(
+            times=self.times[rows], types=self.types[rows], latest=latest, _marks=marks
+        )
 
     def renamed(self, names: labels.Names, positions: Ints) -> Self:
         """The same events with type `k` recoded as `names[positions[k]]`."""

@@ -27,7 +27,7 @@ from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
 from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.inference.runs import Settings
-from hawkes_lab.model.observation import as_observed
+from hawkes_lab.model.observation import past_of
 from hawkes_lab.threads import root_seed, running, stream
 
 _UNLIKELY = 0.01
@@ -131,7 +131,7 @@ def _known_at(
 def _refitted(
     fit: Fitted, known: list[Events], seed: int, near: Fitted | None, workers: Workers
 ) -> Fitted:
-    if fit.model.kernel.law is not None or not fit.space.observation.has_times:
+    if fit.model.kernel.law is not None or not fit.space.observation.has_events:
         raise InputError("refit=True needs event times, and constant jumps. Leave it out.")
     problem, settings = Problem(fit.specification, known), replace(fit.settings, seed=seed)
     with running(partial(_solved, settings, near), [problem], *workers) as results:
@@ -175,7 +175,7 @@ def backtest_fit(
     seed: int,
     workers: Workers,
 ) -> Backtest:
-    if not fit.space.observation.has_times and getattr(held_out, "history", None) is None:
+    if not fit.space.observation.has_events and getattr(held_out, "history", None) is None:
         raise InputError(
             "a back-test needs event times with their history, as in events.window(cut, None)."
         )
@@ -191,7 +191,7 @@ def backtest_fit(
     rates, rows, latest = poisson_like(fit).baseline, list[dict[str, Any]](), fit
     for number, (sequence, start) in enumerate(starts):
         window = later[sequence].window(start, min(start + length, later[sequence].end))
-        history = _before(window)
+        history, past = past_of(fit.model, _before(window))
         if refit and (known := _known_at(fit, later, sequence, start)) is not None:
             own_seed, near = root_seed(stream(seed, number, 1)), latest if number % _RUN else None
             latest = _refitted(fit, known, own_seed, near, workers)
@@ -204,10 +204,11 @@ def backtest_fit(
         most = forecasts.checked_request(latest.model, history, length, paths, max_events, repeats)[
             2
         ]
-        past, own_seed = partial(as_observed, history), root_seed(stream(seed, number))
-        outcomes = forecasts.draw_outcomes(models, past, length, paths, most, own_seed, workers)
+        own_seed = root_seed(stream(seed, number))
+        span = window.end - window.start if window.latest is not None else length
+        outcomes = forecasts.draw_outcomes(models, past, span, paths, most, own_seed, workers)
         window = window._inside() if fit.model.spread else window
-        own = _rows(Forecast(history, length, outcomes, most, ""), window, rates, level)
+        own = _rows(Forecast(history, span, outcomes, most, ""), window, rates, level)
         rows += [{"sequence": sequence, **row} for row in own] if len(later) > 1 else own
     table = pd.DataFrame(rows)
     table.index = clock.to_index(table["start"].to_numpy(), origin, unit, "time")

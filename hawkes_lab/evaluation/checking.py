@@ -21,6 +21,7 @@ from hawkes_lab.inference.results.uncertainty import posterior_models
 from hawkes_lab.model.hawkes import Hawkes
 
 _EVENTS_RESCALED = 1_000_000  # over all the posterior draws that a check takes by default
+_FITTED = "The model was fitted to these events, so the p-values are lenient."
 _DRAWS = 10, 100
 
 
@@ -37,12 +38,13 @@ def check_fit(fit: Fitted, replicates: Any, seed: int, workers: Workers) -> Good
         if fit.optimum:
             basis = f"The p-values are from {count:,} simulations of the estimate, and lenient."
         return goodness.by_simulation(model, draws, space.observation, basis, seed, workers)
+    if not space.observation.has_times:
+        return goodness.by_true_times(model, space.observation, _FITTED, seed)
     if fit.optimum is None:
         return _posterior_predictive(fit, replicates, workers)
     if replicates is None:
-        basis = "The model was fitted to these events, so the p-values are lenient."
         offer = " check(replicates=199) corrects them." * fit.optimum.is_maximum
-        return goodness.by_residuals(model, sequences, basis + offer)
+        return goodness.by_residuals(model, sequences, _FITTED + offer)
     if not fit.optimum.is_maximum:
         raise InputError(
             f"the bootstrap refits by maximum likelihood, and this fit is by {fit.method!r}. Fit "

@@ -12,6 +12,7 @@ from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import same
+from hawkes_lab.data.rounding import intervals
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
 from hawkes_lab.evaluation.held_out import unseen
 from hawkes_lab.inference.results.fitted import Fitted
@@ -20,6 +21,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
+from hawkes_lab.model.rounded.true_times import is_rounded
 from hawkes_lab.model.space.spreads import GaussianSpread
 
 _CLEAR_AIC = 4.0
@@ -66,9 +68,10 @@ def poisson_like(fit: Fitted) -> Hawkes:
 def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any) -> Comparison:
     """Rank fits to the same events.
 
-    They are ranked by AIC, or by the log-likelihood of held-out events if those are given. Fits to
-    counts or to hidden jumps have no likelihood, and are refused. If any fit has a blind time, all
-    are scored on the magnitudes too, and so all need a law for them.
+    They are ranked by AIC, or by the log-likelihood of held-out events if those are given. For
+    rounded events and counts the likelihood is a Monte Carlo estimate, whose error is in the table.
+    Fits to hidden jumps, and to counts by "whittle" or "moments", have none, and are refused. If
+    any fit has a blind time, all are scored on the magnitudes too, and so all need a law for them.
 
     Parameters
     ----------
@@ -106,8 +109,10 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     caption += "" if law is None else "; the scores include the magnitudes"
     ruled_out, poisson = [], poisson_like(first).rebuilt(marks=law)
     if held_out is None:
-        gain = table.log_likelihood - poisson.log_likelihood(
-            list(first._sequences), include_marks=True
+        gain = table.log_likelihood - (
+            first.space.observation.log_likelihood(poisson)
+            if poisson.marks is None
+            else poisson.log_likelihood(list(first._sequences), include_marks=True)
         )
         table["gain_per_event"] = gain / max(first.space.pooled.counts.sum(), 1)
         table = table.sort_values("aic", kind="stable")
@@ -151,9 +156,11 @@ def _scores(fit: Fitted, with_magnitudes: bool) -> dict[str, float]:
         score += fit.model.magnitude_law.log_density(fit.model, fit.space.pooled)
         size += sum(owner.name == "b" for owner in fit.space.owners)
     bic = size * math.log(max(int(fit.space.pooled.counts.sum()), 1)) - 2 * score
+    seen = fit.space.observation
     return {
         "parameters": round(size),
         "log_likelihood": score,
+        **({} if seen.has_times else {"log_likelihood_se": seen.likelihood_error(fit.model)}),
         "aic": 2 * size - 2 * score,
         "bic": bic,
     }
@@ -172,8 +179,8 @@ def _require_comparable(fits: Any) -> None:
             )
         if not math.isfinite(fit.log_likelihood):
             raise InputError(
-                f"{name!r} has no likelihood, as no fit to hidden jumps or to binned counts has. "
-                "Leave it out, and judge it with .check()."
+                f"{name!r} has no likelihood, as no fit to hidden jumps has, nor one to counts by "
+                "'whittle' or 'moments'. Leave it out, and judge it with .check()."
             )
     (first_name, first), *others = fits.items()
     for name, fit in others:
@@ -193,7 +200,7 @@ def _difference(one: Fitted, other: Fitted) -> str:
     def labelled(events: Events) -> list[np.ndarray]:
         whole = events.with_history()
         names = np.array(list(map(str, whole.type_names)))[whole.types]
-        return [whole.times, names[np.lexsort((names, whole.times))]]
+        return [*intervals(whole), names[np.lexsort((names, whole.times))]]
 
     ours, theirs = one.space.pooled, other.space.pooled
     if len(ours.sequences) != len(theirs.sequences):
@@ -218,7 +225,10 @@ def _difference(one: Fitted, other: Fitted) -> str:
 def _in_batches(model: Hawkes, later: Sequence[Events], with_magnitudes: bool) -> Floats:
     """The log-likelihood in √n runs of events, since neighbours' shares are correlated."""
     met = model.meet(list(later))
-    if not (shares := scoring.shares(model, met)).size:
+    shares = (
+        model.log_likelihood(met, pointwise=True) if is_rounded(met) else scoring.shares(model, met)
+    )
+    if not shares.size:
         return np.array([scoring.log_likelihood(model, met, False)])
     if with_magnitudes and model.detection is None:
         own = (model.magnitude_law.log_densities(s) * model.watches(s) for s in met if len(s))
@@ -273,7 +283,8 @@ def _verdict(table: pd.DataFrame) -> str:
         is_clear = lead > _CLEAR_ERRORS * error
     else:
         found = f"{best!r} has the best AIC, {runner_up.delta_aic:,.1f} under that of {second!r}"
-        is_clear = runner_up.delta_aic > _CLEAR_AIC
+        errors = table.get("log_likelihood_se", pd.Series([0.0, 0.0])).iloc[:2]
+        is_clear = runner_up.delta_aic > _CLEAR_AIC + 2 * _CLEAR_ERRORS * math.hypot(*errors)
     return f"{found}{'' if is_clear else ', which is too close to call'}."
 
 

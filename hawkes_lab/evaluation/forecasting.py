@@ -1,6 +1,5 @@
 """`Fit.forecast`: continuing a fitted sequence, or newer events, with parameter uncertainty."""
 
-from functools import partial
 from typing import Any
 
 from hawkes_lab.analysis import forecasts
@@ -9,7 +8,7 @@ from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import plausible_models
-from hawkes_lab.model.observation import as_observed
+from hawkes_lab.model.observation import past_of
 from hawkes_lab.threads import stream
 
 MOST_MODELS = 200
@@ -48,7 +47,7 @@ def forecast_fit(
     else:
         history = forecasts.met_history(model, history, jumps)
         require_same_unit(fit, history.unit, "history")
-        past = partial(as_observed, history)
+        history, past = past_of(model, history)
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
     models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
     models = [each.fully_detected() for each in models]

@@ -14,6 +14,7 @@ from hawkes_lab.evaluation.forecasting import require_same_unit
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
+from hawkes_lab.model.rounded.true_times import is_rounded
 
 
 def unseen(fit: Fitted, held_out: Any) -> list[Events]:
@@ -33,6 +34,10 @@ def unseen(fit: Fitted, held_out: Any) -> list[Events]:
             "are not known. Use a kernel with constant jumps."
         )
     later, fitted = fit.model.meet_with_jumps(given, known, "held_out"), fit.space.pooled.sequences
+    if is_rounded(fitted) and not is_rounded(later) and any(s.tied_fraction for s in later):
+        raise InputError(
+            "the fit is to rounded events, and held_out has ties. Add .rounded() to it."
+        )
     for events in later:
         require_same_unit(fit, events.unit, "held_out")
     if len(later) == len(fitted):
@@ -50,7 +55,8 @@ def _following(later: Events, earlier: Events) -> Events:
     if later.origin is not None and earlier.origin is not None and later.origin != earlier.origin:
         shift = clock.to_number(later.origin, earlier.origin, earlier.unit, "held_out")
         if later.history is None:  # read on its own, and so counted from its own start
-            moved = {"times": later.times + shift, "start": later.start + shift}
+            moved: dict[str, Any] = {"times": later.times + shift, "start": later.start + shift}
+            moved |= {} if later.latest is None else {"latest": later.latest + shift}
             later = later._replace(**moved, end=later.end + shift, origin=earlier.origin)
     if later.start <= earlier.start and later.end > earlier.end > later.start and len(earlier):
         first = np.searchsorted(later.times, earlier.times[0])

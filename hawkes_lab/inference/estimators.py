@@ -13,11 +13,15 @@ from hawkes_lab.inference.mle.l1_path import SelectionRun
 from hawkes_lab.inference.mle.observed_jumps import ObservedJumpsRun
 from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
 from hawkes_lab.inference.problem.parameter_space import Space
+from hawkes_lab.inference.rounded.maximum import RoundedMaximumRun
+from hawkes_lab.inference.rounded.sampler import RoundedSamplerRun
 from hawkes_lab.inference.runs import Result, Run, Settings
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.workers.pool import InlinePool
 
 ESTIMATORS: tuple[type[Run], ...] = (
+    RoundedSamplerRun,
+    RoundedMaximumRun,
     pilot.PilotedRun,
     DriftSamplerRun,
     MarkedRun,

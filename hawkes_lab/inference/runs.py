@@ -92,8 +92,8 @@ class Run:
         self._space = space
         if self.needs_times and not space.observation.has_times:
             raise InputError(
-                f"method={settings.method!r} needs event times. For Counts, use method='whittle' "
-                "or 'moments'."
+                f"method={settings.method!r} needs exact times. For rounded events and Counts, use "
+                "method='mcmc', 'mle', 'whittle' or 'moments'."
             )
         if settings.penalty is not None and "penalty" not in self.takes:
             raise InputError(
@@ -105,9 +105,11 @@ class Run:
                 "Use method='mcmc' or 'mle'."
             )
         has_sweeps = settings.method == "gibbs" or space.specification.kernel.law is not None
+        has_sweeps |= not space.observation.has_times
         if settings.sweeps is not None and not ("sweeps" in self.takes and has_sweeps):
             raise InputError(
-                "sweeps is for method='gibbs', and for MCMC with random jumps. Leave it out."
+                "sweeps is for method='gibbs', and for MCMC with random jumps, rounded times or "
+                "counts. Leave it out."
             )
         self.require(space, settings)
 

@@ -22,7 +22,7 @@ from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.simulation.simulate import simulate
-from hawkes_lab.views.pages.paths import with_stop
+from hawkes_lab.views.pages.paths import coarsened, with_stop
 
 
 def _default(name: str) -> Any:
@@ -105,7 +105,9 @@ class HawkesMagics(Magics):
                     self._explore(model, options, sources, parsed.output)
                 else:
                     options.pop("theory", None)
-                    self._bind(parsed.output, drawn := simulate(model, **with_stop(model, options)))
+                    tick = options.pop("tick", None)
+                    drawn = coarsened(simulate(model, **with_stop(model, options)), tick)
+                    self._bind(parsed.output, drawn)
                     print(f"{len(drawn):,} paths" if isinstance(drawn, list) else drawn)
 
     def _explore(

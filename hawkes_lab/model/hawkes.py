@@ -32,6 +32,8 @@ from hawkes_lab.model.parameters import (
     require_numbers,
 )
 from hawkes_lab.model.parts import INITIAL, Parts
+from hawkes_lab.model.rounded import likelihood as rounded_likelihood
+from hawkes_lab.model.rounded import true_times
 from hawkes_lab.model.space.backgrounds import SmoothBackground
 from hawkes_lab.model.space.regions import in_one_region
 from hawkes_lab.model.space.spreads import Spread
@@ -371,6 +373,11 @@ class Hawkes(Parts, Saveable):
         ['baseline', 'branching', 'decay']
         """
         sequences = self.meet_to_score(events, jumps, "the likelihood")
+        if true_times.is_rounded(sequences):
+            if gradient or include_marks:
+                raise InputError("rounded events give only the value of the times' likelihood.")
+            estimate = rounded_likelihood.log_likelihood(self, sequences)
+            return estimate.shares if pointwise else estimate.total
         if include_marks and not self.detection and (jumps is not None or self.marks is not None):
             if pointwise or gradient:
                 raise InputError("include_marks gives only the total. Leave it out, or the others.")
@@ -466,7 +473,7 @@ class Hawkes(Parts, Saveable):
                [0.868]])
         """
         met = self._met_by_column(events, jumps, "the intensity")
-        return intensity.in_order_asked(intensity.intensity, self, met, t)
+        return true_times.averaged(intensity.intensity, self, met, t)
 
     def compensator(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
         """Integrate the intensity from the window's start to given times.
@@ -494,7 +501,7 @@ class Hawkes(Parts, Saveable):
                [3. ]])
         """
         met = self._met_by_column(events, jumps, "the compensator")
-        return intensity.in_order_asked(intensity.compensator, self, met, t)
+        return true_times.averaged(intensity.compensator, self, met, t)
 
     def _met_by_column(self, events: Any, jumps: Any, purpose: str) -> Events:
         """For a result with a column for each type, which a user may index by `events.types`."""

@@ -14,6 +14,7 @@ from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.errors import InputError, whole_number
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
+from hawkes_lab.model.rounded.true_times import as_exact
 
 _NO_COUNT = 2**62
 
@@ -42,6 +43,7 @@ def make_plan(
         if jumps is None and model.kernel.law is not None:
             jumps = jumps_of(history)
         met = only(model.meet_with_jumps(history, jumps, "what follows a history"))
+        met = as_exact(model, met)
         past, past_jumps = met.with_history(), None if jumps is None else jumps_of(met)
     elif jumps is not None:
         raise InputError(

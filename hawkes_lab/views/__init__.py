@@ -28,6 +28,7 @@ def show(
     keep_rejected: bool = LEFT_OUT,
     threads: int | None = LEFT_OUT,
     theory: bool = LEFT_OUT,
+    tick: Any = LEFT_OUT,
     **unrecognised: Any,
 ) -> Any:
     """Make a live widget for a model, events, a fit or a result.
@@ -58,6 +59,8 @@ def show(
     theory : bool, default LEFT_OUT
         Whether to add the closed-form mean and spread to a simulation. Left out, they are not
         drawn.
+    tick : float, str or timedelta, default LEFT_OUT
+        Rounds a simulation to a clock with this tick, and shows what that hides.
 
     Returns
     -------
@@ -97,6 +100,7 @@ def plot(
     keep_rejected: bool = LEFT_OUT,
     threads: int | None = LEFT_OUT,
     theory: bool = LEFT_OUT,
+    tick: Any = LEFT_OUT,
     **unrecognised: Any,
 ) -> Any:
     """Draw a Matplotlib figure of what `show` would show.
@@ -123,6 +127,8 @@ def plot(
     theory : bool, default LEFT_OUT
         Whether to add the closed-form mean and spread to a simulation. Left out, they are not
         drawn.
+    tick : float, str or timedelta, default LEFT_OUT
+        Rounds a simulation to a clock with this tick, and shows what that hides.
 
     Returns
     -------

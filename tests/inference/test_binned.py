@@ -113,10 +113,10 @@ ONES, EDGES = np.ones(64), np.arange(65)
     [
         (lambda: hl.Counts([1, 2], [0, 1]), "one more edge"),
         (lambda: hl.Counts(np.ones((2, 64)), EDGES), "Transpose"),
-        (lambda: hl.Counts([1, np.nan, -1, 0.5], np.arange(5)), "in 3 bins"),
+        (lambda: hl.Counts([1, np.nan, -1, 0.5], np.arange(5)), "in 2 bins"),
         (lambda: hl.Counts([1, 2], [0, 2, 1]), "do not rise"),
         (lambda: hl.Counts([1], [0, 1], type_names=["a", "b"]), "one name a column"),
-        (lambda: hl.fit(hl.Counts(ONES, EDGES)), "needs event times"),
+        (lambda: hl.fit(hl.Counts(ONES, EDGES), method="em"), "needs exact times"),
         (lambda: hl.fit(hl.Counts(ONES, EDGES**2), method="whittle"), "one width"),
         (lambda: mle(hl.Counts(ONES[:9], EDGES[:10]), method="whittle"), "32 bins"),
         (lambda: mle(hl.Counts(0 * ONES, EDGES), method="moments"), "every type"),

@@ -82,7 +82,9 @@ def test_the_gradient_of_the_posterior_meets_finite_differences(baseline):
     result = fit(WAVES.window(None, 200), baseline=baseline, **SHORT)
     space, pilot = result.chains.space_within(result.space), result.chains.pilot
     block = space.blocks[0]
-    posterior = sampler._posterior(space, block, pilot, density.plain_coordinates(space, block))
+    posterior = sampler.posterior_with_drift(
+        space, block, pilot, density.plain_coordinates(space, block)
+    )
     size = block.free.size + pilot.innovations(block)
     point, gradient = np.random.default_rng(1).normal(-0.5, 0.3, size), np.empty(size)
     log_posterior(posterior, point, gradient)

@@ -123,7 +123,7 @@ def test_the_remedies_for_ties_recover_the_branching():
     events = hl.Events(np.floor(hl.simulate(MODEL, end=4000, seed=1).times), start=0, end=4000)
     (doubt,) = (doubt for doubt in mle(events).warnings if "share a timestamp" in doubt)
     assert "merge_ties" not in doubt
-    assert ".jitter(), or use method='whittle'" in doubt
+    assert ".rounded(), or use method='whittle'" in doubt
     for fit in (mle(events.jitter(seed=1)), hl.fit(events, method="whittle")):
         assert fit.model.spectral_radius == pytest.approx(0.5, abs=0.08)
         assert not any("merge_ties" in doubt for doubt in fit.warnings)

@@ -60,6 +60,9 @@ def exponential_pair(
         mass = slope = marked = 0.0
         for j in range(first, last):
             age, span = frame.ages[j], frame.spans[j]
+            if age == 0.0 and decay * span > 45.0:  # all its children fall inside the window
+                mass, marked = mass + impacts[0, j], marked + impacts[1, j]
+                continue
             entering = math.exp(-decay * age) if age > 0.0 else 1.0
             power, excess = exp_parts(-decay * span)
             inside = entering * ((1.0 - power) - power * excess)

@@ -70,7 +70,7 @@ def is_off(switches: Switches, free: int) -> bool:
 
 
 @helper
-def _log_priors(posterior: Posterior, values: Floats, by_value: Floats) -> float:
+def log_priors(posterior: Posterior, values: Floats, by_value: Floats) -> float:
     families, arguments = posterior.families, posterior.arguments
     scalings, switches = posterior.scalings, posterior.switches
     starts, partners, slopes, total = scalings.starts, scalings.partners, scalings.slopes, 0.0
@@ -103,7 +103,7 @@ def log_posterior(posterior: Posterior, position: Floats, gradient: Floats) -> f
     free, slots = scratch((2, position.size)), scratch((2, posterior.fixed.shape[1]))
     values, by_value = free[0], free[1]
     total = constrain(posterior.coordinates, position, values)
-    total += _log_priors(posterior, values, by_value)
+    total += log_priors(posterior, values, by_value)
     if not abs(total) < np.inf:
         fill(gradient, 0.0)
         return -np.inf

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from hawkes_lab import limits
-from hawkes_lab.data import labels
+from hawkes_lab.data import labels, rounding
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading import bounds, lists, ragged, sequences
 from hawkes_lab.data.reading.categories import read_labels, read_mark
@@ -19,10 +19,10 @@ from hawkes_lab.data.reading.sources import open_table
 from hawkes_lab.data.reading.table import Table, is_list
 from hawkes_lab.data.reading.times import checks
 from hawkes_lab.data.reading.times.choice import choose_time
-from hawkes_lab.data.reading.times.values import read_times
+from hawkes_lab.data.reading.times.values import Times, read_times
 from hawkes_lab.data.space import places
 from hawkes_lab.data.space.places import PLACE
-from hawkes_lab.data.timestamps import in_zone, parse_timestamps
+from hawkes_lab.data.timestamps import BLANK, in_zone, matches, parse_timestamps
 from hawkes_lab.errors import InputError, quoted, warn
 
 
@@ -36,7 +36,8 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     labelled = [*label_columns.values(), *mark_columns.values(), *place_columns]
     named = [bounds.bound_column(table, k, getattr(options, k)) for k in ("start", "end")]
     windows = [index for index in named if index is not None]
-    time_columns = choose_time(table, options, labelled + windows)
+    latest_columns = [table.find("latest", column) for column in options.latest]
+    time_columns = choose_time(table, options, labelled + windows + latest_columns)
     for keyword, index in label_columns.items():
         if time_columns == [index]:
             raise InputError(
@@ -69,6 +70,10 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         *(Fault(f"mark {n!r}", [mark_columns[n]], absent) for n, (_, absent) in marks.items()),
         *([Fault("place", place_columns, np.isnan(axes[0] + axes[1]))] if axes else []),
     ]
+    latest = None
+    if latest_columns:
+        latest, unreadable = _read_latest(table, latest_columns, times, options)
+        faults.append(Fault("latest time", latest_columns, unreadable))
     faults = [fault._replace(absent=fault.absent & ~vacant) for fault in faults]
     keep = usable_rows(table, faults, options.missing) & ~vacant
     _warn_if_encoding_matters(table, labelled)
@@ -89,6 +94,8 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
 
     rows = slice(None) if keep.all() else keep
     table, times = table.take(keep), times._replace(values=times.values[rows])
+    if latest is not None:
+        rounding.require_forward(times.values, latest := latest[rows], table.locate)
     if isinstance(times.values, pd.DatetimeIndex):
         checks.warn_if_clocks_went_back(times.values, table)
         checks.warn_if_zones_are_apart(times.values, table, time_columns)
@@ -111,7 +118,7 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
     if "sequence" in groups:
         members = members[keep[windowed]]
         parts = sequences.split(
-            times.values, types, columns, members, starts, ends, unit, options.type_names
+            times.values, types, columns, members, starts, ends, unit, options.type_names, latest
         )
         return [part._replace(**placed) for part in parts] if placed else parts
     start, end = (None if values is None else values[0] for values in (starts, ends))
@@ -123,6 +130,7 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         marks=columns,
         unit=unit,
         type_names=options.type_names,
+        latest=latest,
     )
     return events._replace(**placed) if placed else events
 
@@ -135,6 +143,22 @@ def _read_axis(table: Table, index: int, options: Options) -> np.ndarray:
             "numbers, with west and south negative."
         )
     return np.where(absent, np.nan, values)
+
+
+def _read_latest(
+    table: Table, columns: list[int], times: Times, options: Options
+) -> tuple[Any, np.ndarray]:
+    """Also the rows in which it is unreadable. A blank one stands for the event's own time."""
+    read = bounds.on_scale("latest", table, columns, times, options)
+    if not read.absent.any():
+        return read.values, read.absent
+    is_blank = matches(table.text(columns[0]).fill_null(""), BLANK)
+    latest = (
+        times.values
+        if read.absent.all()
+        else pd.Index(read.values).where(~read.absent, times.values)
+    )
+    return latest, read.absent & ~is_blank
 
 
 def _warn_if_encoding_matters(table: Table, columns: list[int]) -> None:

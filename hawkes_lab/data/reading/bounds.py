@@ -62,7 +62,7 @@ def read_bounds(
         values = [bound]
     given = frames.from_pandas(pd.DataFrame({keyword: pd.Series(values, dtype=object)}))
     given = replace(given, title="the call", counts_from_1904=table.counts_from_1904)
-    read = _on_scale(keyword, given, 0, times, options)
+    read = on_scale(keyword, given, [0], times, options)
     if read.absent.any():
         value = values[read.absent.argmax()]
         advice = f" {suggestion(value, table.names)}" if isinstance(value, str) else ""
@@ -79,7 +79,7 @@ def _from_column(
     options: Options,
 ) -> Bounds:
     """It is enough for one row of each sequence to hold the value."""
-    read = _on_scale(keyword, table, index, times, options)
+    read = on_scale(keyword, table, [index], times, options)
     rows = np.flatnonzero(~read.absent)
     codes, first = np.unique(sequences.codes[rows], return_index=True)
     if len(codes) < len(sequences.categories):
@@ -94,8 +94,11 @@ def _from_column(
     return values
 
 
-def _on_scale(keyword: str, table: Table, index: int, times: Times, options: Options) -> Times:
-    dated = isinstance(times.values, pd.DatetimeIndex)
+def on_scale(
+    keyword: str, table: Table, columns: list[int], times: Times, options: Options
+) -> Times:
+    """Further times, read as those of the events were."""
+    dated, index = isinstance(times.values, pd.DatetimeIndex), columns[0]
     numeric = is_number(table.load(index)) or not holds_timestamps(table, index)
     in_call = table.title == "the call"
     options = replace(
@@ -106,9 +109,15 @@ def _on_scale(keyword: str, table: Table, index: int, times: Times, options: Opt
         timezone=options.timezone if dated and not numeric else None,
     )
     may_be_digits = numeric and (times.epoch == DIGITS or not is_number(table.load(index)))
-    if dated and may_be_digits and not options.epoch and not options.time_format:
+    if (
+        dated
+        and may_be_digits
+        and len(columns) == 1
+        and not options.epoch
+        and not options.time_format
+    ):
         options = replace(options, time_format=_digits_format(table, index))
-    read = read_times(table, [index], options)
+    read = read_times(table, columns, options)
     if read.absent.all():
         return read
     if dated != isinstance(read.values, pd.DatetimeIndex):

@@ -13,6 +13,7 @@ def read_events(
     source: Any,
     *,
     time: Column | Sequence[Column] | None = None,
+    latest: Column | Sequence[Column] | None = None,
     type: Column | None = None,
     marks: Column | Sequence[Column] | None = None,
     sequence: Column | None = None,
@@ -47,6 +48,9 @@ def read_events(
     time : str, int or sequence of them, default None
         The column of times, or several such as ``["date", "time"]``. Left out, it is guessed if
         nothing in the table contradicts the guess.
+    latest : str, int or sequence of them, default None
+        The column of the latest that each event can have happened, where `time` is the earliest.
+        An empty cell means that the time is as recorded.
     type : str or int, default None
         The column of each event's label.
     marks : str, int or sequence of them, default None

@@ -19,6 +19,7 @@ EPOCHS = ("s", "ms", "us", "ns", "excel")
 @dataclass(frozen=True)
 class Options:
     time: tuple[Column, ...]
+    latest: tuple[Column, ...]
     type: Column | None
     marks: tuple[Column, ...]
     sequence: Column | None
@@ -42,7 +43,8 @@ class Options:
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
         given = {field.name: arguments[field.name] for field in fields(cls)}
-        given |= {name: _column_list(name, given[name]) for name in ("time", "marks", "location")}
+        several = "time", "latest", "marks", "location"
+        given |= {name: _column_list(name, given[name]) for name in several}
         given.update((name, _one_column(name, given[name])) for name in ("type", "sequence"))
         return cls(**given)
 
@@ -91,7 +93,7 @@ class Options:
 
     @property
     def columns(self) -> list[Column]:
-        asked = (*self.time, self.type, *self.marks, *self.location, self.sequence)
+        asked = (*self.time, *self.latest, self.type, *self.marks, *self.location, self.sequence)
         return [column for column in asked if column is not None]
 
     @property

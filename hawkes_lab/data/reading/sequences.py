@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Ints
-from hawkes_lab.data import clock, labels
+from hawkes_lab.data import clock, labels, rounding
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.reading.bounds import Bounds
 from hawkes_lab.errors import InputError
@@ -22,17 +22,18 @@ def split(
     ends: Bounds | None,
     unit: str | None,
     type_names: Any,
+    latest: Any = None,
 ) -> list[Events]:
     codes, names = labels.encode(types, type_names, len(times))
     dated = isinstance(times, pd.DatetimeIndex)
     ticks = times.asi8 if isinstance(times, pd.DatetimeIndex) else times
     order = np.lexsort((codes, ticks, sequences.codes))
-    times, codes = times[order], codes[order]
+    times, codes, latest = times[order], codes[order], None if latest is None else latest[order]
     marks = {name: column[order] for name, column in marks.items()}
     edges = np.searchsorted(sequences.codes[order], np.arange(len(sequences.categories) + 1))
     known = _dated_axes(times, edges, starts, ends, unit) if dated else iter(())
     blank = Events([], start=0, end=1, type_names=names)
-    result = []
+    result, are_days = [], rounding.are_whole_days(times, latest)
     for number, label in enumerate(sequences.categories):
         rows = slice(edges[number], edges[number + 1])
         start, end = (None if bounds is None else bounds[number] for bounds in (starts, ends))
@@ -42,6 +43,9 @@ def split(
             raise InputError(f"in sequence {label!r}, {error}") from None
         own_marks = {name: column[rows] for name, column in marks.items()}
         result.append(blank._replace(**axis._asdict(), types=codes[rows], _marks=own_marks))
+        if latest is not None:
+            own = rounding.latest_on(axis, latest[rows])
+            result[-1] = rounding.bounded(result[-1], own, end is None, are_days)
     return result
 
 

@@ -47,7 +47,7 @@ class Matched(Optimum):
 
 
 def _require_suitable(method: str, space: Space) -> None:
-    model, instead = space.specification, "With event times, use method='mle' or 'mcmc'."
+    model, instead = space.specification, "Use method='mle' or 'mcmc'."
     plain = {"baseline", "kernel", "types"}
     others = [f"{name}=" for name in model.keywords() if name not in plain]
     if not model.kernel.is_exponential or model.kernel.law:
@@ -80,6 +80,15 @@ def _require_suitable(method: str, space: Space) -> None:
             f"decays, and this has {space.size:,} and {levels:,}. Use share_decay='target' or "
             f"fewer types. {instead}"
         )
+
+
+def _require_even(method: str, space: Space) -> None:
+    widths = [s.latest - s.times for s in space.pooled.sequences if s.latest is not None and len(s)]
+    cause = "missing counts" if space.observation.has_gaps else ""
+    if widths and (longest := max(map(np.max, widths))) > 1.2 * np.median(np.concatenate(widths)):
+        cause = f"intervals that differ (up to {longest:.6g})"
+    if cause:
+        raise InputError(f"method={method!r} does not take {cause}. Use method='mcmc' or 'mle'.")
 
 
 def _common_width(method: str, edges: Sequence[Floats]) -> float:
@@ -123,7 +132,8 @@ class MatchingRun(Run):
 
     def require(self, space: Space, settings: Settings) -> None:
         _require_suitable(settings.method, space)
-        if not space.observation.has_times:
+        _require_even(settings.method, space)
+        if not space.observation.has_events:
             _common_width(settings.method, space.observation.edges)
             _require_enough_bins(settings.method, space.observation.counts)
 
@@ -135,7 +145,7 @@ class MatchingRun(Run):
 
     def step(self, settings: Settings, pool: Any, stop: Flag) -> None:
         space, seen = self._space, self._space.observation
-        if seen.has_times:
+        if seen.has_events:
             self._result = _assembled(space, *self._match_events(stop))
         else:
             width = _common_width(self._method, seen.edges)
@@ -182,7 +192,7 @@ def _doubts(space: Space, match: "Match", width: float) -> Iterator[str]:
         yield (
             f"A window spans only about {counted(round(length / match.memory / width), 'time')} "
             "the model's memory. This method assumes a long stationary record, so the estimates "
-            "may be biased and the errors too small. With event times, use method='mle'."
+            "may be biased and the errors too small. Use method='mle'."
         )
 
 

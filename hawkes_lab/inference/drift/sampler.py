@@ -107,10 +107,19 @@ class DriftChains(Chains):
         return self.pilot.doubts
 
 
-def _posterior(space: Space, block: Block, pilot: Pilot, coordinates: Coordinates) -> Posterior:
-    """That of the block's parameters, with the innovations as further ones of a single target."""
+def posterior_with_drift(
+    space: Space,
+    block: Block,
+    pilot: Pilot,
+    coordinates: Coordinates,
+    by_cell: LogDensity | None = None,
+) -> Posterior:
+    """That of the block's parameters, with the innovations as further ones of a single target.
+
+    `by_cell` replaces the likelihood that has a rate for each cell.
+    """
     data: Any = space.likelihood(block).data  # type: ignore[attr-defined]
-    own = density.block_posterior(space, block, data.inner, coordinates)
+    own = density.block_posterior(space, block, by_cell or data.inner, coordinates)
     likelihood = LogDensity(factored.log_likelihood, data._replace(inner=own.likelihood))
     whole = drift.DriftData(likelihood, pilot.walks(block), *block.fixed.shape)
     size, more = block.free.size, pilot.innovations(block)
@@ -193,7 +202,7 @@ def _explored(
         own = {name: peaks[0][name] for name in model.background.entries}
         starts = [density.process_start(space, block, space.likelihood(block), own)]
         coordinates = density.plain_coordinates(space, block)
-    posterior = _posterior(space, block, pilot, coordinates)
+    posterior = posterior_with_drift(space, block, pilot, coordinates)
     for start in starts:
         position = np.append(
             unconstrain(coordinates, start, 0.02), np.zeros(pilot.innovations(block))
@@ -217,7 +226,7 @@ def _advance(
 ) -> tuple[ChainState, Floats, Floats, Floats]:
     block = (space := _settled(pilot, site)).blocks[number]
     posterior = site.kept(
-        ("posterior", number), partial(_posterior, space, block, pilot, coordinates)
+        ("posterior", number), partial(posterior_with_drift, space, block, pilot, coordinates)
     )
     count, size = span.stop - span.start, block.free.size
     state, draws, reports = warmup.advance(

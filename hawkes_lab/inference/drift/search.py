@@ -6,7 +6,8 @@ kernel from the usual search over time scales, with the baseline's shape held.
 
 A kernel as slow as the drift mimics it, and gains a little by chance, as any search over time
 scales does. So the first climb keeps the kernel well faster than the drift, and a slower one is
-taken only where it gains clearly.
+taken only where it gains clearly. But where that climb finds much excitation near the limit, the
+limit is cutting off a real kernel, and it is eased.
 """
 
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _EVENTS_A_STEP = 8  # at the least, once the steps are refined
 _REFINEMENT = 4
 SLOW_KERNEL = 0.1  # a time scale, over the span for which the drift has one degree of freedom
 CLEAR_GAIN = 4.0  # log-likelihood
+_MUCH, _EASED = 0.15, 5.0  # a share of a type's events; the factor on the limit
 
 
 class Peak(NamedTuple):
@@ -208,7 +210,13 @@ class _Ascent:
 
     def peaks(self) -> list[Peak]:
         """With those that have a slow kernel, or no drift."""
-        first, guess, peaks = self.first, self._guess, [self.first]
+        first, guess = self.first, self._guess
+        model, counts, slowest = first.model, self._space.pooled.counts, first.marginals[0].slowest
+        is_much = np.minimum(model.branching_matrix, 1e9) * counts > _MUCH * counts[:, None]
+        if np.any(is_much & (model.kernel.time_scales > 0.4 * slowest)):
+            eased = [marginal.faster_than(_EASED * slowest) for marginal in self._marginals]
+            first = self._onward(eased, first.position)
+        peaks = [first]
         if any(m.is_pressed(p).any() for m, p in zip(first.marginals, first.points, strict=True)):
             peaks.append(self._onward(self._marginals, first.position))
         if self._path is not None:

@@ -101,8 +101,13 @@ class Chains(Result):
         return [], {}
 
     def latest_latent(self, space: Space) -> dict[str, Floats]:
-        """The first chain's present values of all that `latent` sums up."""
-        return {}
+        """The first chain's present latent values."""
+        names = (name.removesuffix("_shapes") for name in self.states if name.endswith("_shapes"))
+        return {
+            name.removeprefix("latent_"): self.states[name][: self.states[f"{name}_shapes"][0, 0]]
+            for name in names
+            if name.startswith("latent_")
+        }
 
     def edge_attributes(self, space: Space) -> dict[str, Floats]:
         if not space.has_switches:

@@ -105,7 +105,7 @@ def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mod
     posterior = block_posterior(space, block, search.likelihood.density, coordinates)
     modes: list[Mode] = []
     for start in [*starts, typical][: None if search.shapes.size else 1]:
-        mode = _climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)
+        mode = climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)
         if mode.log_mass == -np.inf:
             continue
         distances = (np.linalg.solve(m.scale, mode.position - m.position) for m in modes)
@@ -171,7 +171,7 @@ def nearest_mode(posterior: Posterior, position: Floats, stop: Flag) -> Mode:
         return (-density, -gradient) if density > -np.inf else (1e300, np.zeros(at.size))
 
     found = minimize(loss, position, jac=True, method="L-BFGS-B", options={"maxiter": 300})
-    if (mode := _climb(posterior, found.x, stop, steps=2)).log_mass == -np.inf:
+    if (mode := climb(posterior, found.x, stop, steps=2)).log_mass == -np.inf:
         raise InputError(
             "some event has no possible cause within the support. Give a longer one, or let the "
             "baseline be estimated."
@@ -191,7 +191,7 @@ def _idle_laws(posterior: Posterior, mode: Mode) -> Floats:
     )
 
 
-def _climb(posterior: Posterior, position: Floats, stop: Flag, steps: int = 100) -> Mode:
+def climb(posterior: Posterior, position: Floats, stop: Flag, steps: int = 100) -> Mode:
     """Newton's method, on a Hessian from differences of the gradient."""
 
     def evaluate(at: Floats) -> tuple[float, Floats]:

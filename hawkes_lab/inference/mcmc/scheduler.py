@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Rounds(Run):
     Every state comes back after every round, so a worker holds nothing that could be lost.
     """
 
-    takes = ("sweeps",)
+    takes: ClassVar[tuple[str, ...]] = ("sweeps",)
 
     def __init__(
         self, space: Space, settings: Settings, earlier: Chains | None, report: tuple[int, int]

@@ -88,8 +88,8 @@ class Space:
             )
         limits.require_moderate(self.pooled.longest_reach, "the window's length")
         self.scales = Scales(
-            self.pooled.counts.astype(float),
-            self.pooled.duration,
+            observation.counted.counts.astype(float),
+            observation.counted.duration,
             self.pooled.longest_reach,
             *_sizes(specification, self.pooled),
             self.pooled.typical_distance if specification.spread else 1.0,

@@ -18,6 +18,7 @@ from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.kernels.jump_laws import GammaJumps
 from hawkes_lab.model.marks.cutoffs import above_cutoff
 from hawkes_lab.model.observation import observe
+from hawkes_lab.model.rounded.true_times import is_rounded
 
 
 class Problem(Frozen):
@@ -68,4 +69,9 @@ def pose_on_times(purpose: str, data: Any, keywords: Mapping[str, Any], mask: An
     """For a function that fits many times, and takes a model as `fit` does."""
     if as_counts(data):
         raise InputError(f"{purpose}() needs event times, not Counts. Use fit() on those.")
+    if is_rounded(as_sequences(data)):
+        raise InputError(
+            f"{purpose}() needs exact times, and these are rounded. Use fit() on them, or on "
+            "windows of them, and compare() with a fit that has branching=0."
+        )
     return pose(data, keywords, mask)

@@ -61,6 +61,10 @@ def _observed(space: Space) -> "xr.Dataset":
         "time": np.concatenate([sequence.times for sequence in sequences]),
         "type": names[np.concatenate([sequence.types for sequence in sequences])],
     }
+    if not space.observation.has_times:
+        columns["latest"] = np.concatenate(
+            [s.times if s.latest is None else s.latest for s in sequences]
+        )
     if len(sequences) > 1:
         columns["sequence"] = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
     variables: Any = {name: (("event",), column) for name, column in columns.items()}
@@ -73,6 +77,8 @@ def _observed(space: Space) -> "xr.Dataset":
 def _pointwise(space: Space, chains: Chains) -> "xr.Dataset":
     if space.hides_jumps:
         raise InputError("a fit to hidden jumps has no likelihood. Leave log_likelihood out.")
+    if not space.observation.has_times:
+        raise InputError("rounded events have no likelihood one by one. Use compare() instead.")
     positions, sequences = chains.positions[:, chains.warmup :], list(space.pooled.sequences)
     shape = (*positions.shape[:2], sum(map(len, sequences)))
     remedy = "Leave log_likelihood out, or fit with fewer draws."

@@ -76,8 +76,16 @@ def before_fitting(space: Space) -> Iterator[str]:
 
 def _unshown(baseline: PeriodicBaseline, pooled: Pooled, unseen: bool) -> Iterator[str]:
     period = length_of(baseline.period, baseline.clock[1])
-    tick, width = max(pooled.sequences, key=len).resolution, period / baseline.bins
-    if tick > 1.001 * width and baseline.bins > 1:
+    events, width = max(pooled.sequences, key=len), period / baseline.bins
+    tick = events.resolution
+    if events.latest is not None and len(events):
+        if (tick := float(np.quantile(events.latest - events.times, 0.1))) > 1.05 * width:
+            tick_text, width_text = (clock.describe_duration(t, pooled.unit) for t in (tick, width))
+            yield (
+                f"The times are known only to {tick_text}, and the baseline's bins are only "
+                f"{width_text} wide, so the data cannot tell their rates apart. Use wider bins."
+            )
+    elif tick > 1.001 * width and baseline.bins > 1:
         tick_text, width_text = (clock.describe_duration(t, pooled.unit) for t in (tick, width))
         yield (
             f"The times are rounded to {tick_text}, and the baseline's bins are only {width_text} "
@@ -93,7 +101,7 @@ def _unshown(baseline: PeriodicBaseline, pooled: Pooled, unseen: bool) -> Iterat
 
 
 def doubts(fit: "Fitted") -> Iterator[str]:
-    model, events = fit.model, max(fit.space.pooled.sequences, key=len)
+    model, events = fit.model, max((fit._timed or fit.space.pooled).sequences, key=len)
     baseline = model.background
     if baseline.tables and not baseline.periods:  # a covariate may be the cycle
         return

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, interval_level
 from hawkes_lab.inference.drift.spectrum import missed_drift
 from hawkes_lab.inference.estimators import solve
@@ -27,13 +28,16 @@ from hawkes_lab.inference.runs import Result, Settings
 from hawkes_lab.model.graphs import graph_of
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood.composite import expected_immigrants
+from hawkes_lab.model.likelihood.scoring import founding_types
 from hawkes_lab.model.observation import LatentSummary
 from hawkes_lab.model.priors import Prior
+from hawkes_lab.threads import Seed, root_seed, stream
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+_PLACING = "mcmc", "mle"  # which take counts as single events
 _MLE = Settings("mle")
 _NAMES = {"mcmc": "MCMC", "gibbs": "Gibbs sampling", "mle": "Maximum likelihood", "em": "EM"}
 _NAMES |= {"moments": "The method of moments", "whittle": "Whittle's likelihood"}
@@ -73,6 +77,11 @@ class Fitted(Frozen):
         space = self.problem.space
         if self.result is not None and self.result.settled is not None:
             space = space.settled_as(self.result.settled)
+        if (
+            self.method in _PLACING
+            and (seen := space.observation.placed()) is not space.observation
+        ):
+            space = space.kept("placed", partial(Space, seen))
         return space if self.result is None else self.result.space_within(space)
 
     @property
@@ -92,6 +101,16 @@ class Fitted(Frozen):
         """With each latent value at its posterior mean."""
         means = {name: columns["mean"] for name, columns in self._latent.items()}
         return self.space.observation.completed(means)
+
+    @cached_property
+    def _timed(self) -> Pooled | None:
+        """The events with exact times, which for rounded ones are a draw under the estimate."""
+        seen = self.space.observation
+        if seen.has_times:
+            return self.space.pooled
+        if self.method not in _PLACING:
+            return None
+        return Pooled(seen.exact(self.model), founding_types(self.model))
 
     @property
     def method(self) -> str:
@@ -129,7 +148,8 @@ class Fitted(Frozen):
     def log_likelihood(self) -> float:
         """The log-likelihood of the times and types, and under a blind time of the magnitudes too.
 
-        It is NaN for counts and hidden jumps.
+        For rounded events and counts it is a Monte Carlo estimate. It is NaN for hidden jumps, and
+        for counts that were fitted by "whittle" or "moments".
         """
         return self.space.observation.log_likelihood(self.model)
 
@@ -181,7 +201,7 @@ class Fitted(Frozen):
         space = self.space
         is_learned = any(space.varying[p.name].any() for p in self.specification.kernel.parameters)
         is_learned &= self.model.detection is None  # which no drift goes with
-        return space.observation.has_times and is_learned and missed_drift(self.model, space.pooled)
+        return is_learned and self._timed is not None and missed_drift(self.model, self._timed)
 
     @cached_property
     def catalogue_doubts(self) -> tuple[str, ...]:
@@ -231,6 +251,8 @@ class Fitted(Frozen):
             how += f" with {'hidden' if self.space.hides_jumps else 'observed'} {law.__name__}"
         if (path := self.space.specification.background.path) and len(path.logs) > 1:
             how += " with one shared drift" if path.is_shared else " with a drift for each type"
+        if self.method in _PLACING and not self.space.observation.has_times:
+            how += " with the true times latent,"
         return f"{how} on {self.space.pooled.describe()}"
 
     @cached_property
@@ -476,7 +498,8 @@ class Fitted(Frozen):
     def tree(self) -> Any:
         """Work out who triggered whom, at the point estimate.
 
-        Each hidden jump is taken at its posterior mean. A fit to counts or with a link has no tree.
+        Each hidden jump is taken at its posterior mean. Rounded events are averaged over their
+        true times. A fit with a link, or to counts that were not placed, has no tree.
 
         Returns
         -------
@@ -491,12 +514,41 @@ class Fitted(Frozen):
         >>> len(fit.tree()) == len(events)
         True
         """
-        if not self.space.observation.has_times:
+        if not self.space.observation.has_events:
             raise InputError(
-                "a tree joins single events, and this fit had only counts. Fit the times."
+                "a tree joins single events, and this fit had only counts. Use method='mcmc' or "
+                "'mle', which place them."
+            )
+        if self.space.observation.has_gaps:
+            raise InputError(
+                "a tree joins recorded events, and some counts are missing. For that of one way to "
+                "fill them, use BranchingTree(fit.model, fit.true_times())."
             )
         trees = [
             BranchingTree(self.model, events, jumps=self.model.kernel.law and jumps_of(events))
             for events in self._sequences
         ]
-        return trees[0] if isinstance(self.events, Events) else trees
+        return trees if isinstance(self.events, list | tuple) else trees[0]
+
+    def true_times(self, seed: Seed = None) -> Any:
+        """Draw where rounded or counted events really lay, under the point estimate.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+
+        Returns
+        -------
+        Events or list of Events
+            Events with exact times, which include any in bins whose counts are missing.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=1000, seed=1).coarsened(0.5)
+        >>> hl.fit(events, method="whittle").true_times(seed=1).tied_fraction
+        0.0
+        """
+        drawn = self.space.observation.placed().exact(self.model, stream(root_seed(seed)))
+        return list(drawn) if isinstance(self.events, list | tuple) else drawn[0]

@@ -16,7 +16,7 @@ _SURPRISE = 2.0  # standard deviations
 
 
 def doubts(fit: "Fitted") -> Iterator[str]:
-    sequences, model = fit.space.pooled.sequences, fit.model
+    sequences, model = (fit._timed or fit.space.pooled).sequences, fit.model
     some = [s for s in sequences[:: 1 + len(sequences) // _MOST_SEQUENCES] if s.end > s.start]
     sizes = np.array(list(map(len, some)))
     if len(some) < 2 or sizes.mean() < _FEWEST_EVENTS or not model.spectral_radius > _NOTABLE:

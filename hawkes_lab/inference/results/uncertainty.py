@@ -79,7 +79,8 @@ def _gaussian_draw(fit: Fitted, ridge: Ridge, roots: Roots, normals: Floats) -> 
     step = np.zeros(fit.space.size)
     for free, root in roots:
         step[free] = root @ normals[free]
-    floor = _reached(fit) - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
+    reached = _reached(fit) if fit.space.observation.has_times else np.nan
+    floor = reached - normals @ normals - 3.0 + min(fit._estimated().spared, 0.0)
     assert fit.optimum is not None
     for model in _shrinking(fit, ridge, ridge.in_counts(step)):
         if np.isnan(floor) or fit.optimum.score(fit.space, model) > floor:

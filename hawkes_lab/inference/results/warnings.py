@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hawkes_lab.analysis.advice import jitter_call
-from hawkes_lab.data import clock, ties
+from hawkes_lab.data import clock
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
 from hawkes_lab.inference.problem.parameter_space import Space
-from hawkes_lab.inference.results import cycles, learned_kernels, levels, places
+from hawkes_lab.inference.results import cycles, learned_kernels, levels, places, rounding
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks import placeholders
@@ -33,19 +32,16 @@ _SHORT_OF_THE_TOP = 0.01  # log-likelihood; a seventh of a standard error
 _FAR_TAIL = 1e-4  # the prior's mass beyond the whole 95% interval
 _LITTLE_NARROWER = 0.65  # the posterior's width over the prior's
 _NEAR_CRITICAL = 0.95
-_NEAR_RESOLUTION = 0.2  # at this share of the time scale, a tenth of children tie with a parent
 _VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
 _CLEAR_OF_CHANCE = 3.0  # standard errors
-_CROWDED = 0.1  # the share of events that tie, or follow another by one step of the clock
 _SLOW_KERNEL = 0.2  # time scale over window
 _UNLIKELY_SILENCE = 20.0  # in expected events, past the longest silence that chance would give
 _LONG_SILENCE = 0.02  # of the window
-_FINER_CLOCK = "Only a finer clock can show the shortest lags"
 
 
 def before_fitting(space: Space) -> Iterator[str]:
     yield from _scarcity(space)
-    yield from _edges(space.pooled)
+    yield from _edges(space.pooled) if space.observation.has_times else ()
     yield from _magnitudes(space)
     yield from cycles.before_fitting(space)
     yield from places.before_fitting(space)
@@ -72,14 +68,14 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
     if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
         yield doubt
     yield from _identification(fit)
-    if fit.space.observation.has_times:
+    if fit._timed is not None:
         yield from _chance_edges(fit) if fit.optimum else ()
         yield from learned_kernels.doubts(fit)
         yield from cycles.doubts(fit)
         yield from _drift(fit) if fit.misses_drift else ()
         yield from levels.doubts(fit)
         yield from places.doubts(fit)
-        yield from _rounding(fit)
+        yield from rounding.doubts(fit)
         yield from _silence(fit)
     yield from fit._estimated().cautions()
 
@@ -394,45 +390,9 @@ def _chance_edges(fit: "Fitted") -> Iterator[str]:
         )
 
 
-def _rounding(fit: "Fitted") -> Iterator[str]:
-    pooled, model = fit.space.pooled, fit.model
-    is_binned = fit.method in ("whittle", "moments")  # by whole steps, so rounding does no harm
-    offspring = np.minimum(np.abs(model.branching_matrix), 1e9) * pooled.counts
-    notable = offspring > 0.02 * pooled.counts[:, None]
-    scale = model.kernel.time_scales[notable].min(initial=np.inf)
-    jitter = max(sequence.jitter_width for sequence in pooled.sequences)
-    times = [sequence.times for sequence in pooled.sequences]
-    gaps, step = pooled.gaps_and_resolution
-    # Merging ties hides fast excitation, and with it the time scale that would give it away.
-    crowded = np.count_nonzero(gaps < 1.5 * step) > max(_CROWDED * gaps.size, _EVENTS_A_PARAMETER)
-    some = times[:: 1 + len(times) // 500]
-    tied = sum(map(ties.count_tied, some)) / max(sum(map(len, some)), 1)
-    near = f"close to the fitted time scale of {clock.describe_duration(scale, pooled.unit)}"
-    resolution = f" (resolution {clock.describe_duration(step, pooled.unit)})" if step else ""
-    can_bin = model.is_plain and model.initial is None and model.kernel.law is None
-    unbiased = "method='whittle', which allows for rounding"
-    if jitter > _NEAR_RESOLUTION * scale:
-        remedy = f"Fit the times as recorded with {unbiased}" if can_bin else _FINER_CLOCK
-        yield (
-            f"The times were jittered by {clock.describe_duration(jitter, pooled.unit)}, {near}, "
-            f"so the decay and the branching partly reflect the jitter. {remedy}."
-        )
-    elif not is_binned and (step > _NEAR_RESOLUTION * scale or tied > _CROWDED or crowded):
-        found = f"{tied:.0%} of events share a timestamp{resolution}"
-        if tied < 0.01:
-            found = f"The times are rounded{resolution}"
-        remedy = f"Compare with {jitter_call(step)}"
-        remedy += " of the events before merging" * ("count" in pooled.sequences[0].marks)
-        remedy += f", or use {unbiased}" * bool(can_bin and step)
-        yield (
-            f"{found}{f', {near}' if step > _NEAR_RESOLUTION * scale else ''}. Tied events "
-            f"cannot excite each other, so rounding biases the fit. {remedy}."
-        )
-
-
 def _silence(fit: "Fitted") -> Iterator[str]:
     """The longest stretch without events, judged by how many the fit expects in it."""
-    pooled: Pooled = fit.space.pooled
+    pooled: Pooled = fit._timed or fit.space.pooled
     total, widest = int(pooled.counts.sum()), (0.0, 0, 0.0)
     lengths = pooled.ends - pooled.starts
     for k in np.flatnonzero(lengths > _LONG_SILENCE * pooled.duration).tolist():
@@ -447,7 +407,7 @@ def _silence(fit: "Fitted") -> Iterator[str]:
     length, k, begins = widest
     if length <= _LONG_SILENCE * pooled.duration or total < 2:
         return
-    events = fit._sequences[k]
+    events = fit._sequences[k] if fit.space.observation.has_times else pooled.sequences[k]
     expected = np.ptp(
         intensity.compensator(fit.model, events, np.array([begins, begins + length])).sum(axis=1)
     )

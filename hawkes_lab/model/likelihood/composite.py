@@ -25,7 +25,7 @@ _LOOPS = {
 }
 
 
-def _loops(data: Any) -> tuple[LogDensity, Callable[..., float]]:
+def loops_of(data: Any) -> tuple[LogDensity, Callable[..., float]]:
     """For the sampler, and for `design`. Data that has no compiled loop does its own sums."""
     if (loops := _LOOPS.get(type(data))) is None:
         return in_python(data.log_likelihood), data.evaluate
@@ -90,7 +90,7 @@ class CompositeLikelihood:
             self.data = model.kernel.arranged(frame, pooled.longest_reach, targets)
         else:
             self.data = SpatialSums(model, pooled, targets, frame)
-        self.density, self._evaluate = _loops(self.data)
+        self.density, self._evaluate = loops_of(self.data)
         if self._is_linked:
             self.data = links.linked_data(model, pooled, targets, self.data)
             self.density = LogDensity(linked.log_likelihood, self.data)

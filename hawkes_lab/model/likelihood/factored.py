@@ -94,7 +94,7 @@ class FactoredLikelihood(CompositeLikelihood):
         value, gradient[:], _ = self.along(target, slots, self.logs[target])
         return value
 
-    def _shape(self, slots: Floats, logs: Floats) -> Floats:
+    def shape(self, slots: Floats, logs: Floats) -> Floats:
         """Each cell's rate at a level of 1."""
         owns = np.split(slots, self.data.slots)[1:-1]
         parts = [
@@ -118,7 +118,7 @@ class FactoredLikelihood(CompositeLikelihood):
         Each cell's term depends on its own rate alone, so one nudge of all gives every curvature.
         """
         first, steps, level = self.frame.kernel_slot, logs.size, max(slots[0], 1e-150)
-        rates, slopes = slots[0] * self._shape(slots, logs), []
+        rates, slopes = slots[0] * self.shape(slots, logs), []
         for nudged in (rates, rates * (1 + _NUDGE)):
             self.inner.value(
                 target, values := np.append(nudged, slots[first:]), by_rate := 0 * values
@@ -150,14 +150,14 @@ class FactoredLikelihood(CompositeLikelihood):
         return np.bincount(self.data.places[0], by_cell, self.logs.shape[1]).astype(float)
 
     def immigrants(self, slots: Floats, logs: Floats) -> Floats:
-        return self.by_step(slots[0] * self._shape(slots, logs) * self.frame.cell_lengths)
+        return self.by_step(slots[0] * self.shape(slots, logs) * self.frame.cell_lengths)
 
     def events(self, target: int) -> Floats:
         cells = self.frame.row_cells[slice(*self.frame.row_starts[target : target + 2])]
         return self.by_step(np.bincount(cells, minlength=self.frame.cell_lengths.size))
 
     def _fill_design(self, target: int, slots: Floats, cells: Ints, design: Design) -> None:
-        shape = self._shape(slots, self.logs[target])
+        shape = self.shape(slots, self.logs[target])
         design.features[0], design.totals[0] = shape[cells], shape @ self.frame.cell_lengths
         values = np.append(slots[0] * shape, slots[self.frame.kernel_slot :])
         self.inner._evaluate(target, values, values[:0], design.features[1:], design.totals[1:])

@@ -59,9 +59,9 @@ def page_of(subject: Any, events: Any, options: dict[str, Any]) -> Page:
     if events is not None:
         return paths.model_over_events(subject, paths.laid_under(subject, events, **options))
     options = paths.with_stop(subject, options)
-    with_theory = options.pop("theory", False)
+    with_theory, tick = options.pop("theory", False), options.pop("tick", None)
     drawn, label = paths.simulate_or_cut(subject, options)
     path = drawn[0] if isinstance(drawn, list) else drawn
     return paths.labelled(
-        paths.path_page(path, options if with_theory and not label else None), label
+        paths.recorded_page(path, tick, options if with_theory and not label else None), label
     )

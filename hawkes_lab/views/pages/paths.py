@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.analysis.tree import BranchingTree, Lineage
+from hawkes_lab.data import clock, rounding
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.errors import counted
 from hawkes_lab.model.baselines.steps import PiecewiseBaseline
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.hawkes import Hawkes, only
+from hawkes_lab.model.rounded.true_times import as_exact, is_rounded
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 from hawkes_lab.simulation.unpacking import Runaway
-from hawkes_lab.views.pages import parts, theory, timelines
+from hawkes_lab.views.pages import parts, theory, ticks, timelines
 from hawkes_lab.views.pages.jumps import drawn_panel
 from hawkes_lab.views.pages.trees import NO_PARENT, event_lines
 from hawkes_lab.views.shapes import (
@@ -127,7 +129,34 @@ def _notes(model: Hawkes) -> list[str]:
     return [why_infinite(model)] if model.spectral_radius == np.inf else []
 
 
-def model_over_events(model: Hawkes, events: Events) -> Page:
+def coarsened(drawn: Any, tick: Any) -> Any:
+    """One path or a list of them, as a clock with that tick records it. At 0 they stay exact."""
+    if not tick:
+        return drawn
+    return (
+        [path.coarsened(tick) for path in drawn]
+        if isinstance(drawn, list)
+        else drawn.coarsened(tick)
+    )
+
+
+def recorded_page(path: SimulatedEvents, tick: Any, *arguments: Any, **options: Any) -> Page:
+    """`path_page`, on a clock with that tick."""
+    page = path_page(path, *arguments, **options)
+    if not tick:
+        return page
+    tick = clock.to_duration(tick, path.unit, "tick")
+    return ticks.on_a_clock(
+        page, path, rounding.coarsened(path._plain()._replace(history=None), tick), tick
+    )
+
+
+def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None) -> Page:
+    """Rounded events are shown at one draw of their true times: `drawn`, if it is at hand."""
+    if is_rounded([events]):
+        page = model_over_events(model, drawn or as_exact(model, events))
+        note = "The times are rounded. This shows one draw of the true times under the model."
+        return replace(page, title=headline(events), notes=[note, *page.notes])
     known = model.kernel.law and jumps_of(events)
     model = model.with_marks_of([events])
     tree = None if model.link else BranchingTree(model, events, jumps=known)

@@ -164,7 +164,9 @@ def backtest_page(table: Backtest) -> Page:
 
 def counts_page(counts: Counts) -> Page:
     x = np.repeat(counts.edges, 2)[1:-1]
-    layers = timelines.by_type(x, np.repeat(counts.counts, 2, axis=0).astype(float), width=1.0)
+    layers = timelines.by_type(
+        x, np.repeat(counts.to_frame().to_numpy(float), 2, axis=0), width=1.0
+    )
     if 1 < len(layers) == len(counts.type_names):
         layers = [replace(a, label=str(n)) for a, n in zip(layers, counts.type_names, strict=True)]
     chart = Chart("Count", layers, y_label="events a bin", tall=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hawkes_lab.analysis.tree import BranchingTree
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import counted
@@ -17,11 +17,20 @@ _MOST_ARROWS, _FEW_CODES = 60, 20
 _FAINTEST = 0.04  # of the strongest edge
 
 
+def drawing_order(tree: BranchingTree) -> Ints | None:
+    """The event behind each dot, where rounding puts the dots in another order."""
+    return None if tree.events.latest is None else np.argsort(tree._times, kind="stable")
+
+
 def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
-    dots = timelines.dots_of(tree.events, tree.parents, tree.parent_probability, mark)
-    return timelines.timeline_of(
-        tree.events, dots, lambda low, high: [Chart("Who triggered whom", kind="tree")]
-    )
+    events, parents, chances, title = tree.events, tree.parents, tree.parent_probability, ""
+    if (order := drawing_order(tree)) is not None:
+        events = events._replace(times=tree._times)._take(order)
+        parents = np.where(parents < 0, parents, np.argsort(order)[np.maximum(parents, 0)])[order]
+        chances, title = chances[order], ", with each event at a likely place in its interval"
+    dots = timelines.dots_of(events, parents, chances, mark)
+    chart = Chart(f"Who triggered whom{title}", kind="tree")
+    return timelines.timeline_of(events, dots, lambda low, high: [chart])
 
 
 def first_mark(events: Events) -> str | None:
@@ -52,6 +61,8 @@ def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -
 
     kind = f" ({events.type_names[events.types[index]]})" if len(events.type_names) > 1 else ""
     lines = [f"Event {index}{kind} at {when(index)}"]
+    if events.latest is not None and (last := float(events.latest[index])) > events.times[index]:
+        lines.append(f"or as late as {clock.describe_time(last, events.origin, events.unit)}")
     for name, column in events.marks.items():
         parts = np.atleast_1d(column[index])
         if column.dtype.kind == "f":
@@ -64,7 +75,9 @@ def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -
                 lag = clock.describe_duration(
                     events.times[index] - events.times[parent], events.unit
                 )
-                cause = f"event {parent}, {lag} earlier"
+                is_open = events.latest is not None and events.latest[parent] > events.times[index]
+                apart = "in an interval that overlaps" if is_open else f"{lag} earlier"
+                cause = f"event {parent}, {apart}"
             lines.append(f"  {probability:.1%}  {cause}")
     return lines
 

@@ -11,6 +11,7 @@ from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, whole_number
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.rounded.true_times import as_exact
 from hawkes_lab.threads import root_seed
 from hawkes_lab.views import markup
 from hawkes_lab.views.cells import simulation_cell
@@ -110,19 +111,24 @@ class Overlay(ModelView):
         self.events = paths.laid_under(model, events, jumps)
         length, model = self.events.end - self.events.anchor, model.with_marks_of([self.events])
         super().__init__(model, self.events.type_names, length or 1.0, [])
-        self.canvas.describe = lambda index: trees.event_lines(self.events, index)
+        self.canvas.describe = lambda index: trees.event_lines(self._exact, index)
 
     def draw(self) -> None:
-        self.show_page(paths.model_over_events(self.model, self.events))
+        self._exact = as_exact(self.model, self.events)
+        self.show_page(paths.model_over_events(self.model, self.events, self._exact))
 
 
 class Explorer(ModelView):
-    """A simulation that follows its controls. `events` equals `simulate` of what is shown."""
+    """A simulation that follows its controls. `events` equals `simulate` of what is shown.
+
+    With a `tick` above 0, they are `coarsened` to it.
+    """
 
     seed = traitlets.Int()
     end = traitlets.Float(None, allow_none=True)
     count = traitlets.Int(None, allow_none=True)
     theory = traitlets.Bool()
+    tick = traitlets.Float(min=0.0)
     events = traitlets.Any(read_only=True)
 
     def __init__(
@@ -139,6 +145,9 @@ class Explorer(ModelView):
             state["count"] = whole_number("count", state["count"])
         state |= {"seed": secrets.randbelow(_SEEDS) if seed is None else root_seed(seed)}
         state |= {"theory": bool(options.pop("theory", False))}
+        unit = history.unit if isinstance(history, Events) else model.background.clock[1]
+        if tick := options.pop("tick", None):
+            state["tick"] = clock.to_duration(tick, unit, "tick")
         for name, value in state.items():
             self.set_trait(name, value)
         self._options, self._sources = options, sources or {}
@@ -149,18 +158,35 @@ class Explorer(ModelView):
             self._extent_name, np.abs([getattr(self, self._extent_name)]), True
         )
         self._theory = widgets.Checkbox(self.theory, description="theory", indent=False)
+        self._clock = widgets.SelectionSlider(
+            options=self._ticks(model), value=self.tick, description="clock's tick"
+        )
+        self._clock.add_class("hl-slider-tick")
         tools = [
             self._extent,
+            self._clock,
             self._theory,
             button("New seed", self._new_seed, "Draw another path of the same model"),
             button("Show as cell", self._toggle_cell, "The present state, as a cell to copy"),
         ]
         super().__init__(model, model.type_names, abs(self.end or paths.default_end(model)), tools)
         self.children = (*self.children[:4], self._cell, *self.children[4:])
-        self.observe(self._on_state, ["seed", "end", "count", "theory"])
+        self.observe(self._on_state, ["seed", "end", "count", "theory", "tick"])
+        self._clock.observe(self._on_clock, "value")
         self._extent.observe(self._on_extent, "value")
         traitlets.link((self, "theory"), (self._theory, "value"))
         self.canvas.describe = self._describe
+
+    def _ticks(self, model: Hawkes) -> list[tuple[str, float]]:
+        """Round numbers, from well under the kernel's time scale to well over it."""
+        power = round(np.log10(np.median(model.kernel.time_scales)))
+        ticks = {float(f"{k}e{power + p}") for k in (1, 2, 5) for p in (-1, 0, 1)}
+        return [
+            (f"{tick:g}" if tick else "exact", tick) for tick in sorted({0.0, self.tick, *ticks})
+        ]
+
+    def _on_clock(self, change: Any) -> None:
+        self.tick = change.new
 
     def _dragged_to(self, value: float) -> float:
         return rounded(value) if self._extent_name == "end" else max(round(rounded(value)), 1)
@@ -183,20 +209,27 @@ class Explorer(ModelView):
     def as_cell(self) -> str:
         """A cell that gives what is shown now."""
         options = self._keywords() | ({"theory": True} if self.theory else {})
+        options |= {"tick": self.tick} if self.tick else {}
         return simulation_cell(self.model, options, self._sources, self.output)
 
     def _path(self) -> Any:
-        return self.events[0] if isinstance(self.events, list) else self.events
+        return self._drawn[0] if isinstance(self._drawn, list) else self._drawn
 
     def _describe(self, index: int) -> list[str]:
         return paths.hover_lines(self._path(), index)
 
     def draw(self) -> None:
         keywords = self._keywords()
-        drawn, label = paths.simulate_or_cut(self.model, keywords)
-        self.set_trait("events", drawn)
+        self._drawn, label = paths.simulate_or_cut(self.model, keywords)
+        self.set_trait("events", paths.coarsened(self._drawn, self.tick))
         band = keywords if self.theory and not label else None
-        self.show_page(paths.path_page(self._path(), band, details=self.theory), label)
+        self.show_page(
+            paths.recorded_page(self._path(), self.tick, band, details=self.theory), label
+        )
+        if self._clock.value != self.tick:
+            with self._clock.hold_trait_notifications():
+                self._clock.options = self._ticks(self.model)
+                self._clock.value = self.tick
         value = getattr(self, self._extent_name)
         if value is not None and value > 0 and self._dragged_to(self._extent.value) != value:
             set_slider(self._extent, value)

@@ -171,6 +171,7 @@ class ChainsPanel(widgets.Tab):
         space = draws.fit.space
         events = space.observation.completed(draws.chains.latest_latent(space))[0]
         title = f"One tree, drawn at iteration {draws.chains.iterations:,} of chain 0"
+        title += "" if space.observation.has_times else ", with its true times"
         if len(events) > _TREE_EVENTS and events.times[_TREE_EVENTS] > events.start:
             events = events.window(None, float(events.times[_TREE_EVENTS]))
         if len(events) < draws.fit.space.pooled.counts.sum():

@@ -73,7 +73,9 @@ class CheckTab(ResultTab):
         super().__init__(report, self._bootstrap)
 
     def _prepare(self, fit: Fit) -> None:
-        self._bootstrap.layout.display = None if fit.method in ("mle", "em") else "none"
+        self._bootstrap.layout.display = (
+            None if fit.method in ("mle", "em") and fit.space.observation.has_times else "none"
+        )
 
     def _view_of(self, fit: Fit, **options: Any) -> View:
         return CheckView(fit.check(seed=fit.settings.seed, **options), inside=True)

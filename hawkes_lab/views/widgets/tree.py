@@ -40,9 +40,9 @@ class TreeView(View):
     def __init__(self, tree: BranchingTree) -> None:
         super().__init__()
         self.tree = self._likeliest = tree
-        events = tree.events
+        events, self._order = tree.events, trees.drawing_order(tree)
         self.canvas = TimelineCanvas(self.report, tree_height=340)
-        self.canvas.describe = lambda index: trees.event_lines(events, index, tree)
+        self.canvas.describe = lambda dot: trees.event_lines(events, self._event_at(dot), tree)
         marks = timelines.numeric_marks(events)
         layouts = {"generation": True, "type": len(events.type_names) > 1, "mark": bool(marks)}
         rows = widgets.Dropdown(
@@ -63,9 +63,10 @@ class TreeView(View):
             ("rows", self.canvas, "rows"),
             ("mark", sizes, "value"),
             ("span", self.canvas, "span"),
-            ("focus_event", self.canvas, "focus_event"),
         ):
             traitlets.link((self, name), (widget, other))
+        both_ways = (lambda event: self._dots_of([event])[0]), self._event_at
+        traitlets.link((self, "focus_event"), (self.canvas, "focus_event"), both_ways)
         self.observe(self._draw, "mark")
         self.observe(self._on_focus, "focus_event")
         self.observe(self._show_selection, "selection")
@@ -88,6 +89,14 @@ class TreeView(View):
             menu.layout.display = None if len(menu.options) > 1 else "none"
         self.set_title(trees.tree_title(tree))
         self.fill(box(*menus, kind="row"), self.canvas, self._table, box(*below, kind="charts"))
+
+    def _event_at(self, dot: int) -> int:
+        return dot if self._order is None or dot < 0 else int(self._order[dot])
+
+    def _dots_of(self, events: list[int]) -> list[int]:
+        if self._order is None or min(events, default=-1) < 0:
+            return events
+        return sorted(np.argsort(self._order)[events].tolist())
 
     def _cascade_options(self) -> list[tuple[str, int]]:
         events, table = self.tree.events, self.tree.cascades()
@@ -137,6 +146,7 @@ class TreeView(View):
     def _on_seed(self, change: Any) -> None:
         self.tree = self._likeliest if self.seed is None else self._likeliest._drawn(self.seed)
         self.focus_event, self.selection = -1, []
+        self._order = trees.drawing_order(self.tree)
         self._parents.value = _PARENTS[self.seed is not None]
         self._cascades.unobserve(self._on_cascade, "value")
         self._cascades.options, self._cascades.value = self._cascade_options(), None
@@ -155,14 +165,14 @@ class TreeView(View):
     def _on_cascade(self, change: Any) -> None:
         if change.new is not None:
             self.focus_event = change.new
-            first, last = self.tree.events.times[[self.selection[0], self.selection[-1]]]
+            first, last = np.quantile(self.tree._times[self.selection], [0, 1])
             self.span = (
                 [first - 0.1 * (last - first), last + 0.1 * (last - first)] if last > first else []
             )
 
     @guarded
     def _show_selection(self, change: Any) -> None:
-        self.canvas.light(self.selection)
+        self.canvas.light(self._dots_of(self.selection))
         if not self.selection:
             self._table.value = markup.text(_HINT + _CHAINS * (self.seed is None))
             return

@@ -1,0 +1,1 @@
+"""Estimators for rounded events and counts, which treat the true times as latent."""
