@@ -6,7 +6,6 @@ than compiling the arithmetic. A record is laid out once, and a function reads t
 
 import hashlib
 import struct
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, TypeVar, cast
 
@@ -15,6 +14,8 @@ from llvmlite import ir
 from numba import extending, typeof, types
 from numba.core import cgutils, imputils
 from numba.core.typing import templates
+
+from hawkes_lab.core.caching import cached_property
 
 Kind = TypeVar("Kind", bound=type)
 _WORD = ir.IntType(64)
@@ -93,8 +94,7 @@ class _Record:
             starts = list(accumulate((len(part) // 8 for part in parts), initial=0))
             fields = {name: (typeof(values[k]), starts[k]) for k, name in enumerate(self._fields)}
             _TYPES[key] = RecordType(type(self).__name__, fields, starts[-1])
-        # Threads may race to here, and all must get the same words.
-        return vars(self).setdefault("_first", (_TYPES[key], b"".join(parts)))
+        return _TYPES[key], b"".join(parts)
 
     @property
     def words(self) -> bytes:
