@@ -91,7 +91,7 @@ CLAIMS = {
     """,
     "conflict": """
         shares.estimate.tolist()[:2] == approx([0.85, 0.25], abs=0.03)
-        shares.lower.iloc[2] < 0.03 and shares.upper.iloc[2] < 0.15
+        shares.lower.iloc[2] > 0 and shares.estimate.iloc[2] == approx(0.1, abs=0.03)
         1 / steady.model.kernel.decay.item() == approx(9, abs=1.5)
         1 / drifting.model.kernel.decay.item() < 1
         check.passed and ranking.delta_aic["steady"] > 50

@@ -291,8 +291,9 @@ class Events(Frozen, Saveable):
         Returns
         -------
         pandas.DataFrame
-            The columns are `time`, `latest` for rounded events, `timestamp` for dated ones, `type`,
-            any `longitude` and `latitude` or `x` and `y`, and the marks.
+            The columns are `time`, `timestamp` for dated events, `type`, any `longitude` and
+            `latitude` or `x` and `y`, and the marks. Rounded events add `latest`, and if they are
+            dated `latest_timestamp`.
 
         Examples
         --------
@@ -306,6 +307,10 @@ class Events(Frozen, Saveable):
             columns["latest"] = self.latest
         if self.origin is not None and self.unit is not None:
             columns["timestamp"] = clock.to_timestamps(self.times, self.origin, self.unit)
+            if self.latest is not None:
+                columns["latest_timestamp"] = clock.to_timestamps(
+                    self.latest, self.origin, self.unit
+                )
         columns["type"] = pd.Categorical.from_codes(self.types, list(self.type_names))
         marks = flat_columns(self.marks)
         if self.region is not None:

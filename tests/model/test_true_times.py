@@ -130,10 +130,10 @@ def test_no_event_is_its_own_ancestor_though_a_parent_may_be_listed_after_its_ch
     for parents in (tree.parents, tree.sample(seed=1)):
         assert np.any(parents > np.arange(len(tree)))
         lineage, lines = Lineage(parents), [naive.ancestors(parents, k) for k in range(len(tree))]
-        assert lineage.generations.tolist() == list(map(len, lines))
+        assert lineage.generations.tolist() == [len(line) - 1 for line in lines]
         event = int(np.argmax(np.bincount(parents[parents >= 0])))
         below = [k for k, line in enumerate(lines) if event in line]
-        assert lineage.family(event).tolist() == sorted([event, *lines[event], *below])
+        assert lineage.family(event).tolist() == sorted({*lines[event], *below})
 
 
 def test_a_forecast_allows_for_where_the_last_events_lay():

@@ -45,9 +45,7 @@ def on_a_clock(page: Page, path: SimulatedEvents, record: Events, tick: float) -
         unit = f" ({path.unit})" if path.unit else ""
         title = "Children within each lag of their parent"
         charts = [Chart(title, layers, f"lag{unit}", "share", y_range=(0.0, 1.02))]
-        lost += (
-            f", and {np.mean(seen == 0):.0%} of children share their parent's, so its order is lost"
-        )
-    notes = [f"{lost}. The events are rounded, and a fit to them allows for it.", *page.notes]
+        lost += f", and {np.mean(seen == 0):.0%} of children share their parent's"
+    notes = [f"{lost}. A fit to these events allows for that.", *page.notes]
     timeline = page.timeline._replace(panels=panels)
     return replace(page, timeline=timeline, charts=[*charts, *page.charts], notes=notes)

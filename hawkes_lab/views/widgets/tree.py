@@ -178,7 +178,7 @@ class TreeView(View):
             return
         shown = self.tree.to_frame(self.selection[:_ROWS_SHOWN])
         if "timestamp" in shown:
-            shown = shown.drop(columns="time")
+            shown = shown.drop(columns=["time", *["latest"] * ("latest_timestamp" in shown)])
         else:
             shown["time"] = shown["time"].map("{:.10g}".format)
         count = counted(len(self.selection), "event")
