@@ -15,6 +15,7 @@ from matplotlib.patches import Circle, Polygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from hawkes_lab.data.clock import NANOSECONDS
+from hawkes_lab.views import map_figures
 from hawkes_lab.views.shapes import (
     GREY,
     Chart,
@@ -78,7 +79,8 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
     panels = timeline.panels(timeline.start, timeline.end) if timeline else []
     rows = -(-len(page.charts) // page.columns)
     tall = any(not isinstance(chart, Chart) for chart in page.charts)
-    heights = [sum(map(_height, panels)) + 0.6] * bool(panels)
+    heights = [map_figures.HEIGHT] * (page.map is not None)
+    heights += [sum(map(_height, panels)) + 0.6] * bool(panels)
     heights += [2.1 * rows + 1.4 * tall] * bool(rows)
     with rc_context(_STYLE):
         figure.set_size_inches(_WIDTH, sum(heights) + 0.6)
@@ -90,6 +92,8 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
             if heights
             else []
         )
+        if page.map is not None:
+            map_figures.draw_map(parts.pop(0), page.map, timeline)
         if timeline:
             _draw_timeline(parts[0], timeline, panels)
         if rows:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.data.space.region import Region
 
 # Okabe and Ito's palette, less its black and with a darker yellow, to suit both themes.
 _TYPE_COLOURS = (
@@ -23,6 +24,8 @@ _TYPE_COLOURS = (
 )
 CHAIN_COLOURS = ("#2b83c6", "#e69f00", "#009e73", "#cc79a7")
 MAIN, GREY, TRUTH = _TYPE_COLOURS[0], "#8c8c8c", "#e8384f"
+_TIME_COLOURS = "#3d5fd1", "#a355c2", "#e4647a", "#f2a71b"
+_DENSEST = 215  # a surface's opacity, of 255
 MOST_CURVES = len(_TYPE_COLOURS)
 
 
@@ -133,6 +136,55 @@ class Timeline(NamedTuple):
         return f"date (UTC{'' if offset == '+0000' else offset})" if offset else "date"
 
 
+class Surface(NamedTuple):
+    """Cells under a map's events, as one colour that fades, or two for levels of either sign."""
+
+    label: str
+    bounds: Floats  # the south-west and the north-east corner
+    levels: Floats  # (rows from the south, columns), from −1 or 0 to 1
+    colours: tuple[str, ...]
+    ends: tuple[str, str]  # what the lowest and the highest level stand for
+    smooth: bool
+
+    @property
+    def pixels(self) -> np.ndarray:
+        """Red, green, blue and opacity, on a last axis."""
+        inks = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
+        opacities = _DENSEST * np.abs(self.levels)[..., None]
+        return np.dstack([inks[np.where(self.levels < 0, 0, -1)], opacities]).astype(np.uint8)
+
+    @property
+    def ramp(self) -> list[str]:
+        rising = [f"{self.colours[-1]}00", f"{self.colours[-1]}{_DENSEST:x}"]
+        falling = [f"{self.colours[0]}{_DENSEST:x}", f"{self.colours[0]}00"]
+        return falling * (len(self.colours) > 1) + rising
+
+
+class Map(NamedTuple):
+    """If it `is_timed`, its dots are the page's timeline's, and else mere grey landmarks."""
+
+    region: Region
+    places: Floats  # with longitudes on the region's side of the date line
+    dots: Dots
+    surface: Surface | None = None
+    is_timed: bool = True
+
+    @property
+    def stretch(self) -> float:
+        """The length of a unit of x, in units of y."""
+        latitude = self.region.bounds[:, 1].mean() * self.region.geographic
+        return max(float(np.cos(np.radians(latitude))), 0.1)
+
+    @property
+    def ramp(self) -> list[str]:
+        """The events' colours, from the earliest to the latest."""
+        if not self.is_timed:
+            return [GREY]
+        inks = np.array([list(bytes.fromhex(colour[1:])) for colour in _TIME_COLOURS])
+        steps = [np.interp(np.linspace(0, 1, 32), np.linspace(0, 1, len(inks)), c) for c in inks.T]
+        return [f"#{bytes(ink).hex()}" for ink in np.array(steps, dtype=np.uint8).T.tolist()]
+
+
 @dataclass(frozen=True)
 class Page:
     title: str
@@ -141,6 +193,7 @@ class Page:
     columns: int = 3
     notes: Sequence[str] = ()
     table: pd.DataFrame | None = field(default=None, compare=False)
+    map: Map | None = None
 
 
 def steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:

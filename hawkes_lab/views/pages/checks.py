@@ -9,6 +9,7 @@ from hawkes_lab.analysis.residuals import Rescaled
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.views.pages import timelines
+from hawkes_lab.views.pages.maps import residual_map
 from hawkes_lab.views.shapes import (
     GREY,
     TRUTH,
@@ -97,6 +98,19 @@ def cycle_chart(process: Rescaled, colour: str, unit: str | None) -> Chart:
     return Chart("Cycles", layers, f"period ({unit})" if unit else "period", "power", x_log=True)
 
 
+def neighbour_chart(ranks: Floats, colour: str) -> Chart:
+    heights, edges = np.histogram(ranks, 10, (0, 1))
+    band = 0.1 + 1.96 * np.outer([-1, 1], np.ones(2)) * (0.09 / ranks.size) ** 0.5
+    layers = [
+        Layer(np.array([0.0, 1.0]), band[0], GREY, "95%, bar by bar", "band", band[1], 0.3),
+        Layer(*steps(edges, heights / ranks.size), colour),
+    ]
+    labels = "rank among the model's places, near to far", "share of events"
+    return Chart(
+        "Distance to recent events", layers, *labels, y_range=(0, 1.6 * heights.max() / ranks.size)
+    )
+
+
 def residual_charts(check: GoodnessOfFit, code: int) -> list[Chart]:
     """All but the Brownian path."""
     process, colour = check.processes[code], type_colour(code)
@@ -105,7 +119,8 @@ def residual_charts(check: GoodnessOfFit, code: int) -> list[Chart]:
     charts = [
         draw(process, colour) for draw in (quantile_chart, pairs_chart, autocorrelation_chart)
     ]
-    return [*charts, cycle_chart(process, colour, check.sequences[0].unit)]
+    charts.append(cycle_chart(process, colour, check.sequences[0].unit))
+    return charts + [neighbour_chart(own.ranks, colour) for own in check.places[code : code + 1]]
 
 
 def histogram(title: str, simulated: Floats, observed: float, colour: str, label: str) -> Chart:
@@ -153,4 +168,12 @@ def check_page(check: GoodnessOfFit, code: int | None = None) -> Page:
         return Page(title, None, simulation_charts(check, code), 3, notes, check.tests)
     path = brownian_chart(check.processes[code], type_colour(code))
     charts = [*residual_charts(check, code), path]
-    return Page(title, excess_timeline(check, code), charts, 3, notes, check.tests)
+    return Page(
+        title,
+        excess_timeline(check, code),
+        charts,
+        3,
+        notes,
+        check.tests,
+        residual_map(check, code),
+    )

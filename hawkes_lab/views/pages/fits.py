@@ -8,11 +8,13 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.views.pages import kernels, parts
+from hawkes_lab.views.pages import kernels, maps, parts
 from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.reports import matched_chart
+from hawkes_lab.views.pages.timelines import dots_of
+from hawkes_lab.views.pages.trees import first_mark
 from hawkes_lab.views.pages.truth import (
     kernel_over_truth,
     reference_of,
@@ -137,4 +139,8 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
     if fit.specification.background.is_factored:
         timeline = baseline_timeline(fit, pair[0], true_model(fit))
     notes = [fit.verdict, *fit.warnings]
-    return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit))
+    events = fit.space.pooled.sequences[0]
+    chart = None
+    if fit.model.spread is not None:
+        chart = maps.map_of(events, dots_of(events, mark=first_mark(events)), fit.model)
+    return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit), chart)

@@ -19,9 +19,9 @@ from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 from hawkes_lab.simulation.unpacking import Runaway
-from hawkes_lab.views.pages import parts, theory, ticks, timelines
+from hawkes_lab.views.pages import maps, parts, theory, ticks, timelines
 from hawkes_lab.views.pages.jumps import drawn_panel
-from hawkes_lab.views.pages.trees import NO_PARENT, event_lines
+from hawkes_lab.views.pages.trees import NO_PARENT, event_lines, first_mark
 from hawkes_lab.views.shapes import (
     GREY,
     MAIN,
@@ -94,6 +94,7 @@ def events_page(events: Events) -> Page:
         theory.second_order(events, None),
         2,
         table=_counts_table(events),
+        map=maps.map_of(events, timelines.dots_of(events, mark=first_mark(events))),
     )
 
 
@@ -183,6 +184,7 @@ def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None
         charts,
         notes=_notes(model),
         table=_counts_table(events),
+        map=maps.map_of(events, dots, model),
     )
 
 
@@ -229,7 +231,14 @@ def path_page(
     if details:
         charts += theory.second_order(path, model)
     title = f"{headline(path)}. {model._radius_name.capitalize()} {model.spectral_radius:.3g}"
-    return Page(title, timeline, charts, notes=_notes(model), table=_counts_table(path))
+    return Page(
+        title,
+        timeline,
+        charts,
+        notes=_notes(model),
+        table=_counts_table(path),
+        map=maps.map_of(path, timeline.dots, model),
+    )
 
 
 def _thinning_panel(path: SimulatedEvents, record: Thinning, low: float, high: float) -> Chart:

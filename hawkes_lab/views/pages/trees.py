@@ -6,11 +6,22 @@ from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.errors import counted
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT
 from hawkes_lab.model.hawkes import Hawkes
-from hawkes_lab.views.pages import timelines
-from hawkes_lab.views.shapes import Arrow, Chart, Network, Page, Timeline, shortened, type_colour
+from hawkes_lab.views.pages import maps, timelines
+from hawkes_lab.views.shapes import (
+    Arrow,
+    Chart,
+    Dots,
+    Map,
+    Network,
+    Page,
+    Timeline,
+    shortened,
+    type_colour,
+)
 
 NO_PARENT = {IMMIGRANT: "none (an immigrant)", BEFORE_WINDOW: "before the window"}
 _MOST_ARROWS, _FEW_CODES = 60, 20
@@ -36,6 +47,8 @@ def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
 def first_mark(events: Events) -> str | None:
     """The first that measures something. A few whole numbers are more likely codes."""
     for name in timelines.numeric_marks(events):
+        if events.locations is not None and (events.marks[name] == events.locations.T).all(1).any():
+            continue  # a coordinate, which the map shows
         values = np.unique(events.marks[name][:100_000])
         if values.size > _FEW_CODES or np.any(values % 1):
             return name
@@ -47,10 +60,21 @@ def tree_title(tree: BranchingTree) -> str:
     return f"{counted(len(tree), 'event')} in {cascades}, {tree.events.describe_window()}"
 
 
+def tree_map(tree: BranchingTree, dots: Dots) -> Map | None:
+    return maps.map_of(tree.events, dots, tree.model)
+
+
 def tree_page(tree: BranchingTree, mark: str | None = None) -> Page:
     charts = [network_of(tree.model, tree.events.type_names)] if tree.model.size > 1 else []
     timeline = tree_timeline(tree, mark or first_mark(tree.events))
-    return Page(tree_title(tree), timeline, charts, 1, table=tree.cascades())
+    return Page(
+        tree_title(tree),
+        timeline,
+        charts,
+        1,
+        table=tree.cascades(),
+        map=tree_map(tree, timeline.dots),
+    )
 
 
 def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -> list[str]:
@@ -63,6 +87,8 @@ def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -
     lines = [f"Event {index}{kind} at {when(index)}"]
     if events.latest is not None and (last := float(events.latest[index])) > events.times[index]:
         lines.append(f"or as late as {clock.describe_time(last, events.origin, events.unit)}")
+    if events.region is not None and events.region.axis_names[0] not in events.marks:
+        lines.append("place: {:.6g}, {:.6g}".format(*events._marks[PLACE][index]))
     for name, column in events.marks.items():
         parts = np.atleast_1d(column[index])
         if column.dtype.kind == "f":

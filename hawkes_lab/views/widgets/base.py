@@ -15,8 +15,10 @@ from IPython.display import display
 from hawkes_lab.core.compilation import NOTICE, on_compilation
 from hawkes_lab.errors import InputError
 from hawkes_lab.views import markup
-from hawkes_lab.views.shapes import Page
+from hawkes_lab.views.shapes import Map, Page
 from hawkes_lab.views.widgets import scripts
+from hawkes_lab.views.widgets.map import MapCanvas
+from hawkes_lab.views.widgets.timeline import TimelineCanvas
 
 Callback = TypeVar("Callback", bound=Callable[..., Any])
 _QUIET_SECONDS = 2.0  # drawing the picture holds the kernel, so it waits until dragging is over
@@ -104,6 +106,8 @@ def _claim_cell(view: "View") -> None:
 
 class View(widgets.VBox):
     error = traitlets.Unicode(read_only=True, help="What went wrong in the latest callback.")
+    region: Any = traitlets.Any(None, allow_none=True, help="The region drawn on its map.")
+    map: MapCanvas | None = None
 
     def __init__(self, inside: bool = False) -> None:
         """A view `inside` another is styled and closed by that one."""
@@ -120,6 +124,21 @@ class View(widgets.VBox):
 
     def fill(self, *parts: Any) -> None:
         self.children = (self._style, self._title, *parts, self._error)
+
+    def show_map(self, chart: Map | None, timeline: TimelineCanvas) -> list[MapCanvas]:
+        """The view's map, if it has one, which is made at the first call."""
+        if chart is not None and self.map is not None:
+            self.map.show(chart)
+        elif chart is not None:
+            self.map = MapCanvas(chart, timeline, self.report)
+            traitlets.link((self.map, "region"), (self, "region"))
+        return [] if self.map is None else [self.map]
+
+    @traitlets.validate("region")
+    def _valid_region(self, proposal: Any) -> Any:
+        if self.map is None and proposal.value is not None:
+            raise InputError("this view has no map to draw a region on. Give the events places.")
+        return proposal.value if self.map is None else self.map._valid_region(proposal)
 
     def set_title(self, title: str) -> None:
         self._title.value = markup.text(title, "title")

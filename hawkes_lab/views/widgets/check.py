@@ -11,7 +11,7 @@ import traitlets
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.errors import InputError, counted, one_of
 from hawkes_lab.views import markup
-from hawkes_lab.views.pages import checks, paths
+from hawkes_lab.views.pages import checks, maps, paths
 from hawkes_lab.views.shapes import GREY, Page, type_colour
 from hawkes_lab.views.widgets.base import View, box, guarded
 from hawkes_lab.views.widgets.chart import ChartGrid, ChartWidget
@@ -61,10 +61,9 @@ class CheckView(View):
             brushing = [self._path, self._hint, self.canvas]
         self.set_title("" if inside else check.describe())
         verdict = markup.verdict(check.verdict, check.advice, is_good=check.passed)
-        self.fill(
-            widgets.HTML(verdict), box(menu, kind="row"), *brushing, self._charts, self._table
-        )
         self._draw(None)
+        parts = *brushing, *filter(None, [self.map]), self._charts, self._table
+        self.fill(widgets.HTML(verdict), box(menu, kind="row"), *parts)
         self.observe(self._draw, "type")
         self.observe(self._on_brush, "brush")
 
@@ -98,6 +97,7 @@ class CheckView(View):
         else:
             self._charts.update(checks.residual_charts(check, code))
             self._path.update(checks.brownian_chart(check.processes[code], type_colour(code)))
+            self.show_map(maps.residual_map(check, code), self.canvas)
             self.brush = []
             self._show_brushed()
         self.update_picture_soon()

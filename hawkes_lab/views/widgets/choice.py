@@ -37,7 +37,7 @@ class PageView(View):
         if page.timeline is not None:
             self.canvas = TimelineCanvas(self.report)
             self.canvas.show(page.timeline)
-            parts.insert(0, self.canvas)
+            parts[:0] = [*self.show_map(page.map, self.canvas), self.canvas]
         if events is not None:
             self.canvas.describe = lambda index: paths.hover_lines(events, index)
         elif page.notes:

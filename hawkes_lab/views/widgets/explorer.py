@@ -56,10 +56,13 @@ class ModelView(View):
         for control in self.controls.values():
             control.observe(self._on_control, "values")
         tools = box(self._gauge, *extra_tools, kind="row")
+        if model.spread is not None and model.impact is None:  # there is no mark to grow with
+            self.controls["gamma"].layout.display = "none"
         self.fill(
             box(*self.controls.values(), kind="controls"),
             tools,
             self._label,
+            *filter(None, [self.map]),
             self.canvas,
             self._charts,
         )
@@ -91,6 +94,7 @@ class ModelView(View):
     def show_page(self, page: Page, label: str = "") -> None:
         assert page.timeline is not None
         self.canvas.show(page.timeline)
+        self.show_map(page.map, self.canvas)
         self._charts.update([chart for chart in page.charts if isinstance(chart, Chart)])
         law = self.model.kernel.law
         self._gauge.value = markup.gauge(

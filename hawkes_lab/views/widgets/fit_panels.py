@@ -48,7 +48,7 @@ class OptimumPanel(widgets.Tab):
         self._table, self._charts = widgets.HTML(), ChartGrid(height=220)
         is_factored = start.specification.background.is_factored
         self.baseline = [TimelineCanvas(report)] if is_factored else []
-        self.results = result_tabs(report)
+        self.results = result_tabs(report, start)
         tabs = {
             "Estimates": widgets.VBox([self._table, *self.baseline, self._charts]),
             **self.results,
@@ -97,7 +97,7 @@ class ChainsPanel(widgets.Tab):
         if start.space.hides_jumps:
             self._jumps = TimelineCanvas(report)
             self._tabs["Jumps"] = self._jumps, self._draw_jumps
-        self.results = result_tabs(report)
+        self.results = result_tabs(report, start)
         tabs = {name: widget for name, (widget, _) in self._tabs.items()} | self.results
         super().__init__(list(tabs.values()), titles=list(tabs))
         if start.specification.kernel.is_learned:

@@ -1,4 +1,4 @@
-"""The monitor's tabs for the check and the forecast, which are worked out when first opened."""
+"""The monitor's map, check and forecast tabs, which are worked out when first opened."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,12 +7,14 @@ import ipywidgets as widgets
 
 from hawkes_lab.analysis.goodness import REPLICATES
 from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.evaluation.forecasting import forecast_fit
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.views import markup
 from hawkes_lab.views.widgets.base import View, box, button, close_deeply
 from hawkes_lab.views.widgets.check import CheckView
 from hawkes_lab.views.widgets.forecast import ForecastView
+from hawkes_lab.views.widgets.tree import TreeView
 
 _EVENTS_AHEAD = 2_000  # at the most, in the horizon that the tab opens with
 _PATHS = 500
@@ -104,5 +106,16 @@ class ForecastTab(ResultTab):
         return ForecastView(forecast_fit(fit, *request), inside=True)
 
 
-def result_tabs(report: Callable[[BaseException | None], None]) -> dict[str, ResultTab]:
-    return {"Check": CheckTab(report), "Forecast": ForecastTab(report)}
+class MapTab(ResultTab):
+    """The first sequence's tree."""
+
+    def _prepare(self, fit: Fit) -> None:
+        pass
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        return TreeView(BranchingTree(fit.model, fit.space.pooled.sequences[0]), inside=True)
+
+
+def result_tabs(report: Callable[[BaseException | None], None], start: Fit) -> dict[str, ResultTab]:
+    tabs: dict[str, ResultTab] = {"Map": MapTab(report)} if start.specification.spread else {}
+    return tabs | {"Check": CheckTab(report), "Forecast": ForecastTab(report)}

@@ -1,6 +1,8 @@
 """The branching tree's view."""
 
 import secrets
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -37,11 +39,11 @@ class TreeView(View):
     span: Any = traitlets.List(traitlets.Float())
     seed = traitlets.Int(None, allow_none=True, min=0)
 
-    def __init__(self, tree: BranchingTree) -> None:
-        super().__init__()
+    def __init__(self, tree: BranchingTree, inside: bool = False) -> None:
+        super().__init__(inside)
         self.tree = self._likeliest = tree
         events, self._order = tree.events, trees.drawing_order(tree)
-        self.canvas = TimelineCanvas(self.report, tree_height=340)
+        self.canvas = TimelineCanvas(self.report, tree_height=200 if events.region else 340)
         self.canvas.describe = lambda dot: trees.event_lines(events, self._event_at(dot), tree)
         marks = timelines.numeric_marks(events)
         layouts = {"generation": True, "type": len(events.type_names) > 1, "mark": bool(marks)}
@@ -88,7 +90,13 @@ class TreeView(View):
         for menu in menus:
             menu.layout.display = None if len(menu.options) > 1 else "none"
         self.set_title(trees.tree_title(tree))
-        self.fill(box(*menus, kind="row"), self.canvas, self._table, box(*below, kind="charts"))
+        self.fill(
+            box(*menus, kind="row"),
+            *filter(None, [self.map]),
+            self.canvas,
+            self._table,
+            box(*below, kind="charts"),
+        )
 
     def _event_at(self, dot: int) -> int:
         return dot if self._order is None or dot < 0 else int(self._order[dot])
@@ -135,7 +143,9 @@ class TreeView(View):
 
     @guarded
     def _draw(self, change: Any) -> None:
-        self.canvas.show(trees.tree_timeline(self.tree, self.mark))
+        self.canvas.show(timeline := trees.tree_timeline(self.tree, self.mark))
+        for canvas in self.show_map(trees.tree_map(self.tree, timeline.dots), self.canvas):
+            canvas.select = partial(setattr, self, "selection")
         self.update_picture_soon()
 
     def _on_parents(self, change: Any) -> None:
@@ -186,4 +196,8 @@ class TreeView(View):
         self._table.value = note + markup.table(shown)
 
     def page(self) -> Page:
-        return trees.tree_page(self.tree, self.mark)
+        page = trees.tree_page(self.tree, self.mark)
+        if page.map is None:
+            return page
+        dots = page.map.dots._replace(lit=np.array(self.selection, dtype=int))
+        return replace(page, map=page.map._replace(dots=dots))

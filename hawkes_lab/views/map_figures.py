@@ -1,0 +1,87 @@
+"""A `Map` on Matplotlib's axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from hawkes_lab.data import clock
+from hawkes_lab.views.pages.coasts import land_around
+from hawkes_lab.views.shapes import GREY, Map, Timeline, shortened, type_colour
+
+HEIGHT = 4.6
+_MOST_DOTS = 60_000
+
+
+def _key(axes: Any, ramp: Any, label: str, ends: Any) -> None:
+    colours = ScalarMappable(Normalize(0, 1), LinearSegmentedColormap.from_list("", ramp))
+    bar = axes.figure.colorbar(colours, ax=axes, shrink=0.6, aspect=25, pad=0.02)
+    bar.set_ticks([0, 1], labels=ends)
+    bar.set_label(label, labelpad=-4 * max(map(len, ends)))
+
+
+def _draw_events(axes: Any, chart: Map, span: tuple[float, float]) -> None:
+    dots, places = chart.dots, chart.places
+    sizes = np.full(len(places), 0.25)
+    if dots.marks is not None:
+        sizes = (dots.marks - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)
+        axes.set_title(f"Map (size is {shortened(dots.mark_name)})")
+    rows = np.argsort(sizes, kind="stable")[-_MOST_DOTS:]
+    if dots.marks is None:
+        rows = np.arange(0, len(places), 1 + len(places) // _MOST_DOTS)
+    steps = np.round((dots.times - span[0]) / (span[1] - span[0]) * (len(chart.ramp) - 1))
+    colours = to_rgba_array(chart.ramp)[steps.astype(int).clip(0, len(chart.ramp) - 1)]
+    if len(dots.names) > 1 and chart.is_timed:
+        colours = to_rgba_array([type_colour(k) for k in range(len(dots.names))])[dots.types]
+    colours[:, 3] = 0.8
+    if dots.lit is not None and dots.lit.size:
+        lit = np.isin(np.arange(len(places)), dots.lit)
+        colours[~lit] = to_rgba_array(GREY, 0.25)
+        if dots.parents is not None:
+            children = np.flatnonzero(lit & (dots.parents >= 0) & lit[dots.parents.clip(0)])
+            ends = np.stack([places[dots.parents[children]], places[children]], axis=1)
+            axes.add_collection(LineCollection(list(ends), colors="k", linewidths=0.4, alpha=0.4))
+    radii = (0.7 if len(places) > 3_000 else 1.4) + 11 * sizes[rows] ** 2
+    style = {"linewidths": np.where(radii > 4, 0.5, 0.0), "edgecolors": "k", "zorder": 3}
+    axes.scatter(*places[rows].T, 2 * radii**2, colours[rows], **style)
+
+
+def draw_map(figure: Any, chart: Map, timeline: Timeline | None) -> None:
+    axes, region, times = figure.add_subplot(), chart.region, chart.dots.times
+    land = land_around(region)
+    axes.add_collection(PolyCollection(land, facecolors="#efefef", edgecolors=GREY, linewidths=0.5))
+    rings = (Path(ring, closed=True) for ring in region.rings())
+    outline = axes.add_patch(
+        PathPatch(Path.make_compound_path(*rings), fill=False, ec="#555555", zorder=2.5)
+    )
+    axes.set_title("Map")
+    if (surface := chart.surface) is not None:
+        style = {"origin": "lower", "interpolation": "bilinear" if surface.smooth else "nearest"}
+        image = axes.imshow(surface.pixels, extent=surface.bounds.T.ravel(), zorder=2, **style)
+        image.set_clip_path(outline)
+        _key(axes, surface.ramp, surface.label, surface.ends)
+    if times.size:
+        span = (timeline.start, timeline.end) if timeline else (times[0], times[-1] + 1e-9)
+        _draw_events(axes, chart, span)
+        if chart.is_timed and len(chart.dots.names) == 1:
+            dated = timeline is not None and timeline.origin is not None
+            ends = [
+                clock.describe_time(t, timeline.origin, timeline.unit)[:10]
+                if timeline and dated
+                else f"{t:.4g}"
+                for t in span
+            ]
+            _key(axes, chart.ramp, "Time", ends)
+    middle, half = region.bounds.mean(axis=0), 0.53 * np.ptp(region.bounds, axis=0)
+    half[0] = max(half[0], 1.3 * half[1] / chart.stretch)
+    axes.set(xlim=middle[0] + [-half[0], half[0]], ylim=middle[1] + [-half[1], half[1]])
+    axes.set(xlabel=region.axis_names[0], ylabel=region.axis_names[1], aspect=1 / chart.stretch)
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.spines[:].set_visible(True)
+    if region.geographic:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{180 - (180 - x) % 360:.7g}"))
