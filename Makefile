@@ -16,11 +16,12 @@ test: .venv/installed
 quick: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(FLAGS)
 
-lint: .venv/installed
+lint: .venv/installed node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint js
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks.run $(FLAGS)
@@ -57,6 +58,10 @@ check-binder: .venv-release/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hawkes Lab needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+node_modules/installed: package-lock.json
+	npm ci --silent --no-audit --no-fund --ignore-scripts
 	touch $@
 
 .venv-bench/installed: pyproject.toml benchmarks/requirements.txt

@@ -1,17 +1,20 @@
 """Space-time ETAS on the EarthquakeNPP benchmark, and on the published fit to Japan.
 
-Run `python -m scripts.space FOLDER [STUDY …]`, where a study is `validation`, `benchmark` or
-`japan`. `scripts/space_catalogues.py` says what the folder holds.
+Run `python -m scripts.space FOLDER [STUDY …]`, where a study is `validation`, `benchmark`, `japan`,
+`speed` or `coverage`. `scripts/space_catalogues.py` says what the folder holds.
 """
 
+import resource
 import sys
 import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import hawkes_lab as hl
+from benchmarks.space import against_the_double_loop
 from scripts.space_catalogues import NAMES, benchmark_model, catalogue, etas, reference
 
 BEST = {"edge": "region", "background": hl.SmoothBackground()}
@@ -104,7 +107,36 @@ def japan(folder: Path) -> None:
     print(f"The published values, with our background, lose {lost:.1f}.")
 
 
+def speed(folder: Path) -> None:
+    facts = reference(folder, "saltonsea")
+    train = catalogue(folder, "saltonsea").window(facts["train_start"], facts["test_start"])
+    row = against_the_double_loop("Salton Sea", train, lambda e: fitted(e, etas(facts["mc"]))[0])
+    print(*row[:4], f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB", sep="; ")
+
+
+def coverage(_: Path, catalogues: int = 100) -> None:
+    """The share of 95% intervals that hold the truth, in a concave region that loses children."""
+    values = {"baseline": 0.5, "K": 0.02, "c": 0.01, "p": 1.2, "alpha": 1.3}
+    values |= {"d": 4.0, "q": 1.6, "gamma": 0.8}
+    region = hl.Region([(0, 40), (1, 40), (1, 40.4), (0.4, 40.4), (0.4, 41), (0, 41)])
+    model = etas(3.0, kernel=hl.Omori(), edge="region")
+    truth = hl.Hawkes(
+        baseline=0.5,
+        kernel=hl.Omori(K=0.02, c=0.01, p=1.2),
+        impact=hl.ExponentialImpact("magnitude", alpha=1.3, reference=3.0),
+        spread=hl.PowerLawSpread(d=4.0, q=1.6, gamma=0.8),
+        marks=hl.GutenbergRichter("magnitude", b=1.0, cutoff=3.0),
+        region=region,
+    )
+    covered, true = [], pd.Series(values)
+    for seed in range(catalogues):
+        table = fitted(hl.simulate(truth, end=1500, seed=seed), model)[0].summary().loc[true.index]
+        covered.append((table.lower <= true) & (true <= table.upper))
+    print(dict(zip(values, np.mean(covered, axis=0).tolist(), strict=True)))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hl.HawkesWarning)
-    for study in sys.argv[2:] or ("validation", "benchmark", "japan"):
-        {"validation": validation, "benchmark": benchmark, "japan": japan}[study](Path(sys.argv[1]))
+    studies = {own.__name__: own for own in (validation, benchmark, japan, speed, coverage)}
+    for study in sys.argv[2:] or studies:
+        studies[study](Path(sys.argv[1]))

@@ -10,7 +10,6 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from hawkes_lab.data import clock
 from hawkes_lab.views.pages.coasts import land_around
 from hawkes_lab.views.shapes import GREY, Map, Timeline, shortened, type_colour
 
@@ -69,14 +68,7 @@ def draw_map(figure: Any, chart: Map, timeline: Timeline | None) -> None:
         span = (timeline.start, timeline.end) if timeline else (times[0], times[-1] + 1e-9)
         _draw_events(axes, chart, span)
         if chart.is_timed and len(chart.dots.names) == 1:
-            dated = timeline is not None and timeline.origin is not None
-            ends = [
-                clock.describe_time(t, timeline.origin, timeline.unit)[:10]
-                if timeline and dated
-                else f"{t:.4g}"
-                for t in span
-            ]
-            _key(axes, chart.ramp, "Time", ends)
+            _key(axes, chart.ramp, "Time", chart.ends)
     middle, half = region.bounds.mean(axis=0), 0.53 * np.ptp(region.bounds, axis=0)
     half[0] = max(half[0], 1.3 * half[1] / chart.stretch)
     axes.set(xlim=middle[0] + [-half[0], half[0]], ylim=middle[1] + [-half[1], half[1]])

@@ -168,6 +168,7 @@ class Map(NamedTuple):
     dots: Dots
     surface: Surface | None = None
     is_timed: bool = True
+    ends: tuple[str, str] = "", ""  # of the window, in words
 
     @property
     def stretch(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.space.grid import Grid
 from hawkes_lab.model.hawkes import Hawkes
@@ -46,7 +47,12 @@ def map_of(events: Events, dots: Dots, model: Hawkes | None = None) -> Map | Non
     if events.region is None:
         return None
     surface = None if model is None else background_of(model, events)
-    return Map(events.region, events.region.unwrapped(events.locations), dots, surface)
+    first, last = (
+        clock.describe_time(time, events.origin, events.unit)[:10]
+        for time in (events.start, events.end)
+    )
+    places = events.region.unwrapped(events.locations)
+    return Map(events.region, places, dots, surface, ends=(first, last))
 
 
 def residual_map(check: GoodnessOfFit, code: int) -> Map | None:
