@@ -19,6 +19,11 @@ TREE = """quakes = hl.datasets.load("japan")
 view = hl.show(hl.fit(quakes, method="mle").tree())
 view.rows = "mark"
 view"""
+MAP = """box = [(-118, 35.3), (-117.2, 35.3), (-117.2, 36.2), (-118, 36.2)]
+quakes = hl.datasets.load("ridgecrest").above("mag", 3).located("longitude", "latitude", box)
+parts = dict(impact=hl.ExponentialImpact("mag"), background=hl.SmoothBackground())
+tree = hl.fit(quakes, kernel=hl.Omori(), spread=hl.PowerLawSpread(), method="mle", **parts).tree()
+hl.show(tree)"""
 
 
 def main(folder: Path) -> None:
@@ -28,6 +33,7 @@ def main(folder: Path) -> None:
         for name, source, theme in (
             ("explorer", EXPLORER, "Light"),
             ("monitor", MONITOR, "Light"),
+            ("map", MAP, "Light"),
             ("tree", TREE, "Dark"),
         ):
             if theme == "Dark":

@@ -18,6 +18,11 @@ def test_the_static_twin_keeps_a_region_whole_across_the_date_line():
     assert events.locations[:, 0].min() < 0 < np.ptp(places[:, 0]) < 2
 
 
+def test_a_simulation_that_loses_children_is_drawn_without_theory():
+    assert map_axes(hl.simulate(PLAIN, count=200, seed=1))
+    assert hl.show(PLAIN, end=50, theory=True).map is not None
+
+
 def test_trees_and_checks_of_several_types_have_maps():
     events = hl.simulate(TWO, count=200, seed=1)
     assert len(map_axes(hl.BranchingTree(TWO, events)).collections[-1].get_offsets()) == 200
@@ -32,6 +37,7 @@ def test_the_coast_lies_between_land_and_sea():
         assert any(shapely.Polygon(ring).contains(shapely.Point(place)) for ring in land) == is_land
 
 
+@pytest.mark.slow
 def test_a_region_set_in_python_selects_its_events():
     events = hl.simulate(PLAIN, count=200, seed=1)
     view = hl.show(hl.BranchingTree(PLAIN, events))

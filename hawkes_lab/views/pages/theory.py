@@ -23,7 +23,8 @@ _Z_90 = 1.6449
 def _has_moments(model: Hawkes) -> bool:
     law = model.kernel.law
     exact = model.kernel.has_exact_terms and model.impact is None and model.link is None
-    return exact and (law is None or law.is_independent)
+    is_whole = model.spread is None or model.edge == "plane"
+    return exact and is_whole and (law is None or law.is_independent)
 
 
 def over_paths(path: SimulatedEvents, options: dict[str, Any]) -> tuple[list[Layer], list[Layer]]:

@@ -61,7 +61,8 @@ def tree_title(tree: BranchingTree) -> str:
 
 
 def tree_map(tree: BranchingTree, dots: Dots) -> Map | None:
-    return maps.map_of(tree.events, dots, tree.model)
+    order = drawing_order(tree)
+    return maps.map_of(tree.events if order is None else tree.events._take(order), dots, tree.model)
 
 
 def tree_page(tree: BranchingTree, mark: str | None = None) -> Page:

@@ -2,7 +2,6 @@
 
 import secrets
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -101,6 +100,9 @@ class TreeView(View):
     def _event_at(self, dot: int) -> int:
         return dot if self._order is None or dot < 0 else int(self._order[dot])
 
+    def _select_dots(self, dots: list[int]) -> None:
+        self.selection = sorted(map(self._event_at, dots))
+
     def _dots_of(self, events: list[int]) -> list[int]:
         if self._order is None or min(events, default=-1) < 0:
             return events
@@ -145,7 +147,7 @@ class TreeView(View):
     def _draw(self, change: Any) -> None:
         self.canvas.show(timeline := trees.tree_timeline(self.tree, self.mark))
         for canvas in self.show_map(trees.tree_map(self.tree, timeline.dots), self.canvas):
-            canvas.select = partial(setattr, self, "selection")
+            canvas.select = self._select_dots
         self.update_picture_soon()
 
     def _on_parents(self, change: Any) -> None:
@@ -199,5 +201,5 @@ class TreeView(View):
         page = trees.tree_page(self.tree, self.mark)
         if page.map is None:
             return page
-        dots = page.map.dots._replace(lit=np.array(self.selection, dtype=int))
+        dots = page.map.dots._replace(lit=np.array(self._dots_of(self.selection), dtype=int))
         return replace(page, map=page.map._replace(dots=dots))
