@@ -25,6 +25,7 @@ GROUPS = (
     "mle",
     "power_law",
     "etas",
+    "aftershocks",
     "space",
     "nonparametric",
     "drift",

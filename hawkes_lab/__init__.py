@@ -10,6 +10,7 @@ from hawkes_lab import extend
 from hawkes_lab.analysis import theory
 from hawkes_lab.analysis.forecasts import Forecast, forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit, check
+from hawkes_lab.analysis.magnitudes import MagnitudeStatistics, magnitude_statistics
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import datasets
 from hawkes_lab.data.counts import Counts
@@ -25,6 +26,7 @@ from hawkes_lab.fitting.excitation import ExcitationTest, excitation_test
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.io.storage import load
+from hawkes_lab.model.aftershocks import aftershock_model
 from hawkes_lab.model.baselines.smooth import SmoothBaseline
 from hawkes_lab.model.baselines.steps import CovariateBaseline, PeriodicBaseline, PiecewiseBaseline
 from hawkes_lab.model.hawkes import Hawkes
@@ -80,6 +82,7 @@ __all__ = [
     "InputError",
     "LangevinJumps",
     "LogNormal",
+    "MagnitudeStatistics",
     "Nonparametric",
     "NormImpact",
     "Normal",
@@ -98,6 +101,7 @@ __all__ = [
     "SpikeAndSlab",
     "SumOfExponentials",
     "Uniform",
+    "aftershock_model",
     "check",
     "compare",
     "datasets",
@@ -106,6 +110,7 @@ __all__ = [
     "fit",
     "forecast",
     "load",
+    "magnitude_statistics",
     "plot",
     "read_events",
     "rolling_fit",

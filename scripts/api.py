@@ -16,7 +16,7 @@ FIELD = object()  # an attribute that only instances have
 # Users receive these and never build them, so their constructors are not public.
 RESULTS = {"Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
 RESULTS |= {"GoodnessOfFit", "HawkesWarning", "InputError", "Prices", "RollingFit"}
-RESULTS |= {"SimulatedEvents", "extend.Parameter"}
+RESULTS |= {"MagnitudeStatistics", "SimulatedEvents", "extend.Parameter"}
 
 
 def exported() -> list[str]:

@@ -23,12 +23,12 @@ CLAIMS = {
         round(moments["var"]["theory"] / moments["mean"]["theory"]) == 15
     """,
     "aftershocks": """
-        first_try.check().passed and check.passed and not plain.check().passed
-        round(first_try.etas().estimate["mu"]) == 7
-        [round(each.etas().estimate["p"], 1) for each in (first_try, fit)] == [1.6, 1.2]
-        children["exponential"] < 10 and children["ETAS"] > 100
-        outcome.lower["with the prior"] < 30 == len(next_week) < outcome.upper["with the prior"]
-        outcome.lower["first try"] > 40
+        (round(magnitudes.b, 1), round(magnitudes.b_positive, 1)) == (0.7, 1.0)
+        0.01 < forecast.chance_of_larger("mag") < 0.08
+        plain.etas().estimate["mu"] > 5 > 0.2 > later.etas().estimate["mu"]
+        ((outcome.lower <= outcome.observed) & (outcome.observed <= outcome.upper))[:2].all()
+        (outcome.upper - outcome.lower).diff().iloc[1] < 0
+        (outcome["median"] / outcome.observed).iloc[2] > 2
     """,
     "networks": """
         min(chain_fit.edge_probability.loc[pair] for pair in [("b", "a"), ("c", "b")]) > 0.99

@@ -1,7 +1,7 @@
 """`forecast` and `Forecast`: many continuations of the observed history."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
+from hawkes_lab.analysis.futures import Futures, Lot
 from hawkes_lab.analysis.replicates import Workers, continuations, marks_for, repeat
 from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
 from hawkes_lab.data import clock
@@ -18,6 +19,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.mark_columns import flat_columns
+from hawkes_lab.data.marks import mark_rows
 from hawkes_lab.errors import (
     InputError,
     counted,
@@ -31,15 +33,19 @@ from hawkes_lab.errors import (
 from hawkes_lab.model.baselines.steps import CovariateBaseline
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.likelihood import intensity
-from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 from hawkes_lab.model.observation import Past, past_of
-from hawkes_lab.threads import Seed, root_seed
+from hawkes_lab.threads import Seed, root_seed, stream
 
 STEPS = 40
 _PATHS_A_LOT = 50
 _EVENTS_A_LOT = 20_000_000
 _FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
+_LARGEST_FAMILY = 1_000_000
+_EVENTS_KEPT, _EVENTS_AFFORDED = 20_000_000, 5_000_000  # in all paths, and in the exploded ones
+_FEWEST_AFFORDED = 5_000
+_SCOUTS, _TELLING_EXPLOSIONS = 30, 3
 _EVENTS_A_PATH = 50  # that take as long to draw as an empty path
 
 
@@ -51,6 +57,7 @@ class Outcomes(NamedTuple):
     reached: Floats  # (paths,): when it exploded, or ∞
     largest: dict[str, Floats]
     law: MarkLaw | None = None  # that drew the marks
+    paths: Futures | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +110,15 @@ class Forecast:
     def exploded(self) -> Bools:
         """Whether each path reached `max_events`, and was cut short."""
         return np.isfinite(self.outcomes.reached)
+
+    @property
+    def paths(self) -> Sequence[Events]:
+        """The simulated continuations, with every event that happens, recorded or not.
+
+        One that exploded ends early. Long ones are not held in memory, but drawn again when read.
+        """
+        assert self.outcomes.paths is not None
+        return self.outcomes.paths
 
     @property
     def time_to_next(self) -> Floats:
@@ -211,6 +227,101 @@ class Forecast:
         >>> round(hl.forecast(model, quakes, 10, seed=1).chance_above("mag", 5.0), 1)
         0.1
         """
+        least = self._least(mark, threshold)
+        return float(np.mean(self.outcomes.largest[mark] >= least))
+
+    def table(
+        self, mark: str, thresholds: Any, horizons: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Tabulate the number of large events, by horizon and magnitude, from one set of paths.
+
+        It counts events of all types that happen, whether or not a blind time would hide them.
+
+        Parameters
+        ----------
+        mark : str
+            The name of a numeric mark, such as "mag".
+        thresholds : float or array_like
+            The least values that count. One under the cut-off of the model's magnitudes is refused.
+        horizons : float, str, timedelta or list, default None
+            Spans from the end of the history, such as `["1D", "7D"]`, none longer than `horizon`.
+            Left out, there is that one alone.
+        level : float, default 0.95
+            The probability of the ranges, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The count's `mean`, `median`, `lower` and `upper`, and the `chance` of one or more. It
+            is indexed by `horizon` and `threshold`, as they were given.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(branching=0.5, decay=2.0)
+        >>> law = hl.GutenbergRichter(b=1, cutoff=3)
+        >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, marks=law)
+        >>> quakes = hl.simulate(model, end=100, seed=1)
+        >>> table = hl.forecast(model, quakes, 10, seed=1).table("mag", [3, 5], [1, 10])
+        >>> print(f"{table.loc[(10, 5), 'chance']:.1f}")
+        0.1
+        """
+        tail = (1 - interval_level(level)) / 2
+        thresholds = _listed("thresholds", thresholds)
+        horizons = _listed("horizons", self.horizon if horizons is None else horizons)
+        limits.require_memory(
+            24.0 * len(self.counts) * len(thresholds) * len(horizons), "this table", "Ask for less."
+        )
+        leasts = np.array([self._least(mark, threshold) for threshold in thresholds])
+        ends = np.array([self._end_of(horizon) for horizon in horizons])
+        assert self.outcomes.paths is not None
+        counts = self.outcomes.paths.counts(mark, leasts, ends)
+        unbounded = np.where((self.outcomes.reached[:, None] < ends)[..., None], np.inf, counts)
+        lower, median, upper = quantiles(unbounded, [tail, 0.5, 1 - tail])
+        columns = {"mean": unbounded.mean(axis=0), "median": median, "lower": lower, "upper": upper}
+        columns["chance"] = np.mean(counts > 0, axis=0)
+        index = product_index({"horizon": horizons, "threshold": thresholds})
+        return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+
+    def chance_of_larger(self, mark: str, horizon: Any = None) -> float:
+        """Estimate the chance of an event larger than the main shock, the largest in the history.
+
+        Parameters
+        ----------
+        mark : str
+            The name of a numeric mark, such as "mag".
+        horizon : float, str or timedelta, default None
+            A span from the end of the history. Left out, it is the forecast's own.
+
+        Returns
+        -------
+        float
+            The share of the paths that have such an event.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(branching=0.5, decay=2.0)
+        >>> law = hl.GutenbergRichter(b=1, cutoff=3)
+        >>> model = hl.Hawkes(baseline=0.5, kernel=kernel, marks=law)
+        >>> shock = hl.Events([0.0], marks={"mag": [5.0]}, start=0, end=0.1)
+        >>> round(hl.forecast(model, shock, 10, seed=1).chance_of_larger("mag"), 1)
+        0.1
+        """
+        if not len(whole := self.history.with_history()):
+            raise InputError("the history has no events, and so no main shock. Use chance_above.")
+        largest = float(mark_rows(whole, mark, False).max())
+        return float(self.table(mark, above(largest), horizon).chance.iloc[0])
+
+    def _end_of(self, horizon: Any) -> float:
+        length = clock.to_duration(horizon, self.history.unit, "horizons")
+        if length > self.horizon * (1 + 1e-9):
+            most = clock.describe_duration(self.horizon, self.history.unit)
+            raise InputError(
+                f"horizons has {horizon!r}, and the paths run for only {most}. Forecast that far."
+            )
+        return self.history.end + (self.horizon if length > self.horizon * (1 - 1e-9) else length)
+
+    def _least(self, mark: str, threshold: float) -> float:
+        """The least mark that reaches a threshold, once the paths are known to cover that."""
         if not (largest := self.outcomes.largest):
             raise InputError("these events have no numeric marks. Read them with marks=.")
         column = largest[one_of("mark", mark, largest)]
@@ -229,7 +340,7 @@ class Forecast:
                 f"no {mark} under {known.min():g} was observed, so this is the chance of any event "
                 "like those. It leaves out smaller ones that went unrecorded."
             )
-        return float(np.mean(column >= least))
+        return least
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -246,13 +357,19 @@ class Forecast:
         )
 
     @property
+    def usual_level(self) -> float:
+        return 0.95 if isinstance(self.outcomes.law, GutenbergRichter) else 0.9  # as agencies give
+
+    @property
     def verdict(self) -> str:
         """The likely count and the wait for the next event, in plain words."""
-        total = self.summary().iloc[-1]
+        total, law = self.summary(self.usual_level).iloc[-1], self.outcomes.law
+        of = f" of M{law.cutoff:g}+" if isinstance(law, GutenbergRichter) else ""
         upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
         median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
         text = (
-            f"The median count is {median}; 90% of paths lie from {total['lower']:,.0f} to {upper}."
+            f"The median count{of} is {median}; {self.usual_level:.0%} of paths lie from "
+            f"{total['lower']:,.0f} to {upper}."
         )
         if total["lower"] == np.inf:
             text = "Nearly every path explodes."
@@ -273,6 +390,24 @@ class Forecast:
         table = self.summary().to_string(float_format="{:.6g}".format, max_rows=60)
         lines = [self.describe(), table, self.basis, self.verdict]
         return "\n".join([*lines, *(f"- {doubt}" for doubt in self.warnings)])
+
+
+def above(mark: float) -> float:
+    """The threshold for a mark that is larger than this one, by more than rounding."""
+    return mark + 1e-5 * (1 + abs(mark))
+
+
+def _listed(name: str, given: Any) -> list[Any]:
+    values = list(given) if np.ndim(given) or isinstance(given, range) else [given]
+    if not values or np.ndim(given) > 1 or len(set(values)) < len(values):
+        raise InputError(f"{name} is {given!r}. Give one, or a flat list of different ones.")
+    return values
+
+
+def product_index(levels: Mapping[str, Sequence[Any]]) -> pd.MultiIndex:
+    """Levels in the order given keep the index sorted in pandas's eyes, so look-ups do not warn."""
+    codes = np.indices([len(level) for level in levels.values()]).reshape(len(levels), -1)
+    return pd.MultiIndex(list(levels.values()), list(codes), names=list(levels))
 
 
 def quantiles(values: np.ndarray, shares: Any) -> Floats:
@@ -298,6 +433,30 @@ def _explosion_size(expected: float, history: Events, horizon: float) -> int:
     return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, 2 * limits.PATH_EVENTS))
 
 
+def affordable_size(
+    models: Sequence[Hawkes], history: Events, horizon: float, paths: int, most: int, seed: int
+) -> int:
+    """The default `max_events`: `most`, or less if a few paths show that many would reach it.
+
+    With a largest magnitude it starts higher, as one great shock's aftershocks are no explosion.
+    """
+    law = models[0].marks
+    if models[0].impact and isinstance(law, GutenbergRichter) and law.span < np.inf:
+        most = max(most, _LARGEST_FAMILY)
+    scouts = [models[k * len(models) // _SCOUTS] for k in range(_SCOUTS)]
+    if paths * most <= _EVENTS_AFFORDED or all(m.spectral_radius < 1 for m in scouts):
+        return most
+    rng, end, exploded, tried = stream(seed, 2**40), history.end + horizon, 0, 0
+    while tried < _SCOUTS and exploded < _TELLING_EXPLOSIONS:
+        exploded += continuations(scouts[tried], history, end, 1, most, rng)[0].end < end
+        tried += 1
+    if not exploded:
+        return most
+    usual = _expected_events(scouts[0], history, horizon)
+    least = max(_FEWEST_AFFORDED, 3 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
+    return int(min(most, least))
+
+
 def draw_outcomes(
     models: Sequence[Hawkes],
     past: Past,
@@ -313,11 +472,13 @@ def draw_outcomes(
     size = int(np.clip(_EVENTS_A_LOT // most, 1, _PATHS_A_LOT))
     lots = min(len(models) * math.ceil(paths / size / len(models)), paths)
     sizes = np.diff(np.arange(lots + 1) * paths // lots)
-    parts = repeat(partial(_draw_lot, models, past, horizon, sizes, most), lots, seed, workers)
+    draw = partial(_draw_lot, models, past, horizon, sizes, most)
+    work = partial(_outcomes_of, draw, horizon, _EVENTS_KEPT / paths)
+    parts, kept = zip(*repeat(work, lots, seed, workers), strict=True)
     cumulative, waits, reached = (np.concatenate([part[k] for part in parts]) for k in range(3))
     largest = {name: np.concatenate([part[3][name] for part in parts]) for name in parts[0][3]}
     arrays = read_only(cumulative), read_only(waits), read_only(reached)
-    return Outcomes(*arrays, largest, models[0].marks)
+    return Outcomes(*arrays, largest, models[0].marks, Futures(draw, seed, sizes, kept))
 
 
 def _draw_lot(
@@ -328,23 +489,36 @@ def _draw_lot(
     most: int,
     number: int,
     rng: np.random.Generator,
-    stop: Flag,
-) -> Outcomes:
+) -> Lot:
     model, history = models[number % len(models)], past(rng)
-    end = history.end + horizon
-    paths = continuations(model, history, end, int(sizes[number]), most, rng)
-    owners = np.repeat(np.arange(len(paths)), list(map(len, paths)))
-    drawn = _joined(paths)
-    elapsed = drawn.times - history.end
+    paths = continuations(model, history, history.end + horizon, int(sizes[number]), most, rng)
+    drawn, whole = _joined(paths), history.with_history()
+    drawn = drawn._replace(_marks=dict(marks_for(drawn, whole, rng)), history=whole)
+    bounds = np.cumsum([0, *map(len, paths)])
+    return Lot(drawn, bounds, np.array([path.end for path in paths]))
+
+
+def _outcomes_of(
+    draw: Callable[[int, np.random.Generator], Lot],
+    horizon: float,
+    room: float,
+    number: int,
+    rng: np.random.Generator,
+    stop: Flag,
+) -> tuple[Outcomes, Lot | None]:
+    """Also the lot itself, if its paths have no more than `room` events on average."""
+    lot = draw(number, rng)
+    drawn, owners, paths, size = lot.drawn, lot.owners, lot.ends.size, len(lot.drawn.type_names)
+    elapsed = drawn.times - drawn.start
     steps = np.clip(np.ceil(elapsed / horizon * STEPS).astype(np.int64), 1, STEPS)
-    shape = len(paths), STEPS + 1, model.size
+    shape = paths, STEPS + 1, size
     cells = np.ravel_multi_index((owners, steps, drawn.types), shape)
     cumulative = np.bincount(cells, minlength=math.prod(shape)).reshape(shape).cumsum(axis=1)
-    waits = np.full((len(paths), model.size), np.inf)
+    waits = np.full((paths, size), np.inf)
     np.minimum.at(waits, (owners, drawn.types), elapsed)
-    reached = np.array([path.end if path.end < end else np.inf for path in paths])
-    marks = marks_for(drawn, history.with_history(), rng)
-    return Outcomes(cumulative, waits, reached, _largest(marks, owners, len(paths)))
+    reached = np.where(lot.ends < drawn.start + horizon, lot.ends, np.inf)
+    outcomes = Outcomes(cumulative, waits, reached, _largest(drawn.marks, owners, paths))
+    return outcomes, lot if len(drawn) <= room * paths else None
 
 
 def _joined(paths: Sequence[Events]) -> Events:
@@ -451,7 +625,7 @@ def forecast(
         for each type, or the names of the marks that hold them.
     max_events : int, default None
         The number of events at which a path counts as exploded. Left out, it is 50 times the usual
-        count, and at least 20,000.
+        count, and at least 20,000. It is lowered if a first few paths explode.
     threads : int, default None
         The number of threads. Left out, all cores are used. The result does not depend on it.
     executor : concurrent.futures.Executor or dask.distributed.Client, default None
@@ -474,7 +648,9 @@ def forecast(
     model = model.fully_detected()
     history, past = past_of(model, met_history(model, events, jumps))
     length, paths, most = checked_request(model, history, horizon, paths, max_events)
-    workers = Workers(threads, executor)
-    outcomes = draw_outcomes([model], past, length, paths, most, root_seed(seed), workers)
+    workers, root = Workers(threads, executor), root_seed(seed)
+    if max_events is None:
+        most = affordable_size([model], history, length, paths, most, root)
+    outcomes = draw_outcomes([model], past, length, paths, most, root, workers)
     basis, own = "The model is taken as known.", doubts(model, history, length)
     return announced(Forecast(history, length, outcomes, most, basis, own))

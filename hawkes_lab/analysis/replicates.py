@@ -25,7 +25,7 @@ _LOTS = 32  # a worker in another process is sent the data once for each lot
 _LONGEST_REPLICATE = 10  # times the observed events
 _SHORTEST_CUT = 2_000
 _PATHS_A_COURSE = 5  # of a drift; setting up a simulation costs far more than one short path
-_UNBORN_AN_EVENT, _LEAST_ROOM = 50, 1_000_000
+_UNBORN_AN_EVENT, _LEAST_ROOM = 3, 100_000
 
 
 class Workers(NamedTuple):

@@ -10,8 +10,9 @@ from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.numerics.lineage import trace
 from hawkes_lab.data.events import Events, with_columns
 from hawkes_lab.data.frozen import Frozen, read_only
+from hawkes_lab.data.marks import mark_rows
 from hawkes_lab.errors import InputError, counted, whole_number
-from hawkes_lab.model.ancestry import Ancestry
+from hawkes_lab.model.ancestry import IMMIGRANT, Ancestry
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
 from hawkes_lab.model.marked_ancestry import MarkedAncestry, ancestry_of
 from hawkes_lab.model.rounded.ancestry import RoundedAncestry
@@ -259,6 +260,45 @@ class BranchingTree(Frozen):
         }
         frame = self.events._plain()._take(rows).to_frame()
         frame = with_columns(frame, {name: column[rows] for name, column in columns.items()})
+        return frame.set_axis(pd.Index(rows, name="event"))
+
+    def declustered(self, mark: str | None = None, *, seed: Seed = None) -> pd.DataFrame:
+        """Make a declustered catalogue, with one event from each cascade of a sampled tree.
+
+        By default that is the cascade's first, so each event is kept with its probability of being
+        an immigrant (Zhuang, Ogata and Vere-Jones 2002). Cascades that began before the window are
+        left out. Draw several catalogues to see how much a result depends on the draw.
+
+        Parameters
+        ----------
+        mark : str, default None
+            Keeps the event with the largest such mark, which is the main shock and not a foreshock.
+        seed : int or numpy.random.Generator, default None
+            Fixes the random numbers, so that the call can be repeated. Left out, they are fresh.
+
+        Returns
+        -------
+        DataFrame
+            The kept events' own columns, their `immigrant_probability`, and the `size` of their
+            cascades. It is indexed by the events' places in `events`.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> tree = hl.BranchingTree(model, hl.simulate(model, count=1000, seed=1))
+        >>> print(tree.declustered(seed=1)["size"].sum())
+        1000
+        """
+        parents = self.sample(seed)
+        roots, rows = Lineage(parents).roots, np.flatnonzero(parents == IMMIGRANT)
+        if mark is not None and rows.size:
+            order = np.lexsort((-mark_rows(self.events, mark, False)[:, 0], roots))
+            rows = np.sort(order[np.searchsorted(roots[order], rows)])
+        columns = {
+            "immigrant_probability": self.immigrant_probability[rows],
+            "size": np.bincount(roots)[roots[rows]],
+        }
+        frame = with_columns(self.events._plain()._take(rows).to_frame(), columns)
         return frame.set_axis(pd.Index(rows, name="event"))
 
     def cascades(self, most: int = 10) -> pd.DataFrame:

@@ -21,11 +21,11 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
 from hawkes_lab.evaluation.comparison import poisson_like
+from hawkes_lab.evaluation.forecasting import forecasting_models
 from hawkes_lab.evaluation.held_out import unseen
 from hawkes_lab.inference.problem.problem import Problem
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
-from hawkes_lab.inference.results.uncertainty import plausible_models
 from hawkes_lab.inference.runs import Settings
 from hawkes_lab.model.observation import past_of
 from hawkes_lab.threads import root_seed, running, stream
@@ -187,7 +187,7 @@ def backtest_fit(
     starts = _windows(
         later, length, length if step is None else clock.to_duration(step, unit, "step")
     )
-    models, _ = plausible_models(fit, min(paths, _MOST_MODELS), stream(seed), workers)
+    models, _ = forecasting_models(fit, count := min(paths, _MOST_MODELS), length, seed, workers)
     rates, rows, latest = poisson_like(fit).baseline, list[dict[str, Any]](), fit
     for number, (sequence, start) in enumerate(starts):
         window = later[sequence].window(start, min(start + length, later[sequence].end))
@@ -195,11 +195,11 @@ def backtest_fit(
         if refit and (known := _known_at(fit, later, sequence, start)) is not None:
             own_seed, near = root_seed(stream(seed, number, 1)), latest if number % _RUN else None
             latest = _refitted(fit, known, own_seed, near, workers)
-            models = plausible_models(latest, len(models), stream(own_seed), workers)[0]
+            models = forecasting_models(latest, count, length, own_seed, workers)[0]
             rates = poisson_like(latest).baseline
         elif latest is not fit:
             latest, rates = fit, poisson_like(fit).baseline
-            models = plausible_models(fit, len(models), stream(seed), workers)[0]
+            models = forecasting_models(fit, count, length, seed, workers)[0]
         repeats = 1 if number else len(starts)  # the first answers for all, before any is drawn
         most = forecasts.checked_request(latest.model, history, length, paths, max_events, repeats)[
             2

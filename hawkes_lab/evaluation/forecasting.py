@@ -2,16 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+import scipy
+
 from hawkes_lab.analysis import forecasts
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.model.aftershocks import PRODUCTIVITY_SHIFT
+from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.observation import past_of
+from hawkes_lab.model.theory.spectral import spectral_radii
 from hawkes_lab.threads import stream
 
 MOST_MODELS = 200
+_LEAST_STABLE = 0.1
 
 
 def _chosen(fit: Fitted, sequence: Any) -> int:
@@ -23,6 +30,38 @@ def _chosen(fit: Fitted, sequence: Any) -> int:
     if whole_number("sequence", sequence, -total) >= total:
         raise InputError(f"sequence is {sequence}. Give one from 0 to {total - 1}.")
     return int(sequence)
+
+
+def forecasting_models(
+    fit: Fitted, count: int, horizon: float, seed: int, workers: Workers
+) -> tuple[list[Hawkes], str]:
+    """As `plausible_models`. Under generic priors, a sequence may grow more or less productive than
+    it has been, but not beyond criticality, unless hardly any draw is left short of that.
+    """
+    space, chains, impact = fit.space, fit.chains, fit.specification.impact
+    if chains is None or impact is None or not space.is_generic:
+        return plausible_models(fit, count, stream(seed), workers)
+    draws = {name: np.concatenate(own) for name, own in chains.quantities(space).items()}
+    logs = np.log1p(horizon / draws["c"])
+    masses = draws["jump"] * draws["c"] * logs * scipy.special.exprel((1 - draws["p"]) * logs)
+    shifts = np.exp(PRODUCTIVITY_SHIFT * stream(seed).standard_normal((len(masses), 1, 1)))
+    masses = masses * shifts
+    is_kept = spectral_radii(fit.specification._with_impacts(masses, draws)) < 1
+    if is_kept.mean() < _LEAST_STABLE:
+        is_kept[:] = True
+    # Evenly along the main shock's productivity, so that few draws stand well for all.
+    largest = max(impact.sizes_of(events).max(initial=0.0) for events in space.pooled.sequences)
+    exponents = impact.exponents(draws)[:, None] if impact.entries else 1.0
+    order = np.argsort((masses * np.exp(exponents * largest)).sum(axis=(1, 2)))
+    picks = order[is_kept[order]][((np.arange(count) + 0.5) * is_kept.sum() / count).astype(int)]
+    draws["K"] = draws["K"] * shifts
+    source = f"{count:,} posterior draws, with K scattered by {PRODUCTIVITY_SHIFT:.0%} for the model's own error"
+    if not is_kept.all():
+        source += f", from the {is_kept.mean():.1%} whose branching ratio in the horizon is under 1"
+    return [
+        space.specification.with_entries({name: draws[name][k] for name in space.index})
+        for k in picks
+    ], source
 
 
 def forecast_fit(
@@ -49,8 +88,10 @@ def forecast_fit(
         require_same_unit(fit, history.unit, "history")
         history, past = past_of(model, history)
     length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
-    models, source = plausible_models(fit, min(paths, MOST_MODELS), stream(seed), workers)
+    models, source = forecasting_models(fit, min(paths, MOST_MODELS), length, seed, workers)
     models = [each.fully_detected() for each in models]
+    if max_events is None:
+        most = forecasts.affordable_size(models, history, length, paths, most, seed)
     outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
     if model.background.can_drift:
         caveat += " The baseline drifts on from the end of the fitted window."

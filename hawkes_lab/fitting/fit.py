@@ -174,7 +174,7 @@ class Fit(Fitted, Saveable):
             The jumps of `history`, for a kernel in which they are random.
         max_events : int, default None
             The number of events at which a path counts as exploded. Left out, it is 50 times the
-            usual count, and at least 20,000.
+            usual count, and at least 20,000. It is lowered if a first few paths explode.
         threads : int, default None
             The number of threads. Left out, all cores are used. The result does not depend on it.
         executor : concurrent.futures.Executor or dask.distributed.Client, default None

@@ -50,6 +50,10 @@ class Prior:
         """A value that nine draws in ten stay under."""
         return _ninth_decile(self)
 
+    def scaled(self, factor: float) -> "Prior":
+        """The prior of the parameter times `factor`."""
+        return type(self)(*(factor * value for value in astuple(self)))
+
     def distribution(self) -> Any:
         """The same law as a frozen SciPy distribution."""
         from scipy import stats
@@ -105,6 +109,9 @@ class Gamma(Prior):
     def typical(self) -> float:
         return self.shape / self.rate
 
+    def scaled(self, factor: float) -> Prior:
+        return Gamma(self.shape, self.rate / factor)
+
     def _in_scipy(self, stats: Any) -> Any:
         return stats.gamma(self.shape, scale=1 / self.rate)
 
@@ -137,6 +144,9 @@ class LogNormal(Prior):
     @property
     def typical(self) -> float:
         return math.exp(self.mu)
+
+    def scaled(self, factor: float) -> Prior:
+        return LogNormal(self.mu + math.log(factor), self.sigma)
 
     def _in_scipy(self, stats: Any) -> Any:
         return stats.lognorm(self.sigma, scale=math.exp(self.mu))

@@ -79,7 +79,9 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
     panels = timeline.panels(timeline.start, timeline.end) if timeline else []
     rows = -(-len(page.charts) // page.columns)
     tall = any(not isinstance(chart, Chart) for chart in page.charts)
-    heights = [map_figures.HEIGHT] * (page.map is not None)
+    table = page.table if page.draws_table else None
+    heights = [] if table is None else [0.21 * (len(table) + 1)]
+    heights += [map_figures.HEIGHT] * (page.map is not None)
     heights += [sum(map(_height, panels)) + 0.6] * bool(panels)
     heights += [2.1 * rows + 1.4 * tall] * bool(rows)
     with rc_context(_STYLE):
@@ -92,6 +94,8 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
             if heights
             else []
         )
+        if table is not None:
+            _draw_table(parts.pop(0).add_subplot(), table)
         if page.map is not None:
             map_figures.draw_map(parts.pop(0), page.map, timeline)
         if timeline:
@@ -102,6 +106,25 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
             for k, chart in enumerate(page.charts):
                 _DRAWERS[type(chart)](parts[-1].add_subplot(grid[k]), chart)
     return figure
+
+
+def _draw_table(axes: Any, table: Any) -> None:
+    """Its rows have two levels, and each group of them starts under a rule."""
+    groups, names = zip(*table.index, strict=True)
+    firsts = [k == 0 or group != groups[k - 1] for k, group in enumerate(groups)]
+    rows = [["", "", *table.columns]]
+    for group, name, first, cells in zip(groups, names, firsts, table.to_numpy(), strict=True):
+        rows.append([group * first, name, *cells])
+    drawn = axes.table(rows, cellLoc="right", bbox=(0, 0, 1, 1))
+    drawn.auto_set_font_size(False)
+    for (row, column), cell in drawn.get_celld().items():
+        starts = row > 0 and firsts[row - 1]
+        cell.visible_edges = "T" * starts
+        cell.set(edgecolor=GREY, linewidth=0.6)
+        cell.set_text_props(
+            weight="bold" if starts or not row else None, ha="left" if column < 2 else "right"
+        )
+    axes.set_axis_off()
 
 
 def _draw_layer(axes: Any, layer: Layer, x: Any) -> Any:
@@ -135,7 +158,7 @@ def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray) -> None:
         axes.legend(
             [drawn[label] for label in labels],
             [shortened(label, 30) for label in labels],
-            loc="upper right" if place is np.asarray else "upper left",
+            loc=chart.legend_at if place is np.asarray else "upper left",
             ncols=1 if place is np.asarray else 4,
         )
 

@@ -34,11 +34,11 @@ def verdict(summary: str, doubts: Sequence[str], is_good: bool = False) -> str:
     )
 
 
-def table(frame: pd.DataFrame) -> str:
+def table(frame: pd.DataFrame, kind: str = "") -> str:
     body = pd.DataFrame(frame).to_html(
         border=0, float_format=number_text, max_rows=_MOST_ROWS, na_rep="–"
     )
-    return f'<div class="hl-table {_PLAIN}">{body}</div>'
+    return f'<div class="hl-table {kind}{" " * bool(kind)}{_PLAIN}">{body}</div>'
 
 
 def legend(layers: Sequence[Layer]) -> str:
@@ -93,7 +93,7 @@ def static_page(page: Page, png: bytes) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     picture = f'<img style="max-width:100%" alt="{escape(page.title)}" src="{source}">'
     notes = "".join(f"<p>{escape(note)}</p>" for note in page.notes)
-    rows = "" if page.table is None else table(page.table)
+    rows = "" if page.table is None or page.draws_table else table(page.table)
     return f'{_EITHER_OR}<div class="hl-static {_PLAIN}">{picture}{notes}{rows}</div>'
 
 

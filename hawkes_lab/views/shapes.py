@@ -68,6 +68,7 @@ class Chart:
     shade: tuple[float, float] | None = None  # a span of x to grey out
     tall: bool = False
     kind: Literal["curves", "raster", "tree"] = "curves"  # the last two draw a timeline's dots
+    legend_at: str = "upper right"  # in a static figure
 
     @property
     def legend(self) -> list[Layer]:
@@ -195,6 +196,7 @@ class Page:
     notes: Sequence[str] = ()
     table: pd.DataFrame | None = field(default=None, compare=False)
     map: Map | None = None
+    draws_table: bool = False  # a table of text that heads the figure
 
 
 def steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:

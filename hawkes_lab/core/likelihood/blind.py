@@ -34,8 +34,8 @@ from hawkes_lab.core.numerics.power_law_mixture import (
 )
 from hawkes_lab.core.numerics.simd import LANES, across, fma, load, spread, store, times
 from hawkes_lab.core.numerics.special import vector_exp
-from hawkes_lab.core.numerics.tapered_mixture import SUMS, add_event, advance, read_ahead
-from hawkes_lab.core.numerics.vector_math import exp_parts, fade_lanes, fill
+from hawkes_lab.core.numerics.tapered_mixture import SUMS, add_event, advance, read_ahead, weigh
+from hawkes_lab.core.numerics.vector_math import add_up, exp_parts, fade_and_loss, fade_lanes, fill
 from hawkes_lab.core.records import record
 
 RESET, PASS, SCORE, ADD = range(4)  # what a step does, once it has crossed its gap
@@ -149,12 +149,15 @@ def log_likelihood(data: BlindData, target: int, values: Floats, gradient: Float
     if not _read_groups(data, slots, own, lasts):
         return -np.inf
     most, shortest, steepest = 0, family.reach, 1.0
+    fades = data.is_tapered > 0 or family.code == EXPONENTIALS
     for g in range(groups):
         most = max(most, lasts[g] + 1)
         if own[g, 0] > 0.0:
             shortest = min(min(shortest, own[g, 3]), own[g, 1] * min(3.0 / own[g, 2], 1.0))
             steepest = max(steepest, min(own[g, 2], 3.0))
+            fades |= own[g, 2] > 3.0
     terms, state = zeros((groups, 4, most)), zeros((groups, 3, most))
+    heights = scratch((groups, SUMS, most))
     for g in range(groups):
         terms[g, 1, 0] = 1.0
         if lasts[g]:
@@ -167,9 +170,9 @@ def log_likelihood(data: BlindData, target: int, values: Floats, gradient: Float
         cell_rates(frame, slots[k], baselines[k])
 
     # `pulls` gathers the derivatives in each group's sums, lane by lane.
-    sums, ahead = zeros((groups, SUMS)), scratch((groups, SUMS, LANES))
+    sums, ahead = zeros((groups, SUMS)), zeros((groups, SUMS, LANES))
     pulls, by_cell = zeros((groups, SUMS, LANES)), zeros((types, frame.cell_lengths.size))
-    lanes, work = scratch((3, LANES)), scratch((types, 3))
+    lanes, work = scratch((5, LANES)), scratch((types, 3))
     lags, weights, rates_ahead = lanes[0], lanes[1], lanes[2]
     rates, by_rate, by_beta = scratch(types), scratch(types), zeros(types)
     total, by_duration, worked = 0.0, 0.0, 0
@@ -177,10 +180,16 @@ def log_likelihood(data: BlindData, target: int, values: Floats, gradient: Float
         worked = paced(worked, 5 * groups * most)
         gap, cell, action = data.gaps[step], data.cells[step], data.actions[step]
         if gap > 0.0 and cell >= 0:
+            highest = 0.0
+            for g in range(groups):
+                weigh(terms[g], lasts[g], state[g], heights[g])
+                highest += own[g, 4] * add_up(heights[g, 0, : lasts[g] + 1])
             # Gauss's rule on panels of log(base + lag), in which every kernel here is smooth.
+            # They are narrower where the record saturates, or an exponential cuts a tail off.
+            is_gentle = duration * highest < 1.0 and not fades
             base = data.lulls[step] + shortest
             length = math.log1p(gap / base)
-            panels = int(length * steepest / 3.0) + 1
+            panels = int(length * steepest / (6.0 if is_gentle else 3.0)) + 1
             length /= panels
             growth = fade_lanes(load(data.rule[0], 0), -length)
             for panel in range(panels):
@@ -194,17 +203,15 @@ def log_likelihood(data: BlindData, target: int, values: Floats, gradient: Float
                     rate += baselines[k, cell]
                 summed = spread(rate)
                 for g in range(groups):
-                    doubles = own[g, 2] <= STEEPEST_DOUBLING
-                    read_ahead(terms[g], lasts[g], doubles, own[g, 5], lags, state[g], ahead[g])
+                    doubles, decays = own[g, 2] <= STEEPEST_DOUBLING, terms[g, 0]
+                    read_ahead(decays, lasts[g], doubles, own[g, 5], lags, heights[g], ahead[g])
                     summed = fma(load(ahead[g, 0], 0), spread(own[g, 4]), summed)
                 store(rates_ahead, 0, summed)
-                for node in range(LANES):
-                    rate, weight = rates_ahead[node], weights[node]
-                    left, share, slope = unhidden(duration * rate)
-                    total -= weight * rate * share
-                    by_duration -= weight * rate * rate * slope
-                    weights[node] = -weight * left
-                pull = load(weights, 0)
+                fade_and_loss(rates_ahead, duration, lanes[3], lanes[4])
+                pull = times(times(load(weights, 0), load(lanes[3], 0)), spread(-1.0))
+                recorded = across(times(load(weights, 0), load(lanes[4], 0))) / duration
+                total -= recorded
+                by_duration += (recorded + across(times(pull, summed))) / duration
                 for k in range(types):
                     by_cell[k, cell] += across(pull)
                 for g in range(groups):

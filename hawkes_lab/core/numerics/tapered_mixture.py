@@ -10,10 +10,11 @@ the impact's exponent, and minus its derivative in the fading.
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, inlined
+from hawkes_lab.core.compilation import Floats, apart, inlined
 from hawkes_lab.core.numerics.simd import (
     LANES,
     across,
+    at_least,
     fma,
     load,
     plus,
@@ -76,36 +77,68 @@ def advance(
 
 
 @inlined
-def read_ahead(
-    terms: Floats, last: int, doubles: bool, fading: float, lags: Floats, state: Floats, out: Floats
-) -> None:
-    """Set the rows of `out` to the five sums at `LANES` lags from now. The state stays as it is.
+def weigh(terms: Floats, last: int, state: Floats, heights: Floats) -> None:
+    """Set `heights` to what each term now adds to each of the five sums."""
+    for k in range(SUMS):
+        weights, sums, out = terms[1 + k if k < 3 else 1], state[max(k - 2, 0)], heights[k]
+        for j in range(0, last, LANES):
+            store(out, j, times(load(weights, j), load(sums, j)))
+        out[last] = weights[last] * sums[last]
 
-    The lanes are the lags here, so each term is visited once for all of them. With no fading, the
-    last sum is not needed, and is left incomplete.
+
+@apart
+def _fade_four(
+    rates: Floats, last: int, doubles: bool, lags: Floats, heights: Floats, out: Floats
+) -> None:
+    """Set four rows of `out` to those of `heights`, faded to each lag and summed over the terms.
+
+    The lanes are the lags here. Two neighbouring terms go together, and where rates double, their
+    squares serve the next level, and after the last level the next two lanes.
     """
-    rates, weights, by_scale, by_exponent = terms[0], terms[1], terms[2], terms[3]
-    levels, marks, ages, ahead = state[0], state[1], state[2], load(lags, 0)
-    value, marked = spread(weights[last] * levels[last]), spread(weights[last] * marks[last])
-    scale_slope = spread(by_scale[last] * levels[last])
-    exponent_slope = spread(by_exponent[last] * levels[last])
-    aged = spread(weights[last] * ages[last])
-    chains = min(LANES, last) if doubles else last
-    for first in range(chains):
-        factors, j = fade_lanes(ahead, rates[first]), np.uint64(first)
-        while j < np.uint64(last):
-            level = times(factors, spread(levels[j]))
-            value = fma(level, spread(weights[j]), value)
-            scale_slope = fma(level, spread(by_scale[j]), scale_slope)
-            exponent_slope = fma(level, spread(by_exponent[j]), exponent_slope)
-            marked = fma(factors, spread(weights[j] * marks[j]), marked)
-            if fading > 0.0:
-                aged = fma(factors, spread(weights[j] * ages[j]), aged)
-            factors = times(factors, zero_below(factors, spread(_NOTHING)))
-            j += np.uint64(chains)
-    left = fade_lanes(ahead, fading)
-    store(out[0], 0, times(left, value))
-    store(out[1], 0, times(left, scale_slope))
-    store(out[2], 0, times(left, exponent_slope))
-    store(out[3], 0, times(left, marked))
-    store(out[4], 0, times(left, fma(ahead, value, aged)))
+    a, b, c, d, ahead = heights[0], heights[1], heights[2], heights[3], load(lags, 0)
+    first, second, third, fourth = (
+        spread(a[last]),
+        spread(b[last]),
+        spread(c[last]),
+        spread(d[last]),
+    )
+    even = odd = floor = spread(_NOTHING)
+    for lane in range(0, LANES, 2):
+        for level in range(last // LANES):
+            j = np.uint64(level * LANES + lane)
+            k = j + np.uint64(1)
+            if not doubles or (level == 0 and lane % 4 == 0):  # afresh, before errors have grown
+                even, odd = fade_lanes(ahead, rates[j]), fade_lanes(ahead, rates[k])
+            first = fma(even, spread(a[j]), fma(odd, spread(a[k]), first))
+            second = fma(even, spread(b[j]), fma(odd, spread(b[k]), second))
+            third = fma(even, spread(c[j]), fma(odd, spread(c[k]), third))
+            fourth = fma(even, spread(d[j]), fma(odd, spread(d[k]), fourth))
+            even, odd = at_least(times(even, even), floor), at_least(times(odd, odd), floor)
+    store(out[0], 0, first)
+    store(out[1], 0, second)
+    store(out[2], 0, third)
+    store(out[3], 0, fourth)
+
+
+@inlined
+def read_ahead(
+    rates: Floats,
+    last: int,
+    doubles: bool,
+    fading: float,
+    lags: Floats,
+    heights: Floats,
+    out: Floats,
+) -> None:
+    """Set the rows of `out` to the five sums at `LANES` lags after `heights` were weighed.
+
+    With no fading, the last sum is not needed, and is left as it is.
+    """
+    if fading > 0.0:
+        _fade_four(rates, last, doubles, lags, heights[1:], out[1:])
+    _fade_four(rates, last, doubles, lags, heights, out)
+    if fading > 0.0:
+        store(out[4], 0, fma(load(lags, 0), load(out[0], 0), load(out[4], 0)))
+        left = fade_lanes(load(lags, 0), fading)
+        for k in range(SUMS):
+            store(out[k], 0, times(left, load(out[k], 0)))

@@ -16,6 +16,7 @@ from hawkes_lab.inference.mcmc.priors import scalings_of, switches_of
 from hawkes_lab.inference.mle.composite_search import search_for
 from hawkes_lab.inference.mle.global_search import Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
+from hawkes_lab.model.aftershocks import kept_subcritical
 from hawkes_lab.model.kernels.base import Likelihood
 from hawkes_lab.model.priors import Prior
 from hawkes_lab.workers.task_context import Stopped
@@ -54,6 +55,8 @@ def block_posterior(
     likelihood = space.specification.kernel.with_joint_prior(
         likelihood, block.targets, space.scales
     )
+    if space.specification.kernel.given_partners():
+        likelihood = kept_subcritical(space.specification, likelihood)
     return posterior_of(likelihood, [space.priors[k] for k in block.free], coordinates)._replace(
         fixed=np.array(block.fixed, order="C"),
         filled_by=np.array(block.filled_by, order="C"),
@@ -103,6 +106,8 @@ def explore(space: Space, block: Block, stop: Flag) -> tuple[Posterior, list[Mod
         typical = search.off_zero(search.solve(found.common, typical[search.shapes], 1e-2).values)
     coordinates = choose_coordinates(space, search, starts[0])
     posterior = block_posterior(space, block, search.likelihood.density, coordinates)
+    if space.is_generic:  # whose few events may leave the likelihood no peak worth a look
+        starts = [np.array([space.priors[k].distribution().median() for k in block.free])]
     modes: list[Mode] = []
     for start in [*starts, typical][: None if search.shapes.size else 1]:
         mode = climb(posterior, unconstrain(coordinates, start, margin=0.02), stop)

@@ -18,8 +18,11 @@ def _partners(space: Space, free: int) -> tuple[float, list[Partner]]:
     """
     model, owner, where = space.specification, space.owners[free], space.places[free]
     given = space.given_priors[free]
-    if model.is_plain or not owner.is_weight or (given and given.slab_prior):
+    if model.is_plain or not owner.is_weight:
         return 0.0, []
+    if given and given.slab_prior:
+        tied = model.kernel.given_partners() if owner in model.kernel.weights else {}
+        return 0.0, [(name, where[:2], *line) for name, line in tied.items() if name in space.index]
     if owner.name in model.background.entries:
         tables = model.background.tables if owner.name == "baseline" else {}
         means = ((name, enumerate(table.mean(axis=0))) for name, table in tables.items())

@@ -166,6 +166,11 @@ class Space:
     def has_switches(self) -> bool:
         return any(isinstance(given, SpikeAndSlab) for given in self.given_priors)
 
+    @property
+    def is_generic(self) -> bool:
+        """Whether it has `aftershock_model`'s priors, which stand in for scarce data."""
+        return bool(self.specification.kernel.given_partners()) and all(self.given_priors)
+
     def default_prior(self, free: int) -> Prior:
         owner = self.owners[free]
         assert owner.default_prior is not None  # or `Hawkes` refuses the None

@@ -13,6 +13,7 @@ from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences, shared_na
 from hawkes_lab.errors import InputError, warn
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.problem.specification import settled_on, specify
+from hawkes_lab.model.aftershocks import given_an_instant
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.kernels.jump_laws import GammaJumps
@@ -58,6 +59,8 @@ def pose(data: Any, keywords: Mapping[str, Any], mask: Any = None, jumps: Any = 
         data = binned if isinstance(data, list | tuple) else data
     else:
         sequences = above_cutoff(asked, sequences)
+        if asked.kernel.settings.get("in_days") and len(sequences) == 1:
+            sequences = [given_an_instant(sequences[0])]
         data = sequences if is_list_of_sequences(data) else sequences[0]
     specification = settled_on(asked, sequences, mask)
     if jumps is not None:

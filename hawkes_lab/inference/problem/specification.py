@@ -12,6 +12,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled, shared_names
 from hawkes_lab.errors import InputError, keywords_of, quoted
 from hawkes_lab.inference.problem.kernel_support import laid_out
+from hawkes_lab.model.aftershocks import in_unit_of
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
@@ -112,7 +113,7 @@ def settled_on(given: Hawkes, sequences: list[Events], mask: Any) -> Hawkes:
     names: labels.Names = given.types or shared_names(sequences)
     if given.size not in (1, len(names)):
         names = given.meet(sequences)[0].type_names
-    model = given.rebuilt(types=names)
+    model = in_unit_of(given, sequences).rebuilt(types=names)
     _require_switches_on_edges(model)
     if not model.is_plain:
         met = model.meet(sequences)

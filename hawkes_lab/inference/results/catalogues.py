@@ -14,6 +14,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.power_law import Omori
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.likelihood.composite import expected_immigrants
+from hawkes_lab.model.marks import catalogue
 from hawkes_lab.model.marks.impacts import ExponentialImpact
 from hawkes_lab.model.marks.laws import GutenbergRichter
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from hawkes_lab.inference.results.fitted import Fitted
 
 _BUSIEST = 0.02, 0.1, 0.3  # the shares of the events that are set against the rest
-_FEWEST, _CLEAR_OF_CHANCE, _NOTABLE = 8, 3.5, 0.1  # events, standard errors and magnitudes
+_FEWEST, _CLEAR_OF_CHANCE, _NOTABLE = 8, 3.8, 0.1  # events, standard errors and magnitudes
 _MAIN_SHOCK, _PEERS = 2.0, 1.0  # magnitudes above the smallest, and under the largest
 _MOST_SEQUENCES = 200
 
@@ -41,6 +42,8 @@ def doubts(fit: "Fitted") -> Iterator[str]:
     sequences = [events for events in fit._sequences if len(events)][:_MOST_SEQUENCES]
     if sequences and model.detection is None:
         yield from _missing(model, sequences, mark)
+    elif sequences:
+        yield from _quiet_magnitudes(model, sequences)
     if sequences and all(_is_one_sequence(events, mark) for events in sequences):
         yield from _background(fit)
 
@@ -72,6 +75,15 @@ def _missing(model: Hawkes, sequences: list[Events], mark: str) -> Iterator[str]
                 f"biases forecasts. Add detection=BlindTime(){law}, or raise the cutoff."
             )
             return
+
+
+def _quiet_magnitudes(model: Hawkes, sequences: list[Events]) -> Iterator[str]:
+    """Under a blind time, only the events of quiet times should follow the law as it stands."""
+    assert model.detection is not None
+    parts, law = (intensity.rates_at_events(model, s) for s in sequences), model.magnitude_law
+    rates, sizes = map(np.concatenate, zip(*parts, strict=True))
+    is_quiet = model.detection.completeness(law, rates) <= law.cutoff
+    return catalogue.doubts(sizes[is_quiet], law.cutoff, law.step)
 
 
 def _is_one_sequence(events: Events, mark: str) -> bool:

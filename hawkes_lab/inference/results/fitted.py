@@ -27,6 +27,7 @@ from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.inference.runs import Result, Settings
 from hawkes_lab.model.graphs import graph_of
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.model.kernels.power_law import Omori
 from hawkes_lab.model.likelihood.composite import expected_immigrants
 from hawkes_lab.model.likelihood.scoring import founding_types
 from hawkes_lab.model.observation import LatentSummary
@@ -222,7 +223,7 @@ class Fitted(Frozen):
         counts = self.space.pooled.counts.sum()
         radius = learned_kernels.spectral_radius(self)
         found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
-        if radius == math.inf:
+        if radius == math.inf or (radius >= 1 and isinstance(self.model.kernel, Omori)):
             found += f" ({self.branching_in_window:.2f} within the window)"
         if self.misses_drift:
             found += ", but a drifting rate may account for much of that"

@@ -15,10 +15,9 @@ from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.power_law import Omori
-from hawkes_lab.model.likelihood.intensity import active_pairs
+from hawkes_lab.model.likelihood.intensity import branching_within
 from hawkes_lab.model.marks.impacts import ExponentialImpact
 from hawkes_lab.model.marks.laws import GutenbergRichter, best_b_value
-from hawkes_lab.model.theory.spectral import spectral_radii
 
 if TYPE_CHECKING:
     from hawkes_lab.inference.results.fitted import Fitted
@@ -55,17 +54,13 @@ def entry_penalty(fit: "Fitted") -> pd.DataFrame:
 
 
 def branching_in_window(model: Hawkes, pooled: Pooled) -> float:
-    matrix, reach = np.zeros((model.size, model.size)), np.array([pooled.longest_reach])
-    for pair in active_pairs(model):
-        matrix[pair] = model.kernel.integrated_excitation(pair, np.zeros(1), 0.0, reach)[0]
-    if (
-        isinstance(model.marks, GutenbergRichter)
-        and np.isinf(model._with_impacts(matrix, model.values)).any()
-    ):
+    ratio = branching_within(model, pooled.longest_reach)
+    if ratio == math.inf and isinstance(model.marks, GutenbergRichter):
         law, wholes = model.magnitude_law, (s.with_history() for s in pooled.sequences)
         largest = max(law.rows_of(whole).max(initial=law.cutoff + 1.0) for whole in wholes)
         model = model._replace(marks=law._with_settings(maximum=largest))
-    return float(spectral_radii(np.maximum(model._with_impacts(matrix, model.values), 0.0)))
+        return branching_within(model, pooled.longest_reach)
+    return ratio
 
 
 def etas(fit: "Fitted", level: float) -> Summary:

@@ -13,6 +13,7 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import counted, listing, quoted
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.inference.mcmc.chains import Chains
+from hawkes_lab.inference.mcmc.priors import is_scaled
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.inference.results import cycles, learned_kernels, levels, places, rounding
 from hawkes_lab.model.combinations import why_infinite
@@ -40,7 +41,7 @@ _LONG_SILENCE = 0.02  # of the window
 
 
 def before_fitting(space: Space) -> Iterator[str]:
-    yield from _scarcity(space)
+    yield from () if space.is_generic else _scarcity(space)
     yield from _edges(space.pooled) if space.observation.has_times else ()
     yield from _magnitudes(space)
     yield from cycles.before_fitting(space)
@@ -48,11 +49,12 @@ def before_fitting(space: Space) -> Iterator[str]:
 
 
 def after_fitting(fit: "Fitted") -> Iterator[str]:
+    is_generic = fit.chains is not None and fit.space.is_generic
     if fit.chains:
         yield from _convergence(fit, fit.chains)
         yield from _conflict(fit)
         yield from _unlearned(fit, fit.chains)
-        if fit.chains.draws >= diagnostics.FEWEST_DRAWS:
+        if fit.chains.draws >= diagnostics.FEWEST_DRAWS and not is_generic:
             yield from learned_kernels.lost_radius(fit)
     elif (
         fit.optimum
@@ -64,10 +66,11 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
             f"{fit.optimum.shortfall:.2g} more. Fix some parameters, or use method='mcmc'."
         )
     yield from fit.catalogue_doubts
-    yield from _stability(fit)
+    if not (is_generic and fit.branching_in_window < _NEAR_CRITICAL):  # it is for no long run
+        yield from _stability(fit)
     if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
         yield doubt
-    yield from _identification(fit)
+    yield from () if is_generic else _identification(fit)
     if fit._timed is not None:
         yield from _chance_edges(fit) if fit.optimum else ()
         yield from learned_kernels.doubts(fit)
@@ -151,7 +154,7 @@ def _edges(pooled: Pooled) -> Iterator[str]:
 
 def _magnitudes(space: Space) -> Iterator[str]:
     yield from placeholders.doubts(space.specification, space.pooled.sequences)
-    if (law := space.specification.marks) is not None:
+    if (law := space.specification.marks) is not None and space.specification.detection is None:
         yield from law.doubts(space.pooled)
 
 
@@ -184,7 +187,8 @@ def _conflict(fit: "Fitted") -> Iterator[str]:
     labels_under = defaultdict(list)
     for free, row in fit.space.free_rows.items():
         prior = entries[row.name][row.where]
-        if isinstance(prior, Prior) and not isinstance(prior, SpikeAndSlab):
+        is_plain = isinstance(prior, Prior) and not isinstance(prior, SpikeAndSlab)
+        if is_plain and not is_scaled(fit.space, free):
             labels_under[prior, fit.space.owners[free].low].append(row.label)
     strained = []
     for (prior, low), labels in labels_under.items():
@@ -416,6 +420,7 @@ def _silence(fit: "Fitted") -> Iterator[str]:
         length > 0.25 * pooled.duration
         and total >= 50
         and fit.model.background.is_flat
+        and fit.model.detection is None  # for a catalogue is often silent before its main shock
         and np.all(fit.model.baseline > 0)
     )
     if expected > math.log(total) + _UNLIKELY_SILENCE or out_of_scale:

@@ -262,6 +262,10 @@ class Kernel(Component):
         """
         return {}
 
+    def given_partners(self) -> dict[str, tuple[float, float]]:
+        """The same for a prior that was given, which may name the impact's parameter too."""
+        return {}
+
     def with_joint_prior(
         self, density: LogDensity, targets: list[int], scales: Scales
     ) -> LogDensity:

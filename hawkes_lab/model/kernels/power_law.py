@@ -283,7 +283,7 @@ class Omori(PowerLaw):
         return power_law_mixture.BY_OMORI
 
     def keywords(self, collapse: bool = False) -> dict[str, str]:
-        source = super().keywords(collapse)
+        source = {k: v for k, v in super().keywords(collapse).items() if k in self.entries}
         return source | {"taper": "'estimate'"} if source.get("taper") == "None" else source
 
     def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -327,3 +327,10 @@ class Omori(PowerLaw):
     def prior_partners(self, scales: Scales) -> dict[str, tuple[float, float]]:
         """K is in units of time^(p − 1), so its prior is on K in units of the mean gap."""
         return {"p": (math.log(scales.total_rate), 1.0)}
+
+    def given_partners(self) -> dict[str, tuple[float, float]]:
+        """`aftershock_model`'s prior is on K in days, for an event `pivot` above the cut-off."""
+        if "day" not in self.settings:
+            return {}
+        pivot, day = self.settings["pivot"], self.settings["day"]
+        return {"p": (-math.log(day), 1.0), "alpha": (pivot, math.log(10.0))}

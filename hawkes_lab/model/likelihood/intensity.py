@@ -17,6 +17,7 @@ from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.marks.detection import nodes
 from hawkes_lab.model.parts import Parts
 from hawkes_lab.model.space.edges import EdgeRules
+from hawkes_lab.model.theory.spectral import spectral_radii
 
 
 def in_order_asked(
@@ -84,6 +85,16 @@ class WeightsByPair:
 
 def active_pairs(model: Parts) -> Iterator[Pair]:
     return ((int(target), int(source)) for target, source in np.argwhere(model.kernel.acts))
+
+
+def branching_within(model: Parts, lag: float) -> float:
+    """The spectral radius, counting only the children that come within `lag` of their parent."""
+    masses = np.zeros((model.size, model.size))
+    for pair in active_pairs(model):
+        masses[pair] = model.kernel.integrated_excitation(pair, np.zeros(1), 0.0, np.array([lag]))[
+            0
+        ]
+    return float(spectral_radii(np.maximum(model._with_impacts(masses, model.values), 0.0)))
 
 
 def initial_excess(model: Parts, anchor: float, at: Floats) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any
 
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
+from hawkes_lab.analysis.magnitudes import MagnitudeStatistics
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
@@ -17,7 +18,7 @@ from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents
-from hawkes_lab.views.pages import checks, fits, forecasts, paths, reports, trees
+from hawkes_lab.views.pages import catalogues, checks, fits, forecasts, paths, reports, trees
 from hawkes_lab.views.shapes import Page
 
 _PAGES: dict[type, Any] = {
@@ -28,6 +29,7 @@ _PAGES: dict[type, Any] = {
     Counts: reports.counts_page,
     GoodnessOfFit: checks.check_page,
     Forecast: forecasts.forecast_page,
+    MagnitudeStatistics: catalogues.magnitudes_page,
     Backtest: reports.backtest_page,
     Comparison: reports.comparison_page,
     ExcitationTest: reports.excitation_page,

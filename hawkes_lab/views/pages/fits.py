@@ -8,7 +8,7 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mle.maximum import Optimum
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.views.pages import kernels, maps, parts
+from hawkes_lab.views.pages import catalogues, kernels, maps, parts
 from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
@@ -135,6 +135,8 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
         charts.append(HeatMap("Branching", matrix, names))
         if fit.chains and fit.space.has_switches:
             charts.append(HeatMap("Edge probability", fit.edge_probability.to_numpy(), names))
+    if figures := catalogues.fit_charts(fit):  # in whole rows, so that traces keep their histograms
+        charts = [*figures[: len(figures) // 2 * 2], *charts]
     timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
     if fit.specification.background.is_factored:
         timeline = baseline_timeline(fit, pair[0], true_model(fit))

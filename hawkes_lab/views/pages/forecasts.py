@@ -1,10 +1,14 @@
 """What a forecast shows: a fan of counts, their spread, the next event and the largest mark."""
 
+import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.forecasts import Forecast, above
+from hawkes_lab.data import clock
+from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.pages.reports import bare_timeline
 from hawkes_lab.views.shapes import (
@@ -21,6 +25,8 @@ from hawkes_lab.views.shapes import (
 
 _MOST_BARS = 40
 _POINTS = 120
+_HORIZONS = {"1 day": 1.0, "1 week": 7.0, "30 days": 30.0, "1 year": 365.0}  # in days
+_MAGNITUDES = 5
 
 
 def _choice(forecast: Forecast, code: int | None) -> tuple[Any, str, str]:
@@ -34,12 +40,14 @@ def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline
     past, times = forecast.history.with_history(), forecast.times
     columns, colour, which = _choice(forecast, code)
     first = max(past.end - forecast.horizon, past.times[0] if len(past) else past.end)
-    before = np.linspace(first, past.end, 3 * _POINTS)
-    seen = timelines.counts_at(past, before)[:, columns].sum(axis=1)
-    seen -= seen[0]
     shares = [0.5 - level / 2, 0.25, 0.5, 0.75, 0.5 + level / 2]
     fan = forecast.fan(shares, None if code is None else forecast.type_names[code])
     ceiling = 1.15 * fan[np.isfinite(fan)].max()
+    if magnitude_law(forecast) and (shown := int(ceiling) + 20) < len(past):
+        first = max(first, past.times[-shown])  # or a main shock's burst would flatten the fan
+    before = np.linspace(first, past.end, 3 * _POINTS)
+    seen = timelines.counts_at(past, before)[:, columns].sum(axis=1)
+    seen -= seen[0]
     note = " (explosions run off the top)" if np.isinf(fan).any() else ""
     fan = seen[-1] + np.minimum(fan, ceiling)
     layers = [
@@ -89,13 +97,61 @@ def forecast_charts(forecast: Forecast, code: int | None, mark: str | None) -> l
     return [count_chart(forecast, code), waiting_chart(forecast, code), *mark_chart(forecast, mark)]
 
 
+def magnitude_law(forecast: Forecast) -> GutenbergRichter | None:
+    return law if isinstance(law := forecast.outcomes.law, GutenbergRichter) else None
+
+
 def first_mark(forecast: Forecast) -> str | None:
-    return next(iter(forecast.outcomes.largest), None)
+    law = magnitude_law(forecast)
+    return str(law.mark) if law else next(iter(forecast.outcomes.largest), None)
+
+
+def _chance_text(chance: float, paths: int) -> str:
+    """No sample of paths shows that a thing is certain, or impossible."""
+    if chance > 0.99:
+        return ">99%"
+    return f"{100 * chance:.2g}%" if chance else f"<{100 / paths:.2g}%"
+
+
+def _count_text(count: float) -> str:
+    return "∞" if count == np.inf else f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
+
+
+def bulletin(forecast: Forecast, law: GutenbergRichter, level: float) -> pd.DataFrame:
+    """The table that an agency issues, as text: horizons down, and whole magnitudes across."""
+    unit, mark, paths = forecast.history.unit, str(law.mark), len(forecast.counts)
+    day = clock.to_duration("1D", unit, "a day") if unit else math.inf
+    horizons = {k: v * day for k, v in _HORIZONS.items() if v * day < forecast.horizon * 1.001}
+    horizons = {name: min(length, forecast.horizon) for name, length in horizons.items()}
+    if max(horizons.values(), default=0.0) < 0.999 * forecast.horizon:
+        horizons[clock.describe_duration(forecast.horizon, unit)] = forecast.horizon
+    seen, top = forecast.history.with_history().marks.get(mark, np.empty(0)), law.cutoff + law.span
+    main = float(seen.max(initial=law.cutoff))
+    least = max(math.ceil(law.cutoff - 1e-6), min(3, math.floor(main) - 2))
+    wholes = [float(m) for m in range(least, least + _MAGNITUDES) if m < top]
+    if not wholes or 3 < law.cutoff < least:
+        wholes.insert(0, law.cutoff)
+    columns = {f"M{m:g}+": m for m in wholes}
+    if seen.size and above(main) < top:
+        columns[f"above the M{main:.3g}"] = above(main)
+    table = forecast.table(mark, list(columns.values()), list(horizons.values()), level)
+    rows = {}
+    for name, length in horizons.items():
+        own = table.loc[length]
+        ranges = zip(own.lower, own.upper, strict=True)
+        rows[name, "chance of any"] = [_chance_text(chance, paths) for chance in own.chance]
+        rows[name, "median"] = list(map(_count_text, own["median"]))
+        rows[name, f"{100 * level:g}% range"] = [
+            " to ".join(dict.fromkeys(map(_count_text, r))) for r in ranges
+        ]
+        rows[name, "mean"] = [_count_text(m) if m else f"<{1 / paths:.2g}" for m in own["mean"]]
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), list(columns))
 
 
 def forecast_page(
-    forecast: Forecast, code: int | None = None, level: float = 0.9, mark: str | None = None
+    forecast: Forecast, code: int | None = None, level: float | None = None, mark: str | None = None
 ) -> Page:
+    level, law = level or forecast.usual_level, magnitude_law(forecast)
     charts = forecast_charts(forecast, code, mark or first_mark(forecast))
     return Page(
         f"{forecast.describe()}\n{forecast.verdict}",
@@ -103,5 +159,6 @@ def forecast_page(
         charts,
         len(charts),
         [*forecast.warnings, forecast.basis],
-        forecast.summary(level),
+        bulletin(forecast, law, level) if law else forecast.summary(level),
+        draws_table=law is not None,
     )

@@ -31,7 +31,8 @@ class PageView(View):
     def __init__(self, page: Page, events: Events | None) -> None:
         """A page of `events` describes the one under the pointer. Others have a table."""
         super().__init__()
-        self._page, charts = page, ChartGrid()
+        wide = page.columns == 2 and len(page.charts) > 2
+        self._page, charts = page, ChartGrid("residuals", height=250) if wide else ChartGrid()
         charts.update([chart for chart in page.charts if isinstance(chart, Chart)])
         parts: list[Any] = [charts]
         if page.timeline is not None:

@@ -27,6 +27,7 @@ class ForecastView(View):
         super().__init__(inside)
         self.forecast, names = forecast, forecast.type_names
         self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid()
+        self._bulletin, self.level = widgets.HTML(), forecast.usual_level
         self._table, self.mark = widgets.HTML(), forecasts.first_mark(forecast)
         each = [(str(name), name) for name in names] if len(names) > 1 else []
         self._types = type_menu([("all types", None), *each])
@@ -42,7 +43,7 @@ class ForecastView(View):
         self.set_title("" if inside else forecast.describe())
         verdict = widgets.HTML(markup.verdict(forecast.verdict, forecast.warnings))
         controls = box(self._types, marks, level, kind="row")
-        self.fill(verdict, controls, self.canvas, self._charts, self._table)
+        self.fill(verdict, controls, self._bulletin, self.canvas, self._charts, self._table)
         self._draw(None)
         self.observe(self._draw, ["type", "level", "mark"])
 
@@ -74,7 +75,12 @@ class ForecastView(View):
         self.canvas.show(forecasts.fan_timeline(forecast, code, self.level))
         self._charts.update(forecasts.forecast_charts(forecast, code, self.mark))
         table = forecast.summary(self.level).rename_axis(None)
-        self._table.value = markup.table(table) + markup.text(forecast.basis)
+        law = forecasts.magnitude_law(forecast)
+        if law is not None and (change is None or change.name == "level"):
+            issued = forecasts.bulletin(forecast, law, self.level)
+            self._bulletin.value = markup.table(issued, "hl-bulletin")
+        by_type = "" if law and len(forecast.type_names) == 1 else markup.table(table)
+        self._table.value = by_type + markup.text(forecast.basis)
         self.update_picture_soon()
 
     def page(self) -> Page:

@@ -1,4 +1,4 @@
-"""The monitor's map, check and forecast tabs, which are worked out when first opened."""
+"""The monitor's map, catalogue, check and forecast tabs, each worked out when first opened."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +8,14 @@ import ipywidgets as widgets
 from hawkes_lab.analysis.goodness import REPLICATES
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.data import clock
 from hawkes_lab.evaluation.forecasting import forecast_fit
 from hawkes_lab.fitting.fit import Fit
+from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.views import markup
+from hawkes_lab.views.pages import catalogues
 from hawkes_lab.views.widgets.base import View, box, button, close_deeply
+from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.check import CheckView
 from hawkes_lab.views.widgets.forecast import ForecastView
 from hawkes_lab.views.widgets.tree import TreeView
@@ -95,6 +99,10 @@ class ForecastTab(ResultTab):
         pooled = fit.space.pooled
         ahead = min(0.1 / len(pooled.sequences), _EVENTS_AHEAD / max(pooled.counts.sum(), 1))
         self.horizon.value = float(f"{ahead * pooled.duration:.1g}")
+        if pooled.unit and isinstance(fit.model.marks, GutenbergRichter):
+            month = clock.to_duration("30D", pooled.unit, "a month")
+            if fit.space.is_generic or self.horizon.value > month / 100:
+                self.horizon.value = month
         self.horizon.description += f" ({pooled.unit})" if pooled.unit else ""
         self.sequence.max = len(pooled.sequences) - 1
         self.sequence.layout.display = None if self.sequence.max else "none"
@@ -102,7 +110,10 @@ class ForecastTab(ResultTab):
             control.observe(lambda change: self._work(), "value")
 
     def _view_of(self, fit: Fit, **options: Any) -> View:
-        request = self.horizon.value, _PATHS, fit.settings.seed, Workers(), self.sequence.value
+        paths = _PATHS * (
+            2 if isinstance(fit.model.marks, GutenbergRichter) else 1
+        )  # for rare ones
+        request = self.horizon.value, paths, fit.settings.seed, Workers(), self.sequence.value
         return ForecastView(forecast_fit(fit, *request), inside=True)
 
 
@@ -116,6 +127,18 @@ class MapTab(ResultTab):
         return TreeView(BranchingTree(fit.model, fit.space.pooled.sequences[0]), inside=True)
 
 
+class CatalogueTab(ResultTab):
+    def _prepare(self, fit: Fit) -> None:
+        pass
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        view, charts = View(inside=True), ChartGrid("residuals", height=250)
+        charts.update(catalogues.fit_charts(fit))
+        view.fill(charts)
+        return view
+
+
 def result_tabs(report: Callable[[BaseException | None], None], start: Fit) -> dict[str, ResultTab]:
     tabs: dict[str, ResultTab] = {"Map": MapTab(report)} if start.specification.spread else {}
+    tabs |= {"Catalogue": CatalogueTab(report)} if catalogues.is_catalogue(start) else {}
     return tabs | {"Check": CheckTab(report), "Forecast": ForecastTab(report)}

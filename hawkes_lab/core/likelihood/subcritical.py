@@ -1,0 +1,63 @@
+"""A prior that keeps ETAS from exploding: the log density loses (ratio / 0.95)^12 for each type.
+
+The ratio is an event's expected children of all types within `reach`, over its magnitudes. The
+values are those of `blind.log_likelihood`, for Omori's law and an exponential impact.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, helper, in_place
+from hawkes_lab.core.mcmc.log_density import log_density
+from hawkes_lab.core.numerics.power_law_mixture import BY_OMORI, height_factor, mass_until
+from hawkes_lab.core.records import record
+
+_HIGHEST, _POWER = 0.95, 12.0
+
+
+@record
+class SubcriticalData(NamedTuple):
+    inner: Any  # a `LogDensity`
+    types: int
+    kernel_slot: int
+    reach: float
+    span: float  # of the magnitudes, from the impact's reference
+
+
+@helper
+def _log_mean_fading(x: float) -> tuple[float, float]:
+    """log((1 − exp(−x)) / x), and its derivative."""
+    if abs(x) < 1e-4:
+        return -0.5 * x, x / 12.0 - 0.5
+    return math.log(-math.expm1(-x) / x), 1.0 / math.expm1(x) - 1.0 / x
+
+
+@in_place
+def log_density_of(data: SubcriticalData, target: int, values: Floats, gradient: Floats) -> float:
+    total, types = log_density(data.inner, target, values, gradient), data.types
+    width, ln10 = values.size // types, math.log(10.0)
+    for source in range(types):
+        alpha, b = data.kernel_slot + 3 * types + source, (source + 1) * width - 2
+        plain, plain_slope = _log_mean_fading(ln10 * values[b] * data.span)
+        weighted, slope = _log_mean_fading((ln10 * values[b] - values[alpha]) * data.span)
+        children = loss = 0.0
+        for is_second in range(2 if gradient.size else 1):
+            for k in range(data.kernel_slot + source, values.size, width):
+                weight, c, p = values[k], values[k + types], values[k + 2 * types]
+                unit, unit_by_c, unit_by_p = height_factor(BY_OMORI, c, p)
+                mass, by_c, by_p = mass_until(data.reach, c, p)
+                if not is_second:
+                    children += weight * unit * mass
+                elif children > 0.0:
+                    pull = _POWER * loss / children
+                    gradient[k] -= pull * unit * mass
+                    gradient[k + types] -= pull * weight * (unit_by_c * mass + unit * by_c)
+                    gradient[k + 2 * types] -= pull * weight * (unit_by_p * mass + unit * by_p)
+            loss = (children * math.exp(weighted - plain) / _HIGHEST) ** _POWER
+        total -= loss
+        if gradient.size:
+            gradient[alpha] += _POWER * loss * slope * data.span
+            gradient[b] -= _POWER * loss * (slope - plain_slope) * ln10 * data.span
+    return total if abs(total) < np.inf else -np.inf
