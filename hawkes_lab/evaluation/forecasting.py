@@ -55,9 +55,10 @@ def forecasting_models(
     order = np.argsort((masses * np.exp(exponents * largest)).sum(axis=(1, 2)))
     picks = order[is_kept[order]][((np.arange(count) + 0.5) * is_kept.sum() / count).astype(int)]
     draws["K"] = draws["K"] * shifts
-    source = f"{count:,} posterior draws, with K scattered by {PRODUCTIVITY_SHIFT:.0%} for the model's own error"
+    source = f"{count:,} posterior draws"
     if not is_kept.all():
         source += f", from the {is_kept.mean():.1%} whose branching ratio in the horizon is under 1"
+    source += f". K is scattered by {PRODUCTIVITY_SHIFT:.0%}, for the model's own error"
     return [
         space.specification.with_entries({name: draws[name][k] for name in space.index})
         for k in picks
