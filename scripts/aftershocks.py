@@ -26,6 +26,7 @@ from scripts.aftershock_sequences import Sequence, others, trials
 ISSUED = {"1 hour": 1 / 24, "12 hours": 0.5, "1 day": 1.0, "7 days": 7.0}
 QUIET: dict[str, Any] = {"threads": 1, "progress": False, "seed": 1}
 ETAS: dict[str, Any] = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag")}
+SHORT: dict[str, Any] = {"chains": 2, "draws": 400, "warmup": 150}
 BRIEF: dict[str, Any] = {"chains": 1, "draws": 200, "warmup": 80}
 MAIN_SHOCK = pd.Timestamp("2019-07-06 03:19:53.04")
 
@@ -50,7 +51,7 @@ def forecasts(each: Sequence, issued: dict[str, float], paths: int, **options: A
 
 def trials_study(folder: Path) -> None:
     three = trials(folder)
-    table = pd.concat([forecasts(each, ISSUED, 1000) for each in three])
+    table = pd.concat([forecasts(each, ISSUED, 1000, **SHORT) for each in three])
     print(table.drop(columns="regime").to_string(index=False))
     print(table[["holds", "within_2"]].sum().to_dict(), "of", len(table))
     usgs = pd.read_csv(folder / "ridgecrest_usgs_forecasts.csv.gz", parse_dates=["start", "end"])
@@ -59,7 +60,9 @@ def trials_study(folder: Path) -> None:
         days=(usgs.end - usgs.start) // pd.Timedelta("1D"),
     ).query("magnitude == 3 and days in (1, 7)")
     starts = [usgs.now.iloc[np.argmin(np.abs(usgs.now - now))] for now in ISSUED.values()]
-    ours = forecasts(three[0], {now: now for now in starts}, 1000).rename(columns={"issued": "now"})
+    ours = forecasts(three[0], {now: now for now in starts}, 1000, **SHORT).rename(
+        columns={"issued": "now"}
+    )
     theirs = usgs[["now", "days", "p95minimum", "p95maximum"]]
     print(ours.merge(theirs).drop(columns=["sequence", "regime"]).to_string(index=False))
 

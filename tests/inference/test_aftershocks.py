@@ -118,7 +118,7 @@ def test_a_forecast_counts_what_happens_and_a_back_test_what_is_recorded():
 def test_the_main_shock_alone_gives_the_generic_forecast_in_any_unit(unit, day):
     shock = hl.Events([0.0], marks={"mag": [6.0]}, start=0, end=1e-7 * day, unit=unit)
     found = fit(shock, model=hl.aftershock_model(cutoff=3, regime="california"), seed=1, threads=1)
-    assert all("diverged" in doubt for doubt in found.warnings)
+    assert not found.warnings
     draws = found.posterior
     rng, ln10 = np.random.default_rng(1), np.log(10)
     a, c, p, alpha, b = rng.normal(
@@ -126,9 +126,8 @@ def test_the_main_shock_alone_gives_the_generic_forecast_in_any_unit(unit, day):
     ).T
     K, c, b = 10**a * 6.5 / 6 * np.exp((ln10 - alpha) * 2.5), 10**c, np.exp(b)
     impacts = exprel((alpha - ln10 * b) * 5) / exprel(-ln10 * b * 5)
-    weights = np.exp(
-        -((K * ((365 + c) ** (1 - p) - c ** (1 - p)) / (1 - p) * impacts / 0.95) ** 12)
-    )
+    ratios = K * ((365 + c) ** (1 - p) - c ** (1 - p)) / (1 - p) * impacts
+    weights = np.exp(-0.5 * (np.maximum(np.log(ratios / 0.8), 0) / 0.12) ** 2)
     sampled = (
         np.log(draws.K * day ** (1 - draws.p)),
         np.log(draws.c / day),
@@ -168,7 +167,7 @@ def test_the_gradient_of_the_subcritical_prior_meets_differences():
     events = hl.simulate(blind(size=2, maximum=4.0), count=40, seed=1)._replace(unit="hour")
     space = pose(events, {"model": hl.aftershock_model(cutoff=1)}).space
     posterior, (mode, *_) = explore(space, space.blocks[0], new_flag())
-    at, gradient = mode.position + 0.05, np.empty(space.size)
+    at, gradient = mode.position + 0.3, np.empty(space.size)
     log_posterior(posterior, at, gradient)
     differences = naive.finite_differences(lambda x: log_posterior(posterior, x, x[:0]), at)
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-4)

@@ -1,4 +1,4 @@
-"""A prior that keeps ETAS from exploding: the log density loses (ratio / 0.95)^12 for each type.
+"""A prior that keeps ETAS from exploding: a half-normal wall in the log of each type's ratio.
 
 The ratio is an event's expected children of all types within `reach`, over its magnitudes. The
 values are those of `blind.log_likelihood`, for Omori's law and an exponential impact.
@@ -14,7 +14,7 @@ from hawkes_lab.core.mcmc.log_density import log_density
 from hawkes_lab.core.numerics.power_law_mixture import BY_OMORI, height_factor, mass_until
 from hawkes_lab.core.records import record
 
-_HIGHEST, _POWER = 0.95, 12.0
+_FREE_UP_TO, _WIDTH = 0.8, 0.12  # a steeper wall makes the sampler diverge
 
 
 @record
@@ -42,7 +42,7 @@ def log_density_of(data: SubcriticalData, target: int, values: Floats, gradient:
         alpha, b = data.kernel_slot + 3 * types + source, (source + 1) * width - 2
         plain, plain_slope = _log_mean_fading(ln10 * values[b] * data.span)
         weighted, slope = _log_mean_fading((ln10 * values[b] - values[alpha]) * data.span)
-        children = loss = 0.0
+        children = excess = 0.0
         for is_second in range(2 if gradient.size else 1):
             for k in range(data.kernel_slot + source, values.size, width):
                 weight, c, p = values[k], values[k + types], values[k + 2 * types]
@@ -50,14 +50,14 @@ def log_density_of(data: SubcriticalData, target: int, values: Floats, gradient:
                 mass, by_c, by_p = mass_until(data.reach, c, p)
                 if not is_second:
                     children += weight * unit * mass
-                elif children > 0.0:
-                    pull = _POWER * loss / children
+                elif excess > 0.0:
+                    pull = excess / _WIDTH / children
                     gradient[k] -= pull * unit * mass
                     gradient[k + types] -= pull * weight * (unit_by_c * mass + unit * by_c)
                     gradient[k + 2 * types] -= pull * weight * (unit_by_p * mass + unit * by_p)
-            loss = (children * math.exp(weighted - plain) / _HIGHEST) ** _POWER
-        total -= loss
+            excess = max(math.log(children / _FREE_UP_TO + 1e-300) + weighted - plain, 0.0) / _WIDTH
+        total -= 0.5 * excess * excess
         if gradient.size:
-            gradient[alpha] += _POWER * loss * slope * data.span
-            gradient[b] -= _POWER * loss * (slope - plain_slope) * ln10 * data.span
+            gradient[alpha] += excess / _WIDTH * slope * data.span
+            gradient[b] -= excess / _WIDTH * (slope - plain_slope) * ln10 * data.span
     return total if abs(total) < np.inf else -np.inf
