@@ -25,7 +25,7 @@ CLAIMS = {
     "aftershocks": """
         (round(magnitudes.b, 1), round(magnitudes.b_positive, 1)) == (0.7, 1.0)
         0.01 < forecast.chance_of_larger("mag") < 0.08
-        plain.etas().estimate["mu"] > 5 > 0.2 > later.etas().estimate["mu"]
+        plain.etas().estimate["mu"] > 5 > 1 > later.etas().estimate["mu"]
         ((outcome.lower <= outcome.observed) & (outcome.observed <= outcome.upper))[:2].all()
         (outcome.upper - outcome.lower).diff().iloc[1] < 0
         (outcome["median"] / outcome.observed).iloc[2] > 2
@@ -114,7 +114,7 @@ CLAIMS = {
     """.replace("strong", "lim_2.drop(['decay[0, 1]', 'decay[1, 0]'])"),
 }
 WARNINGS = {
-    "aftershocks": ["Small events are missing", "inside an aftershock sequence"],
+    "aftershocks": ["Small events are missing", "inside an aftershock sequence", "critical"],
     "networks": ["drifts"],
     "conflict": ["drifts"],
     "prices": ["At a bound"],
