@@ -143,8 +143,10 @@ def kept_subcritical(model: Hawkes, density: LogDensity) -> LogDensity:
         return density
     if not isinstance(law, GutenbergRichter) or law.span == math.inf:
         return density
-    reach, slot = _STABLE_DAYS * model.kernel.settings["day"], model.background.slot_count
-    data = subcritical.SubcriticalData(density, model.size, slot, reach, law.span)
+    names = [name for name, own in model.entries.items() for _ in range(own.size // len(own))]
+    slots = names.index("K"), names.index("alpha"), names.index("b")
+    reach = _STABLE_DAYS * model.kernel.settings["day"]
+    data = subcritical.SubcriticalData(density, model.size, *slots, reach, law.span)
     return LogDensity(subcritical.log_density_of, data)
 
 

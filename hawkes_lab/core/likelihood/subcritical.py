@@ -21,7 +21,9 @@ _FREE_UP_TO, _WIDTH = 0.8, 0.12  # a steeper wall makes the sampler diverge
 class SubcriticalData(NamedTuple):
     inner: Any  # a `LogDensity`
     types: int
-    kernel_slot: int
+    kernel_slot: int  # among one target's, as are the next two
+    alpha_slot: int
+    b_slot: int
     reach: float
     span: float  # of the magnitudes, from the impact's reference
 
@@ -39,7 +41,7 @@ def log_density_of(data: SubcriticalData, target: int, values: Floats, gradient:
     total, types = log_density(data.inner, target, values, gradient), data.types
     width, ln10 = values.size // types, math.log(10.0)
     for source in range(types):
-        alpha, b = data.kernel_slot + 3 * types + source, (source + 1) * width - 2
+        alpha, b = data.alpha_slot + source, source * width + data.b_slot
         plain, plain_slope = _log_mean_fading(ln10 * values[b] * data.span)
         weighted, slope = _log_mean_fading((ln10 * values[b] - values[alpha]) * data.span)
         children = excess = 0.0
