@@ -21,13 +21,14 @@ import numpy as np
 import pandas as pd
 
 import hawkes_lab as hl
+from hawkes_lab.evaluation import forecasting
 from scripts.aftershock_sequences import Sequence, others, trials
 
 ISSUED = {"1 hour": 1 / 24, "12 hours": 0.5, "1 day": 1.0, "7 days": 7.0}
 QUIET: dict[str, Any] = {"threads": 1, "progress": False, "seed": 1}
 ETAS: dict[str, Any] = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag")}
 SHORT: dict[str, Any] = {"chains": 2, "draws": 400, "warmup": 150}
-BRIEF: dict[str, Any] = {"chains": 1, "draws": 200, "warmup": 80}
+BRIEF: dict[str, Any] = {"chains": 1, "draws": 150, "warmup": 80}
 MAIN_SHOCK = pd.Timestamp("2019-07-06 03:19:53.04")
 
 
@@ -68,6 +69,7 @@ def trials_study(folder: Path) -> None:
 
 
 def others_study(folder: Path) -> None:
+    forecasting.MOST_MODELS = 40
     table = pd.concat([forecasts(each, ISSUED, 200, **BRIEF) for each in others(folder)])
     table["log_ratio"] = np.log((table["median"] + 0.5) / (table.observed + 0.5))
     table["too_low"], table["endless"] = table.observed > table.upper, np.isinf(table["mean"])
