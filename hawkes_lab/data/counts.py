@@ -209,7 +209,9 @@ class Counts(Frozen, Saveable):
             np.repeat(np.arange(self.counts.size), self.counts.ravel()), len(self.type_names)
         )
         earliest, latest = self.edges[bins], self.edges[bins + 1]
-        return self.window()._replace(times=earliest, latest=latest, types=types.astype(np.int32))
+        widths, codes = np.diff(self.edges), types.astype(np.int32)
+        tick = float(np.median(widths)) if np.ptp(widths) < 1e-9 * widths.mean() else None
+        return self.window()._replace(times=earliest, latest=latest, types=codes, tick=tick)
 
 
 def tally(events: Events, edges: Floats, step: float = 0.0) -> Ints:

@@ -373,7 +373,7 @@ class Events(Frozen, Saveable):
                 return bound
         first = np.searchsorted(self.times, edges.as_stored(cut, self.times) - within)
         cut = min(cut, float(self.times[first])) if first < len(self) else cut
-        return rounding.past_interval(self, cut)
+        return rounding.on_a_tick(self, cut)
 
     def _warn_of_years(self, *cuts: Any) -> None:
         if self.origin is None or self.unit is None or self.unit == "year":
@@ -608,7 +608,7 @@ class Events(Frozen, Saveable):
         Returns
         -------
         Events
-            Rounded events, in the same window.
+            Rounded events, in the same window. An event on its end lengthens it by a tick.
 
         Examples
         --------

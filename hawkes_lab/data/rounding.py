@@ -156,7 +156,7 @@ def rounded(events: "Events", width: Any, nearest: bool) -> "Events":
     first = events.history_size
     cut = min(events.start, whole.times[first:].min(initial=np.inf))
     history = whole._take(slice(first))
-    cut = min(past_interval(history, cut), whole.times[first:].min(initial=whole.end))
+    cut = min(on_a_tick(whole, cut), whole.times[first:].min(initial=whole.end))
     return whole._take(slice(first, None))._replace(start=cut, history=history._until(cut))
 
 
@@ -188,22 +188,26 @@ def warn_if_finer(events: "Events") -> None:
         )
 
 
-def coarsened(events: "Events", width: Any) -> "Events":
-    """For events with no separate history. Those of one tick are left in their order."""
-    tick = _tick(events, width)
-    times = np.minimum(events.times, events.end - 2 * edges.slack(events.start, events.end))
+def _floored(events: "Events", times: Floats, tick: Tick, anchor: float) -> tuple[Floats, Floats]:
+    """The ticks that hold the times. One starts at `anchor`, unless they are the calendar's."""
     if events.origin is not None and (isinstance(tick, str) or tick == _day(events)):
         unit = {"month": "M", "year": "Y"}.get(str(tick), "D")
-        before_end = np.minimum(times, events.end - 1e-9 * _day(events))
-        floors = _walls(events, before_end).to_numpy().astype(f"M8[{unit}]").astype("M8[s]")
+        floors = _walls(events, times).to_numpy().astype(f"M8[{unit}]").astype("M8[s]")
         earliest = _from_walls(events, pd.DatetimeIndex(floors))
-        latest = _shifted(events, earliest, tick, 1)
-    else:
-        ticks = np.floor((times - events.start) / float(tick))
-        earliest, latest = (events.start + float(tick) * (ticks + k) for k in (0, 1))
+        return earliest, _shifted(events, earliest, tick, 1)
+    assert isinstance(tick, float)
+    ticks = np.floor((times - anchor + edges.slack(anchor, times, step=tick)) / tick)
+    return anchor + tick * ticks, anchor + tick * (ticks + 1)
+
+
+def coarsened(events: "Events", width: Any) -> "Events":
+    """For events with no separate history. Those of one tick are left in their order."""
+    earliest, latest = _floored(events, events.times, tick := _tick(events, width), events.start)
+    end, within = events.end, edges.slack(events.start, events.end)
+    if len(events) and earliest[-1] >= end - 2 * within:  # an event on the end starts another tick
+        end = float(latest[-1])
     earliest = np.maximum(earliest, events.start)
-    coarse = events._replace(times=earliest, latest=latest, tick=tick, jitter_width=0.0)
-    return coarse._until(events.end)
+    return events._replace(times=earliest, latest=latest, tick=tick, jitter_width=0.0)._until(end)
 
 
 def jittered(events: "Events", width: Any, rng: np.random.Generator) -> "Events":
@@ -214,14 +218,24 @@ def jittered(events: "Events", width: Any, rng: np.random.Generator) -> "Events"
     return placed(events, rng.uniform(earliest, latest))._replace(jitter_width=usual)
 
 
-def past_interval(events: "Events", cut: float) -> float:
-    """The end of the one interval that a cut falls in, or else the cut itself."""
-    if events.latest is None:
+def on_a_tick(events: "Events", cut: float) -> float:
+    """The end of the tick that a cut falls in, whether or not that holds an event."""
+    if events.tick is None or events.latest is None:
         return cut
-    ends = np.unique(events.latest[(events.times < cut) & (events.latest > cut)])
-    if ends.size != 1 or np.any((events.times >= cut) & (events.times < ends[0])):
-        return cut
-    return float(ends[0])
+    whole = events.with_history()
+    assert whole.latest is not None
+    known = np.union1d(
+        whole.times[whole.times > whole.start], whole.latest[whole.latest < whole.end]
+    )
+    anchor = float(known[np.argmin(np.abs(known - cut))]) if known.size else whole.start
+    # Days that were rounded to the nearest, or in another zone, do not start at midnight.
+    shift = anchor - _floored(events, np.array([anchor]), events.tick, anchor)[0][0]
+    low, high = (
+        bound[0] + shift for bound in _floored(events, np.array([cut - shift]), events.tick, anchor)
+    )
+    within = 4 * edges.slack(anchor, cut, step=high - low)
+    moved = cut if cut - low <= within else min(high, events.end)
+    return float(edges.snapped(moved, known, within))
 
 
 def tick_edges(events: "Events", most: int) -> Floats | None:

@@ -16,9 +16,11 @@ from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data import clock
+from hawkes_lab.data.counts import as_counts
 from hawkes_lab.data.edges import slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of, with_jumps
+from hawkes_lab.data.rounding import on_a_tick
 from hawkes_lab.errors import InputError, counted, interval_level, warn, whole_number
 from hawkes_lab.evaluation.comparison import poisson_like
 from hawkes_lab.evaluation.forecasting import forecasting_models
@@ -131,7 +133,7 @@ def _known_at(
 def _refitted(
     fit: Fitted, known: list[Events], seed: int, near: Fitted | None, workers: Workers
 ) -> Fitted:
-    if fit.model.kernel.law is not None or not fit.space.observation.has_events:
+    if fit.model.kernel.law is not None or as_counts(fit.events):
         raise InputError("refit=True needs event times, and constant jumps. Leave it out.")
     problem, settings = Problem(fit.specification, known), replace(fit.settings, seed=seed)
     with running(partial(_solved, settings, near), [problem], *workers) as results:
@@ -140,6 +142,16 @@ def _refitted(
 
 def _solved(settings: Settings, near: Fitted | None, problem: Problem, stop: Flag) -> Fitted:
     return Fitted.solved(problem, stop, settings, near)
+
+
+def _require_whole_ticks(events: Events, horizon: float, are_counts: bool) -> None:
+    if are_counts and events.tick is None:
+        raise InputError("a back-test on Counts needs bins of one width. Use compare(held_out=).")
+    if horizon < 0.9 * (tick := on_a_tick(events, events.start + 1e-3 * horizon) - events.start):
+        raise InputError(
+            f"the horizon is shorter than the clock's tick of {tick:.6g}, so the record cannot "
+            "say what came within it. Give a whole number of ticks."
+        )
 
 
 def _rows(forecast: Forecast, window: Events, rates: Floats, level: float) -> Iterator[Any]:
@@ -177,13 +189,15 @@ def backtest_fit(
 ) -> Backtest:
     if not fit.space.observation.has_events and getattr(held_out, "history", None) is None:
         raise InputError(
-            "a back-test needs event times with their history, as in events.window(cut, None)."
+            "a back-test needs event times with their history, as in events.window(cut, None). "
+            "For later Counts, fit by method='mcmc' or 'mle'."
         )
     if not isinstance(refit, bool | np.bool_):
         raise InputError(f"refit is {refit!r}. Give True or False.")
     later, level, paths = unseen(fit, held_out), interval_level(level), whole_number("paths", paths)
     unit, origin = later[0].unit, later[0].origin
     length = clock.to_duration(horizon, unit, "horizon")
+    _require_whole_ticks(later[0], length, bool(as_counts(held_out)))
     starts = _windows(
         later, length, length if step is None else clock.to_duration(step, unit, "step")
     )

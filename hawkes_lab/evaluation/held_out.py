@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_lab.data import clock
+from hawkes_lab.data.counts import as_counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
@@ -19,6 +20,10 @@ from hawkes_lab.model.rounded.true_times import is_rounded
 
 def unseen(fit: Fitted, held_out: Any) -> list[Events]:
     """`held_out` in the model's terms. Each sequence follows a fitted one, or is independent."""
+    if binned := as_counts(held_out):
+        if any(part.missing is not None for part in binned):
+            raise InputError("held_out has missing counts. Hold out a stretch that has none.")
+        held_out = [part.as_events() for part in binned]
     if not isinstance(held_out, Events) and not (
         isinstance(held_out, list | tuple) and held_out and is_list_of_sequences(held_out)
     ):

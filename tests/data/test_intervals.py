@@ -96,9 +96,9 @@ def test_a_range_of_dates_takes_in_its_last_day_once():
 def test_a_coarse_clock_holds_each_true_time_and_a_cut_splits_no_tick(times, width, cut):
     exact = hl.Events(times, start=0, end=20)
     events = exact.coarsened(width)
-    assert np.all((events.times <= exact.times + 1e-12) & (exact.times <= events.latest + 1e-12))
+    assert np.all((events.times <= exact.times + 1e-6) & (exact.times <= events.latest + 1e-12))
     early, late = events.window(None, cut), events.window(cut, None)
-    assert early.end == late.start
+    assert early.end == late.start == pytest.approx(width * np.ceil(cut / width - 1e-7))
     np.testing.assert_allclose(late.with_history().latest, events.latest)
     np.testing.assert_allclose(np.append(early.latest, late.latest), events.latest)
 
@@ -129,3 +129,28 @@ def test_counting_refuses_an_edge_inside_an_interval():
     assert hl.Counts.from_events(events, [0, 2, 4]).counts.ravel().tolist() == [3, 1]
     with pytest.raises(hl.InputError, match="cuts the interval of 2 events"):
         hl.Counts.from_events(events, [0, 1.5, 4])
+
+
+def test_a_time_on_a_tick_stays_in_the_tick_that_it_starts():
+    times = np.arange(1000) / 10
+    events = hl.Events(times).coarsened(0.1)
+    np.testing.assert_allclose(events.times, times, atol=1e-12)
+    assert events.end == pytest.approx(100)
+
+
+@pytest.mark.parametrize(
+    ("nearest", "expected"), [(False, "2024-04-02 00:00"), (True, "2024-04-01 12:00")]
+)
+def test_a_cut_moves_to_the_end_of_an_empty_day_too(nearest, expected):
+    dates = pd.DatetimeIndex(["2024-03-27", "2024-03-28", "2024-04-09"], tz="Europe/Berlin")
+    events = hl.Events(dates, unit="day").rounded(nearest=nearest)
+    assert expected in events.window(None, "2024-04-01 06:00").describe_window()
+    assert expected in events.window(None, expected).describe_window()
+
+
+def test_latest_needs_a_zone_if_the_times_have_one():
+    text = "a,b\n2024-03-30T22:00+01:00,2024-03-31 06:00\n2024-04-01T01:30+02:00,2024-04-01 02:30\n"
+    options = {"time": "a", "latest": "b", "unit": "hour"}
+    with pytest.raises(hl.InputError, match="timezone="):
+        hl.read_events(io.StringIO(text), **options)
+    assert widths(hl.read_events(io.StringIO(text), timezone="Europe/Berlin", **options)) == [7, 1]

@@ -134,6 +134,10 @@ def test_comparisons_and_back_tests_take_rounded_events(path):
     assert table.gain_per_event["Poisson"] == pytest.approx(0, abs=0.01)
     backtest = fits["Hawkes"].backtest(late, 50, paths=50, seed=1)
     assert backtest.observed.sum() == len(late.window(None, backtest["end"].max()))
+    with pytest.raises(hl.InputError, match="whole number of ticks"):
+        fits["Hawkes"].backtest(late, 0.5)
+    first, then = (hl.Counts.from_events(path, np.arange(*span)) for span in [(101,), (100, 121)])
+    assert quietly(first, **SHORT).backtest(then, 5, paths=20).observed.sum() == then.counts.sum()
     with pytest.raises(hl.InputError, match="different data"):
         hl.compare(fits | {"exact": quietly(path.window(None, early.end), method="mle")})
 

@@ -132,6 +132,8 @@ def on_scale(
         raise InputError(
             f"{keyword} has a time zone and the events have none. Leave it out, or pass timezone=."
         )
+    if keyword == "latest" and zone is not None and pd.DatetimeIndex(read.values).tz is None:
+        raise InputError("the times have a time zone and latest has none. Pass its timezone=.")
     return read._replace(values=in_zone(read.values, zone, table.locate))
 
 

@@ -37,7 +37,7 @@ def magnitude_mark(model: Hawkes) -> str | None:
 
 def doubts(fit: "Fitted") -> Iterator[str]:
     mark, model = magnitude_mark(fit.model), fit.model
-    if mark is None or not fit.space.observation.has_times or not model.kernel.acts.any():
+    if mark is None or fit._timed is None or not model.kernel.acts.any():
         return
     sequences = [events for events in fit._sequences if len(events)][:_MOST_SEQUENCES]
     if sequences and model.detection is None:
