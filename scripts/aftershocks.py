@@ -64,7 +64,7 @@ def trials_study(folder: Path) -> None:
     ours = forecasts(three[0], {now: now for now in starts}, 1000, **SHORT).rename(
         columns={"issued": "now"}
     )
-    theirs = usgs[["now", "days", "p95minimum", "p95maximum"]]
+    theirs = usgs[["now", "days", "p95minimum", "p95maximum"]].drop_duplicates()
     print(ours.merge(theirs).drop(columns=["sequence", "regime"]).to_string(index=False))
 
 
