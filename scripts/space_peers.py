@@ -73,7 +73,9 @@ def main(python: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder, "events.npy"), np.c_[events.times, events.locations])
         for peer in "hawkes_package", "bstpp":
-            subprocess.run([python, "-m", "scripts.space_peers", peer, file], check=False)
+            subprocess.run(
+                [python, "-Wignore", "-m", "scripts.space_peers", peer, file], check=False
+            )
 
 
 if __name__ == "__main__":

@@ -112,8 +112,15 @@ CLAIMS = {
         vries_3.upper.max() < 5 and (vries_1["φ₂₁"].unstack()["here"] > 0).all()
         all(np.allclose(accepted[test], 1 - levels, atol=0.1) for test in ("arcsine", "band, here"))
     """.replace("strong", "lim_2.drop(['decay[0, 1]', 'decay[1, 0]'])"),
+    "maps": """
+        scores.index[0] == scores.gain_in_place.idxmax() == "power law"
+        not check.passed and "places by cell" in str(check.advice)
+        len(met) == 73 < forecast.summary()["median"].item() / 2
+        caught > 0.5
+    """,
 }
 WARNINGS = {
+    "maps": ["Small events are missing", "explodes"] * 2,
     "aftershocks": ["Small events are missing", "inside an aftershock sequence", "critical"],
     "networks": ["drifts"],
     "conflict": ["drifts"],

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
+from hawkes_lab.analysis import place_forecasts
 from hawkes_lab.analysis.futures import Futures, Lot
 from hawkes_lab.analysis.replicates import Workers, continuations, marks_for, repeat
 from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
@@ -20,12 +21,15 @@ from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.mark_columns import flat_columns
 from hawkes_lab.data.marks import mark_rows
+from hawkes_lab.data.space.grid import Grid
+from hawkes_lab.data.space.region import Region
 from hawkes_lab.errors import (
     InputError,
     counted,
     finite_number,
     interval_level,
     one_of,
+    positive_number,
     reject_keywords,
     warn,
     whole_number,
@@ -37,6 +41,9 @@ from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
 from hawkes_lab.model.observation import Past, past_of
 from hawkes_lab.threads import Seed, root_seed, stream
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 STEPS = 40
 _PATHS_A_LOT = 50
@@ -58,6 +65,7 @@ class Outcomes(NamedTuple):
     largest: dict[str, Floats]
     law: MarkLaw | None = None  # that drew the marks
     paths: Futures | None = None
+    region: Region | None = None  # if the paths have places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -320,6 +328,77 @@ class Forecast:
             )
         return self.history.end + (self.horizon if length > self.horizon * (1 - 1e-9) else length)
 
+    def grid(self, cell: float) -> "xr.DataArray":
+        """Map the expected number of events, for a model with a spread.
+
+        It is the mean of the paths, so a cell that expects under 1 / `paths` events is often 0.
+
+        Parameters
+        ----------
+        cell : float
+            The side of a cell, in degrees or in the plane's unit. Edges lie at multiples of it.
+
+        Returns
+        -------
+        xarray.DataArray
+            Events of all types, by the `latitude` and `longitude`, or `y` and `x`, of each cell's
+            middle. Longitudes run on past 180 in a region that crosses the date line.
+
+        Examples
+        --------
+        >>> square = hl.Region([(0, 0), (4, 0), (4, 4), (0, 4)], geographic=False)
+        >>> kernel, spread = hl.Exponential(branching=0.5, decay=2), hl.GaussianSpread(sigma=0.1)
+        >>> model = hl.Hawkes(baseline=1, kernel=kernel, spread=spread, region=square)
+        >>> hl.forecast(model, hl.simulate(model, end=50, seed=1), 5, paths=100).grid(1).shape
+        (4, 4)
+        """
+        grid = Grid.over(self._placed_region("a grid"), positive_number("cell", cell))
+        return place_forecasts.labelled(grid, self._mean_counts(grid))
+
+    def to_csep(self, path: Any, *, mark: str | None = None) -> None:
+        """Write the paths as a catalogue-based forecast, for `csep.load_catalog_forecast`.
+
+        It needs a model with a spread, and events with dates and geographic places. Times are in
+        UTC. Depths are resampled from a mark called "depth", and are otherwise 0.
+
+        Parameters
+        ----------
+        path : str or Path
+            The CSV file to write.
+        mark : str, default None
+            The mark that holds the magnitudes. Left out, it is that of the model's law, or one with
+            a name such as "mag".
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> quakes = hl.datasets.load("ridgecrest").above("mag", 4)
+        >>> box = [(-118, 35), (-117, 35), (-117, 36.3), (-118, 36.3)]
+        >>> kernel, spread = hl.Exponential(branching=0.5, decay=2), hl.GaussianSpread(sigma=5)
+        >>> model = hl.Hawkes(baseline=1, kernel=kernel, spread=spread)
+        >>> forecast = hl.forecast(model, quakes.located("longitude", "latitude", box), 1, paths=9)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     forecast.to_csep(f"{folder}/forecast.csv")
+        """
+        self._placed_region("a CSEP file")
+        assert self.outcomes.paths is not None
+        if mark is None and isinstance(self.outcomes.law, GutenbergRichter):
+            mark = str(self.outcomes.law.mark)
+        place_forecasts.write_csep(self.outcomes.paths, path, mark)
+
+    def _placed_region(self, purpose: str) -> Region:
+        if self.outcomes.region is None:
+            raise InputError(f"{purpose} needs places. Forecast by a model with a spread=.")
+        if self.exploded.any():
+            warn(
+                f"{counted(self.exploded.sum(), 'path')} exploded, so {purpose} is short of events."
+            )
+        return self.outcomes.region
+
+    def _mean_counts(self, grid: Grid) -> Floats:
+        assert self.outcomes.paths is not None
+        return place_forecasts.mean_counts(self.outcomes.paths, grid)
+
     def _least(self, mark: str, threshold: float) -> float:
         """The least mark that reaches a threshold, once the paths are known to cover that."""
         if not (largest := self.outcomes.largest):
@@ -478,7 +557,8 @@ def draw_outcomes(
     cumulative, waits, reached = (np.concatenate([part[k] for part in parts]) for k in range(3))
     largest = {name: np.concatenate([part[3][name] for part in parts]) for name in parts[0][3]}
     arrays = read_only(cumulative), read_only(waits), read_only(reached)
-    return Outcomes(*arrays, largest, models[0].marks, Futures(draw, seed, sizes, kept))
+    futures = Futures(draw, seed, sizes, kept)
+    return Outcomes(*arrays, largest, models[0].marks, futures, parts[0].region)
 
 
 def _draw_lot(
@@ -492,6 +572,8 @@ def _draw_lot(
 ) -> Lot:
     model, history = models[number % len(models)], past(rng)
     paths = continuations(model, history, history.end + horizon, int(sizes[number]), most, rng)
+    if model.spread is not None and model.edge == "plane":
+        paths = [path._plain()._replace(history=None)._inside() for path in paths]
     drawn, whole = _joined(paths), history.with_history()
     drawn = drawn._replace(_marks=dict(marks_for(drawn, whole, rng)), history=whole)
     bounds = np.cumsum([0, *map(len, paths)])
@@ -517,13 +599,15 @@ def _outcomes_of(
     waits = np.full((paths, size), np.inf)
     np.minimum.at(waits, (owners, drawn.types), elapsed)
     reached = np.where(lot.ends < drawn.start + horizon, lot.ends, np.inf)
-    outcomes = Outcomes(cumulative, waits, reached, _largest(drawn.marks, owners, paths))
+    outcomes = Outcomes(
+        cumulative, waits, reached, _largest(drawn.marks, owners, paths), region=drawn.region
+    )
     return outcomes, lot if len(drawn) <= room * paths else None
 
 
 def _joined(paths: Sequence[Events]) -> Events:
     """Path after path, and so not in time order."""
-    marks = {name: np.concatenate([path.marks[name] for path in paths]) for name in paths[0].marks}
+    marks = {name: np.concatenate([p._marks[name] for p in paths]) for name in paths[0]._marks}
     times, types = (
         np.concatenate([getattr(p, name) for p in paths]) for name in ("times", "types")
     )

@@ -93,7 +93,10 @@ def marks_for(path: Events, observed: Events, rng: np.random.Generator) -> Mappi
         types = path.types[own]
         places = (np.cumsum(counts) - counts)[types] + rng.integers(counts[types])
         rows[own] = np.argsort(observed.types, kind="stable")[places]
-    return {**path._marks, **{name: observed.marks[name][rows] for name in absent}}
+    drawn = {name: observed.marks[name][rows] for name in absent}
+    if path.locations is not None:
+        drawn |= {name: path.locations[:, axis] for name, axis in observed._coordinates.items()}
+    return {**path._marks, **drawn}
 
 
 def _past_of(model: Hawkes, events: Events) -> Events:

@@ -498,6 +498,17 @@ class Events(Frozen, Saveable):
         return self._placed(locations, region)._inside()
 
     @cached_property
+    def _coordinates(self) -> dict[str, int]:
+        """The marks that the places were made from, with the axis of each."""
+        columns = () if self.locations is None else enumerate(self.locations.T)
+        return {
+            name: axis
+            for axis, column in columns
+            for name, mark in self.marks.items()
+            if np.array_equal(mark, column)
+        }
+
+    @cached_property
     def _is_inside(self) -> Bools:
         return self._require_places()[1].contains(self.locations)
 

@@ -413,7 +413,10 @@ class Hawkes(Parts, Saveable):
         >>> model.score(events).round(2).to_dict()
         {'time': -1.78, 'place': -1.83, 'total': -3.62}
         """
-        time, place, count = scoring.by_part(self, self.meet_to_score(events, None, "the score"))
+        sequences = self.meet_to_score(events, None, "the score")
+        if true_times.is_rounded(sequences):
+            raise InputError("score does not work with rounded times. Use log_likelihood.")
+        time, place, count = scoring.by_part(self, sequences)
         if not count:
             raise InputError("there are no events to score. Check the window and the region.")
         return pd.Series({"time": time, "place": place, "total": time + place}) / count

@@ -9,7 +9,7 @@ import pandas as pd
 from hawkes_lab.analysis.forecasts import Forecast, above
 from hawkes_lab.data import clock
 from hawkes_lab.model.marks.laws import GutenbergRichter
-from hawkes_lab.views.pages import timelines
+from hawkes_lab.views.pages import maps, timelines
 from hawkes_lab.views.pages.reports import bare_timeline
 from hawkes_lab.views.shapes import (
     GREY,
@@ -161,4 +161,5 @@ def forecast_page(
         [*forecast.warnings, forecast.basis],
         bulletin(forecast, law, level) if law else forecast.summary(level),
         draws_table=law is not None,
+        map=maps.forecast_map(forecast, mark or first_mark(forecast)),
     )

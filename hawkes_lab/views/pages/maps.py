@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
@@ -11,7 +12,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.shapes import Dots, Map, Surface, type_colour
 
-_BACKGROUND_CELLS, _DECADES, _RESIDUAL = 300, 3, 4.0
+_BACKGROUND_CELLS, _FORECAST_CELLS, _DECADES, _RESIDUAL, _LANDMARKS = 300, 50, 3, 4.0, 100
 
 
 def on_logs(label: str, grid: Grid, values: Floats, colour: str, smooth: bool) -> Surface:
@@ -53,6 +54,18 @@ def map_of(events: Events, dots: Dots, model: Hawkes | None = None) -> Map | Non
     )
     places = events.region.unwrapped(events.locations)
     return Map(events.region, places, dots, surface, ends=(first, last))
+
+
+def forecast_map(forecast: Forecast, mark: str | None) -> Map | None:
+    """Under the latest of the past events."""
+    if (region := forecast.outcomes.region) is None:
+        return None
+    grid, past = Grid.across(region, _FORECAST_CELLS), forecast.history.with_history()
+    label = f"Expected events in a cell of {grid.cell:g}{'°' * region.geographic}"
+    surface = on_logs(label, grid, forecast._mean_counts(grid), type_colour(5), smooth=False)
+    latest = past._plain()._take(slice(-_LANDMARKS, None))
+    dots = timelines.dots_of(latest, mark=mark if mark in latest.marks else None)
+    return Map(region, region.unwrapped(latest.locations), dots, surface, False)
 
 
 def residual_map(check: GoodnessOfFit, code: int) -> Map | None:

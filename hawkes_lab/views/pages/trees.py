@@ -47,8 +47,8 @@ def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
 def first_mark(events: Events) -> str | None:
     """The first that measures something. A few whole numbers are more likely codes."""
     for name in timelines.numeric_marks(events):
-        if events.locations is not None and (events.marks[name] == events.locations.T).all(1).any():
-            continue  # a coordinate, which the map shows
+        if name in events._coordinates:  # which the map shows
+            continue
         values = np.unique(events.marks[name][:100_000])
         if values.size > _FEW_CODES or np.any(values % 1):
             return name

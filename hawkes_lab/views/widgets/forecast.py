@@ -8,7 +8,7 @@ import traitlets
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.errors import interval_level, one_of
 from hawkes_lab.views import markup
-from hawkes_lab.views.pages import forecasts
+from hawkes_lab.views.pages import forecasts, maps
 from hawkes_lab.views.shapes import Page
 from hawkes_lab.views.widgets.base import View, box, guarded
 from hawkes_lab.views.widgets.chart import ChartGrid
@@ -43,7 +43,8 @@ class ForecastView(View):
         self.set_title("" if inside else forecast.describe())
         verdict = widgets.HTML(markup.verdict(forecast.verdict, forecast.warnings))
         controls = box(self._types, marks, level, kind="row")
-        self.fill(verdict, controls, self._bulletin, self.canvas, self._charts, self._table)
+        chart = self.show_map(maps.forecast_map(forecast, self.mark), self.canvas)
+        self.fill(verdict, controls, self._bulletin, *chart, self.canvas, self._charts, self._table)
         self._draw(None)
         self.observe(self._draw, ["type", "level", "mark"])
 
