@@ -39,7 +39,7 @@ def doubts(fit: "Fitted") -> Iterator[str]:
     mark, model = magnitude_mark(fit.model), fit.model
     if mark is None or fit._timed is None or not model.kernel.acts.any():
         return
-    sequences = [events for events in fit._sequences if len(events)][:_MOST_SEQUENCES]
+    sequences = [events for events in fit._timed.sequences if len(events)][:_MOST_SEQUENCES]
     if sequences and model.detection is None:
         yield from _missing(model, sequences, mark)
     elif sequences:
