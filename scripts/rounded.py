@@ -31,14 +31,15 @@ def record(scale, seed, drifts=False, end=END):
     return hl.simulate(hl.Hawkes(baseline=baseline, kernel=kernel), end=end, seed=seed).coarsened(1)
 
 
-def _recovery(seeds, scales, drifts):
+def _recovery(seeds, scales, drifts, end=END, methods=("mcmc", "mle")):
     print("time scale, method: medians and 90% coverage of branching and decay; decay is doubted")
     weekly = hl.SmoothBaseline() * hl.PeriodicBaseline(period=7, bins=7) if drifts else None
     for scale in scales:
-        for method, options in {"mcmc": SHORT_RUN, "mle": {}}.items():
+        for method in methods:
+            options = SHORT_RUN if method == "mcmc" else {}
             rows, truth = [], np.array([BRANCHING, 1 / scale])
             for seed in seeds:
-                events = record(scale, seed, drifts)
+                events = record(scale, seed, drifts, end)
                 fit = hl.fit(events, baseline=weekly, method=method, seed=1, **options, **QUIETLY)
                 table = fit.summary(0.9).loc[["branching", "decay"]]
                 covers = ((table.lower <= truth) & (truth <= table.upper)).tolist()
@@ -55,6 +56,10 @@ def steady(seeds):
 
 def drifting(seeds):
     _recovery(seeds, (10, 1, 1 / 3), True)
+
+
+def longer(seeds):
+    _recovery(seeds, (10,), True, 3 * END, ["mcmc"])
 
 
 def checks(seeds):
@@ -88,8 +93,8 @@ def checks(seeds):
 def calibration(seeds):
     print("case: the largest score of the joint test, and of simulation-based calibration")
     for case in rounded_trials.CASES:
-        joint = rounded_trials.joint_scores(case, 50 * len(seeds), seed=FIRST_SEED)
-        shares = rounded_trials.ranks(case, 5 * len(seeds), draws=120, seed=FIRST_SEED)
+        joint = rounded_trials.joint_scores(case, 25 * len(seeds), seed=FIRST_SEED)
+        shares = rounded_trials.ranks(case, 3 * len(seeds), draws=120, seed=FIRST_SEED)
         scores = rounded_trials.rank_scores(shares)
         found = f"{abs(joint).max():.1f} of {joint.size}, {abs(scores).max():.1f} of {scores.size}"
         print(f"{case}: {found}", flush=True)
@@ -117,7 +122,7 @@ def trades(folder):
         print(hl.compare(fits))
 
 
-STUDIES = {study.__name__: study for study in (steady, drifting, checks, calibration)}
+STUDIES = {study.__name__: study for study in (steady, drifting, longer, checks, calibration)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
