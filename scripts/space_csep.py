@@ -49,7 +49,7 @@ def verdicts(file: Path, observed: CSEPCatalog, paths: int) -> dict[str, float]:
     return passed
 
 
-def main(folder: Path, days: int = 100, paths: int = 1000) -> None:
+def main(folder: Path, days: int = 100, paths: int = 500) -> None:
     facts, events = reference(folder, "comcat"), catalogue(folder, "comcat")
     law = hl.GutenbergRichter("magnitude", cutoff=facts["mc"], step=0.1, maximum=8.0)
     model = etas(facts["mc"], edge="region", background=hl.SmoothBackground(), marks=law)

@@ -496,6 +496,7 @@ def quantiles(values: np.ndarray, shares: Any) -> Floats:
 
 def _expected_events(model: Hawkes, history: Events, horizon: float) -> float:
     """Roughly, in a path that does not explode."""
+    model = model.rebuilt(edge="plane") if model.spread else model  # the edge is slow to integrate
     with np.errstate(over="ignore", invalid="ignore"):
         ends = history.end + np.array([0.0, horizon])
         direct = float(

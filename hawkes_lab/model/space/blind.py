@@ -15,7 +15,7 @@ from hawkes_lab.model.likelihood.blind import BlindLikelihood
 from hawkes_lab.model.parts import Parts
 from hawkes_lab.model.space.sums import SpatialSums
 
-_NUDGE = 1e-4
+_NUDGE, _INSTANT = 1e-4, 1e-100  # the compiled sums divide by the blind time
 
 
 class BlindSpatialLikelihood(BlindLikelihood):
@@ -26,7 +26,7 @@ class BlindSpatialLikelihood(BlindLikelihood):
 
     def _change(self, slots: Floats, shares: Floats, gradient: Floats) -> float:
         data, unhidden, slopes = self.data._replace(shares=shares), slots.copy(), 0 * gradient
-        unhidden.reshape(self.size, -1)[:, -1] = 0.0
+        unhidden.reshape(self.size, -1)[:, -1] = _INSTANT
         change = blind.log_likelihood(data, 0, slots, gradient)
         change -= blind.log_likelihood(data, 0, unhidden, slopes)
         gradient[:-1] -= slopes[:-1]
