@@ -1,5 +1,6 @@
 """What a blind time costs beside plain ETAS, and how long an aftershock forecast takes."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -51,11 +52,13 @@ def _to_the_table(work: str) -> Row:
     def whole(**options: int) -> None:
         quakes = hl.read_events(hl.datasets.path("ridgecrest"), marks=["mag"], unit="day")
         model = hl.aftershock_model(cutoff=2.6, regime="california")
-        fit = hl.fit(quakes, model=model, **QUIETLY, **options)
-        fit.forecast("7D", seed=1, threads=1).table("mag", [3, 4, 5, 6, 7], ["1D", "7D"])
+        fit = hl.fit(quakes, model=model, **QUIETLY | {"threads": 2}, **options)
+        fit.forecast("7D", seed=1, threads=2).table("mag", [3, 4, 5, 6, 7], ["1D", "7D"])
 
     whole(chains=1, draws=20, warmup=20)
-    return at_most(work, timed(whole)[1], "a minute", 60.0, 1)
+    return at_most(work, timed(whole, time.perf_counter)[1], "a minute", 60.0, 1)._replace(
+        threads=2
+    )
 
 
 def _explosion(work: str) -> Row:

@@ -533,7 +533,7 @@ def affordable_size(
     if not exploded:
         return most
     usual = _expected_events(scouts[0], history, horizon)
-    least = max(_FEWEST_AFFORDED, 3 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
+    least = max(_FEWEST_AFFORDED, 2 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
     return int(min(most, least))
 
 

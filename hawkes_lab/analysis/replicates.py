@@ -25,7 +25,7 @@ _LOTS = 32  # a worker in another process is sent the data once for each lot
 _LONGEST_REPLICATE = 10  # times the observed events
 _SHORTEST_CUT = 2_000
 _PATHS_A_COURSE = 5  # of a drift; setting up a simulation costs far more than one short path
-_UNBORN_AN_EVENT, _LEAST_ROOM = 3, 100_000
+_ROOM, _LEAST_ROOM = 1.1, 25_000  # once that many are due within the horizon, a path has exploded
 
 
 class Workers(NamedTuple):
@@ -66,7 +66,7 @@ def continuations(
             along = model._replace(background=baseline.realised(past.end, end, rng))
             drawn += continuations(along, past, end, left, most, rng)
         return drawn
-    room = min(max(_UNBORN_AN_EVENT * most, _LEAST_ROOM), limits.EVENTS)
+    room = min(max(int(_ROOM * most), _LEAST_ROOM), limits.EVENTS)
     options: dict[str, Any] = {"count": most, "max_events": room, "seed": rng, "threads": 1}
     swamped: list[Events] = []
     while left := paths - len(swamped):
