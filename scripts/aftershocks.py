@@ -3,12 +3,13 @@
 Run: python -m scripts.aftershocks STUDY [FOLDER]
 
     trials      forecasts of Ridgecrest, Landers and Loma Prieta, and those that the USGS issued
+    defaults    the same three, with the default regime
     others      the same forecasts for every other sequence, with shorter chains
     priors      maximum likelihood on those others, from which some priors were taken
     cutoffs     Ridgecrest at four cut-offs, with and without a blind time
     recovery    simulated catalogues, thinned by the blind-time rule
 
-The first three need the folder that `scripts.aftershock_sequences` describes, and `trials` also
+The first four need the folder that `scripts.aftershock_sequences` describes, and `trials` also
 `ridgecrest_usgs_forecasts.csv.gz` in it.
 """
 
@@ -66,6 +67,12 @@ def trials_study(folder: Path) -> None:
     )
     theirs = usgs[["now", "days", "p95minimum", "p95maximum"]].drop_duplicates()
     print(ours.merge(theirs).drop(columns=["sequence", "regime"]).to_string(index=False))
+
+
+def defaults_study(folder: Path) -> None:
+    three = (each._replace(regime="global") for each in trials(folder))
+    table = pd.concat([forecasts(each, ISSUED, 1000, **BRIEF | {"draws": 300}) for each in three])
+    print(table.to_string(index=False), table[["holds", "within_2"]].sum().to_dict(), sep="\n")
 
 
 def others_study(folder: Path) -> None:

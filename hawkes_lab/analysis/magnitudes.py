@@ -219,7 +219,7 @@ class MagnitudeStatistics:
         """The estimates, in plain words."""
         return (
             f"The completeness magnitude is {self.cutoff:.3g}. Above it b is {self.b:.2f} ± "
-            f"{self.b_error:.2f}, and b-positive is {self.b_positive:.2f} ± "
+            f"{self.b_error:.2f}. From all the magnitudes, b-positive is {self.b_positive:.2f} ± "
             f"{self.b_positive_error:.2f}."
         )
 
@@ -301,7 +301,9 @@ def magnitude_statistics(
     sequences = _without_codes(sequences, mark := _named(sequences[0], mark))
     parts = [mark_rows(each, mark, False)[:, 0] for each in sequences]
     if (sizes := np.concatenate(parts)).size < _FEWEST:
-        raise InputError(f"there are {counted(sizes.size, 'magnitude')}. Give {_FEWEST} or more.")
+        raise InputError(
+            f"the events have {counted(sizes.size, 'magnitude')}. Give {_FEWEST} or more."
+        )
     require_moderate_spread(sizes, f"the mark {mark!r}")
     if np.ptp(sizes) > _WIDEST:
         raise InputError(

@@ -104,7 +104,7 @@ def test_a_catalogues_forecast_is_shown_as_numbers():
     table, numbers = page_of(forecast, None, {}).table, forecast.table("mag", 4, 7).iloc[0]
     assert list(table.index.unique(0)) == ["1 day", "1 week", "10 days"]
     assert table["M4+"]["1 week", "chance of any"] == f"{numbers.chance:.0%}"
-    assert table.columns[-1] == "above the M5"
+    assert table.columns[-1] == "over M5"
     assert hl.plot(forecast).axes[0].tables
 
 

@@ -17,5 +17,5 @@ def test_a_catalogues_fit_shows_its_figures_and_its_forecast_as_a_table(lab):
     for title in ("Magnitude against time", "against frequency", "Cumulative", "Decay of the rate"):
         expect(cell.locator(".hl-live .mainheading", has_text=title)).to_be_visible()
     cell.get_by_role("tab", name="Forecast").click()
-    for words in ("1 week", "30 days", "M7+", "above the M7.1", "95% range"):
+    for words in ("1 week", "30 days", "M7+", "over M7.1", "95% range"):
         expect(cell.locator(".hl-bulletin")).to_contain_text(words)

@@ -223,7 +223,9 @@ class Fitted(Frozen):
         counts = self.space.pooled.counts.sum()
         radius = learned_kernels.spectral_radius(self)
         found = f"The {self.model._radius_name} is {radius:.2f}".replace("is inf", "is infinite")
-        if radius == math.inf or (radius >= 1 and isinstance(self.model.kernel, Omori)):
+        if counts and (
+            radius == math.inf or (radius >= 1 and isinstance(self.model.kernel, Omori))
+        ):
             found += f" ({self.branching_in_window:.2f} within the window)"
         if self.misses_drift:
             found += ", but a drifting rate may account for much of that"

@@ -66,8 +66,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
             f"{fit.optimum.shortfall:.2g} more. Fix some parameters, or use method='mcmc'."
         )
     yield from fit.catalogue_doubts
-    if not (is_generic and fit.branching_in_window < _NEAR_CRITICAL):  # it is for no long run
-        yield from _stability(fit)
+    yield from _vigour(fit) if is_generic else _stability(fit)
     if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
         yield doubt
     yield from () if is_generic else _identification(fit)
@@ -225,6 +224,16 @@ def _unlearned(fit: "Fitted", chains: Chains) -> Iterator[str]:
         yield (
             f"The data added little to the prior of {listing(same)}, so the estimate mostly "
             f"repeats it. {hidden} more events, or fix what you know."
+        )
+
+
+def _vigour(fit: "Fitted") -> Iterator[str]:
+    """Generic priors are for no long run, so only the window's own ratio counts."""
+    if (ratio := fit.branching_in_window) > _NEAR_CRITICAL:
+        yield (
+            f"The branching ratio within the window is {ratio:.2f}, so the sequence is more "
+            "vigorous than the priors expect, and the upper ends of a forecast are doubtful. Go by "
+            "the medians, and fit again as events arrive."
         )
 
 

@@ -210,7 +210,7 @@ class GutenbergRichter(MarkLaw):
         if threshold > self.cutoff + self.span + _ROUNDING:
             warn(
                 f"the chance is 0 only because the law's maximum is {self.settings['maximum']:g}. "
-                f"Raise that to ask about {threshold:g}."
+                f"Raise that to ask about larger events."
             )
 
     def for_fit(self, pooled: Pooled) -> Self:
@@ -235,7 +235,8 @@ class GutenbergRichter(MarkLaw):
             raise InputError(
                 f"{self.mark!r} is outside the range of {self!r} for "
                 f"{counted(outside.size, 'event')} ({listing(np.unique(outside.round(6)))}). Widen "
-                "it, or remove the rows whose magnitude is a code for a missing one."
+                "it with maximum= or cutoff=, or remove the rows whose magnitude is a code for a "
+                "missing one."
             )
         excess = np.minimum(marks - self.cutoff, self.span)
         types = np.concatenate([events.types for events in pooled.sequences])

@@ -107,10 +107,10 @@ def first_mark(forecast: Forecast) -> str | None:
 
 
 def _chance_text(chance: float, paths: int) -> str:
-    """No sample of paths shows that a thing is certain, or impossible."""
+    """No sample shows that a thing is certain, or impossible. For none seen, 3 is a 95% bound."""
     if chance > 0.99:
         return ">99%"
-    return f"{100 * chance:.2g}%" if chance else f"<{100 / paths:.2g}%"
+    return f"{100 * chance:.2g}%" if chance else f"<{min(300 / paths, 100):.2g}%"
 
 
 def _count_text(count: float) -> str:
@@ -133,7 +133,7 @@ def bulletin(forecast: Forecast, law: GutenbergRichter, level: float) -> pd.Data
         wholes.insert(0, law.cutoff)
     columns = {f"M{m:g}+": m for m in wholes}
     if seen.size and above(main) < top:
-        columns[f"above the M{main:.3g}"] = above(main)
+        columns[f"over M{main:.3g}"] = above(main)
     table = forecast.table(mark, list(columns.values()), list(horizons.values()), level)
     rows = {}
     for name, length in horizons.items():
@@ -144,7 +144,7 @@ def bulletin(forecast: Forecast, law: GutenbergRichter, level: float) -> pd.Data
         rows[name, f"{100 * level:g}% range"] = [
             " to ".join(dict.fromkeys(map(_count_text, r))) for r in ranges
         ]
-        rows[name, "mean"] = [_count_text(m) if m else f"<{1 / paths:.2g}" for m in own["mean"]]
+        rows[name, "mean"] = [_count_text(m) if m else f"<{3 / paths:.2g}" for m in own["mean"]]
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), list(columns))
 
 
