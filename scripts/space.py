@@ -114,7 +114,7 @@ def speed(folder: Path) -> None:
     print(*row[:4], f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB", sep="; ")
 
 
-def coverage(_: Path, catalogues: int = 100) -> None:
+def coverage(_: Path, catalogues: int = 300) -> None:
     """The share of 95% intervals that hold the truth, in a concave region that loses children."""
     values = {"baseline": 0.5, "K": 0.02, "c": 0.01, "p": 1.2, "alpha": 1.3}
     values |= {"d": 4.0, "q": 1.6, "gamma": 0.8}

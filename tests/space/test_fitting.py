@@ -57,6 +57,7 @@ def uneven():
 
 def test_the_truth_comes_back_across_the_date_line(fitted):
     assert np.abs(errors_from(ETAS, fitted)).max() < 3.2
+    assert 0.02 / 2.5 < fitted.model.spread.d.item() < 0.02 * 2.5  # its error grows with it
     assert list(fitted.etas().index[-4:]) == ["d", "q", "gamma", "branching_ratio"]
 
 
