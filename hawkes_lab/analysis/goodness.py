@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from hawkes_lab.analysis.place_residuals import TESTS as PLACE_TESTS
 from hawkes_lab.analysis.place_residuals import PlaceResiduals, place_residuals
 from hawkes_lab.analysis.replicates import Workers, ran_away, repeat, replicate
 from hawkes_lab.analysis.residuals import Rescaled, impossible_events, rescale
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data import rounding
 from hawkes_lab.data.counts import as_counts

@@ -1,11 +1,11 @@
 """`BranchingTree`: who triggered whom."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.numerics.lineage import trace
 from hawkes_lab.data.events import Events, with_columns

@@ -1,7 +1,6 @@
 """`Events`: sorted times with types and marks, inside an observation window."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import clock, edges, labels, quantities, rounding, ties
 from hawkes_lab.data.columns import joined

@@ -1,11 +1,11 @@
 """Immutable values that hold arrays."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, ClassVar, NoReturn, Self, TypeVar, get_origin
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.registry import saved
 
 Value = TypeVar("Value")

@@ -1,12 +1,12 @@
 """Independent sequences brought onto one list of types, and split by type for the estimators."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import labels, resolution
 from hawkes_lab.data.events import Events

@@ -9,11 +9,12 @@ import copy
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import rounding
 from hawkes_lab.data.counts import Counts, as_counts, describe_counts, tally

@@ -2,11 +2,12 @@
 
 import operator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.simulate.exponential_cluster import LARGEST_BROOD
 from hawkes_lab.core.simulate.jump_laws import Drawing

@@ -1,11 +1,11 @@
 """`SimulatedEvents`: events that know the model and the parents that made them."""
 
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import with_columns
 from hawkes_lab.data.frozen import read_only

@@ -3,13 +3,13 @@
 import json
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.data.frozen import Frozen, read_only
 from hawkes_lab.errors import InputError, counted, listing, reject_keywords

@@ -7,12 +7,12 @@ shared. A *position* is a vector of the free parameters, on their natural scale.
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Memo

@@ -1,9 +1,9 @@
 """`Problem`: what a fit is asked, apart from how it is answered."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.counts import as_counts
 from hawkes_lab.data.events import Events

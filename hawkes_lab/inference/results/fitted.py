@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen

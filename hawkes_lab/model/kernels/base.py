@@ -1,12 +1,12 @@
 """What a kernel supplies to the simulators, the estimators and the views."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from hawkes_lab import limits
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.smooth import Family, SmoothData

@@ -1,11 +1,11 @@
 """A function of the lag as polynomial pieces: how a user's kernel reaches loops and files."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.errors import InputError

@@ -1,11 +1,11 @@
 """A kernel of steps, each with a height of its own."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats
 from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.errors import InputError, one_of, positive_number, reject_keywords, whole_number

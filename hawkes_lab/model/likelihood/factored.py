@@ -1,12 +1,12 @@
 """The likelihood under a product of baselines, for some targets."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood import factored, stepped_exponential
 from hawkes_lab.core.likelihood.exponential import interleave

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood.frame import magnitude_density
 from hawkes_lab.core.simulate import marking

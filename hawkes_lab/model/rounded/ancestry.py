@@ -3,10 +3,9 @@
 Two events of one day may each be the other's parent, so a parent may have the higher index.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.rounding import intervals, placed

@@ -1,9 +1,8 @@
 """Who triggered whom, by both time and place (Zhuang, Ogata and Vere-Jones 2002)."""
 
-from functools import cached_property
-
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.space import sums
 from hawkes_lab.data.events import Events

@@ -9,12 +9,12 @@ Leaving out only the event would let the members of a cluster vouch for each oth
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data.frozen import Frozen
 from hawkes_lab.data.pooled import Pooled

@@ -6,11 +6,11 @@ hundreds, keeps a thinner sample that was drawn near its answer.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.core.numerics.neighbours import count_before
 from hawkes_lab.core.numerics.simd import LANES

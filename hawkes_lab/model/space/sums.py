@@ -1,11 +1,12 @@
 """The log-likelihood of times and places, and its gradient, for some targets."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.likelihood.frame import Frame, magnitude_density
 from hawkes_lab.core.numerics.simd import LANES

@@ -1,11 +1,11 @@
 """Any kernel in time as a table over the logarithm of the lag, so that one loop sums them all."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.numerics.simd import LANES
 from hawkes_lab.errors import InputError

@@ -1,10 +1,10 @@
 """What chains show: traces, posteriors against priors, pairs and kernel bands."""
 
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mcmc import diagnostics
