@@ -3,12 +3,13 @@
 import tracemalloc
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import hawkes_lab as hl
 from benchmarks.harness import ONE_TYPE, QUIETLY, Pending, Row, best_seconds, duration, timed
+from hawkes_lab.core.caching import cached_property
 
 SIZES = (100_000, 1_000_000, 10_000_000)
 _MOST = 12

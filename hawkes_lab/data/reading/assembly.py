@@ -68,7 +68,10 @@ def events_from(source: Any, options: Options) -> Events | list[Events]:
         Fault("time", time_columns, times.absent),
         *(Fault(k, [label_columns[k]], group.isna()) for k, group in groups.items()),
         *(Fault(f"mark {n!r}", [mark_columns[n]], absent) for n, (_, absent) in marks.items()),
-        *([Fault("place", place_columns, np.isnan(axes[0] + axes[1]))] if axes else []),
+        *(
+            Fault(f"place in {table.names[i]!r}", [i], np.isnan(own))
+            for i, own in zip(place_columns, axes, strict=True)
+        ),
     ]
     latest = None
     if latest_columns:

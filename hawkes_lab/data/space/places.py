@@ -52,6 +52,11 @@ def settled(
     if geographic if region is None else region.geographic:
         require_degrees(places, "event")
     if region is None:
+        if geographic and (rows := np.flatnonzero(~places.any(axis=1))).size:
+            warn(
+                f"the place is (0, 0) for {counted(rows.size, 'event')} (positions "
+                f"{listing(rows)}, from 0), which usually marks one that is not known. Remove them."
+            )
         region = _around(places, bool(geographic))
     else:
         require_some_inside(places, region)

@@ -38,8 +38,8 @@ def doubts(fit: "Fitted") -> Iterator[str]:
     lost = _share_lost(fit)
     if model.edge == "plane" and lost > _MANY_LOST:
         yield (
-            f"About {lost:.0%} of children fall outside the region, and edge='plane' counts them "
-            "as missing, which narrows the spread and lowers the branching. Use edge='region'."
+            f"At least {lost:.0%} of children fall outside the region, and edge='plane' counts "
+            "them as missing, which narrows the spread and lowers the branching. Use edge='region'."
         )
     elif lost > 0.5:
         yield (

@@ -7,7 +7,7 @@ import numpy as np
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.space import places
 from hawkes_lab.data.space.region import Region, require_degrees
-from hawkes_lab.errors import InputError
+from hawkes_lab.errors import InputError, warn
 
 
 def in_one_region(sequences: Sequence[Events], region: Region | None) -> list[Events]:
@@ -35,4 +35,11 @@ def _moved(events: Events, region: Region) -> Events:
     if region.geographic:
         require_degrees(locations, "event")
     places.require_some_inside(locations, region)
+    own = events.region
+    if own is not None and not own.is_chosen and region.area > 1.01 * own.area:
+        warn(
+            f"the model's region ({region.describe_area()}) is larger than that of the events "
+            f"({own.describe_area()}), and the rest counts as watched and empty. If it was not "
+            "watched, use a model that was fitted in the events' own region."
+        )
     return events._placed(locations, region)

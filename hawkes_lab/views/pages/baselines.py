@@ -58,7 +58,8 @@ def baseline_timeline(fit: Fit, target: int, truth: Hawkes | None) -> Timeline:
     events, latest = sequences[number], models[-1] if fit.chains else fit.model
     which = f", {shortened(events.type_names[target])}" * (latest.size > 1)
     which += f" (sequence {number} of {len(sequences):,})" * (len(sequences) > 1)
-    unit, own = timelines.per_time(events), events.times[events.types == target]
+    seen = timelines.scored(latest, events)
+    unit, own = timelines.per_time(events), seen.times[seen.types == target]
 
     def band(edges: Floats) -> Chart:
         x = 0.5 * (edges[1:] + edges[:-1])

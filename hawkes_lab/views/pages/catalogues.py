@@ -16,6 +16,7 @@ from hawkes_lab.inference.results.catalogues import magnitude_mark
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks.laws import GutenbergRichter
+from hawkes_lab.views.pages import timelines
 from hawkes_lab.views.shapes import (
     GREY,
     MAIN,
@@ -92,7 +93,7 @@ class Aftermath:
         )
 
     def cumulative(self) -> Chart:
-        events = self.events
+        events = timelines.scored(self.model, self.events)
         at = np.linspace(events.start, events.end, _POINTS)
         at = np.union1d(at, events.times[:: 1 + len(events) // _POINTS])
         seen = np.searchsorted(events.times, at, "right").astype(float)
@@ -114,7 +115,7 @@ class Aftermath:
             first, last, max(round(_BINS_A_DECADE * math.log10(last / first)), 3) + 1
         )
         middles, widths = np.sqrt(edges[1:] * edges[:-1]), np.diff(edges)
-        counts = np.histogram(self.lags, edges)[0]
+        counts = np.histogram(timelines.scored(self.model, self.events).times - self.zero, edges)[0]
         rates = np.where(counts > 0, counts / widths, np.nan)
         layers = [Layer(middles, rates, MAIN, "observed", "points", width=2.4)]
         if (model := self.model) is not None:

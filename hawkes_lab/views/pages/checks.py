@@ -148,10 +148,11 @@ def rows_between(process: Rescaled, low: float, high: float) -> Ints:
 
 def excess_timeline(check: GoodnessOfFit, code: int, sequence: int = 0) -> Timeline:
     events = check.sequences[sequence]
+    seen = timelines.scored(check.model, events)
 
     def panels(low: float, high: float) -> list[Chart]:
         at = timelines.grid_over(events, low, high, 800)
-        excess = timelines.counts_at(events, at) - intensity.compensator(check.model, events, at)
+        excess = timelines.counts_at(seen, at) - intensity.compensator(check.model, events, at)
         line = Layer(at, excess[:, code], type_colour(code))
         title = f"Events of sequence {sequence}" if len(check.sequences) > 1 else "Events"
         return [Chart(title, kind="raster"), Chart("Seen less expected", [line], y_label="events")]

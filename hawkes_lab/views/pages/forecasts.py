@@ -46,7 +46,9 @@ def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline
     if magnitude_law(forecast) and (shown := int(ceiling) + 20) < len(past):
         first = max(first, past.times[-shown])  # or a main shock's burst would flatten the fan
     before = np.linspace(first, past.end, 3 * _POINTS)
-    seen = timelines.counts_at(past, before)[:, columns].sum(axis=1)
+    seen = timelines.counts_at(past._inside() if forecast.outcomes.region else past, before)[
+        :, columns
+    ].sum(axis=1)
     seen -= seen[0]
     note = " (explosions run off the top)" if np.isinf(fan).any() else ""
     fan = seen[-1] + np.minimum(fan, ceiling)

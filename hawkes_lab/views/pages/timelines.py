@@ -103,6 +103,11 @@ def intensity_panel(model: Hawkes, events: Events, low: float, high: float) -> C
     return Chart(titled("Intensity", events), layers, y_label=per_time(events))
 
 
+def scored(model: Hawkes | None, events: Events) -> Events:
+    """Those that a model's expected count is of: under a spread, those inside the region."""
+    return events._inside() if model is not None and model.spread else events
+
+
 def counts_at(events: Events, at: Floats) -> Floats:
     """Each type's events up to each time, of shape (len(at), types)."""
     size, ends = len(events.type_names), np.searchsorted(events.times, at, "right")
@@ -116,7 +121,7 @@ def counts_panel(events: Events, low: float, high: float, model: Hawkes | None =
     at, shown = grid_over(events, low, high), events.times[visible(events, low, high)]
     if shown.size < _GRID:
         at = np.sort(np.concatenate([at, shown, np.maximum(np.nextafter(shown, -np.inf), at[0])]))
-    layers = by_type(at, counts_at(events, at))
+    layers = by_type(at, counts_at(scored(model, events), at))
     if model is not None:
         expected = intensity.compensator(model, events, at)
         layers += by_type(at, expected, style="dashed", label="expected by the model")
