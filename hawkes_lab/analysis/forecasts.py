@@ -52,7 +52,7 @@ _FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
 _LARGEST_FAMILY = 1_000_000
 _EVENTS_KEPT, _EVENTS_AFFORDED = 20_000_000, 5_000_000  # in all paths, and in the exploded ones
 _FEWEST_AFFORDED = 5_000
-_SCOUTS, _TELLING_EXPLOSIONS = 30, 3
+_SCOUTS, _TELLING_EXPLOSIONS, _HOPELESS = 30, 3, 15
 _EVENTS_A_PATH = 50  # that take as long to draw as an empty path
 
 
@@ -527,13 +527,14 @@ def affordable_size(
     if paths * most <= _EVENTS_AFFORDED or all(m.spectral_radius < 1 for m in scouts):
         return most
     rng, end, exploded, tried = stream(seed, 2**40), history.end + horizon, 0, 0
-    while tried < _SCOUTS and exploded < _TELLING_EXPLOSIONS:
+    while tried < _SCOUTS and exploded < (_HOPELESS if exploded == tried else _TELLING_EXPLOSIONS):
         exploded += continuations(scouts[tried], history, end, 1, most, rng)[0].end < end
         tried += 1
     if not exploded:
         return most
-    usual = _expected_events(scouts[0], history, horizon)
-    least = max(_FEWEST_AFFORDED, 2 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
+    # Room for the paths that do not explode is needed only if there are some.
+    usual = _expected_events(scouts[0], history, horizon) if exploded < tried else 0.0
+    least = max(_FEWEST_AFFORDED, 3 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
     return int(min(most, least))
 
 

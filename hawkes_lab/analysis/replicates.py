@@ -25,7 +25,8 @@ _LOTS = 32  # a worker in another process is sent the data once for each lot
 _LONGEST_REPLICATE = 10  # times the observed events
 _SHORTEST_CUT = 2_000
 _PATHS_A_COURSE = 5  # of a drift; setting up a simulation costs far more than one short path
-_ROOM, _LEAST_ROOM = 1.1, 25_000  # once that many are due within the horizon, a path has exploded
+_UNBORN_AN_EVENT, _LEAST_ROOM = 50, 1_000_000
+_ROOM_ALONE, _LEAST_ALONE = 1.1, 10_000  # with that many children due, one path has exploded
 
 
 class Workers(NamedTuple):
@@ -66,7 +67,16 @@ def continuations(
             along = model._replace(background=baseline.realised(past.end, end, rng))
             drawn += continuations(along, past, end, left, most, rng)
         return drawn
-    room = min(max(int(_ROOM * most), _LEAST_ROOM), limits.EVENTS)
+    room = max(_UNBORN_AN_EVENT * most, _LEAST_ROOM)
+    if paths == 1:
+        room = max(int(_ROOM_ALONE * most), _LEAST_ALONE)
+    elif (
+        model.spectral_radius >= 1
+        and continuations(model, past, end, 1, most, stream(0))[0].end < end
+    ):
+        # A runaway ends the whole call, so paths that are likely to be one are drawn apart.
+        return [continuations(model, past, end, 1, most, rng)[0] for _ in range(paths)]
+    room = min(room, limits.EVENTS)
     options: dict[str, Any] = {"count": most, "max_events": room, "seed": rng, "threads": 1}
     swamped: list[Events] = []
     while left := paths - len(swamped):

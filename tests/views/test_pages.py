@@ -113,7 +113,10 @@ def test_everything_has_a_figure_and_a_widget(name):
     figure = hl.plot(*subject)
     figure.set_dpi(30)
     figure.canvas.draw()  # outside our own style, where Matplotlib would parse $a_$ and fail
-    assert 0 < len(figure.axes) < 20  # two for each parameter of one pair, however many types
+    of_catalogue = 4 * (figure.axes[0].get_title("left") == "Magnitude against time")
+    assert (
+        0 < len(figure.axes) < 20 + of_catalogue
+    )  # two for each parameter of one pair, however many types
     pyplot.close(figure)
     view = hl.show(*subject)
     for tab in range(len(getattr(getattr(view, "panel", None), "titles", ()))):

@@ -124,6 +124,8 @@ class MarkovChainRun(Rounds):
         if last in warmup.milestones(self._warmup):
             so_far = unconstrain(coordinates, self._positions[c, :last][:, free])
             state = warmup.tune(state, so_far, self._reports[c, :last, b], self._warmup)
+        if last == self._warmup and self._space.specification.detection is not None:
+            state = warmup.thrifty(state, self._reports[c, :last, b], self._warmup)
         return state
 
     def result(self) -> Chains | None:

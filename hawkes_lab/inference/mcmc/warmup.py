@@ -17,7 +17,7 @@ from hawkes_lab.inference.mcmc.density import Mode
 from hawkes_lab.threads import generator_from, words_of
 
 _WINDOW_ENDS = (0.1, 0.35, 0.75)  # of the warm-up; the metric is refreshed at all but the first
-_MOSTLY_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.1
+_MOSTLY_ACCEPTED, _OFTEN_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.4, 0.1
 _SWITCHED_OFF = -690.0  # a weight of 0, as `unconstrain` gives it
 _NUTS_EVERY = 8  # where proposals are mostly accepted, NUTS still runs, to free a stuck chain
 
@@ -95,6 +95,16 @@ def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> Chai
     leaning = accepted > _MOSTLY_ACCEPTED and done - since >= 20
     tuning[chain.NUTS_EVERY] = (_NUTS_EVERY if done == warmup else 3) if leaning else 1
     return state._replace(centre=centre, scale=scale, tuning=tuning)
+
+
+def thrifty(state: ChainState, reports: Floats, warmup: int) -> ChainState:
+    """For a dear likelihood, lean on proposals that a long warm-up saw accepted half the time."""
+    accepted = reports[milestones(warmup)[-2] :, chain.INDEPENDENCE_ACCEPTANCE]
+    if accepted.size < 100 or not _OFTEN_ACCEPTED < accepted.mean() <= _MOSTLY_ACCEPTED:
+        return state
+    tuning = state.tuning.copy()
+    tuning[chain.NUTS_EVERY], tuning[chain.PROPOSALS] = 3, 2
+    return state._replace(tuning=tuning)
 
 
 def _refreshed(state: ChainState, draws: Floats) -> tuple[Floats, Floats]:

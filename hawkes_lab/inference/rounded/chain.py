@@ -33,6 +33,7 @@ from hawkes_lab.workers.task_context import Stopped
 
 _FIRST_SWEEPS = 30  # which let the times settle around a chain's own starting values
 _FIRST_SPREAD = 0.5  # of the logarithm of a time scale
+_MANY, _UNCROWDED = 8_000, 6  # events in all, and in an event's own interval
 _MOST_STRETCHES = 4  # an iteration
 _FARTHEST, _FAR_ENOUGH, _ACCEPTANCE, _NUTS_EVERY = 1.5, 0.35, 0.7, 32
 _ROWS = "row_times", "row_sequences", "row_cells", "times", "sequences", "ages", "spans"
@@ -155,6 +156,9 @@ class Chain:
         ]
         self._slots = np.vstack([block.fixed for block in space.blocks])
         self._paces = self._free_decays()
+        # Where a long record's rounding hides little, a sweep for every other draw is plenty.
+        crowds = (times.hidden.last_neighbours - times.hidden.first_neighbours)[: times.recorded]
+        self._may_rest = crowds.size > _MANY and crowds.mean() < _UNCROWDED and not times.has_gaps
 
     def _free_decays(self) -> list[_Pace]:
         index, paces = self._space.index, []
@@ -211,6 +215,8 @@ class Chain:
 
     def _sweep(self, turn: int, rng: np.random.Generator) -> None:
         rates = self._model()
+        if turn % 2 and self._may_rest and rates.decays.max() * self.times.width < FAST:
+            return
         self.times.draw_parents(rates, rng)
         for k in range(min(len(self._paces), _MOST_STRETCHES)):
             pace = self._paces[(turn * _MOST_STRETCHES + k) % len(self._paces)]
