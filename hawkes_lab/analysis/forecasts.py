@@ -1,25 +1,22 @@
 """`forecast` and `Forecast`: many continuations of the observed history."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_lab import limits
 from hawkes_lab.analysis import place_forecasts
-from hawkes_lab.analysis.futures import Futures, Lot
-from hawkes_lab.analysis.replicates import Workers, continuations, marks_for, repeat
-from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
+from hawkes_lab.analysis.forecast_size import affordable_size, checked_request
+from hawkes_lab.analysis.outcomes import STEPS, Outcomes, draw_outcomes
+from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
-from hawkes_lab.data.frozen import read_only
 from hawkes_lab.data.jumped import jumps_of
-from hawkes_lab.data.mark_columns import flat_columns
 from hawkes_lab.data.marks import mark_rows
 from hawkes_lab.data.space.grid import Grid
 from hawkes_lab.data.space.region import Region
@@ -32,40 +29,16 @@ from hawkes_lab.errors import (
     positive_number,
     reject_keywords,
     warn,
-    whole_number,
 )
 from hawkes_lab.model.baselines.steps import CovariateBaseline
 from hawkes_lab.model.hawkes import Hawkes, only, require_model
-from hawkes_lab.model.likelihood import intensity
-from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
+from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.model.marks.placeholders import warn_of_placeholders
-from hawkes_lab.model.observation import Past, past_of
-from hawkes_lab.threads import Seed, root_seed, stream
+from hawkes_lab.model.observation import past_of
+from hawkes_lab.threads import Seed, root_seed
 
 if TYPE_CHECKING:
     import xarray as xr
-
-STEPS = 40
-_PATHS_A_LOT = 50
-_EVENTS_A_LOT = 20_000_000
-_FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
-_LARGEST_FAMILY = 1_000_000
-_EVENTS_KEPT, _EVENTS_AFFORDED = 20_000_000, 5_000_000  # in all paths, and in the exploded ones
-_FEWEST_AFFORDED = 5_000
-_SCOUTS, _TELLING_EXPLOSIONS, _HOPELESS = 30, 3, 15
-_EVENTS_A_PATH = 50  # that take as long to draw as an empty path
-
-
-class Outcomes(NamedTuple):
-    """What is kept of each path."""
-
-    cumulative: Ints  # (paths, STEPS + 1, types)
-    waits: Floats  # (paths, types)
-    reached: Floats  # (paths,): when it exploded, or ∞
-    largest: dict[str, Floats]
-    law: MarkLaw | None = None  # that drew the marks
-    paths: Futures | None = None
-    region: Region | None = None  # if the paths have places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -492,161 +465,6 @@ def product_index(levels: Mapping[str, Sequence[Any]]) -> pd.MultiIndex:
 def quantiles(values: np.ndarray, shares: Any) -> Floats:
     """Over paths. No interpolation, which would turn ∞ into NaN and counts into fractions."""
     return np.asarray(np.quantile(values, shares, axis=0, method="inverted_cdf"), dtype=float)
-
-
-def _expected_events(model: Hawkes, history: Events, horizon: float) -> float:
-    """Roughly, in a path that does not explode."""
-    model = model.rebuilt(edge="plane") if model.spread else model  # the edge is slow to integrate
-    with np.errstate(over="ignore", invalid="ignore"):
-        ends = history.end + np.array([0.0, horizon])
-        direct = float(
-            np.diff(intensity.compensator(model.fully_detected(), history, ends).sum(axis=1))[0]
-        )
-    growth = 1 / max(1 - model.spectral_radius, 0.05) if model.spectral_radius < 1 else 1.0
-    return math.inf if math.isnan(direct) else direct * growth
-
-
-def _explosion_size(expected: float, history: Events, horizon: float) -> int:
-    """A number of events far beyond both the record's rate and the model's."""
-    whole = history.with_history()
-    usual = max(expected, len(whole) * (horizon / max(whole.end - whole.start, horizon)))
-    return int(np.clip(_TIMES_THE_USUAL * usual, _FEWEST_FOR_EXPLOSION, 2 * limits.PATH_EVENTS))
-
-
-def affordable_size(
-    models: Sequence[Hawkes], history: Events, horizon: float, paths: int, most: int, seed: int
-) -> int:
-    """The default `max_events`: `most`, or less if a few paths show that many would reach it.
-
-    With a largest magnitude it starts higher, as one great shock's aftershocks are no explosion.
-    """
-    law = models[0].marks
-    if models[0].impact and isinstance(law, GutenbergRichter) and law.span < np.inf:
-        most = max(most, _LARGEST_FAMILY)
-    scouts = [models[k * len(models) // _SCOUTS] for k in range(_SCOUTS)]
-    if paths * most <= _EVENTS_AFFORDED or all(m.spectral_radius < 1 for m in scouts):
-        return most
-    rng, end, exploded, tried = stream(seed, 2**40), history.end + horizon, 0, 0
-    while tried < _SCOUTS and exploded < (_HOPELESS if exploded == tried else _TELLING_EXPLOSIONS):
-        exploded += continuations(scouts[tried], history, end, 1, most, rng)[0].end < end
-        tried += 1
-    if not exploded:
-        return most
-    # Room for the paths that do not explode is needed only if there are some.
-    usual = _expected_events(scouts[0], history, horizon) if exploded < tried else 0.0
-    least = max(_FEWEST_AFFORDED, 3 * usual, _EVENTS_AFFORDED * tried / exploded / paths)
-    return int(min(most, least))
-
-
-def draw_outcomes(
-    models: Sequence[Hawkes],
-    past: Past,
-    horizon: float,
-    paths: int,
-    most: int,
-    seed: int,
-    workers: Workers,
-) -> Outcomes:
-    """Share the paths among the models, in lots that do not depend on the workers."""
-    remedy = "Ask for fewer paths."
-    limits.require_memory(16.0 * paths * (STEPS + 1) * models[0].size, "this forecast", remedy)
-    size = int(np.clip(_EVENTS_A_LOT // most, 1, _PATHS_A_LOT))
-    lots = min(len(models) * math.ceil(paths / size / len(models)), paths)
-    sizes = np.diff(np.arange(lots + 1) * paths // lots)
-    draw = partial(_draw_lot, models, past, horizon, sizes, most)
-    work = partial(_outcomes_of, draw, horizon, _EVENTS_KEPT / paths)
-    parts, kept = zip(*repeat(work, lots, seed, workers), strict=True)
-    cumulative, waits, reached = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    largest = {name: np.concatenate([part[3][name] for part in parts]) for name in parts[0][3]}
-    arrays = read_only(cumulative), read_only(waits), read_only(reached)
-    futures = Futures(draw, seed, sizes, kept)
-    return Outcomes(*arrays, largest, models[0].marks, futures, parts[0].region)
-
-
-def _draw_lot(
-    models: Sequence[Hawkes],
-    past: Past,
-    horizon: float,
-    sizes: Ints,
-    most: int,
-    number: int,
-    rng: np.random.Generator,
-) -> Lot:
-    model, history = models[number % len(models)], past(rng)
-    paths = continuations(model, history, history.end + horizon, int(sizes[number]), most, rng)
-    if model.spread is not None and model.edge == "plane":
-        paths = [path._plain()._replace(history=None)._inside() for path in paths]
-    drawn, whole = _joined(paths), history.with_history()
-    drawn = drawn._replace(_marks=dict(marks_for(drawn, whole, rng)), history=whole)
-    bounds = np.cumsum([0, *map(len, paths)])
-    return Lot(drawn, bounds, np.array([path.end for path in paths]))
-
-
-def _outcomes_of(
-    draw: Callable[[int, np.random.Generator], Lot],
-    horizon: float,
-    room: float,
-    number: int,
-    rng: np.random.Generator,
-    stop: Flag,
-) -> tuple[Outcomes, Lot | None]:
-    """Also the lot itself, if its paths have no more than `room` events on average."""
-    lot = draw(number, rng)
-    drawn, owners, paths, size = lot.drawn, lot.owners, lot.ends.size, len(lot.drawn.type_names)
-    elapsed = drawn.times - drawn.start
-    steps = np.clip(np.ceil(elapsed / horizon * STEPS).astype(np.int64), 1, STEPS)
-    shape = paths, STEPS + 1, size
-    cells = np.ravel_multi_index((owners, steps, drawn.types), shape)
-    cumulative = np.bincount(cells, minlength=math.prod(shape)).reshape(shape).cumsum(axis=1)
-    waits = np.full((paths, size), np.inf)
-    np.minimum.at(waits, (owners, drawn.types), elapsed)
-    reached = np.where(lot.ends < drawn.start + horizon, lot.ends, np.inf)
-    outcomes = Outcomes(
-        cumulative, waits, reached, _largest(drawn.marks, owners, paths), region=drawn.region
-    )
-    return outcomes, lot if len(drawn) <= room * paths else None
-
-
-def _joined(paths: Sequence[Events]) -> Events:
-    """Path after path, and so not in time order."""
-    marks = {name: np.concatenate([p._marks[name] for p in paths]) for name in paths[0]._marks}
-    times, types = (
-        np.concatenate([getattr(p, name) for p in paths]) for name in ("times", "types")
-    )
-    return paths[0]._plain()._replace(times=times, types=types, _marks=marks)
-
-
-def _largest(marks: Mapping[str, np.ndarray], owners: Ints, paths: int) -> dict[str, Floats]:
-    largest = {}
-    for name, column in flat_columns(marks).items():
-        if column.dtype.kind == "f":
-            largest[name] = np.full(paths, -np.inf)
-            np.fmax.at(largest[name], owners, column)
-    return largest
-
-
-def checked_request(
-    model: Hawkes, history: Events, horizon: Any, paths: Any, max_events: Any, repeats: int = 1
-) -> tuple[float, int, int]:
-    """The horizon's length, the paths and `max_events`, for `repeats` such forecasts."""
-    length = clock.to_duration(horizon, history.unit, "horizon")
-    paths = limits.count_within(limits.PATHS, "paths", paths)
-    model.background.require_known(history, history.end, history.end + length, "the forecast")
-    expected = _expected_events(model, history, length)
-    if max_events is None:
-        most = _explosion_size(expected, history, length)
-    else:
-        most = whole_number("max_events", max_events)
-        expected = min(expected, most)
-    remedy = "Shorten the horizon, or check its unit."
-    limits.require_within(limits.PATH_EVENTS, expected, "events expected in a path", remedy)
-    remedy = "Ask for fewer paths, or a shorter horizon."
-    if max_events is None and model.spectral_radius >= 1:
-        expected *= _TIMES_THE_USUAL
-        remedy += " This model may explode, so a small max_events also helps."
-    work = repeats * paths * max(expected, _EVENTS_A_PATH)
-    limits.require_within(limits.SIMULATED_EVENTS, work, "events to simulate", remedy)
-    return length, paths, most
 
 
 def met_history(model: Hawkes, events: Any, jumps: Any) -> Events:

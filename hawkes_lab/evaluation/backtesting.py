@@ -10,8 +10,9 @@ import pandas as pd
 import scipy
 
 from hawkes_lab import limits
-from hawkes_lab.analysis import forecasts
+from hawkes_lab.analysis.forecast_size import checked_request
 from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.outcomes import draw_outcomes
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Flag, Floats
@@ -215,12 +216,10 @@ def backtest_fit(
             latest, rates = fit, poisson_like(fit).baseline
             models = forecasting_models(fit, count, length, seed, workers)[0]
         repeats = 1 if number else len(starts)  # the first answers for all, before any is drawn
-        most = forecasts.checked_request(latest.model, history, length, paths, max_events, repeats)[
-            2
-        ]
+        most = checked_request(latest.model, history, length, paths, max_events, repeats)[2]
         own_seed = root_seed(stream(seed, number))
         span = window.end - window.start if window.latest is not None else length
-        outcomes = forecasts.draw_outcomes(models, past, span, paths, most, own_seed, workers)
+        outcomes = draw_outcomes(models, past, span, paths, most, own_seed, workers)
         window = window._inside() if fit.model.spread else window
         own = _rows(Forecast(history, span, outcomes, most, ""), window, rates, level)
         rows += [{"sequence": sequence, **row} for row in own] if len(later) > 1 else own

@@ -6,7 +6,9 @@ import numpy as np
 import scipy
 
 from hawkes_lab.analysis import forecasts
+from hawkes_lab.analysis.forecast_size import affordable_size, checked_request
 from hawkes_lab.analysis.forecasts import Forecast
+from hawkes_lab.analysis.outcomes import draw_outcomes
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
@@ -88,12 +90,12 @@ def forecast_fit(
         history = forecasts.met_history(model, history, jumps)
         require_same_unit(fit, history.unit, "history")
         history, past = past_of(model, history)
-    length, paths, most = forecasts.checked_request(model, history, horizon, paths, max_events)
+    length, paths, most = checked_request(model, history, horizon, paths, max_events)
     models, source = forecasting_models(fit, min(paths, MOST_MODELS), length, seed, workers)
     models = [each.fully_detected() for each in models]
     if max_events is None:
-        most = forecasts.affordable_size(models, history, length, paths, most, seed)
-    outcomes = forecasts.draw_outcomes(models, past, length, paths, most, seed, workers)
+        most = affordable_size(models, history, length, paths, most, seed)
+    outcomes = draw_outcomes(models, past, length, paths, most, seed, workers)
     if model.background.can_drift:
         caveat += " The baseline drifts on from the end of the fitted window."
     basis, doubts = (
