@@ -5,13 +5,16 @@ BINDER_PYTHON ?= python$(BINDER_VERSION)
 BIN := .venv/bin
 RELEASE := .venv-release/bin
 
-.PHONY: lab test quick lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
+.PHONY: lab test studies quick lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
 
 lab: .venv/installed
 	$(BIN)/hawkes-lab tutorials $(FLAGS)
 
 test: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(FLAGS)
+
+studies: .venv/installed
+	$(BIN)/python -m pytest -n 2 -m study --studies $(FLAGS)
 
 quick: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(FLAGS)
@@ -57,7 +60,7 @@ check-binder: .venv-release/installed
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hawkes Lab needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
 node_modules/installed: package-lock.json

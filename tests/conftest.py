@@ -15,13 +15,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--studies", action="store_true", help="run every case of the long studies")
+
+
+def _is_left_out(item):
+    """Of a study with several cases, the first always runs."""
+    is_first = hasattr(item, "callspec") and not any(item.callspec.indices.values())
+    return item.get_closest_marker("study") and not is_first
+
+
 def pytest_configure(config):
     config.option.loadscopereorder = False  # xdist would start with the files of most tests
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Files with slow tests go first, so that no worker is left with a long one at the end."""
+    if not config.getoption("--studies"):
+        config.hook.pytest_deselected(items=list(filter(_is_left_out, items)))
+        items[:] = [item for item in items if not _is_left_out(item)]
     for item in items:
         if item.get_closest_marker("browser"):
             item.add_marker("slow")

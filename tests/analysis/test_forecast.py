@@ -42,6 +42,7 @@ def test_a_forecast_carries_the_parameters_uncertainty(options):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_intervals_cover_at_their_level_in_a_back_test():
     events = hl.simulate(ONE, end=7_000, seed=3)
     test = mle(events.window(0, 5000)).backtest(events.window(5000), 20, paths=96, seed=1)

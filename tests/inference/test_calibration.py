@@ -53,6 +53,7 @@ def ranks_of_one_run(priors, size, sharing, rng):
     ],
     ids=["one type", "initial", "two types", "shared by target", "shared by all"],
 )
+@pytest.mark.study
 def test_the_truth_has_a_uniform_rank_among_the_draws(size, sharing, extra, runs):
     priors = {
         "baseline": hl.Gamma(4, 6),

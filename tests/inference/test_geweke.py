@@ -133,6 +133,7 @@ def largest_score(specification, method, observed, sequences, history, distort=N
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.study
 def test_sweeps_leave_the_joint_distribution_alone(name):
     score, report = largest_score(*CASES[name])
     assert score < 1

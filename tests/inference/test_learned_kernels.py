@@ -144,6 +144,7 @@ def figures(model):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
 @pytest.mark.parametrize(("marked", "runs"), [(False, 80), (True, 40)], ids=["times", "marks"])
+@pytest.mark.study
 def test_the_truth_has_a_uniform_rank_among_the_draws(marked, runs, monkeypatch):
     monkeypatch.setattr(scales, "_moments", lambda marks: (0.0, 1.0))  # a prior free of the data
     slab, rng, ranks = hl.Gamma(3, 7), np.random.default_rng(1), []

@@ -80,6 +80,7 @@ def test_inhibition_is_recovered(name):
     ],
     ids=["etas", "sum", "power", "gamma", "custom", "relu"],
 )
+@pytest.mark.study
 def test_intervals_cover_the_truth_at_their_level(model):
     covered = []
     for events in hl.simulate(model, end=1_500, paths=30, seed=1):

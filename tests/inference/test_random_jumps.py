@@ -66,6 +66,7 @@ def test_gibbs_agrees_with_nuts_on_observed_jumps(law):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_both_samplers_of_hidden_gamma_jumps_agree():
     events, options = (
         path_of(LAWS["gamma"], 200),

@@ -41,6 +41,7 @@ def execute():
         "hl.show(hl.BranchingTree(model, sim))",
     ],
 )
+@pytest.mark.study
 def test_fifty_runs_leave_no_more_widgets_or_threads_than_two(execute, cell):
     def census():
         answer = execute("", user_expressions={"census": CENSUS})["user_expressions"]["census"]

@@ -150,6 +150,7 @@ def test_a_path_stopped_at_a_count_is_the_start_of_a_longer_one(name, method):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_counted_paths_under_a_function_are_not_the_quick_ones(method, monkeypatch):
     monkeypatch.setattr(
         "hawkes_lab.model.baselines.rate_table._FIRST_KNOTS", 65

@@ -89,7 +89,8 @@ def test_the_tests_in_space_hold_their_level_and_see_a_wrong_spread_or_backgroun
     assert "nearest neighbour" in narrow.failures.index
     assert any("PowerLawSpread" in finding for finding in narrow.advice)
     square = hl.Region([(0, 0), (10, 0), (10, 10), (0, 10)], geographic=False)
-    wrong = hl.check(paths[0].model.rebuilt(region=square), paths[0])
+    with pytest.warns(hl.HawkesWarning, match="counts as watched and empty"):
+        wrong = hl.check(paths[0].model.rebuilt(region=square), paths[0])
     assert "places by cell" in wrong.failures.index
     cells = wrong.place_residuals.reset_index()
     assert cells.residual[(cells.x > 6) & (cells.y > 6)].max() < 0
