@@ -5,6 +5,9 @@ BINDER_PYTHON ?= python$(BINDER_VERSION)
 BIN := .venv/bin
 RELEASE := .venv-release/bin
 
+# The install compiles nothing, so Python must keep the bytecode of what is imported.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: lab test studies quick lint bench bench-views demo screenshots docs badge binder-pins check-package check-binder
 
 lab: .venv/installed

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.analysis import forecasts
+from hawkes_lab.analysis import forecast_size, outcomes
 from hawkes_lab.views.pages.choice import page_of
 
 RIDGECREST = hl.datasets.load("ridgecrest")
@@ -70,7 +70,7 @@ def test_codes_are_left_out_and_what_is_no_magnitude_is_refused():
 
 def test_the_table_counts_the_paths_whether_they_are_kept_or_drawn_again(monkeypatch):
     kept = hl.forecast(MODEL, PAST, "7D", paths=120, seed=1)
-    monkeypatch.setattr(forecasts, "_EVENTS_KEPT", 0)
+    monkeypatch.setattr(outcomes, "_EVENTS_KEPT", 0)
     forecast = hl.forecast(MODEL, PAST, "7D", paths=120, seed=1)
     assert list(forecast.paths) == list(kept.paths)
     assert forecast.paths[-1].history == PAST
@@ -90,8 +90,8 @@ def test_the_table_counts_the_paths_whether_they_are_kept_or_drawn_again(monkeyp
 def test_an_explosion_is_found_by_a_few_paths_and_leaves_earlier_horizons_their_numbers(
     monkeypatch,
 ):
-    monkeypatch.setattr(forecasts, "_EVENTS_AFFORDED", 1_000)
-    monkeypatch.setattr(forecasts, "_LARGEST_FAMILY", 30_000)
+    monkeypatch.setattr(forecast_size, "_EVENTS_AFFORDED", 1_000)
+    monkeypatch.setattr(forecast_size, "_LARGEST_FAMILY", 30_000)
     law = hl.GutenbergRichter(b=1.0, cutoff=3.0, maximum=6.0)
     model = MODEL.rebuilt(kernel=hl.Exponential(branching=1.0, decay=1.0), marks=law)
     with pytest.warns(hl.HawkesWarning, match="max_events=5,000"):
