@@ -3,17 +3,15 @@
 Run `python -m benchmarks.waiting COMMIT` to compare with another commit than the first release.
 """
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from shutil import unpack_archive
 
 from benchmarks import table
 from benchmarks.harness import Row, at_most, duration, in_new_process
+from benchmarks.release import COMMIT, ROOT, checked_out
 
-ROOT, RELEASE = Path(__file__).parents[1], "b9d2e61"
 IMPORT = """
 import time
 began = time.perf_counter()
@@ -46,14 +44,7 @@ COMPILE = "import compileall; compileall.compile_dir({!r}, quiet=1)"
 WORKS = "The quickstart's first simulation", "Its first traces", "The whole warming"
 
 
-def _checked_out(commit: str, folder: Path) -> Path:
-    archive = folder / "earlier.tar"
-    subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
-    unpack_archive(archive, folder / "earlier")
-    return folder / "earlier"
-
-
-def rows(commit: str = RELEASE) -> Iterator[Row]:
+def rows(commit: str = COMMIT) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         # With Python's bytecode in place, as pip leaves it, the compiler's included.
         installed = {"PYTHONPYCACHEPREFIX": f"{folder}/python", "PYTHONDONTWRITEBYTECODE": ""}
@@ -70,7 +61,7 @@ def rows(commit: str = RELEASE) -> Iterator[Row]:
         cold(QUICKSTART, ROOT)
         seconds = min(in_new_process(IMPORT, **installed)[0] for _ in range(5))
         yield Row("`import hawkes_lab`", duration(seconds), target="< 1 s", met=seconds < 1)
-        ours, earlier = waits(ROOT), waits(_checked_out(commit, Path(folder)))
+        ours, earlier = waits(ROOT), waits(checked_out(commit))
     for work, own, theirs in zip(WORKS, ours, earlier, strict=True):
         yield at_most(f"{work}, with an empty cache", own, f"commit {commit}", theirs, 0.5)
 
