@@ -64,6 +64,8 @@ def shares(model, events, target, t):
 
 def intensity(model, events, target, t):
     baseline, terms = shares(model, events, target, t)
+    if model.link == "exp":
+        return baseline * np.exp(terms.sum())
     drive = baseline + terms.sum()
     if model.link == "softplus":
         return model.link_scale[target] * np.logaddexp(0, drive / model.link_scale[target])

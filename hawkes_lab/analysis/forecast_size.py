@@ -56,7 +56,7 @@ def affordable_size(
     if models[0].impact and isinstance(law, GutenbergRichter) and law.span < np.inf:
         most = max(most, _LARGEST_FAMILY)
     scouts = [models[k * len(models) // _SCOUTS] for k in range(_SCOUTS)]
-    if paths * most <= _EVENTS_AFFORDED or all(m.spectral_radius < 1 for m in scouts):
+    if paths * most <= _EVENTS_AFFORDED or not any(m.may_explode for m in scouts):
         return most
     rng, end, exploded, tried = stream(seed, 2**40), history.end + horizon, 0, 0
     while tried < _SCOUTS and exploded < (_HOPELESS if exploded == tried else _TELLING_EXPLOSIONS):

@@ -70,10 +70,7 @@ def continuations(
     room = max(_UNBORN_AN_EVENT * most, _LEAST_ROOM)
     if paths == 1:
         room = max(int(_ROOM_ALONE * most), _LEAST_ALONE)
-    elif (
-        model.spectral_radius >= 1
-        and continuations(model, past, end, 1, most, stream(0))[0].end < end
-    ):
+    elif model.may_explode and continuations(model, past, end, 1, most, stream(0))[0].end < end:
         # A runaway ends the whole call, so paths that are likely to be one are drawn apart.
         return [continuations(model, past, end, 1, most, rng)[0] for _ in range(paths)]
     room = min(room, limits.EVENTS)

@@ -245,7 +245,7 @@ def fit(
     marks : GutenbergRichter or GaussianMarks, default LEFT_OUT
         The law of the marks. With an impact and no law, the fitted model resamples the observed
         marks.
-    link : {"relu", "softplus"}, default LEFT_OUT
+    link : {"relu", "softplus", "exp"}, default LEFT_OUT
         Keeps the intensity from falling below 0, so that jumps may be negative.
     link_scale : float or array_like, default LEFT_OUT
         The scale of "softplus". Left out, it is as in `model`, or else a tenth of each type's mean

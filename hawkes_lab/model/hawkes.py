@@ -70,8 +70,9 @@ class Hawkes(Parts, Saveable):
         How an event's mark scales its kernel, such as `ExponentialImpact("mag")`.
     marks : GutenbergRichter or GaussianMarks, default None
         The law that marks are drawn from.
-    link : {"relu", "softplus"}, default None
+    link : {"relu", "softplus", "exp"}, default None
         Passes the sum x through max(x, 0) or s · log(1 + exp(x/s)), so that jumps may be negative.
+        With "exp" the intensity is baseline · exp(Σ kernels).
     link_scale : float or array_like, default None
         The s of "softplus". Left out, a fit sets it to a tenth of each type's mean rate.
     detection : BlindTime, default None

@@ -1,6 +1,6 @@
 """Link functions, which keep the intensity from going negative under inhibition."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.parts import Parts
 
-CODES = {"relu": link_integrals.RECTIFIER, "softplus": link_integrals.SOFTPLUS}
+CODES = {
+    "relu": link_integrals.RECTIFIER,
+    "softplus": link_integrals.SOFTPLUS,
+    "exp": link_integrals.EXPONENTIAL,
+}
 
 
 def scales_of(model: Parts) -> Floats:
@@ -27,15 +31,28 @@ def scales_of(model: Parts) -> Floats:
     return np.array(model.link_scale)
 
 
-def applied(model: Parts, drive: Floats) -> Floats:
-    """The intensity, from the baseline and the excitation, which have the types last."""
+def applied(model: Parts, baseline: Floats, excitation: Floats) -> Floats:
+    """The intensity, from arrays that have the types last."""
+    if model.link == "exp":
+        return baseline * np.exp(np.minimum(excitation, 700.0))
+    drive = baseline + excitation
     if model.link == "softplus":
         return scales_of(model) * np.logaddexp(0.0, drive / scales_of(model))
     return drive if model.link is None else np.maximum(drive, 0.0)
 
 
+def unit_weights(model: Parts, values: Mapping[str, Floats]) -> Floats:
+    """The kernel's weights at which, with these shapes, its one size that has no unit is 1.
+
+    That size is the height under the exponential link, and otherwise the integral.
+    """
+    name = model.kernel.weights[0].name
+    quantities = model.kernel.derive({**values, name: np.ones_like(values[name])})
+    return 1.0 / quantities["jump" if model.link == "exp" else "branching"]
+
+
 def _walk(
-    model: Parts, events: Events, stops: Floats, action: int, places: Ints
+    model: Parts, events: Events, stops: Floats, at_stops: Ints, places: Ints
 ) -> tuple[Walk, Ints]:
     """Through the events, the baseline's steps and the `stops`. Also which steps are the stops.
 
@@ -44,9 +61,7 @@ def _walk(
     whole, end = events.with_history(), max(events.end, stops.max(initial=events.end))
     starts, cells = model.background.on(events).pieces(events.start, end)
     times = np.concatenate([starts, [end], stops, whole.times])
-    actions = np.concatenate(
-        [np.full(starts.size + 1, PASS), np.full(stops.size, action), whole.types]
-    )
+    actions = np.concatenate([np.full(starts.size + 1, PASS), at_stops, whole.types])
     order = np.argsort(times, kind="stable")
     times, added = times[order], np.append(np.zeros(starts.size + 1 + stops.size, int), places)
     crossed = np.append(-1, cells)[np.searchsorted(starts, times[:-1], side="right")]
@@ -56,27 +71,37 @@ def _walk(
     return walk, np.flatnonzero((order > starts.size) & (order <= starts.size + stops.size))
 
 
+def walk_of(model: Parts, pooled: Pooled) -> Walk:
+    """Through all sequences. One serves every target."""
+
+    def build() -> Walk:
+        places = np.argsort(np.concatenate([source.rows for source in pooled.sources]))
+        sizes = [len(events) + events.history_size for events in pooled.sequences]
+        times, owners = map(np.concatenate, zip(*pooled.scored, strict=True))
+        order, cuts = (
+            np.argsort(owners, kind="stable"),
+            np.cumsum(np.bincount(owners, None, len(sizes))),
+        )
+        actions = np.repeat(SCORE - np.arange(model.size), pooled.counts)
+        stops = (np.split(column[order], cuts[:-1]) for column in (times, actions))
+        parts = zip(pooled.sequences, *stops, np.split(places, np.cumsum(sizes)[:-1]), strict=True)
+        walks = [_walk(model, *part)[0] for part in parts]
+        return Walk(*map(np.concatenate, zip(*walks, strict=True)))
+
+    return pooled.memo.get("walk", build, (type(model.background), model.background.settings))
+
+
 def linked_data(
     model: Parts, pooled: Pooled, targets: Sequence[int], linear: SmoothData
 ) -> LinkedData:
-    places = np.argsort(np.concatenate([source.rows for source in pooled.sources]))
-    sizes = [len(events) + events.history_size for events in pooled.sequences]
-    walks, lengths = [], []
-    for stream in (pooled.scored[target] for target in targets):
-        rows = np.split(stream.times, np.searchsorted(stream.sequences, np.arange(1, len(sizes))))
-        parts = zip(pooled.sequences, rows, np.split(places, np.cumsum(sizes)[:-1]), strict=True)
-        own = [_walk(model, events, times, SCORE, added)[0] for events, times, added in parts]
-        walks += own
-        lengths.append(sum(walk.gaps.size for walk in own))
-    walk = Walk(*map(np.concatenate, zip(*walks, strict=True)))
     link, scales = CODES[str(model.link)], scales_of(model)[list(targets)]
-    return LinkedData(*linear, link, scales, np.cumsum([0, *lengths]), walk)
+    return LinkedData(*linear, link, scales, np.array(targets), walk_of(model, pooled))
 
 
 def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     model = model._replace(background=model.background.by_cell([events], at.max(initial=-np.inf)))
     count = len(events) + events.history_size
-    walk, stops = _walk(model, events, at, PASS, np.arange(count))
+    walk, stops = _walk(model, events, at, np.full(at.size, PASS), np.arange(count))
     jumps, decays = model.kernel.terms(at.max(initial=events.end) - events.anchor)
     impacts, starts = np.zeros((2, count)), np.arange(model.size + 1) * jumps.shape[2]
     impacts[0] = 1.0 if model.impact is None else model.impact.of(events)

@@ -181,7 +181,7 @@ class Parameter:
             )
 
 
-_INHIBITION = " Inhibition needs a link function: add link='relu' or link='softplus'."
+_INHIBITION = " Inhibition needs a link function: add link='relu', 'softplus' or 'exp'."
 _MATRIX = "a square matrix indexed [target, source]"
 
 

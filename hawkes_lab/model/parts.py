@@ -163,7 +163,16 @@ class Parts(Frozen):
         """The matrix whose radius decides stability: under a link, that of the positive part."""
         if self.link is None:
             return children_of(quantities)
-        return self._with_impacts(self.kernel.excites_by(quantities), quantities)
+        matrix = self._with_impacts(self.kernel.excites_by(quantities), quantities)
+        return np.where((gains := self.gains(quantities)) > 0, matrix, 0.0) * gains
+
+    def gains(self, values: Mapping[str, Floats]) -> Floats:
+        """The rate that a unit of excitation adds at rest, by target, on the axes of a matrix."""
+        if self.link != "exp":
+            return np.ones((self.size, 1))
+        if self.background.is_factored:
+            return values["baseline"][..., None]
+        return self.background.cell_rates(values).mean(axis=-1, keepdims=True)
 
     def with_radius(self, quantities: dict[str, Floats]) -> dict[str, Floats]:
         return quantities | {"spectral_radius": spectral_radii(self.excites_by(quantities))}
@@ -180,13 +189,20 @@ class Parts(Frozen):
         """The branching matrix's largest eigenvalue. The process is stable if it is under 1.
 
         Under a link it is that of the kernels' positive parts, which is enough for stability.
+        Under "exp" those are multiplied by the baseline, and a burst may explode at any radius.
         """
         if self.link is None:
             return float(spectral_radii(self.branching_matrix))
         return float(spectral_radii(self.excites_by(self.derive(self.values))))
 
     @property
+    def may_explode(self) -> bool:
+        return self.spectral_radius >= 1 or (self.link == "exp" and self.spectral_radius > 0)
+
+    @property
     def _radius_name(self) -> str:
+        if self.link == "exp":
+            return "spectral radius of the excitation at rest"
         if self.link is not None:
             return "spectral radius of the excitation alone"
         return "spectral radius" + (self.kernel.law.radius_holds if self.kernel.law else "")

@@ -156,6 +156,8 @@ def _work_out(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
     levels, own = _levels_from_history(plan, terms), np.arange(model.size)
     levels[own, own, 0] += np.maximum(excess, 0.0)
     branching = model.branching_matrix
+    if model.link == "exp":
+        branching = model.excites_by(model.derive(model.values))
     if not is_simple:  # only to size the buffers
         branching = np.where(np.isfinite(branching), np.maximum(branching, 0.0), 0.9 / model.size)
     return Recipe(

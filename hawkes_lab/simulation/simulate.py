@@ -285,7 +285,7 @@ def _batches(plan: Plan, recipe: Recipe, paths: int, overhead: float) -> list[ra
     limits.require_memory(least, f"holding {counted(paths, 'such path')}", _SMALLER_LOTS)
     size = int(_EVENTS_A_BATCH / (recipe.expected_events + overhead + 1))
     size = min(max(size, 1), _PATHS_A_BATCH)
-    if paths > 1 and plan.model.spectral_radius >= 1:
+    if paths > 1 and plan.model.may_explode:
         size = min(size, 16)
     return [range(first, min(first + size, paths)) for first in range(0, paths, size)]
 

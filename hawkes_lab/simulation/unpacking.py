@@ -87,6 +87,11 @@ def runaway(plan: Plan, batch: Batch, key: tuple[int, ...]) -> Runaway:
     remedy = "Raise max_events, or shorten the window."
     if radius >= 1:
         remedy = f"At 1 or more the process explodes: lower the branching. Or r{remedy[1:]}"
+    if plan.model.link == "exp" and plan.model.may_explode:
+        remedy = (
+            "Under link='exp' a burst feeds itself, and can explode at any radius. Weaken the "
+            "excitation, add refractoriness, or use link='softplus'."
+        )
     if radius == np.inf:
         remedy = f"{why_infinite(plan.model)} {remedy}"
     if (law := plan.model.kernel.law) is not None and not law.is_independent:

@@ -58,7 +58,7 @@ def test_every_kind_of_model_fits_saves_and_simulates_again(case, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["pair-relu", "refractory-relu", "refractory-softplus", "omori-relu"]
+    "name", ["pair-relu", "refractory-relu", "refractory-softplus", "omori-relu", "pair-exp"]
 )
 def test_inhibition_is_recovered(name):
     result = assert_at_the_maximum(LINKED[name], path(LINKED[name], 700))

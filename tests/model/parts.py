@@ -82,7 +82,7 @@ def linked_models():
     marked = {"impact": IMPACTS["exponential"](), "marks": hl.GutenbergRichter(b=1.0, cutoff=1.0)}
     return {
         f"{name}-{link}": inhibited(link, kernel, **others)
-        for link in ("relu", "softplus")
+        for link in ("relu", "softplus", "exp")
         for name, kernel, others in (
             ("pair", None, {}),
             ("refractory", refractory, {"baseline": BASELINES["periodic"]()}),

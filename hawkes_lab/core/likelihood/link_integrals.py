@@ -1,30 +1,62 @@
-"""The integral of link(rate + Σ heights · exp(−decays · u)) between two events.
+"""The integral of the intensity between two events, where x = Σ heights · exp(−decays · u).
 
-With the rectifier it is exact: the sum's zeros are isolated and found. With softplus it is taken by
-Gauss–Kronrod panels that shrink until their error estimate is met, to about 1e-9 of the value.
+With the rectifier it is exact: the zeros of rate + x are isolated and found. With the other links
+it is taken by Gauss–Kronrod panels that shrink until their error estimate is met.
 """
 
 import math
+from typing import Any
 
-from hawkes_lab.core.compilation import Floats, helper
+import numpy as np
+
+from hawkes_lab.core.compilation import Floats, apart, helper, inlined
+from hawkes_lab.core.numerics.simd import across, at_least, fma, load, over, plus, spread, store
+from hawkes_lab.core.numerics.simd import times as mul
 from hawkes_lab.core.numerics.special import vector_exp
-from hawkes_lab.core.numerics.vector_math import exp_parts, fade, fill, short_dot
+from hawkes_lab.core.numerics.vector_math import exp_parts, fade_lanes, short_dot
 
-NO_LINK, RECTIFIER, SOFTPLUS = range(3)
-_NODES = (0.9604912687080203, 0.7745966692414834, 0.4342437493468026, 0.0)
-_KRONROD = (0.1046562260264673, 0.2684880898683334, 0.4013974147759622, 0.4509165386584741)
-_GAUSS = (0.0, 5 / 9, 0.0, 8 / 9)
-_AGREEMENT = 1e-5  # between the two rules; the finer one's error is about its square
+NO_LINK, RECTIFIER, SOFTPLUS, EXPONENTIAL = range(4)
+AGREEMENT = 1e-5  # between the two rules; the finer one's error is about its square
+_NODES = np.array([0.9604912687080203, 0.7745966692414834, 0.4342437493468026])
+_KRONROD = (0.1046562260264673, 0.2684880898683334, 0.4013974147759622)
+_RULE = 0.5 * np.array(  # nodes, Kronrod's weights and Gauss's, on [0, 1]; the last lane is idle
+    [
+        [*(1 - _NODES), *(1 + _NODES), 1.0, 1.0],
+        [*_KRONROD, *_KRONROD, 0.4509165386584741, 0.0],
+        [0.0, 5 / 9, 0.0, 0.0, 5 / 9, 0.0, 8 / 9, 0.0],
+    ]
+)
 _NARROWEST = 1e-13
 
 
 @helper
-def apply_link(link: int, scale: float, x: float) -> tuple[float, float]:
-    """The link and its derivative."""
+def apply_link(link: int, scale: float, rate: float, x: float) -> tuple[float, float]:
+    """The intensity at that baseline and excitation, and its derivative in the excitation."""
+    if link == EXPONENTIAL:
+        value = rate * vector_exp(x)
+        return value, value
+    x += rate
     if link != SOFTPLUS:
         return max(x, 0.0), (1.0 if x > 0.0 else 0.0)
     small = vector_exp(-abs(x) / scale)
     return max(x, 0.0) + scale * math.log1p(small), (1.0 if x > 0.0 else small) / (1.0 + small)
+
+
+@helper
+def log_link(link: int, scale: float, rate: float, x: float) -> tuple[float, float, float, float]:
+    """log λ, its derivatives in the baseline and the excitation, and minus its second there."""
+    if link == EXPONENTIAL:
+        return np.log(rate) + x, 1.0 / rate, 1.0, 0.0
+    if link == SOFTPLUS and rate + x < -40.0 * scale:
+        return math.log(scale) + (rate + x) / scale, 1.0 / scale, 1.0 / scale, 0.0
+    value, slope = apply_link(link, scale, rate, x)
+    bend = slope * (1.0 - slope) / scale if link == SOFTPLUS else 0.0
+    return (
+        np.log(value),
+        slope / value,
+        slope / value,
+        max((slope / value) ** 2 - bend / value, 0.0),
+    )
 
 
 @helper
@@ -69,8 +101,21 @@ def _add_stretch(decays: Floats, low: float, high: float, moments: Floats) -> fl
 
 
 @helper
+def _add_corner(heights: Floats, decays: Floats, zero: float, bends: Floats) -> None:
+    """The rectifier has all of its curvature where the sum crosses 0."""
+    _, _, falling, rising = _parts(heights, decays, zero)
+    weight, last = 1.0 / max(abs(falling - rising), 1e-6 * (falling + rising)), heights.size
+    bends[last, last] += weight
+    for j in range(last):
+        own = weight * vector_exp(-decays[j] * zero)
+        bends[last, j] += own
+        for k in range(j + 1):
+            bends[j, k] += own * vector_exp(-decays[k] * zero)
+
+
+@helper
 def _rectified(
-    rate: float, heights: Floats, decays: Floats, length: float, moments: Floats
+    rate: float, heights: Floats, decays: Floats, length: float, moments: Floats, bends: Floats
 ) -> tuple[float, float]:
     low, width, active, here = 0.0, length, 0.0, _parts(heights, decays, 0.0)
     while low < length:
@@ -84,6 +129,8 @@ def _rectified(
             continue
         if starts_on != ends_on and not one_sign:
             zero = _zero(rate, heights, decays, low, high, ends_on)
+            if bends.size:
+                _add_corner(heights, decays, zero, bends)
             active += _add_stretch(
                 decays, zero if ends_on else low, high if ends_on else zero, moments
             )
@@ -93,42 +140,76 @@ def _rectified(
     return rate * active + short_dot(heights, moments[0]), active
 
 
+@inlined
+def _softplus(scale: float, drive: Any) -> tuple[Any, Any, Any]:
+    """The link and its first two derivatives."""
+    above, below = at_least(drive, spread(0.0)), at_least(mul(drive, spread(-1.0)), spread(0.0))
+    up, down = fade_lanes(above, 1.0 / scale), fade_lanes(below, 1.0 / scale)
+    small, share = mul(up, down), over(spread(1.0), plus(up, down))
+    ratio = over(small, plus(small, spread(2.0)))  # log(1 + small) is 2 artanh of this
+    square, series = mul(ratio, ratio), spread(0.0)
+    for k in range(25, 0, -2):
+        series = fma(series, square, spread(2.0 / k))
+    slope = mul(down, share)
+    bend = mul(slope, mul(mul(up, share), spread(1.0 / scale)))
+    return fma(mul(series, ratio), spread(scale), above), slope, bend
+
+
 @helper
-def _softened(
-    scale: float, rate: float, heights: Floats, decays: Floats, length: float, work: Floats
+def _by_panels(
+    link: int,
+    scale: float,
+    rate: float,
+    heights: Floats,
+    decays: Floats,
+    length: float,
+    quickest: float,
+    agreement: float,
+    moments: Floats,
+    bends: Floats,
+    faded: Floats,
 ) -> tuple[float, float]:
-    low, width, total, active = 0.0, length, 0.0, 0.0
-    for j in range(heights.size):  # the first panel must see the quickest term that matters
-        if abs(heights[j]) > 1e-10 * scale:
-            width = min(width, 1.5 / decays[j])
-    faded = work[4, : heights.size]
+    nodes, kronrod, gauss = load(_RULE[0], 0), load(_RULE[1], 0), load(_RULE[2], 0)
+    low, width, total, by_rate, last = 0.0, 2.0 / quickest, 0.0, 0.0, heights.size
+    factor = rate if link == EXPONENTIAL else 1.0
     while low < length:
-        half = 0.5 * min(width, length - low)
-        fine = coarse = slopes = 0.0
-        fill(work[2], 0.0)
-        fill(work[3], 0.0)
-        for node in range(7):
-            k = min(node, 6 - node)
-            u = low + half * (1.0 + (_NODES[k] if node > 3 else -_NODES[k]))
-            fade(decays, u, faded)
-            value, slope = apply_link(SOFTPLUS, scale, rate + short_dot(heights, faded))
-            fine, coarse = fine + _KRONROD[k] * value, coarse + _GAUSS[k] * value
-            slope *= half * _KRONROD[k]
-            slopes += slope
-            for j in range(faded.size):
-                work[2, j] += slope * faded[j]
-                work[3, j] += slope * faded[j] * u
-        if abs(fine - coarse) > _AGREEMENT * (fine + 1e-3 * scale) and half > _NARROWEST * length:
-            width = half
+        width = min(width, length - low)
+        u, x = fma(nodes, spread(width), spread(low)), spread(0.0)
+        for j in range(last):
+            left = fade_lanes(u, decays[j])
+            store(faded[j], 0, left)
+            x = fma(left, spread(heights[j]), x)
+        if link == EXPONENTIAL:
+            value = slope = bend = fade_lanes(at_least(mul(x, spread(-1.0)), spread(-600.0)), 1.0)
+        else:
+            value, slope, bend = _softplus(scale, plus(x, spread(rate)))
+        fine = across(mul(value, kronrod))
+        error = abs(fine - across(mul(value, gauss)))
+        if error > agreement * (fine + 1e-3 * scale) and width > _NARROWEST * length:
+            width *= 0.5
             continue
-        for j in range(faded.size):
-            work[0, j], work[1, j] = work[0, j] + work[2, j], work[1, j] + work[3, j]
-        total, active = total + half * fine, active + slopes
-        low, width = (length if width >= length - low else low + width), 2.0 * width
-    return total, active
+        weights = mul(kronrod, spread(width * factor))
+        total += width * factor * fine
+        by_rate += width * across(mul(slope, kronrod))
+        slope, bend = mul(slope, weights), mul(bend, weights)
+        for j in range(last):
+            own = mul(slope, load(faded[j], 0))
+            moments[0, j] += across(own)
+            if not bends.size:
+                moments[1, j] += across(mul(own, u))
+        if bends.size:
+            bends[last, last] += across(bend)
+            for j in range(last):
+                own = mul(bend, load(faded[j], 0))
+                bends[last, j] += across(own)
+                for k in range(j + 1):
+                    bends[j, k] += across(mul(own, load(faded[k], 0)))
+        low = length if width >= length - low else low + width
+        width *= 2.0 if agreement <= AGREEMENT else 3.0
+    return total, by_rate
 
 
-@helper
+@apart
 def integrate(
     link: int,
     scale: float,
@@ -136,15 +217,23 @@ def integrate(
     heights: Floats,
     decays: Floats,
     length: float,
-    work: Floats,
+    quickest: float,
+    agreement: float,
+    moments: Floats,
+    bends: Floats,
+    faded: Floats,
 ) -> tuple[float, float]:
-    """Return ∫ link and ∫ link′. Of the five rows of `work`, the first two are left holding each
-    term's ∫ link′ · exp(−decay · u) and ∫ link′ · u · exp(−decay · u).
+    """Return ∫ λ and its derivative in the rate. Terms faster than `quickest` are spent.
+
+    With f = exp(−decays · u), and primes for derivatives in x, the two rows of `moments` are set
+    to ∫ λ′ f and ∫ λ′ u f. Unless `bends` is empty, ∫ λ″ f fᵀ is added to its lower triangle, for
+    an f that ends with a 1, in place of the second row. `faded` is room for the lanes of each term.
     """
-    for j in range(work.shape[1]):
-        work[0, j] = work[1, j] = 0.0
+    for j in range(heights.size):
+        moments[0, j] = moments[1, j] = 0.0
     if not abs(rate) + short_dot(heights, heights) < math.inf:
         return math.inf, 0.0
-    if link == SOFTPLUS:
-        return _softened(scale, rate, heights, decays, length, work)
-    return _rectified(rate, heights, decays, length, work)
+    if link == RECTIFIER:
+        return _rectified(rate, heights, decays, length, moments, bends)
+    shape = heights, decays, length, quickest, agreement
+    return _by_panels(link, scale, rate, *shape, moments, bends, faded)

@@ -1,11 +1,10 @@
 """The log-likelihood under a link function, which must follow the intensity between all events."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, apart, in_place
+from hawkes_lab.core.compilation import Floats, Ints, apart, helper, in_place
 from hawkes_lab.core.intrinsics import scratch, zeros
 from hawkes_lab.core.likelihood.frame import (
     Frame,
@@ -14,7 +13,7 @@ from hawkes_lab.core.likelihood.frame import (
     fill_impacts,
     score_magnitudes,
 )
-from hawkes_lab.core.likelihood.link_integrals import apply_link, integrate
+from hawkes_lab.core.likelihood.link_integrals import AGREEMENT, integrate, log_link
 from hawkes_lab.core.likelihood.smooth import EXPONENTIALS, FINEST_SCALE, Family, slot_of
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.power_law_mixture import (
@@ -23,11 +22,13 @@ from hawkes_lab.core.numerics.power_law_mixture import (
     height_factor,
     term_count,
 )
+from hawkes_lab.core.numerics.simd import LANES
 from hawkes_lab.core.numerics.special import vector_exp
-from hawkes_lab.core.numerics.vector_math import fill, short_dot
+from hawkes_lab.core.numerics.vector_math import add_up, fill
 from hawkes_lab.core.records import record
 
-PASS, SCORE = -1, -2  # what a step does, unless it adds a source's event
+PASS, SCORE = -1, -2  # what a step does, unless it adds a source's event; type k's is SCORE − k
+SPENT = 1e-12  # of an event's term, which no longer sets the first panel
 
 
 @record
@@ -46,67 +47,95 @@ class LinkedData(NamedTuple):
     family: Family
     link: int
     scales: Floats  # (targets,)
-    walk_starts: Ints  # (targets + 1,)
+    targets: Ints
     walk: Walk
+
+
+@helper
+def _merge(decays: Floats, channels: Ints, distinct: Floats) -> int:
+    """Number the distinct decays, and return how many there are."""
+    count = 0
+    for j in range(decays.size):
+        channel = 0
+        while channel < count and distinct[channel] != decays[j]:
+            channel += 1
+        channels[j], distinct[channel], count = channel, decays[j], max(count, channel + 1)
+    return count
 
 
 @apart
 def _follow(
     walk: Walk,
-    first: int,
-    last: int,
+    scored: int,
     link: int,
     scale: float,
     rates: Floats,
     starts: Ints,
     terms: Floats,
     impacts: Floats,
-    state: Floats,
     by_term: Floats,
     by_cell: Floats,
     integrals: Floats,
 ) -> float:
     """Return the log-likelihood, for `terms` of decays and heights that `starts` cuts by source.
 
-    `by_term` gathers the derivatives in each term's decay, height and impact. `state` has nine
-    rows of zeros. Unless it is empty, `integrals` gets each step's part of the compensator.
+    Terms of one decay are integrated together, as a *channel*. Unless they are empty, `by_term`
+    gathers the derivatives in each term's decay, height and impact, and `integrals` gets each
+    step's part of the compensator.
     """
-    decays, units, total, worked = terms[0], terms[1], 0.0, 0
-    levels, aged, marked, heights, work = state[0], state[1], state[2], state[3], state[4:]
-    for step in range(first, last):
-        worked = paced(worked, 100 * decays.size)
+    units, size, total, worked = terms[1], terms.shape[1], 0.0, 0
+    state, merged, channels = zeros((3, size)), zeros((4, size)), scratch(size, 0)
+    count, tracked = _merge(terms[0], channels, merged[0]), by_term.shape[1]
+    decays, heights, masses, lefts = merged[0, :count], merged[1, :count], merged[2], merged[3]
+    levels, aged, marked = state[0], state[1], state[2]
+    moments, faded = scratch((2, count)), scratch((count, LANES))
+    for step in range(walk.gaps.size):
+        worked = paced(worked, 30 * size)
         gap, cell, action = walk.gaps[step], walk.cells[step], walk.actions[step]
         if gap > 0.0 and cell >= 0:
-            integral, active = integrate(link, scale, rates[cell], heights, decays, gap, work)
-            total, by_cell[cell] = total - integral, by_cell[cell] - active
+            quickest = 1.0 / gap
+            for c in range(count):
+                if masses[c] > SPENT or abs(heights[c]) > SPENT * scale:
+                    quickest = max(quickest, decays[c])
+            shape = heights, decays, gap, quickest, AGREEMENT
+            integral, slope = integrate(link, scale, rates[cell], *shape, moments, faded[:0], faded)
+            total, by_cell[cell] = total - integral, by_cell[cell] - slope
             if integrals.size:
                 integrals[step] = integral
-            for j in range(decays.size):
-                by_term[0, j] += units[j] * (aged[j] * work[0, j] + levels[j] * work[1, j])
-                by_term[1, j] -= levels[j] * work[0, j]
-                by_term[2, j] -= units[j] * marked[j] * work[0, j]
+            for j in range(tracked):
+                plain, lagged = (
+                    moments[0, np.uint64(channels[j])],
+                    moments[1, np.uint64(channels[j])],
+                )
+                by_term[0, j] += units[j] * (aged[j] * plain + levels[j] * lagged)
+                by_term[1, j] -= levels[j] * plain
+                by_term[2, j] -= units[j] * marked[j] * plain
         if gap > 0.0:
-            for j in range(decays.size):
-                left = vector_exp(-decays[j] * gap)
-                left = left if left * levels[j] > 1e-100 else 0.0
+            for c in range(count):
+                left = vector_exp(-decays[c] * gap)
+                lefts[c] = left = left if left * masses[c] > 1e-100 else 0.0
+                heights[c], masses[c] = left * heights[c], left * masses[c]
+            for j in range(tracked):
+                left = lefts[np.uint64(channels[j])]
+                left = left if levels[j] > 1e-100 else 0.0
                 aged[j], marked[j] = left * (aged[j] + gap * levels[j]), left * marked[j]
                 levels[j] *= left
-                heights[j] = units[j] * levels[j]
-        if action == SCORE:
-            value, slope = apply_link(link, scale, rates[cell] + short_dot(units, levels))
-            if not value > 0.0:
+        if action == scored:
+            value, by_rate, slope, _ = log_link(link, scale, rates[cell], add_up(heights))
+            if not value > -np.inf:
                 return -np.inf
-            total, slope = total + math.log(value), slope / value
-            by_cell[cell] += slope
-            for j in range(decays.size):
+            total, by_cell[cell] = total + value, by_cell[cell] + by_rate
+            for j in range(tracked):
                 by_term[0, j] -= slope * units[j] * aged[j]
                 by_term[1, j] += slope * levels[j]
                 by_term[2, j] += slope * units[j] * marked[j]
-        elif action != PASS:
+        elif action >= 0:
+            impact = impacts[0, walk.events[step]]
             for j in range(starts[action], starts[action + 1]):
-                levels[j] += impacts[0, walk.events[step]]
+                levels[j] += impact
                 marked[j] += impacts[1, walk.events[step]]
-                heights[j] = units[j] * levels[j]
+                heights[channels[j]] += units[j] * impact
+                masses[channels[j]] += impact
     return total
 
 
@@ -122,10 +151,8 @@ def step_integrals(
     out: Floats,
 ) -> None:
     """Set the zeroed `out` to each step's part of the compensator."""
-    count = terms.shape[1]
-    state, by_term, by_cell = zeros((9, count)), zeros((3, count)), zeros(rates.size)
     tables = link, scale, rates, starts, terms, impacts
-    _follow(walk, 0, walk.gaps.size, *tables, state, by_term, by_cell, out)
+    _follow(walk, -(2**40), *tables, scratch((3, 0)), zeros(rates.size), out)
 
 
 @in_place
@@ -167,12 +194,13 @@ def log_likelihood(data: LinkedData, target: int, values: Floats, gradient: Floa
             terms[4, first + j] = weight * (by_exponent * own[1, j] + unit * own[3, j])
 
     impacts, cells = scratch((2, frame.times.size)), zeros((2, frame.cell_lengths.size))
-    state, by_term = zeros((9, starts[types])), zeros((3, starts[types]))
+    by_term = zeros((3, starts[types] if gradient.size else 0))
     fill_impacts(frame, values, impacts[0], impacts[1])
     cell_rates(frame, values, cells[0])
-    first, last = data.walk_starts[target], data.walk_starts[target + 1]
     tables = data.link, data.scales[target], cells[0], starts, terms, impacts
-    total = _follow(data.walk, first, last, *tables, state, by_term, cells[1], gradient[:0])
+    total = _follow(
+        data.walk, SCORE - data.targets[target], *tables, by_term, cells[1], gradient[:0]
+    )
     if gradient.size and total > -np.inf:
         baseline_gradient(frame, values, cells[1], gradient)
         for source in range(types):

@@ -90,6 +90,11 @@ def times(context: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def over(context: Any, a: Any, b: Any) -> Any:
+    return _lanes(_lanes, _lanes), lambda _, builder, __, both: builder.fdiv(*both)
+
+
+@intrinsic
 def plus(context: Any, a: Any, b: Any) -> Any:
     return _lanes(_lanes, _lanes), lambda context, builder, signature, pair: builder.fadd(*pair)
 

@@ -121,7 +121,9 @@ class LinkedSearch(CompositeSearch):
     def run(self, one_scale: bool = False) -> Found:
         """It also climbs from the linear model's maximum, whose search over shapes is wider."""
         found = super().run(one_scale)
-        if one_scale or not self.shapes.size or (start := self._linear_maximum()) is None:
+        if one_scale or not self.shapes.size or self._model.link == "exp":
+            return found
+        if (start := self._linear_maximum()) is None:
             return found
         point = self.polish(self.solve(start, start.values[self.shapes], 0.0))
         gains = point.log_likelihood > found.peaks[0].log_likelihood + _NOTHING_GAINED
@@ -140,6 +142,9 @@ class LinkedSearch(CompositeSearch):
 
     def _information(self, target: int, features: Floats, weights: Floats) -> Floats:
         drive = weights @ features
+        if self._model.link == "exp":  # the score is the feature itself, but for the baseline
+            rates = weights[self._is_rate] @ features[self._is_rate]
+            drive = np.where(self._is_rate[:, None], rates, 1.0)
         if self._model.link == "softplus":
             scale = links.scales_of(self._model)[self.block.targets[target]]
             softened = np.logaddexp(0.0, np.maximum(drive / scale, -30.0))
@@ -147,9 +152,20 @@ class LinkedSearch(CompositeSearch):
         scores = features / drive
         return scores @ scores.T
 
+    def _units(self, target: int, totals: Floats) -> Floats:
+        """The weights that would account for all events, or on average add 1 to the log rate."""
+        mass = np.full(totals.size, self.event_counts[target] + 1.0)
+        if self._model.link == "exp":
+            mass[~self._is_rate] = self._space.pooled.duration
+        return np.divide(mass, totals, out=0 * totals, where=totals > 0)
+
+    def off_zero(self, values: Floats) -> Floats:
+        is_signed = [self._space.owners[free].is_signed for free in self.block.free]
+        return np.where(is_signed, values, super().off_zero(values))
+
     def _among_weights(self, target: int, slots: Floats, nudges: Floats) -> Floats:
         places, totals = self.likelihood.weight_slots, self.likelihood.design(target, slots).totals
-        units = np.divide(self.event_counts[target] + 1, totals, out=0 * totals, where=totals > 0)
+        units = self._units(target, totals)
         nudges[places] = 0.1 * _NUDGE * units * (self.weight_index[target] >= 0)
         return np.zeros((places.size, places.size))
 
@@ -169,8 +185,8 @@ class LinkedSearch(CompositeSearch):
             held = -(np.minimum(calm[places], 0.0) @ features).min(
                 initial=0.0
             )  # by fixed inhibition
-            calm[places[rates]] = mean_rate + 1.01 * held
-            if not rates.any():
+            calm[places[rates]] = mean_rate + 1.01 * held * (self._model.link != "exp")
+            if not rates.any() and self._model.link != "exp":
                 calm[places[free]] = 0.5 * self.event_counts[target] / totals[free] / free.sum()
             starts = [calm + share * (guess - calm) for share in (1.0, 0.8, 0.0)]
             slots = max(starts, key=lambda start: self.likelihood.value(target, start))
@@ -229,7 +245,7 @@ class LinkedSearch(CompositeSearch):
         )
         every = self.likelihood.weight_slots
         information = self._information(target, features, slots[every])
-        ridge = 1e-6 * totals[free] ** 2 / (self.event_counts[target] + 1)
+        ridge = 1e-6 * (self.event_counts[target] + 1) / self._units(target, totals)[free] ** 2
         information = information[np.ix_(free, free)] + np.diag(ridge)
         for _ in range(_MOST_STEPS):
             slope, trial = gradient[places], slots.copy()

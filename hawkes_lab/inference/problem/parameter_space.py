@@ -18,6 +18,7 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Memo
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted
+from hawkes_lab.model import links
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel, Likelihood
 from hawkes_lab.model.likelihood.composite import time_in_cells
@@ -35,6 +36,7 @@ from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
 Value = TypeVar("Value")
 
 TRAINING_SHARE = 0.8
+_LOG_GAIN = 3.0  # the prior's width for a kernel's height under the exponential link
 
 
 class Block(NamedTuple):
@@ -171,10 +173,17 @@ class Space:
         """Whether it has `aftershock_model`'s priors, which stand in for scarce data."""
         return bool(self.specification.kernel.given_partners()) and all(self.given_priors)
 
+    @cached_property
+    def unit_weights(self) -> Floats:
+        """Those of `links.unit_weights`, at typical values of any shapes that are estimated."""
+        return links.unit_weights(self.specification, self.fixed)
+
     def default_prior(self, free: int) -> Prior:
         owner = self.owners[free]
         assert owner.default_prior is not None  # or `Hawkes` refuses the None
         prior = owner.default_prior(self.scales, self.places[free])
+        if owner.is_weight and owner.is_signed and self.specification.link == "exp":
+            return Normal(0.0, _LOG_GAIN * float(self.unit_weights[self.places[free]]))
         if owner.is_weight and owner.is_signed:  # as wide to either side, as inhibition can be deep
             return Normal(0.0, prior.generous * math.sqrt(self.specification.size))
         return prior

@@ -131,9 +131,10 @@ def _settled(model: Hawkes, pooled: Pooled) -> Hawkes:
     scale = model.link_scale
     if model.link == "softplus" and scale is None:
         scale = _SOFTNESS * np.maximum(pooled.counts, 1) / pooled.duration
+    kernel = model.kernel.by_height() if model.link == "exp" else model.kernel
     model = model.rebuilt(
         baseline=model.background.for_fit(pooled),
-        kernel=model.kernel.for_fit(pooled),
+        kernel=kernel.for_fit(pooled),
         impact=model.impact and model.impact.for_fit(pooled),
         link_scale=scale,
     )

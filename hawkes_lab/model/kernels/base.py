@@ -207,6 +207,10 @@ class Kernel(Component):
         """The kernel that scores times and types, once any random jumps are known."""
         return self
 
+    def by_height(self) -> Self:
+        """The same request, with a strength that is left out estimated as a height if it can be."""
+        return self
+
     def constant(self) -> "Kernel":
         """The kernel with constant jumps in place of any random ones."""
         return self

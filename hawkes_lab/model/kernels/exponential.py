@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -94,6 +94,12 @@ class DecayingKernel(MixtureKernel):
             {"jump": branching * decay} if "jump" in self.entries else {"branching": branching}
         )
         return {**strength, "decay": decay}
+
+    def by_height(self) -> Self:
+        given = self.entries.get("branching")
+        if given is None or not all(entry is None or entry == 0 for entry in given.flat):
+            return self
+        return self._replace(entries={"jump": given, "decay": self.decay})
 
     def terms(self, reach: float = np.inf) -> Terms:
         quantities, shape = self.derive(self.values), (self.size, self.size, -1)

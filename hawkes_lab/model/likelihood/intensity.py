@@ -94,7 +94,8 @@ def branching_within(model: Parts, lag: float) -> float:
         masses[pair] = model.kernel.integrated_excitation(pair, np.zeros(1), 0.0, np.array([lag]))[
             0
         ]
-    return float(spectral_radii(np.maximum(model._with_impacts(masses, model.values), 0.0)))
+    masses = model._with_impacts(masses, model.values) * model.gains(model.values)
+    return float(spectral_radii(np.maximum(masses, 0.0)))
 
 
 def initial_excess(model: Parts, anchor: float, at: Floats) -> Floats:
@@ -109,13 +110,13 @@ def initial_excess(model: Parts, anchor: float, at: Floats) -> Floats:
 
 def intensity(model: Parts, events: Events, at: Floats) -> Floats:
     model = model.on(events)
-    result = model.background.at(at) + initial_excess(model, events.anchor, at)
+    baseline, result = model.background.at(at), initial_excess(model, events.anchor, at)
     sources, weights = times_by_type(events), WeightsByPair(model, events)
     for pair in active_pairs(model):
         result[:, pair[0]] += model.kernel.excitation(pair, sources[pair[1]], at, weights(pair))
     if model.detection is not None:
-        return model.detection.recorded_rates(model.magnitude_law, result)
-    return links.applied(model, result)
+        return model.detection.recorded_rates(model.magnitude_law, baseline + result)
+    return links.applied(model, baseline, result)
 
 
 def _recorded_compensator(model: Parts, events: Events, at: Floats) -> Floats:

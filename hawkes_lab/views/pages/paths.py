@@ -65,14 +65,14 @@ def with_stop(model: Hawkes, options: dict[str, Any]) -> dict[str, Any]:
 
 def simulate_or_cut(model: Hawkes, options: dict[str, Any]) -> tuple[Any, str]:
     """The simulation, or the part of a runaway that fits on screen and a label for it."""
-    limit = _STABLE_EVENTS if model.spectral_radius < 1 else _RUNAWAY_EVENTS
+    limit = _RUNAWAY_EVENTS if model.may_explode else _STABLE_EVENTS
     try:
         return simulate(
             model, **{"max_events": max(limit, options.get("count") or 0), **options}
         ), ""
     except Runaway as runaway:
         path = runaway.partial
-        cause = "Runaway" if model.spectral_radius >= 1 else "Too many events to show"
+        cause = "Runaway" if model.may_explode else "Too many events to show"
         return path, (
             f"{cause}: cut off at time {path.end:.4g}, after {counted(len(path), 'event')}. The "
             "window now ends there; max_events sets the limit."
