@@ -11,7 +11,7 @@ from hawkes_lab.analysis import theory
 from hawkes_lab.analysis.forecasts import Forecast, forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit, check
 from hawkes_lab.analysis.magnitudes import MagnitudeStatistics, magnitude_statistics
-from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data import datasets
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
@@ -55,6 +55,7 @@ __all__ = [
     "Backtest",
     "BlindTime",
     "BranchingTree",
+    "Cascade",
     "Comparison",
     "Counts",
     "CovariateBaseline",

@@ -8,9 +8,11 @@ import pandas as pd
 from hawkes_lab.analysis.forecasts import Forecast, announced
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data.events import Events
+from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.saving import Saveable
-from hawkes_lab.errors import interval_level, reject_keywords
+from hawkes_lab.errors import InputError, interval_level, reject_keywords, whole_number
 from hawkes_lab.evaluation.backtesting import Backtest, backtest_fit
 from hawkes_lab.evaluation.checking import check_fit
 from hawkes_lab.evaluation.forecasting import forecast_fit
@@ -93,6 +95,53 @@ class Fit(Fitted, Saveable):
         estimate, level = self.model, interval_level(level)
         draws = plausible_models(self, _DRAWS_FOR_BANDS, stream(self.settings.seed), Workers())[0]
         return baseline_bands(estimate, draws, self.space.pooled.sequences, level)
+
+    def tree(self, *, draws: int | None = None) -> Any:
+        """Work out who triggered whom.
+
+        Each hidden jump is taken at its posterior mean. Rounded events are averaged over their
+        true times. A fit with a link, or to counts that were not placed, has no tree.
+
+        Parameters
+        ----------
+        draws : int, default None
+            A number such as 20 averages every probability over that many draws of the parameters,
+            from the posterior or from the estimates' Gaussian errors, and costs that many trees.
+            `parents` stay those of the point estimate. Left out, the point estimate is taken as
+            known.
+
+        Returns
+        -------
+        BranchingTree or list of BranchingTree
+            One tree, or one for each sequence if a list was fitted.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> len(fit.tree()) == len(events)
+        True
+        """
+        if not self.space.observation.has_events:
+            raise InputError(
+                "a tree joins single events, and this fit had only counts. Use method='mcmc' or "
+                "'mle', which place them."
+            )
+        if self.space.observation.has_gaps:
+            raise InputError(
+                "a tree joins recorded events, and some counts are missing. For that of one way to "
+                "fill them, use BranchingTree(fit.model, fit.true_times())."
+            )
+        trees = [
+            BranchingTree(self.model, events, jumps=self.model.kernel.law and jumps_of(events))
+            for events in self._sequences
+        ]
+        if draws is not None:
+            count = whole_number("draws", draws)
+            models = plausible_models(self, count, stream(self.settings.seed), Workers())[0]
+            trees = [tree._averaged(models) for tree in trees]
+        return trees if isinstance(self.events, list | tuple) else trees[0]
 
     def check(
         self,

@@ -2,8 +2,9 @@
 the intensity, independently of every other event's.
 """
 
+import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hawkes_lab.model.likelihood.intensity import WeightsByPair, initial_excess,
 
 IMMIGRANT = -1
 BEFORE_WINDOW = -2
+_LEAST_LOT, _MOST_LOTS = 2**16, 16  # small arrays in between save memory, and so time
 
 
 class Likeliest(NamedTuple):
@@ -28,7 +30,7 @@ class Likeliest(NamedTuple):
 class _Target(NamedTuple):
     """One type's events, and their intensity from causes outside the window's events."""
 
-    rows: Ints
+    rows: Any
     times: Floats
     immigrant: Floats
     earlier: Floats
@@ -47,9 +49,8 @@ class Ancestry:
     def __init__(self, model: Hawkes, events: Events) -> None:
         require_family_tree(model)
         self.model, self.events = model.on(events), events
-        every = np.arange(len(events))
-        self._rows = [every[rows] for rows in rows_by_type(events.types, model.size)]
-        self._times = [events.times[rows] for rows in self._rows]
+        self._rows = rows_by_type(events.types, model.size)
+        self._times = [np.array(events.times[rows]) for rows in self._rows]
         self._history = None if events.history is None else times_by_type(events.history)
         self._known = WeightsByPair(model, events)
 
@@ -58,19 +59,26 @@ class Ancestry:
         earlier = 0 if self._history is None else self._history[pair[1]].size
         return self._known(pair, slice(earlier, None))
 
+    def _indices(self, source: int, places: Ints) -> Ints:
+        """Among all events, of some that are counted among those of their type."""
+        rows = self._rows[source]
+        return places if isinstance(rows, slice) else rows[places]
+
     def _outside(self, target: int, at: Floats) -> tuple[Floats, Floats]:
         """The intensity due to the baseline, and that due to anything before the window."""
         model = self.model
-        immigrant, earlier = model.background.rate_of(target, at), np.zeros(at.size)
+        immigrant = np.require(model.background.rate_of(target, at), float, "W")
+        earlier = np.broadcast_to(0.0, at.shape)
         if model.initial is not None:
             excess = initial_excess(model, self.events.anchor, at)[:, target]
             immigrant, earlier = immigrant + np.minimum(excess, 0.0), np.maximum(excess, 0.0)
         for source, times in enumerate(self._history or ()):
             jumps = self._known((target, source), slice(times.size))
-            earlier += model.kernel.excitation((target, source), times, at, jumps)
+            earlier = earlier + model.kernel.excitation((target, source), times, at, jumps)
         # With no baseline, events at the very start found their cascades.
-        founders = (at == self.events.anchor) & (immigrant + earlier == 0)
-        return np.where(founders, 1.0, immigrant), earlier
+        first = slice(np.searchsorted(at, self.events.anchor, "right"))
+        immigrant[first][immigrant[first] + earlier[first] == 0] = 1.0
+        return immigrant, earlier
 
     def _targets(self) -> Iterator[_Target]:
         acts = self.model.kernel.acts
@@ -81,32 +89,65 @@ class Ancestry:
             pairs = [(target, source) for source in sources]
             yield _Target(self._rows[target], at, *self._outside(target, at), pairs)
 
+    def _share(self, target: _Target, pair: Pair) -> Floats:
+        times = self._times[pair[1]]
+        return self.model.kernel.excitation(pair, times, target.times, self._weights(pair))
+
+    def _total(self, target: _Target) -> Floats:
+        shares = (self._share(target, pair) for pair in target.pairs)
+        total = next(shares) if target.pairs else np.zeros(target.times.size)
+        for share in itertools.chain([target.immigrant, target.earlier], shares):
+            total += share
+        self._require_possible(target, total)
+        return total
+
     def _require_possible(self, target: _Target, total: Floats) -> None:
-        if np.any(total <= 0):
+        if total.min() <= 0:
             raise InputError(
                 f"the model gives the event at {target.times[np.argmin(total)]:.10g} no intensity, "
                 "so it can have no parent. Use a baseline above 0."
             )
 
+    def intensities(self) -> Floats:
+        """At each event, that of its own type."""
+        result = np.empty(len(self.events))
+        for target in self._targets():
+            result[target.rows] = self._total(target)
+        return result
+
+    def weights_by_target(self) -> Floats:
+        """Each event's impact or random jumps, as (event, target), or a single 1 for all."""
+        table = self._known.table
+        if table is None:
+            return np.ones((1, 1))
+        return np.array(table[self.events.history_size :, : None if table.strides[1] else 1])
+
+    def _likeliest_of(self, target: _Target) -> Likeliest:
+        """It works in place, since new memory costs more than the arithmetic."""
+        kernel, total, size = self.model.kernel, self._total(target), target.times.size
+        parents, step = np.empty(size, dtype=np.int64), max(size // _MOST_LOTS + 1, _LEAST_LOT)
+        for lot in (slice(low, low + step) for low in range(0, size, step)):
+            immigrant, earlier = target.immigrant[lot], target.earlier[lot]
+            parents[lot] = np.where(earlier > immigrant, BEFORE_WINDOW, IMMIGRANT)
+            best = np.maximum(immigrant, earlier)
+            for pair in target.pairs:
+                found, height = kernel.strongest(
+                    pair, self._times[pair[1]], target.times[lot], self._weights(pair)
+                )
+                np.copyto(parents[lot], self._indices(pair[1], found), where=height > best)
+                np.maximum(best, height, out=best)
+            immigrant /= total[lot]
+            np.minimum(best / total[lot], 1.0, out=total[lot])
+        return Likeliest(parents, total, target.immigrant)
+
     def likeliest(self) -> Likeliest:
-        count, kernel = len(self.events), self.model.kernel
+        count = len(self.events)
+        if count and self.model.size == 1:
+            return self._likeliest_of(next(self._targets()))
         result = Likeliest(np.empty(count, dtype=np.int64), np.empty(count), np.empty(count))
         for target in self._targets():
-            parents = np.where(target.earlier > target.immigrant, BEFORE_WINDOW, IMMIGRANT)
-            best = np.maximum(target.immigrant, target.earlier)
-            total = target.immigrant + target.earlier
-            for pair in target.pairs:
-                times, jumps = self._times[pair[1]], self._weights(pair)
-                total += kernel.excitation(pair, times, target.times, jumps)
-                strongest, height = kernel.strongest(pair, times, target.times, jumps)
-                np.copyto(parents, self._rows[pair[1]][strongest], where=height > best)
-                np.maximum(best, height, out=best)
-                del strongest, height
-            self._require_possible(target, total)
-            result.parents[target.rows] = parents
-            best /= total  # in place, since new memory costs more than the arithmetic
-            result.parent_probability[target.rows] = np.minimum(best, 1.0, out=best)
-            result.immigrant_probability[target.rows] = np.divide(target.immigrant, total, best)
+            for whole, own in zip(result, self._likeliest_of(target), strict=True):
+                whole[target.rows] = own
         return result
 
     def draw(self, rng: np.random.Generator) -> Ints:
@@ -116,10 +157,7 @@ class Ancestry:
             total, size = target.immigrant + target.earlier, target.times.size
             causes = np.where(rng.random(size) * total < target.earlier, BEFORE_WINDOW, IMMIGRANT)
             for pair in target.pairs:
-                share = kernel.excitation(
-                    pair, self._times[pair[1]], target.times, self._weights(pair)
-                )
-                total += share
+                total += (share := self._share(target, pair))
                 causes[rng.random(size) * total < share] = pair[1]
             self._require_possible(target, total)
             parents = causes.copy()
@@ -129,7 +167,7 @@ class Ancestry:
                 drawn = kernel.draw_parents(
                     pair, self._times[pair[1]], at, uniforms, self._weights(pair)
                 )
-                parents[chosen] = self._rows[pair[1]][drawn]
+                parents[chosen] = self._indices(pair[1], drawn)
             result[target.rows] = parents
         return result
 
@@ -161,12 +199,7 @@ class Ancestry:
         result, children = np.empty(len(parents)), np.flatnonzero(parents >= 0)
         result[children] = self._heights(children, parents[children])
         for target in self._targets():
-            total, own = target.immigrant + target.earlier, parents[target.rows]
-            for pair in target.pairs:
-                times = self._times[pair[1]]
-                total += self.model.kernel.excitation(
-                    pair, times, target.times, self._weights(pair)
-                )
+            total, own = self._total(target), parents[target.rows]
             outside = np.where(own == IMMIGRANT, target.immigrant, target.earlier)
             result[target.rows] = np.where(own < 0, outside, result[target.rows]) / total
         return np.minimum(result, 1.0)

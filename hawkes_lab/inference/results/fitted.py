@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Frozen
-from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, interval_level
 from hawkes_lab.inference.drift.spectrum import missed_drift
@@ -498,41 +496,6 @@ class Fitted(Frozen):
         ['mu', 'K', 'c', 'alpha', 'p', 'b']
         """
         return reports.etas(self, level)
-
-    def tree(self) -> Any:
-        """Work out who triggered whom, at the point estimate.
-
-        Each hidden jump is taken at its posterior mean. Rounded events are averaged over their
-        true times. A fit with a link, or to counts that were not placed, has no tree.
-
-        Returns
-        -------
-        BranchingTree or list of BranchingTree
-            One tree, or one for each sequence if a list was fitted.
-
-        Examples
-        --------
-        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
-        >>> events = hl.simulate(model, end=2000, seed=1)
-        >>> fit = hl.fit(events, method="mle")
-        >>> len(fit.tree()) == len(events)
-        True
-        """
-        if not self.space.observation.has_events:
-            raise InputError(
-                "a tree joins single events, and this fit had only counts. Use method='mcmc' or "
-                "'mle', which place them."
-            )
-        if self.space.observation.has_gaps:
-            raise InputError(
-                "a tree joins recorded events, and some counts are missing. For that of one way to "
-                "fill them, use BranchingTree(fit.model, fit.true_times())."
-            )
-        trees = [
-            BranchingTree(self.model, events, jumps=self.model.kernel.law and jumps_of(events))
-            for events in self._sequences
-        ]
-        return trees if isinstance(self.events, list | tuple) else trees[0]
 
     def true_times(self, seed: Seed = None) -> Any:
         """Draw where rounded or counted events really lay, under the point estimate.

@@ -20,10 +20,12 @@ _HELD = 2_000_000  # events in all draws
 
 
 class RoundedAncestry:
-    def __init__(self, model: Hawkes, events: Events) -> None:
+    def __init__(self, model: Hawkes, events: Events, among: int = 1) -> None:
+        """One of several, `among` which probabilities are averaged, needs fewer draws."""
         self.model, self.events, self._first = model.on(events), events, events.history_size
         chain = TrueTimes(model, [events])
-        count, own = int(np.clip(_HELD // max(len(events), 1), *_DRAWS)), chain.hidden
+        count = max(int(np.clip(_HELD // max(len(events), 1), *_DRAWS)) // among, 4)
+        own = chain.hidden
         shape = count, len(events)
         self._times, self._totals, self._parents = *np.empty((2, *shape)), np.empty(shape, np.int64)
         self._immigrant, self._earlier = np.zeros((2, len(events)))
@@ -79,6 +81,10 @@ class RoundedAncestry:
 
     def draw(self, rng: np.random.Generator) -> Ints:
         return self.draw_with_times(rng)[0]
+
+    def held(self, rng: np.random.Generator) -> Ints:
+        """One of the draws that the probabilities are averaged over."""
+        return self._parents[rng.integers(len(self._parents))]
 
     def draw_with_times(self, rng: np.random.Generator) -> tuple[Ints, Floats]:
         chain = TrueTimes(self.model, [self.events])

@@ -156,7 +156,7 @@ class TreeView(View):
 
     @guarded
     def _on_seed(self, change: Any) -> None:
-        self.tree = self._likeliest if self.seed is None else self._likeliest._drawn(self.seed)
+        self.tree = self._likeliest if self.seed is None else self._likeliest.drawn(self.seed)
         self.focus_event, self.selection = -1, []
         self._order = trees.drawing_order(self.tree)
         self._parents.value = _PARENTS[self.seed is not None]
