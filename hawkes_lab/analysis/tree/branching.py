@@ -400,8 +400,7 @@ class BranchingTree(Frozen):
         """
         if not len(self):
             raise InputError("there are no events, and so no cascade. Use a window that has some.")
-        root = int(np.argmax(self.lineage.descendants)) if event is None else self._checked(event)
-        return Cascade._from_fields(tree=self, root=root)
+        return Cascade(self, int(np.argmax(self.lineage.descendants)) if event is None else event)
 
     @property
     def _has_exact_offspring(self) -> bool:

@@ -18,7 +18,7 @@ class Cascade(Frozen):
 
     `show` opens it as a tidy tree that can be explored, and `plot` draws it alone, for print.
 
-    Attributes
+    Parameters
     ----------
     tree : BranchingTree
         The tree whose parents it follows.
@@ -35,6 +35,9 @@ class Cascade(Frozen):
 
     tree: Any
     root: int
+
+    def __init__(self, tree: Any, root: int) -> None:
+        self._set(tree=tree, root=tree._checked(root))
 
     @cached_property
     def members(self) -> Ints:
