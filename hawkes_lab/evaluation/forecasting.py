@@ -1,8 +1,9 @@
-"""`Fit.forecast`: continuing a fitted sequence, or newer events, with parameter uncertainty."""
+"""`Fit.forecast`, which allows for the parameters' uncertainty, and `Fit.predict`."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from hawkes_lab.analysis import forecasts
@@ -10,6 +11,8 @@ from hawkes_lab.analysis.forecast_size import affordable_size, checked_request
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.outcomes import draw_outcomes
 from hawkes_lab.analysis.replicates import Workers
+from hawkes_lab.data.jumped import jumps_of
+from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.uncertainty import plausible_models
@@ -17,6 +20,7 @@ from hawkes_lab.model.aftershocks import PRODUCTIVITY_SHIFT
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.observation import past_of
 from hawkes_lab.model.theory.spectral import spectral_radii
+from hawkes_lab.model.tracking import prediction
 from hawkes_lab.threads import stream
 
 MOST_MODELS = 200
@@ -103,6 +107,24 @@ def forecast_fit(
         forecasts.doubts(model, history, length),
     )
     return Forecast(history, length, outcomes, most, basis, doubts, fit.catalogue_doubts)
+
+
+def predict_fit(fit: Fitted, events: Any) -> pd.DataFrame:
+    seen = fit.space.observation
+    if events is None:
+        if not seen.has_events or seen.hides_jumps:
+            raise InputError(
+                "predict needs each event's time and jump, which a fit to counts or to hidden "
+                "jumps lacks. Use .forecast(), or give .model.predict() events that have them."
+            )
+        return prediction.predict(fit.model, seen.sequences, isinstance(fit.events, list))
+    given = as_sequences(events)
+    for sequence in given:
+        require_same_unit(fit, sequence.unit, "events")
+    known = [jumps_of(sequence) for sequence in given]
+    if fit.model.kernel.law is None or any(jumps is None for jumps in known):
+        return fit.model.predict(events)
+    return fit.model.predict(events, jumps=known if is_list_of_sequences(events) else known[0])
 
 
 def require_same_unit(fit: Fitted, unit: str | None, name: str) -> None:

@@ -15,7 +15,7 @@ from hawkes_lab.data.saving import Saveable
 from hawkes_lab.errors import InputError, interval_level, reject_keywords, whole_number
 from hawkes_lab.evaluation.backtesting import Backtest, backtest_fit
 from hawkes_lab.evaluation.checking import check_fit
-from hawkes_lab.evaluation.forecasting import forecast_fit
+from hawkes_lab.evaluation.forecasting import forecast_fit, predict_fit
 from hawkes_lab.inference.problem.problem import Problem
 from hawkes_lab.inference.results.baseline_bands import baseline_bands
 from hawkes_lab.inference.results.fitted import Fitted
@@ -245,6 +245,34 @@ class Fit(Fitted, Saveable):
         reject_keywords(Fit.forecast, unknown)
         request = horizon, paths, root_seed(seed), Workers(threads, executor)
         return announced(forecast_fit(self, *request, sequence, history, jumps, max_events))
+
+    def predict(self, events: Any = None) -> pd.DataFrame:
+        """Predict when each event comes and of which type it is, from those before it alone.
+
+        It is `Hawkes.predict` at the point estimate.
+
+        Parameters
+        ----------
+        events : Events or list of Events, default None
+            The events to predict, such as `events.window(cut, None)`, whose history excites. Left
+            out, they are the fitted ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event, with its `expected_wait`, `median_wait` and `likeliest_type`, and
+            each type's probability under that type's name.
+
+        Examples
+        --------
+        >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+        >>> events = hl.simulate(model, end=2000, seed=1)
+        >>> fit = hl.fit(events, method="mle")
+        >>> waits = np.diff(events.times, prepend=0.0)
+        >>> print(f"{np.mean(waits < fit.predict().median_wait):.1f}")
+        0.5
+        """
+        return predict_fit(self, events)
 
     def backtest(
         self,

@@ -37,6 +37,7 @@ from hawkes_lab.model.rounded import true_times
 from hawkes_lab.model.space.backgrounds import SmoothBackground
 from hawkes_lab.model.space.regions import in_one_region
 from hawkes_lab.model.space.spreads import Spread
+from hawkes_lab.model.tracking import prediction
 
 LINK_SCALE = Parameter("link_scale", BY_TYPE, None, is_weight=False)
 
@@ -451,23 +452,23 @@ class Hawkes(Parts, Saveable):
         columns = [self.immigrant_density(k, self.region, places) for k in range(self.size)]
         return np.column_stack(columns) * self.region.contains(places)[:, None]
 
-    def intensity(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
+    def intensity(self, events: Any, t: Any, *, jumps: Any = None) -> Any:
         """Compute the rate of each type just before given times.
 
         Parameters
         ----------
-        events : Events
-            The events that excite the process.
-        t : float or array_like
-            The times, in any order.
+        events : Events or list of Events
+            The events that excite the process, or several sequences of them.
+        t : float, array_like or list of array_like
+            The times, in any order. Several sequences share them, or have an array each.
         jumps : array_like, str or list, default None
             The observed jumps, for a kernel in which they are random: a row for each event and a
             column for each type, or the names of the marks that hold them.
 
         Returns
         -------
-        ndarray
-            The intensities, of shape (len(t), types).
+        ndarray or list of ndarray
+            The intensities, of shape (len(t), types). A list of sequences gives a list.
 
         Examples
         --------
@@ -476,26 +477,25 @@ class Hawkes(Parts, Saveable):
         array([[0.5  ],
                [0.868]])
         """
-        met = self._met_by_column(events, jumps, "the intensity")
-        return true_times.averaged(intensity.intensity, self, met, t)
+        return self._along(intensity.intensity, events, t, jumps)
 
-    def compensator(self, events: Events, t: Any, *, jumps: Any = None) -> Floats:
+    def compensator(self, events: Any, t: Any, *, jumps: Any = None) -> Any:
         """Integrate the intensity from the window's start to given times.
 
         Parameters
         ----------
-        events : Events
-            The events that excite the process.
-        t : float or array_like
-            The times, in any order.
+        events : Events or list of Events
+            The events that excite the process, or several sequences of them.
+        t : float, array_like or list of array_like
+            The times, in any order. Several sequences share them, or have an array each.
         jumps : array_like, str or list, default None
             The observed jumps, for a kernel in which they are random: a row for each event and a
             column for each type, or the names of the marks that hold them.
 
         Returns
         -------
-        ndarray
-            The integrals, of shape (len(t), types).
+        ndarray or list of ndarray
+            The integrals, of shape (len(t), types). A list of sequences gives a list.
 
         Examples
         --------
@@ -504,21 +504,69 @@ class Hawkes(Parts, Saveable):
         array([[0.5],
                [3. ]])
         """
-        met = self._met_by_column(events, jumps, "the compensator")
-        return true_times.averaged(intensity.compensator, self, met, t)
+        return self._along(intensity.compensator, events, t, jumps)
 
-    def _met_by_column(self, events: Any, jumps: Any, purpose: str) -> Events:
-        """For a result with a column for each type, which a user may index by `events.types`."""
-        met = only(self.meet_with_jumps(events, jumps, purpose))
-        own = events.type_names if isinstance(events, Events) and len(events) else met.type_names
-        places = np.asarray(labels.positions_in(met.type_names, own))
-        if len(own) < self.size and (moved := np.flatnonzero(places != np.arange(len(own)))).size:
-            warn(
-                f"the events lack some of the model's types, so their .types codes are not the "
-                f"columns of {purpose}: type {own[moved[0]]!r} has code {moved[0]} and column "
-                f"{places[moved[0]]}. Make the events with type_names=model.type_names."
+    def _along(self, evaluate: Any, events: Any, t: Any, jumps: Any) -> Any:
+        """A result with a column for each type, which a user may index by `events.types`."""
+        purpose = f"the {evaluate.__name__}"
+        met, is_list = self.meet_with_jumps(events, jumps, purpose), is_list_of_sequences(events)
+        given = events if is_list else [events]
+        for own in dict.fromkeys(s.type_names for s in given if isinstance(s, Events) and len(s)):
+            places = np.asarray(labels.positions_in(met[0].type_names, own))
+            moved = np.flatnonzero(places != np.arange(len(own)))
+            if moved.size and len(own) < self.size:
+                warn(
+                    f"the events lack some of the model's types, so their .types codes are not the "
+                    f"columns of {purpose}: type {own[moved[0]]!r} has code {moved[0]} and column "
+                    f"{places[moved[0]]}. Make the events with type_names=model.type_names."
+                )
+                break
+        if not is_list:
+            return true_times.averaged(evaluate, self, met[0], t)
+        is_nested = isinstance(t, list | tuple) and any(map(np.ndim, t))
+        times = t if is_nested or getattr(t, "ndim", 1) == 2 else [t] * len(met)
+        if len(times) != len(met):
+            raise InputError(
+                f"t holds {counted(len(times), 'array')} for {counted(len(met), 'sequence')}. Give "
+                "one for each, or one flat array for all."
             )
-        return met
+        return [true_times.averaged(evaluate, self, *own) for own in zip(met, times, strict=True)]
+
+    def predict(self, events: Any, *, jumps: Any = None) -> pd.DataFrame:
+        """Predict when each event comes and of which type it is, from those before it alone.
+
+        A wait counts from the latest event that came strictly before, or from the window's start.
+        So tied events share a prediction. Where the rate can fade to 0 there may be no next event.
+        The expected wait is then infinite, and the probabilities add up to less than 1.
+
+        Parameters
+        ----------
+        events : Events or list of Events
+            One sequence, or several. Their history excites, and gets no rows.
+        jumps : array_like, str or list, default None
+            The observed jumps, for a kernel in which they are random: a row for each event and a
+            column for each type, or the names of the marks that hold them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event, with its `expected_wait`, `median_wait` and `likeliest_type`, and
+            each type's probability under that type's name. The index is the event's position, and
+            for a list the sequence's too.
+
+        Examples
+        --------
+        >>> kernel = hl.Exponential(branching=[[0.0, 0.0], [0.9, 0.0]], decay=4.0)
+        >>> model = hl.Hawkes(baseline=[0.5, 0.1], kernel=kernel, types=["call", "answer"])
+        >>> model.predict(hl.Events([1.0, 1.2], ["call", "answer"], start=0)).round(2)
+               expected_wait  median_wait likeliest_type  call  answer
+        event
+        0               1.67         1.16           call  0.83    0.17
+        1               0.78         0.24         answer  0.39    0.61
+        """
+        require_model(self)
+        sequences = self.meet_to_score(events, jumps, "the prediction")
+        return prediction.predict(self, sequences, is_list_of_sequences(events))
 
 
 def only(sequences: list[Events]) -> Events:
