@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.errors import Runaway
+from hawkes_lab.simulation.unpacking import Runaway
 from tests.model.parts import inhibited
 
 BURSTING = hl.Hawkes(baseline=1.0, kernel=hl.Exponential(jump=1.5, decay=2.0), link="exp")
@@ -28,7 +28,7 @@ def test_an_exponential_link_is_sampled_checked_and_saved_in_any_unit(tmp_path):
     events = hl.simulate(inhibited("exp", hl.Exponential(jump=-2.0, decay=3.0)), end=200, seed=1)
     scaled = hl.Events(events.times * 1e3, start=0, end=2e5)
     options = {"link": "exp", "seed": 1, "threads": 1}
-    fit, other = (hl.start_fit(each, **options).wait() for each in (events, scaled))
+    fit, other = hl.fit(events, decay=3.0, **options), hl.fit(scaled, decay=3e-3, **options)
     row = fit.summary().loc["jump"]
     assert row.lower < -2.0 < row.upper < 0
     assert other.summary().estimate["jump"] == pytest.approx(row.estimate, abs=0.15)
