@@ -14,6 +14,7 @@ export function host(draw) {
           on: (event, callback) => owner.on(event, callback, el),
           send: (message) => owner.send(message, {}),
           kernel: () => owner.widget_manager.kernel,
+          notebook: () => owner.widget_manager.context?.model,
         },
         el,
       );

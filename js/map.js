@@ -71,6 +71,7 @@ class MapView {
       events: () => this.readEvents(),
       surface: () => this.readSurface(),
       span: () => this.playing || this.telling || this.readSpan(model.get("span")),
+      sight: () => this.looking || this.readSight(),
       lit: () => this.readLit(),
       focus_event: () => this.readLit(),
       drawn: () => {
@@ -94,7 +95,11 @@ class MapView {
     const state = this.model.get("terrain");
     const decode = (rings) => rings.map((ring) => typed(Float64Array, ring));
     this.scene.terrain = { ...state, land: decode(state.land), outline: decode(state.outline) };
-    this.view = { zoom: 1, centre: null };
+  }
+
+  readSight() {
+    const [zoom = 1, ...centre] = this.model.get("sight");
+    this.view = { zoom, centre: centre.length ? centre : null };
   }
 
   readEvents() {
@@ -192,6 +197,11 @@ class MapView {
     this.view = view;
     this.hover(-1);
     this.painter.request();
+    clearTimeout(this.looking);
+    this.looking = setTimeout(() => {
+      this.looking = null;
+      this.model.set("sight", view.centre ? [view.zoom, ...view.centre] : []);
+    }, TELLING_MS);
   }
 
   pan(across, down) {
@@ -327,6 +337,7 @@ class MapView {
   close() {
     this.pause();
     clearTimeout(this.telling);
+    clearTimeout(this.looking);
     this.painter.close();
   }
 }

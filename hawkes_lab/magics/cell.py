@@ -112,7 +112,7 @@ def read_body(cell: str, scope: dict[str, Any], known: Sequence[str]) -> Body:
     except SyntaxError as error:
         line = (error.lineno or 1) + _FIRST_BODY_LINE - 1
         raise UsageError(f"line {line}: {error.msg}. Write one `name = value` a line.") from None
-    body = Body()
+    body, texts = Body(), dict[str, str]()
     for k, statement in enumerate(statements):
         line = statement.lineno + _FIRST_BODY_LINE - 1
         match statement:
@@ -133,10 +133,22 @@ def read_body(cell: str, scope: dict[str, Any], known: Sequence[str]) -> Body:
         if isinstance(expression, ast.Tuple) and len(expression.elts) == 1:
             expression = expression.elts[0]  # a trailing comma, carried over from a call
         scope[name] = evaluate(expression, scope, line)
+        texts[name] = _written_out(expression, texts)
         if name in known:
             body.values[name], body.lines[name] = scope[name], line
-            body.sources[name] = ast.unparse(expression)
+            body.sources[name] = texts[name]
     return body
+
+
+def _written_out(expression: ast.expr, texts: dict[str, str]) -> str:
+    """With the text of the body's earlier lines in place of their names, to stand in any cell."""
+    nodes = list(ast.walk(expression))
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    for node in nodes:
+        if isinstance(node, ast.Name) and node.id in texts.keys() - bound:
+            node.id = f"({texts[node.id]})"
+    return ast.unparse(ast.parse(ast.unparse(expression), mode="eval"))
 
 
 @contextmanager

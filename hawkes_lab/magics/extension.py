@@ -22,7 +22,8 @@ from hawkes_lab.magics.awaiting import AwaitingCells, acknowledging_widgets
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.simulation.simulate import simulate
-from hawkes_lab.views.pages.paths import coarsened, with_stop
+from hawkes_lab.views.pages.paths import checked_span, coarsened, with_stop
+from hawkes_lab.views.sources import Source
 
 
 def _default(name: str) -> Any:
@@ -96,30 +97,36 @@ class HawkesMagics(Magics):
                 else []
             )
             body = cell.read_body(source, scope, [*known, *own])
+            sources = {
+                name: Source(body.values[name], text, self.shell.user_ns)
+                for name, text in body.sources.items()
+            }
+            if given is not None:
+                sources.setdefault("model", Source(given, parsed.expression, self.shell.user_ns))
             with body.blamed():
                 model = _model(body.values.pop("model", given), body.take([*keywords.MODEL, *own]))
                 options = {"seed": self.seed, **body.values}
                 options |= {} if self.threads is None else {"threads": self.threads, **options}
                 if self._live:
-                    sources = body.sources | ({"model": parsed.expression} if given else {})
                     self._explore(model, options, sources, parsed.output)
                 else:
                     options.pop("theory", None)
+                    checked_span(options.pop("span", None))
                     tick = options.pop("tick", None)
                     drawn = coarsened(simulate(model, **with_stop(model, options)), tick)
                     self._bind(parsed.output, drawn)
                     print(f"{len(drawn):,} paths" if isinstance(drawn, list) else drawn)
 
     def _explore(
-        self, model: Hawkes, options: dict[str, Any], sources: dict[str, str], output: str | None
+        self, model: Hawkes, options: dict[str, Any], sources: dict[str, Source], output: str | None
     ) -> None:
         from hawkes_lab.views.widgets.explorer import Explorer
 
         with _compilation_notice():
             view = Explorer(model, options, sources)
-        view.output = output
-        view.observe(lambda change: self._bind(output, change.new), "events")
-        self._bind(output, view.events)
+        view.opened()
+        if output is not None:
+            view.keep_events_in(output)
         display(view)
 
     @no_var_expand
@@ -180,14 +187,17 @@ class HawkesMagics(Magics):
             if self._live or not background:  # the verdict lists the fit's own doubts
                 shown = handle.early_doubts if self._live else handle.snapshot().warnings
                 warned[:] = [text for text in warned if text not in shown]
-        return self._monitor(handle, parsed.output, background) if self._live else None
+        if not self._live:
+            return None
+        return self._monitor(handle, parsed.output, background, f"%%hawkes_fit {line}\n{source}")
 
-    def _monitor(self, handle: FitHandle, output: str | None, background: bool) -> Any:
+    def _monitor(self, handle: FitHandle, output: str | None, background: bool, own: str) -> Any:
         from hawkes_lab.views.widgets.monitor import Monitor
 
         monitor = Monitor(handle, cell_blocks=not background, owns_run=True)
-        if not background:
-            monitor.observe(lambda change: self._bind(output, change.new), "fit")
+        monitor.opened_by_magic(own, output)
+        if output is not None and not background:
+            monitor.variable.follow(output)
         display(monitor)
         return None if background else monitor
 

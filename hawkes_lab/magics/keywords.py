@@ -16,7 +16,7 @@ from hawkes_lab.simulation.simulate import simulate
 MODEL = [*keywords_of(Hawkes), *keywords_of(Exponential)]
 READING = [name for name in keywords_of(read_events) if name != "source"]
 BY_MAGIC = {
-    "hawkes_simulate": [*MODEL, *keywords_of(simulate), "theory", "tick"],
+    "hawkes_simulate": [*MODEL, *keywords_of(simulate), "theory", "tick", "span"],
     "hawkes_fit": list(dict.fromkeys([*keywords_of(start_fit)[1:], *READING])),
 }
 

@@ -6,6 +6,9 @@ from typing import Any
 
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.parameters import entries_source
+from hawkes_lab.views.sources import literal
+
+_GAP = "  # No variable holds this. Put it in place of the dots."
 
 
 def simulation_cell(
@@ -13,16 +16,36 @@ def simulation_cell(
 ) -> str:
     """`sources` holds the user's own text for each keyword, and for the magic's `model`.
 
-    What has no literal form, such as a fit's observed marks, is taken from that model.
+    What has no literal form, such as a fit's observed marks, is taken from those. Where there is no
+    such text, the cell has a gap and says so: a guessed name might give other events.
     """
     line, keywords = "%%hawkes_simulate", _model_keywords(model, sources)
+    line_end = f" -o {output}" if output else ""
     if not all(map(_is_python, keywords.values())) or model.background.settings.get("unit"):
-        line += f" {sources.get('model', 'model')}"
+        line += f" {sources.get('model', '...')}"
+        line_end += _GAP * ("model" not in sources)
         keywords = {name: entries_source(entries) for name, entries in model.entries.items()}
-    keywords |= {name: repr(value) for name, value in options.items()}
-    keywords |= {name: sources[name] for name in ("history", "jumps") if name in sources}
-    line += f" -o {output}" if output else ""
-    return "\n".join([line, *(f"{name} = {text}" for name, text in keywords.items())])
+    named = {}  # first, where the cell's own names cannot hide the user's
+    for name, value in options.items():
+        text = literal(value)
+        if name in sources and (text is None or name == "jumps"):
+            named[name] = sources[name]
+        elif name != "executor":  # which has no bearing on the events
+            keywords[name] = text or f"...{_GAP}"
+    return "\n".join(
+        [line + line_end, *(f"{k} = {text}" for k, text in (named | keywords).items())]
+    )
+
+
+def fit_cell(cell: str, numbers: dict[str, int]) -> str:
+    """A `%%hawkes_fit` cell, with those keywords set to those numbers."""
+    line, _, body = cell.partition("\n")
+    kept = [
+        str(ast.get_source_segment(body, statement))
+        for statement in ast.parse(body).body
+        if not (isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) in numbers)
+    ]
+    return "\n".join([line, *(f"{name} = {number}" for name, number in numbers.items()), *kept])
 
 
 def _model_keywords(model: Hawkes, sources: dict[str, str]) -> dict[str, str]:

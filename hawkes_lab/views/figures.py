@@ -3,6 +3,7 @@
 import io
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,12 @@ from hawkes_lab.views import map_figures
 from hawkes_lab.views.shapes import (
     GREY,
     Chart,
-    Dots,
     HeatMap,
     Layer,
     Network,
     Page,
     Timeline,
+    short_names,
     shortened,
     type_colour,
 )
@@ -44,7 +45,7 @@ _STYLE: Any = {
 _WIDTH = 10.0
 _PANEL_HEIGHTS = {"curves": 1.3, "raster": 0.8, "tree": 2.2}
 _MOST_DOTS = 30_000
-_MOST_NAMES = 32
+_MOST_NAMES, _MOST_ROW_NAMES = 32, 16
 
 
 class _NotebookFigure(Figure):
@@ -69,20 +70,22 @@ def figure_for_user(page: Page) -> Figure:
     return draw(page, pyplot.figure())
 
 
-def _height(panel: Chart) -> float:
-    return _PANEL_HEIGHTS[panel.kind] * (1 + panel.tall)
+def _height(panel: Chart, types: int) -> float:
+    lanes = 0.14 * min(types, _MOST_ROW_NAMES) * (panel.kind == "raster")
+    return max(_PANEL_HEIGHTS[panel.kind] * (1 + panel.tall), lanes + 0.2)
 
 
 def draw(page: Page, figure: Figure | None = None) -> Figure:
     figure = figure or _NotebookFigure()
     timeline = page.timeline
-    panels = timeline.panels(timeline.start, timeline.end) if timeline else []
+    panels = timeline.panels(*timeline.span) if timeline else []
     rows = -(-len(page.charts) // page.columns)
     tall = any(not isinstance(chart, Chart) for chart in page.charts)
     table = page.table if page.draws_table else None
     heights = [] if table is None else [0.21 * (len(table) + 1)]
     heights += [map_figures.HEIGHT] * (page.map is not None)
-    heights += [sum(map(_height, panels)) + 0.6] * bool(panels)
+    if timeline:
+        heights.append(sum(_height(panel, len(timeline.dots.names)) for panel in panels) + 0.6)
     heights += [2.1 * rows + 1.4 * tall] * bool(rows)
     with rc_context(_STYLE):
         figure.set_size_inches(_WIDTH, sum(heights) + 0.6)
@@ -171,13 +174,14 @@ def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None
         zero = dates.date2num(timeline.origin.tz_localize(None).to_datetime64())
         return zero + times * (NANOSECONDS[timeline.unit] / NANOSECONDS["day"])
 
-    ratios = list(map(_height, panels))
+    ratios = [_height(panel, len(timeline.dots.names)) for panel in panels]
     column = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     for axes, panel in zip(column, panels, strict=True):
         _draw_chart(axes, panel, place)
         if panel.kind != "curves":
-            _draw_dots(axes, timeline.dots, place(timeline.dots.times), panel.kind == "tree")
-    column[-1].set(xlim=place(np.array([timeline.start, timeline.end])), xlabel=timeline.label)
+            _draw_dots(axes, timeline, place(timeline.dots.times), panel.kind == "tree")
+    label = timeline.label + ", zoomed in" * (timeline.zoom is not None)
+    column[-1].set(xlim=place(np.array(timeline.span)), xlabel=label)
     if timeline.origin is not None:
         column[-1].xaxis.set_major_locator(locator := dates.AutoDateLocator())
         column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -191,32 +195,41 @@ def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None
         )
 
 
-def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
-    rows = np.arange(0, x.size, 1 + x.size // _MOST_DOTS)
+def _name_rows(axes: Any, names: Sequence[Any]) -> None:
+    named = range(0, len(names), -(-len(names) // _MOST_ROW_NAMES)) if len(names) > 1 else range(0)
+    labels = short_names(names, 16)
+    axes.set_yticks(named, [labels[k] for k in named], fontsize=8)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _draw_dots(axes: Any, timeline: Timeline, x: Any, as_tree: bool) -> None:
+    dots, (low, high) = timeline.dots, timeline.span
+    first, last = np.searchsorted(dots.times, low), np.searchsorted(dots.times, high, "right")
+    rows = np.arange(first, last, stride := 1 + (last - first) // _MOST_DOTS)
+    if stride > 1:
+        axes.set_title(f"{axes.get_title('left')}, showing 1 in {stride:,}")
     colours = to_rgba_array([type_colour(k) for k in range(len(dots.names))])[dots.types[rows]]
-    if not as_tree or dots.parents is None or dots.generations is None:
-        axes.scatter(
-            x[rows],
-            dots.types[rows],
-            max(200 / len(dots.names) ** 2, 2),
-            colours,
-            marker="|",
-            linewidths=0.5 if x.size > 500 else 1.2,
-        )
-        named = range(len(dots.names)) if 1 < len(dots.names) <= 4 else []
-        axes.set_yticks(named, [shortened(dots.names[k], 12) for k in named])
-        axes.set_ylim(len(dots.names) - 0.5, -0.5)
-        return
-    y, linked = dots.generations, dots.parents[rows] >= 0
     if dots.lit is not None:
-        colours[~np.isin(rows, dots.lit), 3] = 0.25
+        colours[~np.isin(rows, dots.lit), 3] = 0.25 if as_tree else 0.12
+    if not as_tree or dots.parents is None or dots.generations is None:
+        length, width = max(200 / len(dots.names) ** 1.3, 4), 0.5 if rows.size > 500 else 1.2
+        axes.scatter(x[rows], dots.types[rows], length, colours, marker="|", linewidths=width)
+        _name_rows(axes, dots.names)
+        return
+    y: Any = dots.generations
+    by_mark = timeline.rows == "mark" and dots.marks is not None
+    if by_mark:
+        y = dots.marks
+    elif timeline.rows == "type":
+        y = dots.types + 0.7 * (np.arange(x.size) * 0.618034 % 1 - 0.5)
+    linked = dots.parents[rows] >= 0
     children, edges = rows[linked], colours[linked]
     edges[:, 3] *= 0.5 if dots.probabilities is None else 0.1 + 0.7 * dots.probabilities[children]
     ends = np.stack([dots.parents[children], children], axis=1)
     axes.add_collection(
         LineCollection(list(np.stack([x[ends], y[ends]], axis=-1)), colors=edges, linewidths=0.6)
     )
-    area = 10.0 if x.size < 2_000 else 3.0
+    area = 10.0 if rows.size < 2_000 else 3.0
     if dots.marks is not None and x.size:
         area = 1 + 110 * ((dots.marks[rows] - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)) ** 3
         axes.set_title(f"{axes.get_title('left')} (size is {shortened(dots.mark_name)})")
@@ -224,9 +237,14 @@ def _draw_dots(axes: Any, dots: Dots, x: Any, as_tree: bool) -> None:
     axes.scatter(
         x[rows], y[rows], area, colours, linewidths=outlines, edgecolors="k", clip_on=False
     )
-    axes.set_ylabel("generation")
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    if y.max(initial=0) > 40:
+    if first <= dots.focus < last:
+        axes.plot(x[dots.focus], y[dots.focus], "o", ms=13, mfc="none", mec="k", clip_on=False)
+    if timeline.rows == "type":
+        _name_rows(axes, dots.names)
+        return
+    axes.set_ylabel(shortened(dots.mark_name) if by_mark else "generation")
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=not by_mark))
+    if not by_mark and y[rows].max(initial=0) > 40 + 2 * y[rows].min(initial=y.max(initial=0)):
         axes.set_yscale("symlog", linthresh=1, linscale=0.3)
         axes.set_ylim(bottom=-0.3)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

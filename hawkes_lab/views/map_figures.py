@@ -19,9 +19,10 @@ _MOST_DOTS = 60_000
 
 def _key(axes: Any, ramp: Any, label: str, ends: Any) -> None:
     colours = ScalarMappable(Normalize(0, 1), LinearSegmentedColormap.from_list("", ramp))
-    bar = axes.figure.colorbar(colours, ax=axes, shrink=0.6, aspect=25, pad=0.02)
+    bar = axes.figure.colorbar(colours, ax=axes, shrink=0.6, aspect=25, pad=0.04)
     bar.set_ticks([0, 1], labels=ends)
-    bar.set_label(label, labelpad=-4 * max(map(len, ends)))
+    bar.set_label(label)
+    bar.ax.yaxis.set_label_position("left")  # clear of the ends, however long it is
 
 
 def _draw_events(axes: Any, chart: Map, span: tuple[float, float]) -> None:
@@ -30,9 +31,15 @@ def _draw_events(axes: Any, chart: Map, span: tuple[float, float]) -> None:
     if dots.marks is not None:
         sizes = (dots.marks - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)
         axes.set_title(f"Map (size is {shortened(dots.mark_name)})")
-    rows = np.argsort(sizes, kind="stable")[-_MOST_DOTS:]
-    if dots.marks is None:
-        rows = np.arange(0, len(places), 1 + len(places) // _MOST_DOTS)
+    rows = np.flatnonzero(
+        ((dots.times >= span[0]) & (dots.times <= span[1])) | (not chart.is_timed)
+    )
+    if rows.size > _MOST_DOTS:
+        which = "an even share of" if dots.marks is None else "the largest"
+        axes.set_title(f"{axes.get_title('left')}, showing {which} {_MOST_DOTS:,} of {rows.size:,}")
+        if dots.marks is None:
+            rows = rows[np.linspace(0, rows.size - 1, _MOST_DOTS).astype(int)]
+    rows = rows[np.argsort(sizes[rows], kind="stable")[-_MOST_DOTS:]]
     steps = np.round((dots.times - span[0]) / (span[1] - span[0]) * (len(chart.ramp) - 1))
     colours = to_rgba_array(chart.ramp)[steps.astype(int).clip(0, len(chart.ramp) - 1)]
     if len(dots.names) > 1 and chart.is_timed:
@@ -65,11 +72,15 @@ def draw_map(figure: Any, chart: Map, timeline: Timeline | None) -> None:
         image.set_clip_path(outline)
         _key(axes, surface.ramp, surface.label, surface.ends)
     if times.size:
-        span = (timeline.start, timeline.end) if timeline else (times[0], times[-1] + 1e-9)
+        span = timeline.span if timeline else (times[0], times[-1] + 1e-9)
         _draw_events(axes, chart, span)
         if chart.is_timed and len(chart.dots.names) == 1:
             _key(axes, chart.ramp, "Time", chart.ends)
+    if chart.drawn:
+        axes.fill(*np.transpose(chart.drawn), fill=False, ec="k", ls="--", zorder=4)
     middle, half = region.bounds.mean(axis=0), 0.53 * np.ptp(region.bounds, axis=0)
+    if chart.sight:
+        middle, half = np.array(chart.sight[1:]), half / chart.sight[0]
     half[0] = max(half[0], 1.3 * half[1] / chart.stretch)
     axes.set(xlim=middle[0] + [-half[0], half[0]], ylim=middle[1] + [-half[1], half[1]])
     axes.set(xlabel=region.axis_names[0], ylabel=region.axis_names[1], aspect=1 / chart.stretch)

@@ -13,11 +13,12 @@ NEAR_CRITICAL = 0.9
 _MOST_ROWS = 60
 _PLAIN = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from names such as $a_$
 
-# While the widget lives the picture is hidden; once it is gone, so is its empty output.
-_EITHER_OR = (
-    "<style>.jp-OutputArea:has(.hl-live) .jp-OutputArea-child:has(.hl-static),"
-    ".jp-OutputArea:has(.hl-static):not(:has(.hl-live)) "
-    ".jp-OutputArea-child:has(+ .jp-OutputArea-child .hl-static){display:none}</style>"
+# ipywidgets gives this class to a view whose kernel has gone.
+_LIVE = ":not(.jupyter-widgets-disconnected)"
+# Mere tidying, where the class names are JupyterLab's: a dead widget leaves "model not found".
+_NO_DEAD_WIDGET = (
+    f"<style>.jp-OutputArea-child:not(:has(.hl-live{_LIVE}))"
+    ":has(+ .jp-OutputArea-child .hl-static){display:none}</style>"
 )
 
 
@@ -89,16 +90,30 @@ def network(graph: Network) -> str:
     return f'<div class="hl-network {_PLAIN}">{text(graph.title, "title")}{drawing}</div>'
 
 
-def static_page(page: Page, png: bytes) -> str:
+def picture_hider(key: str) -> str:
+    """A rule that hides the saved picture of the view `key` for as long as that view lives."""
+    return f"body:has(.hl-view-{key}{_LIVE}) .hl-picture-{key}{{display:none}}"
+
+
+def _static(key: str, content: str) -> str:
+    return f'{_NO_DEAD_WIDGET}<div class="hl-static hl-picture-{key} {_PLAIN}">{content}</div>'
+
+
+def static_page(page: Page, png: bytes, key: str = "", cells: Sequence[str] = ()) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     picture = f'<img style="max-width:100%" alt="{escape(page.title)}" src="{source}">'
     notes = "".join(f"<p>{escape(note)}</p>" for note in page.notes)
     rows = "" if page.table is None or page.draws_table else table(page.table)
-    return f'{_EITHER_OR}<div class="hl-static {_PLAIN}">{picture}{notes}{rows}</div>'
+    making = "".join(
+        f"<p>{'Then this one:' if k else 'This cell makes the view as it was left:'}</p>"
+        f'<pre class="hl-made-by" style="white-space:pre-wrap">{escape(cell)}</pre>'
+        for k, cell in enumerate(cells)
+    )
+    return _static(key, f"{picture}{notes}{rows}{making}")
 
 
-def static_placeholder(title: str) -> str:
-    return f'{_EITHER_OR}<div class="hl-static {_PLAIN}">{escape(title)}</div>'
+def static_placeholder(key: str) -> str:
+    return _static(key, "This view was saved before it had a picture.")
 
 
 def plain_text(page: Page) -> str:

@@ -1,6 +1,7 @@
 """The plain descriptions of a picture that both Matplotlib and the widgets draw."""
 
 import colorsys
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -37,8 +38,31 @@ def type_colour(code: int) -> str:
 
 
 def shortened(name: Any, most: int = 18) -> str:
-    text = str(name)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    """Its middle goes, since names tend to differ at their ends."""
+    text, tail = str(name), (most - 1) // 2
+    if len(text) <= most:
+        return text
+    return f"{text[: most - 1 - tail].rstrip()}…{text[len(text) - tail :].lstrip()}"
+
+
+def short_names(names: Sequence[Any], most: int = 18) -> list[str]:
+    """Names cut to fit, and still all different. The words that they all share go first."""
+    texts = list(map(str, names))
+    if max(map(len, texts), default=0) <= most:
+        return texts
+    words = [re.findall(r"[^\W_]+[\W_]*|[\W_]+", text) for text in texts]
+    shared = set(words[0]).intersection(*words) if len(words) > 1 else set()
+    for dropped in (shared, set()):
+        if len(set(short := [_without(own, dropped, most) for own in words])) == len(short):
+            return short
+    return [f"{k} {shortened(text, most - len(str(k)) - 1)}" for k, text in enumerate(texts)]
+
+
+def _without(words: Sequence[str], shared: set[str], most: int) -> str:
+    if len(whole := "".join(words)) <= most:
+        return whole
+    kept = re.sub(r" ?…+", "…", "".join("…" if word in shared else word for word in words))
+    return shortened(kept if len(kept) <= most else kept.strip("…"), most)
 
 
 @dataclass(frozen=True)
@@ -117,6 +141,7 @@ class Dots(NamedTuple):
     marks: Floats | None = None
     mark_name: str = ""
     lit: Ints | None = None
+    focus: int = -1  # the event that was clicked
 
 
 class Timeline(NamedTuple):
@@ -128,6 +153,12 @@ class Timeline(NamedTuple):
     origin: pd.Timestamp | None
     dots: Dots
     panels: Callable[[float, float], list[Chart]]
+    zoom: tuple[float, float] | None = None  # the part of the window that a figure shows
+    rows: str = "generation"  # or "type" or "mark": what a tree's height is
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.zoom or (self.start, self.end)
 
     @property
     def label(self) -> str:
@@ -169,7 +200,9 @@ class Map(NamedTuple):
     dots: Dots
     surface: Surface | None = None
     is_timed: bool = True
-    ends: tuple[str, str] = "", ""  # of the window, in words
+    ends: tuple[str, str] = "", ""  # of the span of time, in words
+    sight: Sequence[float] = ()  # the zoom, and the place in the middle; empty for the whole
+    drawn: Sequence[Sequence[float]] = ()  # the corners of a region that the user drew
 
     @property
     def stretch(self) -> float:

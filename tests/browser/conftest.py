@@ -32,6 +32,6 @@ def lab(browser_tab, notebook):
 
 
 _CLOSE_VIEWS = """
-from hawkes_lab.views.widgets.base import _by_cell
-[view.close() for _, views in _by_cell.values() for view in views]
+if base := __import__("sys").modules.get("hawkes_lab.views.widgets.base"):
+    [view.close() for _, views in base._by_cell.values() for view in views]
 """

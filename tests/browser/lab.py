@@ -152,6 +152,24 @@ class Lab:
         self.rerun(0)
         return name
 
+    def save(self):
+        self.page.evaluate(f"{_PANEL}.context.save()")
+
+    def reload(self):
+        """Save, and load the page again. The kernel lives on."""
+        self.save()
+        name = self.page.evaluate(f"{_PANEL}.context.path")
+        self.page.reload()
+        self.page.wait_for_function("window.jupyterapp")
+        self.page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
+        self.command("docmanager:open", path=name)
+        self.page.wait_for_function(f"{_KERNEL}?.connectionStatus === 'connected'")
+        self.python("1")
+
+    def restart_kernel(self):
+        self.page.evaluate(f"{_PANEL}.sessionContext.restartKernel()")
+        self.page.wait_for_function(f"{_KERNEL}?.connectionStatus === 'connected'")
+
     def clear(self):
         """Remove every cell but the first."""
         self.page.evaluate(f"""() => {{

@@ -1,6 +1,7 @@
 """Events on a map, over a background, a forecast or residuals."""
 
 import numpy as np
+import pandas as pd
 
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
@@ -43,17 +44,26 @@ def background_of(model: Hawkes, events: Events) -> Surface | None:
     return on_logs(label, grid, values, type_colour(2), smooth=True)
 
 
+def span_in_words(
+    start: float, end: float, origin: pd.Timestamp | None, unit: str | None
+) -> tuple[str, str]:
+    if origin is None:
+        return f"{start:.5g}", f"{end:.5g}"
+    is_long = end - start > clock.to_duration("20D", unit, "a span")
+    first, last = (
+        clock.describe_time(t, origin, unit)[: 10 if is_long else 16] for t in (start, end)
+    )
+    return first, last
+
+
 def map_of(events: Events, dots: Dots, model: Hawkes | None = None) -> Map | None:
     """None if the events have no places. `dots` are theirs."""
     if events.region is None:
         return None
     surface = None if model is None else background_of(model, events)
-    first, last = (
-        clock.describe_time(time, events.origin, events.unit)[:10]
-        for time in (events.start, events.end)
-    )
+    ends = span_in_words(events.start, events.end, events.origin, events.unit)
     places = events.region.unwrapped(events.locations)
-    return Map(events.region, places, dots, surface, ends=(first, last))
+    return Map(events.region, places, dots, surface, ends=ends)
 
 
 def forecast_map(forecast: Forecast, mark: str | None) -> Map | None:

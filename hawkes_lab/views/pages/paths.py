@@ -10,7 +10,7 @@ from hawkes_lab.analysis.tree import BranchingTree, Lineage
 from hawkes_lab.data import clock, rounding
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of
-from hawkes_lab.errors import counted
+from hawkes_lab.errors import InputError, counted, finite_number
 from hawkes_lab.model.baselines.steps import PiecewiseBaseline
 from hawkes_lab.model.combinations import why_infinite
 from hawkes_lab.model.hawkes import Hawkes, only
@@ -61,6 +61,15 @@ def with_stop(model: Hawkes, options: dict[str, Any]) -> dict[str, Any]:
     history = options.get("history")
     start = history.end if isinstance(history, Events) else options.get("start") or 0.0
     return {**options, "end": start + default_end(model)}
+
+
+def checked_span(span: Any) -> list[float] | None:
+    if span is None:
+        return None
+    ends = [finite_number("span", end) for end in span] if np.ndim(span) == 1 else []
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"span is {span!r}. Give the two times to zoom to, as in [10, 20].")
+    return ends
 
 
 def simulate_or_cut(model: Hawkes, options: dict[str, Any]) -> tuple[Any, str]:

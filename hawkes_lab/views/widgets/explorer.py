@@ -17,6 +17,7 @@ from hawkes_lab.views import markup
 from hawkes_lab.views.cells import simulation_cell
 from hawkes_lab.views.pages import paths, trees
 from hawkes_lab.views.shapes import Chart, Page
+from hawkes_lab.views.sources import Source
 from hawkes_lab.views.widgets.base import View, box, button, guarded
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.controls import (
@@ -28,6 +29,7 @@ from hawkes_lab.views.widgets.controls import (
     slider_for,
 )
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
+from hawkes_lab.views.widgets.variable import Variable
 
 _SEEDS = 100_000
 
@@ -36,11 +38,14 @@ class ModelView(View):
     """Controls for `model`, and a page that follows it."""
 
     model = traitlets.Instance(Hawkes)
+    variable: Variable
 
     def __init__(
         self, model: Hawkes, names: tuple[Any, ...], length: float, extra_tools: list[Any]
     ) -> None:
         super().__init__()
+        self.variable, self._cell = Variable("model"), widgets.HTML()
+        self._result = "model"  # the trait that the variable is for
         self._page: Page | None = None
         self._gauge, self._label = widgets.HTML(), widgets.HTML()
         self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid(height=170)
@@ -52,6 +57,7 @@ class ModelView(View):
         }
         self.set_trait("model", model)
         self.draw()
+        self.variable.offer(model)
         self.observe(self._on_state, "model")
         for control in self.controls.values():
             control.observe(self._on_control, "values")
@@ -61,6 +67,8 @@ class ModelView(View):
         self.fill(
             box(*self.controls.values(), kind="controls"),
             tools,
+            self.variable,
+            self._cell,
             self._label,
             *filter(None, [self.map]),
             self.canvas,
@@ -86,7 +94,7 @@ class ModelView(View):
         for name, control in self.controls.items():
             control.values = self.model.values[name].tolist()
         self.draw()
-        self.update_picture_soon()
+        self.variable.offer(getattr(self, self._result))
 
     def draw(self) -> None:
         raise NotImplementedError
@@ -117,6 +125,15 @@ class Overlay(ModelView):
         super().__init__(model, self.events.type_names, length or 1.0, [])
         self.canvas.describe = lambda index: trees.event_lines(self._exact, index)
 
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in super().settings().items() if name != "model"}
+
+    def setting_lines(self) -> list[str]:
+        """The sliders' numbers are set outright, whatever the user's variable holds by then."""
+        numbers = {name: value.tolist() for name, value in self.model.values.items()}
+        moved = [f"view.model = view.model.with_entries({numbers})"]
+        return [*moved * ("model" in super().settings()), *super().setting_lines()]
+
     def draw(self) -> None:
         self._exact = as_exact(self.model, self.events)
         self.show_page(paths.model_over_events(self.model, self.events, self._exact))
@@ -136,10 +153,11 @@ class Explorer(ModelView):
     events = traitlets.Any(read_only=True)
 
     def __init__(
-        self, model: Hawkes, options: dict[str, Any], sources: dict[str, str] | None = None
+        self, model: Hawkes, options: dict[str, Any], sources: dict[str, Source] | None = None
     ) -> None:
         """`sources` holds the user's own text for keywords that have no literal form."""
         options = paths.with_stop(model, options)
+        span = paths.checked_span(options.pop("span", None))
         seed, history = options.pop("seed", None), options.get("history")
         state = {name: options.pop(name, None) for name in ("end", "count")}
         if state["end"] is not None:
@@ -155,8 +173,7 @@ class Explorer(ModelView):
         for name, value in state.items():
             self.set_trait(name, value)
         self._options, self._sources = options, sources or {}
-        self.output: str | None = None  # the variable that a magic keeps the events in
-        self._cell = widgets.HTML()
+        self._output: str | None = None
         self._extent_name = "end" if self.end is not None else "count"
         self._extent = slider_for(
             self._extent_name, np.abs([getattr(self, self._extent_name)]), True
@@ -174,12 +191,19 @@ class Explorer(ModelView):
             button("Show as cell", self._toggle_cell, "The present state, as a cell to copy"),
         ]
         super().__init__(model, model.type_names, abs(self.end or paths.default_end(model)), tools)
-        self.children = (*self.children[:4], self._cell, *self.children[4:])
+        if span is not None:
+            self.canvas.span = span
         self.observe(self._on_state, ["seed", "end", "count", "theory", "tick"])
         self._clock.observe(self._on_clock, "value")
         self._extent.observe(self._on_extent, "value")
         traitlets.link((self, "theory"), (self._theory, "value"))
         self.canvas.describe = self._describe
+        self.canvas.observe(lambda change: self._update_cell(), "span")
+
+    def keep_events_in(self, name: str) -> None:
+        self._output, self._result = name, "events"
+        self.variable.offer(self.events)
+        self.variable.follow(name)
 
     def _ticks(self, model: Hawkes) -> list[tuple[str, float]]:
         """Round numbers, from well under the kernel's time scale to well over it."""
@@ -214,7 +238,15 @@ class Explorer(ModelView):
         """A cell that gives what is shown now."""
         options = self._keywords() | ({"theory": True} if self.theory else {})
         options |= {"tick": self.tick} if self.tick else {}
-        return simulation_cell(self.model, options, self._sources, self.output)
+        options |= {"span": self.canvas.span} if self.canvas.span else {}
+        sources = {name: text for name, source in self._sources.items() if (text := source.text)}
+        if "model" not in sources and self.variable.is_followed:  # as in `sim.model -o sim`
+            first = "[0]" * isinstance(self.events, list)
+            sources["model"] = f"{self.variable.name}{f'{first}.model' * bool(self._output)}"
+        return simulation_cell(self.model, options, sources, self._output)
+
+    def cells(self) -> list[str]:
+        return [self.as_cell()]
 
     def _path(self) -> Any:
         return self._drawn[0] if isinstance(self._drawn, list) else self._drawn
@@ -237,5 +269,8 @@ class Explorer(ModelView):
         value = getattr(self, self._extent_name)
         if value is not None and value > 0 and self._dragged_to(self._extent.value) != value:
             set_slider(self._extent, value)
+        self._update_cell()
+
+    def _update_cell(self) -> None:
         if self._cell.value:
             self._cell.value = markup.text(self.as_cell(), "cell")

@@ -9,6 +9,7 @@ import traitlets
 from hawkes_lab.data.space.region import Region, as_region
 from hawkes_lab.errors import InputError
 from hawkes_lab.views.pages.coasts import land_around
+from hawkes_lab.views.pages.maps import span_in_words
 from hawkes_lab.views.shapes import Map, Surface
 from hawkes_lab.views.widgets.scripts import Scripted
 from hawkes_lab.views.widgets.timeline import TimelineCanvas, _axis_state, _dots_state, _packed
@@ -48,6 +49,7 @@ class MapCanvas(Scripted):
     span: Any = traitlets.List(traitlets.Float()).tag(sync=True)
     focus_event = traitlets.Int(-1).tag(sync=True)
     drawn: Any = traitlets.List().tag(sync=True)  # the corners
+    sight: Any = traitlets.List(traitlets.Float()).tag(sync=True)  # as in `Map`
     region: Any = traitlets.Any(None, allow_none=True)
 
     def __init__(
@@ -73,11 +75,19 @@ class MapCanvas(Scripted):
         earlier, self._chart = self._chart, chart
         with self.hold_sync():
             if chart.region != earlier.region:
-                self.terrain, self.region = _terrain_state(chart), None
+                self.terrain, self.region, self.sight = _terrain_state(chart), None, []
             for name, state in self._state_of(chart).items():
                 setattr(self, name, state)
             if self.region is not None:
                 self._follow_region(None)
+
+    def as_left(self, chart: Map) -> Map:
+        """`chart`, as the user has zoomed and lit this map."""
+        chart = chart._replace(sight=self.sight, drawn=self.drawn)
+        if not chart.is_timed or (shown := self._timeline.as_left()) is None:
+            return chart
+        ends = span_in_words(*shown.span, shown.origin, shown.unit)
+        return chart._replace(dots=self._timeline.lighting(chart.dots), ends=ends)
 
     @traitlets.validate("region")
     def _valid_region(self, proposal: Any) -> Region | None:

@@ -14,10 +14,11 @@ from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import catalogues
+from hawkes_lab.views.shapes import Page
 from hawkes_lab.views.widgets.base import View, box, button, close_deeply
-from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.check import CheckView
 from hawkes_lab.views.widgets.forecast import ForecastView
+from hawkes_lab.views.widgets.page import PageView
 from hawkes_lab.views.widgets.tree import TreeView
 
 _EVENTS_AHEAD = 2_000  # at the most, in the horizon that the tab opens with
@@ -28,11 +29,13 @@ class ResultTab(widgets.VBox):
     """`view` is the live view of the result, once there is one."""
 
     children: Any
+    lasting: tuple[str, ...] = ()  # the view's traits that a new result takes over
 
     def __init__(self, report: Callable[[BaseException | None], None], *controls: Any) -> None:
         self._report, self._status = report, widgets.HTML()
         self._fit: Fit | None = None
         self.view: View | None = None
+        self._choices: dict[str, Any] = {}
         super().__init__([box(*controls, self._status, kind="row")])
 
     def update(self, fit: Fit, final: bool) -> None:
@@ -57,9 +60,19 @@ class ResultTab(widgets.VBox):
 
     def _replace(self, view: View | None, status: str) -> None:
         earlier, self.view, self._status.value = self.view, view, markup.text(status)
+        if earlier is not None:
+            self._choices = {k: v for k, v in earlier.settings().items() if k in self.lasting}
+        if view is not None:
+            view.opened()
+            for name, value in self._choices.items():
+                setattr(view, name, value)
         self.children = [self.children[0], *([] if view is None else [view])]
         if earlier is not None:
             close_deeply(earlier)
+
+    def settings(self) -> dict[str, Any]:
+        chosen = {} if self.view is None else self.view.settings()
+        return {f"view.{name}": value for name, value in chosen.items()}
 
     def _prepare(self, fit: Fit) -> None:
         raise NotImplementedError
@@ -69,6 +82,8 @@ class ResultTab(widgets.VBox):
 
 
 class CheckTab(ResultTab):
+    lasting = ("type",)
+
     def __init__(self, report: Callable[[BaseException | None], None]) -> None:
         self._bootstrap = button(
             "Bootstrap",
@@ -88,6 +103,8 @@ class CheckTab(ResultTab):
 
 
 class ForecastTab(ResultTab):
+    lasting = "type", "level", "mark"
+
     def __init__(self, report: Callable[[BaseException | None], None]) -> None:
         self.horizon = widgets.FloatText(description="Horizon", layout={"width": "220px"})
         self.sequence = widgets.BoundedIntText(description="Sequence", layout={"display": "none"})
@@ -108,6 +125,10 @@ class ForecastTab(ResultTab):
         self.sequence.layout.display = None if self.sequence.max else "none"
         for control in (self.horizon, self.sequence):
             control.observe(lambda change: self._work(), "value")
+
+    def settings(self) -> dict[str, Any]:
+        sequence = {"sequence.value": self.sequence.value} if self.sequence.value else {}
+        return {"horizon.value": self.horizon.value, **sequence, **super().settings()}
 
     def _view_of(self, fit: Fit, **options: Any) -> View:
         paths = _PATHS * (
@@ -132,10 +153,7 @@ class CatalogueTab(ResultTab):
         pass
 
     def _view_of(self, fit: Fit, **options: Any) -> View:
-        view, charts = View(inside=True), ChartGrid("residuals", height=250)
-        charts.update(catalogues.fit_charts(fit))
-        view.fill(charts)
-        return view
+        return PageView(Page("", None, catalogues.fit_charts(fit), 2), None, inside=True)
 
 
 def result_tabs(report: Callable[[BaseException | None], None], start: Fit) -> dict[str, ResultTab]:

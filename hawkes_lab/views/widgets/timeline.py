@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import traitlets
 
+from hawkes_lab.analysis.tree import Lineage
 from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.views.shapes import Chart, Dots, Timeline, extent, shortened, type_colour
 from hawkes_lab.views.widgets.scripts import Scripted
@@ -74,6 +75,20 @@ class TimelineCanvas(Scripted):
             self.axis, self.dots = _axis_state(timeline), _dots_state(timeline.dots)
             self._timeline = timeline
             self._draw_panels()
+
+    def as_left(self, timeline: Timeline | None = None) -> Timeline | None:
+        """What is on show, or a `timeline` of the same events, as the user zoomed and lit it."""
+        if (timeline := timeline or self._timeline) is None:
+            return None
+        zoom = (self.span[0], self.span[1]) if len(self.span) == 2 else None
+        return timeline._replace(zoom=zoom, rows=self.rows, dots=self.lighting(timeline.dots))
+
+    def lighting(self, dots: Dots) -> Dots:
+        lit: Any = np.frombuffer(self.lit, "<i4")
+        focus = self.focus_event if self.focus_event < dots.times.size else -1
+        if focus >= 0 and dots.parents is not None:
+            lit = Lineage(dots.parents).family(focus)
+        return dots._replace(lit=lit if lit.size else None, focus=focus)
 
     def light(self, rows: Any) -> None:
         self.lit = _packed(rows, "<i4") or b""
