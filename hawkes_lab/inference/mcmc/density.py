@@ -23,6 +23,7 @@ from hawkes_lab.workers.task_context import Stopped
 
 _RIVAL_MASS = 5.0  # a mode this far under the best, in log mass, holds under 1% of the posterior
 _WIDEST = 2.0  # standard deviation of an unconstrained parameter that the first metric may assume
+NO_SURROGATE = np.empty((0, 3))
 
 
 class Mode(NamedTuple):
@@ -30,6 +31,7 @@ class Mode(NamedTuple):
     scale: Floats  # lower-triangular root of the Laplace covariance
     log_mass: float
     switch_states: Floats = np.empty((0, 3))  # see `core.mcmc.posterior`
+    surrogate: Floats = NO_SURROGATE  # see `mcmc.surrogate`
 
 
 def posterior_of(

@@ -90,7 +90,8 @@ class MarkovChainRun(Rounds):
 
     def _explore(self, settings: Settings, pool: Pool[Space]) -> Any:
         """Each block's coordinates and modes."""
-        return pool.map(explored, range(len(self._blocks)))
+        task = partial(explored, with_surrogate=settings.warmup >= warmup.FEWEST_FOR_A_SURROGATE)
+        return pool.map(task, range(len(self._blocks)))
 
     def _first_states(self, settings: Settings, pool: Pool[Space]) -> list[Any]:
         found, self._explored = [], 0

@@ -19,6 +19,7 @@ from hawkes_lab.workers.pool import Pool
 from hawkes_lab.workers.task_context import Site
 
 _ROUND_SECONDS, _REMOTE_ROUND_SECONDS = 0.15, 0.5
+_SECONDS_A_TASK = 0.025  # taking one up costs a likelihood, so many tasks need longer rounds
 
 Leg = Callable[[Site[Space]], Any]  # one task's work in one round; it has to pickle
 
@@ -92,7 +93,7 @@ class Rounds(Run):
         outcomes = enumerate(pool.map(_run_leg, legs))
         self._reached = span.stop, [self._record(task, outcome, span) for task, outcome in outcomes]
         pace = (span.stop - first) / (time.perf_counter() - began)
-        seconds = max(_ROUND_SECONDS, 1e-3 * len(states))
+        seconds = max(_ROUND_SECONDS, min(_SECONDS_A_TASK * len(states), 0.5), 1e-3 * len(states))
         if pool.is_remote:  # where a task costs milliseconds to send
             seconds = max(_REMOTE_ROUND_SECONDS, 0.03 * len(states))
         self._round = int(np.clip(pace * seconds, 1, 8 * self._round))
@@ -118,6 +119,8 @@ def pack(records: Sequence[Any]) -> dict[str, np.ndarray]:
 def unpack(kind: Any, packed: dict[str, np.ndarray]) -> list[Any]:
     fields = []
     for name in kind._fields:
+        if name not in packed and name in kind._field_defaults:  # in older files
+            break
         shapes = packed[f"{name}_shapes"]
         parts = np.split(packed[name], np.cumsum(shapes.prod(axis=1))[:-1])
         fields.append(

@@ -13,13 +13,15 @@ import numpy as np
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.mcmc import chain
 from hawkes_lab.core.mcmc.posterior import Posterior, log_posterior
-from hawkes_lab.inference.mcmc.density import Mode
+from hawkes_lab.inference.mcmc.density import NO_SURROGATE, Mode
 from hawkes_lab.threads import generator_from, words_of
 
 _WINDOW_ENDS = (0.1, 0.35, 0.75)  # of the warm-up; the metric is refreshed at all but the first
 _MOSTLY_ACCEPTED, _OFTEN_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.4, 0.1
 _SWITCHED_OFF = -690.0  # a weight of 0, as `unconstrain` gives it
 _NUTS_EVERY = 8  # where proposals are mostly accepted, NUTS still runs, to free a stuck chain
+_SURROGATE_HOLDS, _SURROGATE_SUFFICES, _RAREST_NUTS = 0.9, 0.95, 64
+FEWEST_FOR_A_SURROGATE = 100  # warm-up iterations; a shorter run could not judge one, nor repay it
 
 
 class ChainState(NamedTuple):
@@ -28,6 +30,7 @@ class ChainState(NamedTuple):
     scale: Floats
     tuning: Floats
     random: np.ndarray  # the four words of an SFC64 generator
+    surrogate: Floats = NO_SURROGATE  # in terms of `centre` and `scale`
 
 
 def first_state(mode: Mode, rng: np.random.Generator) -> ChainState:
@@ -36,8 +39,8 @@ def first_state(mode: Mode, rng: np.random.Generator) -> ChainState:
     position = mode.position + np.clip(1.5 * mode.scale @ rng.standard_normal(size), -2.0, 2.0)
     tuning = np.append(np.zeros(chain.TUNING_SIZE), mode.switch_states)
     _restart_step(tuning, -0.25 * math.log(size) - 0.2)
-    tuning[chain.NUTS_EVERY] = tuning[chain.PROPOSALS] = 1
-    return ChainState(position, mode.position, mode.scale, tuning, words_of(rng))
+    tuning[chain.NUTS_EVERY], tuning[chain.PROPOSALS] = 4 if mode.surrogate.size else 1, 1
+    return ChainState(position, mode.position, mode.scale, tuning, words_of(rng), mode.surrogate)
 
 
 def _restart_step(tuning: Floats, log_step: float) -> None:
@@ -54,6 +57,8 @@ def taken_up(posterior: Posterior, state: ChainState) -> tuple[Posterior, ChainS
     """A copy of the state to overwrite, and the posterior with that copy's switches."""
     copy = ChainState(*(np.array(part, order="C") for part in state))
     states = copy.tuning[chain.TUNING_SIZE :].reshape(-1, 3)
+    if not states.size:  # laying out a new record would take longer than a small likelihood
+        return posterior, copy
     return posterior._replace(switches=posterior.switches._replace(states=states)), copy
 
 
@@ -66,17 +71,16 @@ def advance(
     stop: Flag,
 ) -> tuple[ChainState, Floats, Floats]:
     """Return the state after `count` more iterations, their draws and their reports."""
-    posterior, (position, centre, scale, tuning, _) = taken_up(posterior, state)
+    posterior, (position, centre, scale, tuning, _, surrogate) = taken_up(posterior, state)
     rng = generator_from(state.random)
     for _ in range(60 if first == 0 else 0):  # under a rectifier, a wide start may be impossible
         if log_posterior(posterior, position, position[:0]) > -np.inf:
             break
         position = 0.5 * (position + centre)
     draws, reports = np.empty((count, position.size)), np.empty((count, chain.REPORT_SIZE))
-    chain.iterate(
-        posterior, position, centre, scale, tuning, first, target_accept, rng, stop, draws, reports
-    )
-    return ChainState(position, centre, scale, tuning, words_of(rng)), draws, reports
+    moving = position, centre, scale, tuning
+    chain.iterate(posterior, *moving, surrogate, first, target_accept, rng, stop, draws, reports)
+    return ChainState(*moving, words_of(rng), surrogate), draws, reports
 
 
 def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> ChainState:
@@ -84,6 +88,10 @@ def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> Chai
     done, ends = len(draws), milestones(warmup)
     since = max((end for end in ends if end < done), default=0)
     accepted = reports[since:, chain.INDEPENDENCE_ACCEPTANCE].mean()
+    if state.surrogate.size:
+        if accepted > _SURROGATE_HOLDS or state.tuning[chain.PROPOSALS] == chain.COASTING:
+            return _trusting(state, draws, accepted, warmup)
+        state, accepted = state._replace(surrogate=NO_SURROGATE), min(accepted, _OFTEN_ACCEPTED)
     centre, scale, tuning = state.centre, state.scale, state.tuning.copy()
     if done == warmup:
         tuning[chain.LOG_STEP] = tuning[chain.MEAN_LOG_STEP]
@@ -95,6 +103,24 @@ def tune(state: ChainState, draws: Floats, reports: Floats, warmup: int) -> Chai
     leaning = accepted > _MOSTLY_ACCEPTED and done - since >= 20
     tuning[chain.NUTS_EVERY] = (_NUTS_EVERY if done == warmup else 3) if leaning else 1
     return state._replace(centre=centre, scale=scale, tuning=tuning)
+
+
+def _trusting(state: ChainState, draws: Floats, accepted: float, warmup: int) -> ChainState:
+    """With a surrogate that holds, NUTS runs about as often as a proposal is rejected.
+
+    A close one leaves nothing to tune, so the chain coasts until the warm-up's last window. That
+    window starts from the last draw that the true density has accepted.
+    """
+    done, ends, tuning = len(draws), milestones(warmup), state.tuning.copy()
+    if done == ends[0] and accepted > _SURROGATE_SUFFICES:
+        tuning[chain.PROPOSALS] = chain.COASTING
+    elif done == ends[-2] and tuning[chain.PROPOSALS] == chain.COASTING:
+        tuning[chain.PROPOSALS], state = 1, state._replace(position=draws[ends[0] - 1].copy())
+    tuning[chain.NUTS_EVERY] = 2 * _NUTS_EVERY
+    if done == warmup:
+        tuning[chain.LOG_STEP] = tuning[chain.MEAN_LOG_STEP]
+        tuning[chain.NUTS_EVERY] = round(1 / max(1 - accepted, 1 / _RAREST_NUTS))
+    return state._replace(tuning=tuning)
 
 
 def thrifty(state: ChainState, reports: Floats, warmup: int) -> ChainState:

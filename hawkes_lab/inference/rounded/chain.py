@@ -246,7 +246,7 @@ class Chain:
         """Move one block's parameters, and return its report."""
         own, report = self._blocks[number], np.full((1, chain.REPORT_SIZE), np.nan)
         hidden.fill_frame(self.times.hidden, own.frame, own.targets)
-        is_warming, (position, _, scale, tuning, _) = turn < settings.warmup, own.state
+        is_warming, (position, _, scale, tuning, *_) = turn < settings.warmup, own.state
         if is_warming and turn in (0, *warmup.milestones(settings.warmup)):
             mode = density.climb(own.posterior, position, stop, steps=2)
             if mode.log_mass > -np.inf:
@@ -267,6 +267,7 @@ class Chain:
                 position,
                 scale,
                 tuning,
+                density.NO_SURROGATE,
                 0,
                 accept,
                 rng,

@@ -98,7 +98,14 @@ def _advance(
     for k in range(count):
         outputs = draws[k : k + 1], reports[k : k + 1]
         chain.iterate(
-            posterior, *state[:4], span.start + k, target_accept, rng, site.stop, *outputs
+            posterior,
+            *state[:4],
+            state.surrogate,
+            span.start + k,
+            target_accept,
+            rng,
+            site.stop,
+            *outputs,
         )
         if site.stop[0]:
             raise Stopped
