@@ -19,6 +19,9 @@ _BUMP_MASS = quad(bump, 0, BUMP_SUPPORT, epsabs=1e-13)[0]
 
 def kernel_at(kernel, target, sources, lags):
     v = {name: value[target, sources] for name, value in kernel.entries.items()}
+    if isinstance(kernel, hl.Histogram):
+        inside = (lags[:, None] > kernel.edges[:-1]) & (lags[:, None] <= kernel.edges[1:])
+        return (v["heights"] * inside).sum(axis=1)
     if isinstance(kernel, hl.Omori):
         return v["K"] / (lags + v["c"]) ** v["p"] * np.exp(-lags / v.get("taper", np.inf))
     if isinstance(kernel, hl.PowerLaw):
@@ -75,7 +78,8 @@ def intensity(model, events, target, t):
 def compensator(model, events, target, end):
     """By quadrature between the events and whole or half times, at which baselines here step."""
     times = events.with_history().times
-    cuts = np.concatenate([times, times + BUMP_SUPPORT, np.arange(0, end, 0.5)])
+    edges = model.kernel.edges if isinstance(model.kernel, hl.Histogram) else [0, BUMP_SUPPORT]
+    cuts = np.append(np.add.outer(times, edges), np.arange(0, end, 0.5))
     cuts = np.unique([events.start, *cuts[(cuts > events.start) & (cuts < end)], end])
     pieces = pairwise(cuts)
     return sum(

@@ -57,6 +57,7 @@ def start_fit(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    ridge: float | None = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
     spread: Spread | None = LEFT_OUT,
     background: SmoothBackground | None = LEFT_OUT,
@@ -92,7 +93,7 @@ def start_fit(
         The model to fit, with priors or None in place of what is to be estimated.
     baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
-    types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
+    types, initial, impact, marks, link, link_scale, ridge, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
     spread, background, region, edge : object, default LEFT_OUT
         Its parts in space, as in `fit`.
@@ -176,6 +177,7 @@ def fit(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    ridge: float | None = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
     spread: Spread | None = LEFT_OUT,
     background: SmoothBackground | None = LEFT_OUT,
@@ -250,6 +252,9 @@ def fit(
     link_scale : float or array_like, default LEFT_OUT
         The scale of "softplus". Left out, it is as in `model`, or else a tenth of each type's mean
         rate.
+    ridge : float, default LEFT_OUT
+        Under a link, the precision of a normal prior about 0 on each of the kernel's heights (under
+        "exp") or integrals. "mle" takes it as a penalty, which keeps rare pairs' estimates finite.
     detection : BlindTime, default LEFT_OUT
         Which events went unrecorded, such as small earthquakes after large ones.
     spread : GaussianSpread or PowerLawSpread, default LEFT_OUT

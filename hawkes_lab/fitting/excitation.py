@@ -108,6 +108,7 @@ def excitation_test(
     marks: MarkLaw | None = LEFT_OUT,
     link: str | None = LEFT_OUT,
     link_scale: Any = LEFT_OUT,
+    ridge: float | None = LEFT_OUT,
     detection: BlindTime | None = LEFT_OUT,
     spread: Spread | None = LEFT_OUT,
     background: SmoothBackground | None = LEFT_OUT,
@@ -136,7 +137,7 @@ def excitation_test(
         The model with excitation, with None in place of what is to be estimated.
     baseline, kernel, jump, branching, decay, share_decay : object, default LEFT_OUT
         The parts of the model, as in `fit`. Each one that is given replaces that part of `model`.
-    types, initial, impact, marks, link, link_scale, detection : object, default LEFT_OUT
+    types, initial, impact, marks, link, link_scale, ridge, detection : object, default LEFT_OUT
         Its further parts, as in `fit`.
     spread, background, region, edge : object, default LEFT_OUT
         Its parts in space, as in `fit`.

@@ -8,6 +8,7 @@ from hawkes_lab.data.space.region import Region, as_region
 from hawkes_lab.errors import InputError, one_of
 from hawkes_lab.model import links
 from hawkes_lab.model.kernels.base import Kernel
+from hawkes_lab.model.kernels.histogram import Histogram
 from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import GutenbergRichter, MarkLaw
@@ -95,6 +96,20 @@ def _require_for_spread(model: Parts) -> None:
         raise InputError(f"a spread does not work with {cause}.")
 
 
+def _require_for_ridge(model: Parts) -> None:
+    if model.link is None:
+        raise InputError("ridge is for a model with a link=. Add one, or leave it out.")
+    if not (model.kernel.has_exact_terms or model.kernel.is_learned):
+        raise InputError(
+            f"ridge does not work with {model.kernel.name}. Use SumOfExponentials or Histogram."
+        )
+    if model.background.is_factored:
+        raise InputError(
+            "ridge does not work with a baseline that drifts or is a product. Use "
+            "PiecewiseBaseline, or give the kernel a Normal prior and use method='mcmc'."
+        )
+
+
 def paired(impact: Impact | None, marks: MarkLaw | None) -> tuple[Impact | None, MarkLaw | None]:
     """An impact and a law of marks fill in each other's settings."""
     if marks is None:
@@ -139,10 +154,15 @@ def require_compatible(model: Parts) -> None:
     if model.link is None:
         for parameter in kernel.weights:
             parameter.require_in_range(kernel.entries[parameter.name], linked=False)
-    elif not kernel.has_terms:
+    elif not (kernel.has_terms or isinstance(kernel, Histogram)):
         raise InputError(
-            f"link= does not work with {kernel.name}. Use SumOfExponentials, whose components may "
-            "differ in sign."
+            f"link= does not work with {kernel.name}. Use SumOfExponentials or Histogram, whose "
+            "parts may differ in sign."
+        )
+    elif isinstance(kernel, Histogram) and (kernel.smoothing or kernel.support is None):
+        raise InputError(
+            "under link=, a Histogram needs its support= or the edges of its bins=, and takes no "
+            "smoothing. To steady its heights, give ridge=."
         )
     elif "taper" in kernel.entries:
         raise InputError("link= does not work with taper=. Leave one of them out.")
@@ -153,6 +173,8 @@ def require_compatible(model: Parts) -> None:
         )
     elif model.marks is not None and model.marks.informs_tree:
         raise InputError("link= leaves no parents for marks to depend on. Leave one of them out.")
+    if model.ridge is not None:
+        _require_for_ridge(model)
     if kernel.law is not None and extras:
         raise InputError(f"{kernel.law.__name__} does not work with {extras[0]}. Leave one out.")
     if model.initial is not None and (extras or not kernel.is_exponential):

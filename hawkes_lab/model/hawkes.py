@@ -13,7 +13,7 @@ from hawkes_lab.data.jumped import as_array, checked_jumps, names_marks, with_ju
 from hawkes_lab.data.pooled import Pooled, align, as_sequences, is_list_of_sequences, shared_names
 from hawkes_lab.data.saving import Saveable
 from hawkes_lab.data.space.region import coordinates_of
-from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
+from hawkes_lab.errors import InputError, counted, positive_number, quoted, reject_keywords, warn
 from hawkes_lab.model import combinations
 from hawkes_lab.model.baselines.base import as_baseline
 from hawkes_lab.model.graphs import graph_of
@@ -76,6 +76,9 @@ class Hawkes(Parts, Saveable):
         With "exp" the intensity is baseline · exp(Σ kernels).
     link_scale : float or array_like, default None
         The s of "softplus". Left out, a fit sets it to a tenth of each type's mean rate.
+    ridge : float, default None
+        For a fit under a link, the precision of a normal prior about 0 on each of the kernel's
+        heights (under "exp") or integrals. Maximum likelihood takes it as a penalty.
     detection : BlindTime, default None
         Which events go unrecorded. The intensity is then that of the recorded ones.
     spread : GaussianSpread or PowerLawSpread, default None
@@ -115,6 +118,7 @@ class Hawkes(Parts, Saveable):
         marks: MarkLaw | None = None,
         link: str | None = None,
         link_scale: Any = None,
+        ridge: float | None = None,
         detection: BlindTime | None = None,
         spread: Spread | None = None,
         background: SmoothBackground | None = None,
@@ -157,6 +161,7 @@ class Hawkes(Parts, Saveable):
             impact=impact and impact.resized(size),
             marks=marks and marks.resized(size),
             link=link,
+            ridge=None if ridge is None else positive_number("ridge", ridge),
             detection=detection and detection.resized(size),
             spread=spread and spread.resized(size),
             background_map=background,
@@ -179,7 +184,7 @@ class Hawkes(Parts, Saveable):
         if self.initial is not None:
             keywords["initial"] = entries_source(self.initial)
         optional: dict[str, Any] = {"impact": self.impact, "marks": self.marks, "link": self.link}
-        optional |= {"detection": self.detection, "spread": self.spread}
+        optional |= {"ridge": self.ridge, "detection": self.detection, "spread": self.spread}
         optional |= {"background": self.background_map, "region": self.region}
         optional["edge"] = None if self.edge == "region" else self.edge
         keywords |= {name: repr(part) for name, part in optional.items() if part is not None}

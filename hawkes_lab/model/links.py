@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.likelihood import link_integrals
+from hawkes_lab.core.likelihood import link_integrals, linked, linked_steps
 from hawkes_lab.core.likelihood.arrangement import BREAK
-from hawkes_lab.core.likelihood.linked import PASS, SCORE, LinkedData, Walk, step_integrals
-from hawkes_lab.core.likelihood.smooth import SmoothData
+from hawkes_lab.core.likelihood.frame import Frame
+from hawkes_lab.core.likelihood.linked import NOBODY, PASS, SCORE, LinkedData, Walk, step_integrals
+from hawkes_lab.core.likelihood.smooth import Family
+from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
@@ -47,8 +50,16 @@ def unit_weights(model: Parts, values: Mapping[str, Floats]) -> Floats:
     That size is the height under the exponential link, and otherwise the integral.
     """
     name = model.kernel.weights[0].name
+    if model.kernel.is_learned:
+        widths = 1.0 if model.link == "exp" else np.diff(model.kernel.edges)
+        return np.ones_like(values[name]) / widths
     quantities = model.kernel.derive({**values, name: np.ones_like(values[name])})
     return 1.0 / quantities["jump" if model.link == "exp" else "branching"]
+
+
+def _edges(model: Parts) -> Floats:
+    """The lags at which an event acts: once, or for a histogram at each of its edges."""
+    return model.kernel.edges if model.kernel.is_learned else np.zeros(1)
 
 
 def _walk(
@@ -56,19 +67,26 @@ def _walk(
 ) -> tuple[Walk, Ints]:
     """Through the events, the baseline's steps and the `stops`. Also which steps are the stops.
 
-    At one instant the baseline steps first and events are added last, so ties do not excite.
+    At one instant the baseline steps first and events act last, so ties do not excite, and a bin
+    includes its upper edge.
     """
     whole, end = events.with_history(), max(events.end, stops.max(initial=events.end))
     starts, cells = model.background.on(events).pieces(events.start, end)
-    times = np.concatenate([starts, [end], stops, whole.times])
-    actions = np.concatenate([np.full(starts.size + 1, PASS), at_stops, whole.types])
+    edges, first = _edges(model)[:, None], starts.size + 1 + stops.size
+    limits.require_memory(80.0 * edges.size * len(whole), "a link", "Use fewer bins or events.")
+    passes = whole.times + edges
+    passes = np.where(passes - whole.times > edges, np.nextafter(passes, -np.inf), passes)
+    acts = whole.types.astype(np.int64) * edges.size + np.arange(edges.size)[:, None]
+    times = np.concatenate([starts, [end], stops, passes.ravel()])
+    actions = np.concatenate([np.full(starts.size + 1, PASS), at_stops, acts.ravel()])
     order = np.argsort(times, kind="stable")
-    times, added = times[order], np.append(np.zeros(starts.size + 1 + stops.size, int), places)
+    times, added = times[order], np.append(np.zeros(first, int), np.tile(places, edges.size))
     crossed = np.append(-1, cells)[np.searchsorted(starts, times[:-1], side="right")]
+    crossed[times[1:] > end] = -1
     walk = Walk(
         np.append(BREAK, np.diff(times)), np.append(-1, crossed), actions[order], added[order]
     )
-    return walk, np.flatnonzero((order > starts.size) & (order <= starts.size + stops.size))
+    return walk, np.flatnonzero((order > starts.size) & (order < first))
 
 
 def walk_of(model: Parts, pooled: Pooled) -> Walk:
@@ -88,27 +106,39 @@ def walk_of(model: Parts, pooled: Pooled) -> Walk:
         walks = [_walk(model, *part)[0] for part in parts]
         return Walk(*map(np.concatenate, zip(*walks, strict=True)))
 
-    return pooled.memo.get("walk", build, (type(model.background), model.background.settings))
+    return pooled.memo.get(
+        "walk", build, (type(model.background), model.background.settings, _edges(model))
+    )
 
 
-def linked_data(
-    model: Parts, pooled: Pooled, targets: Sequence[int], linear: SmoothData
-) -> LinkedData:
+def density(model: Parts, pooled: Pooled, targets: Sequence[int], frame: Frame) -> LogDensity:
     link, scales = CODES[str(model.link)], scales_of(model)[list(targets)]
-    return LinkedData(*linear, link, scales, np.array(targets), walk_of(model, pooled))
+    if model.kernel.is_learned:
+        loop, family = linked_steps.log_likelihood, Family(-1, -1, model.kernel.edges.size - 1, 0.0)
+    else:
+        loop, family = linked.log_likelihood, model.kernel.family(pooled.longest_reach)
+    walk = walk_of(model, pooled)
+    return LogDensity(loop, LinkedData(frame, family, link, scales, np.array(targets), walk))
 
 
 def compensator(model: Parts, events: Events, at: Floats) -> Floats:
     model = model._replace(background=model.background.by_cell([events], at.max(initial=-np.inf)))
-    count = len(events) + events.history_size
+    count, kernel = len(events) + events.history_size, model.kernel
     walk, stops = _walk(model, events, at, np.full(at.size, PASS), np.arange(count))
-    jumps, decays = model.kernel.terms(at.max(initial=events.end) - events.anchor)
-    impacts, starts = np.zeros((2, count)), np.arange(model.size + 1) * jumps.shape[2]
+    impacts = np.zeros((2, count))
     impacts[0] = 1.0 if model.impact is None else model.impact.of(events)
+    if not kernel.is_learned:
+        jumps, decays = kernel.terms(at.max(initial=events.end) - events.anchor)
     rates, result = model.background.cell_rates(model.values), np.empty((at.size, model.size))
     for target, scale in enumerate(scales_of(model)):
-        terms = np.array([decays[target].ravel(), jumps[target].ravel()])
-        tables = CODES[str(model.link)], scale, rates[target].copy(), starts, terms, impacts
-        step_integrals(walk, *tables, integrals := np.zeros(walk.gaps.size))
-        result[:, target] = np.cumsum(np.maximum(integrals, 0.0))[stops]
+        head, out = (CODES[str(model.link)], scale, rates[target].copy()), np.zeros(walk.gaps.size)
+        if kernel.is_learned:
+            heights, none = kernel.values["heights"][target].copy(), np.empty((0, 0))
+            sums = np.zeros((2, rates.shape[1])), np.zeros(heights.size), np.zeros(model.size)
+            linked_steps.follow(walk, NOBODY, *head, heights, impacts, *sums, none, none, out)
+        else:
+            terms = np.array([decays[target].ravel(), jumps[target].ravel()])
+            starts = np.arange(model.size + 1) * jumps.shape[2]
+            step_integrals(walk, *head, starts, terms, impacts, out)
+        result[:, target] = np.cumsum(np.maximum(out, 0.0))[stops]
     return result

@@ -40,6 +40,7 @@ class Parts(Frozen):
     marks: MarkLaw | None = None
     link: str | None = None
     link_scale: Floats | None = None
+    ridge: float | None = None
     detection: BlindTime | None = None
     spread: Spread | None = None
     background_map: SmoothBackground | None = None  # which `Hawkes` takes as `background`

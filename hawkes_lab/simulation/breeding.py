@@ -11,6 +11,7 @@ from hawkes_lab.core.simulate.lags import Lags, masses_until
 from hawkes_lab.core.simulate.linked_thinning import Linking
 from hawkes_lab.core.simulate.marked_cluster import Ancestors
 from hawkes_lab.core.simulate.marking import Marking
+from hawkes_lab.core.simulate.stepped_thinning import Steps
 from hawkes_lab.errors import InputError
 from hawkes_lab.model import links
 from hawkes_lab.model.baselines.rate_table import RateTable
@@ -39,6 +40,7 @@ class Breeding(NamedTuple):
     linking: Linking
     inheritance: Inheritance
     terrain: Terrain | None
+    steps: Steps | None  # for a histogram under a link
 
     @property
     def width(self) -> int:
@@ -95,9 +97,22 @@ def _inheritance(plan: Plan, lags: Lags, length: float, by_clusters: bool) -> In
     return Inheritance(Ancestors(types, marks), ages, spent.ravel(), left.ravel(), owed)
 
 
+def _steps(plan: Plan) -> Steps | None:
+    model, history = plan.model, plan.history
+    if model.link is None or not model.kernel.is_learned:
+        return None
+    edges, past = model.kernel.edges.copy(), (np.empty(0), np.empty(0, np.int32), np.empty(0))
+    if history is not None:
+        impacts = np.ones(len(history)) if model.impact is None else model.impact.of(history)
+        recent = history.times + edges[-1] >= plan.start
+        past = history.times[recent] - plan.start, history.types[recent], impacts[recent]
+    leaps = np.diff(model.values["heights"], prepend=0.0, append=0.0).transpose(1, 2, 0)
+    return Steps(edges, np.array(leaps, order="C"), *past)
+
+
 def make_breeding(plan: Plan, table: RateTable, length: float, by_clusters: bool) -> Breeding:
     model, lags = plan.model, plan.model.kernel.lags()
     link = NO_LINK if model.link is None else links.CODES[model.link]
     linking = Linking(link, links.scales_of(model), table.rates.max(axis=0))
     inheritance = _inheritance(plan, lags, length, by_clusters)
-    return Breeding(lags, _marking(model), linking, inheritance, make_terrain(plan))
+    return Breeding(lags, _marking(model), linking, inheritance, make_terrain(plan), _steps(plan))

@@ -1,5 +1,7 @@
 """Simulation of any kernel with marks: by clusters, or under a link by thinning."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from hawkes_lab import limits
@@ -9,6 +11,7 @@ from hawkes_lab.core.simulate.lags import lags_of
 from hawkes_lab.core.simulate.linked_thinning import thin_linked
 from hawkes_lab.core.simulate.marked_cluster import FIRST_ANCESTOR, grow_marked
 from hawkes_lab.core.simulate.paths import RUNAWAY, Paths
+from hawkes_lab.core.simulate.stepped_thinning import thin_steps
 from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.breeding import Breeding
@@ -76,12 +79,15 @@ def by_marked_clusters(recipe: Recipe, paths: int, streams: Streams, stop: Flag)
 
 def by_linked_thinning(recipe: Recipe, paths: int, streams: Streams, stop: Flag) -> Batch:
     breeding, excitation = _breeding(recipe), excitation_of(recipe)
-    tables = recipe.immigration, excitation, breeding.linking, breeding.marking, recipe.extent
-    work = np.empty_like(excitation.jumps), np.empty(recipe.size)
+    kernel, thin, levels = cast(Any, excitation), cast(Any, thin_linked), excitation.jumps
+    if breeding.steps is not None:
+        kernel, thin, levels = breeding.steps, thin_steps, levels[:, 0]
+    tables = recipe.immigration, kernel, breeding.linking, breeding.marking, recipe.extent
+    work = np.empty(levels.shape), np.empty(recipe.size)
 
     def attempt(out: Paths) -> Batch:
         marks = _room_for_marks(breeding, out)
-        ended = thin_linked(*tables, streams(0), stop, out, marks, *work)
-        return Batch(*ended, out, has_parents=False, marks=marks)
+        status, reached = thin(*tables, streams(0), stop, out, marks, *work)
+        return Batch(status, reached, out, has_parents=False, marks=marks)
 
     return fill(attempt, recipe, paths)

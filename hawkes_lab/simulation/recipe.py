@@ -151,7 +151,7 @@ def _work_out(plan: Plan, keep_details: bool, by_clusters: bool) -> Recipe:
     )
     is_simple = model.kernel.has_exact_terms and model.is_linear
     terms = Terms(*np.array([0.0, 1.0])[:, None, None, None] * np.ones((model.size, model.size, 1)))
-    if is_simple or not by_clusters:
+    if is_simple or (model.kernel.has_terms and not by_clusters):
         terms = model.kernel.terms(extent.end + plan.start - anchor)
     levels, own = _levels_from_history(plan, terms), np.arange(model.size)
     levels[own, own, 0] += np.maximum(excess, 0.0)

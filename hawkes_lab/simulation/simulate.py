@@ -253,15 +253,12 @@ def _require_suited(model: Hawkes, method: str, keep_rejected: bool) -> None:
     if method in ("auto", "cluster") or (model.kernel.has_terms and model.is_linear):
         return
     cause = beyond_plain(model)
-    if model.kernel.has_terms:
+    can_thin = model.kernel.has_terms or model.link is not None
+    if can_thin:
         cause = "link=" if model.link else "marks="
     if keep_rejected:
         raise InputError(f"keep_rejected=True does not work with {cause}. Leave it out.")
-    if (
-        method != "thinning"
-        or not model.kernel.has_terms
-        or (model.marks and model.marks.informs_tree)
-    ):
+    if method != "thinning" or not can_thin or (model.marks and model.marks.informs_tree):
         raise InputError(f"method={method!r} does not work with {cause}. Use method='cluster'.")
 
 

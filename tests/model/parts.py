@@ -79,6 +79,7 @@ def inhibited(link, kernel=None, **others):
 
 def linked_models():
     refractory = hl.SumOfExponentials(jump=[0.8, -4.0], decay=[1.5, 9.0])
+    steps = hl.Histogram(bins=[0, 0.2, 0.7, 1.5], heights=_pairs([-0.9, 0.3, -0.1], 2))
     marked = {"impact": IMPACTS["exponential"](), "marks": hl.GutenbergRichter(b=1.0, cutoff=1.0)}
     return {
         f"{name}-{link}": inhibited(link, kernel, **others)
@@ -87,5 +88,6 @@ def linked_models():
             ("pair", None, {}),
             ("refractory", refractory, {"baseline": BASELINES["periodic"]()}),
             ("omori", hl.Omori(K=-0.15, c=0.1, p=1.4), marked),
+            ("steps", steps, marked | {"baseline": BASELINES["periodic"]()}),
         )
     }

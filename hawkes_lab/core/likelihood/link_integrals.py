@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, apart, helper, inlined
+from hawkes_lab.core.compilation import Floats, apart, helper, in_place, inlined
+from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.numerics.simd import across, at_least, fma, load, over, plus, spread, store
 from hawkes_lab.core.numerics.simd import times as mul
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import exp_parts, fade_lanes, short_dot
 
-NO_LINK, RECTIFIER, SOFTPLUS, EXPONENTIAL = range(4)
+# RELAXED is the rectifier for a search: under its scale, log λ goes on as a parabola.
+NO_LINK, RECTIFIER, SOFTPLUS, EXPONENTIAL, RELAXED = range(5)
 AGREEMENT = 1e-5  # between the two rules; the finer one's error is about its square
 _NODES = np.array([0.9604912687080203, 0.7745966692414834, 0.4342437493468026])
 _KRONROD = (0.1046562260264673, 0.2684880898683334, 0.4013974147759622)
@@ -47,6 +49,10 @@ def log_link(link: int, scale: float, rate: float, x: float) -> tuple[float, flo
     """log λ, its derivatives in the baseline and the excitation, and minus its second there."""
     if link == EXPONENTIAL:
         return np.log(rate) + x, 1.0 / rate, 1.0, 0.0
+    if link == RELAXED and rate + x < scale:
+        short = 1.0 - (rate + x) / scale
+        slope = (1.0 + short) / scale
+        return math.log(scale) - short - 0.5 * short * short, slope, slope, scale**-2
     if link == SOFTPLUS and rate + x < -40.0 * scale:
         return math.log(scale) + (rate + x) / scale, 1.0 / scale, 1.0 / scale, 0.0
     value, slope = apply_link(link, scale, rate, x)
@@ -233,7 +239,19 @@ def integrate(
         moments[0, j] = moments[1, j] = 0.0
     if not abs(rate) + short_dot(heights, heights) < math.inf:
         return math.inf, 0.0
-    if link == RECTIFIER:
+    if link in (RECTIFIER, RELAXED):
         return _rectified(rate, heights, decays, length, moments, bends)
     shape = heights, decays, length, quickest, agreement
     return _by_panels(link, scale, rate, *shape, moments, bends, faded)
+
+
+@in_place
+def positive_areas(heights: Floats, decays: Floats, out: Floats) -> None:
+    """For each row, the integral of the positive part of Σ heights · exp(−decays · u)."""
+    moments = scratch((2, heights.shape[1]))
+    for k in range(out.size):
+        slowest = math.inf
+        for decay in decays[k]:
+            slowest = min(slowest, decay)
+        shape = heights[k], decays[k], 40.0 / slowest, slowest, AGREEMENT
+        out[k] = integrate(RECTIFIER, 1.0, 0.0, *shape, moments, moments[:0], moments)[0]

@@ -28,6 +28,7 @@ from hawkes_lab.core.numerics.vector_math import add_up, fill
 from hawkes_lab.core.records import record
 
 PASS, SCORE = -1, -2  # what a step does, unless it adds a source's event; type k's is SCORE − k
+NOBODY = -(2**40)  # for a walk that scores no event
 SPENT = 1e-12  # of an event's term, which no longer sets the first panel
 
 
@@ -152,7 +153,7 @@ def step_integrals(
 ) -> None:
     """Set the zeroed `out` to each step's part of the compensator."""
     tables = link, scale, rates, starts, terms, impacts
-    _follow(walk, -(2**40), *tables, scratch((3, 0)), zeros(rates.size), out)
+    _follow(walk, NOBODY, *tables, scratch((3, 0)), zeros(rates.size), out)
 
 
 @in_place

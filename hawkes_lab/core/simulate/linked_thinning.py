@@ -37,6 +37,11 @@ class Linking(NamedTuple):
 
 
 @helper
+def has_exploded(rate: float, now: float) -> bool:
+    return not (rate < math.inf and now + _TICKS_APART / rate > now)
+
+
+@helper
 def _most_ahead(levels: Floats, decays: Floats) -> tuple[float, float]:
     """A bound on the excitation, close to it wherever it is high, and how long that holds."""
     above = below = rise = 0.0
@@ -82,7 +87,7 @@ def thin_linked(
                         most += max(level, 0.0)
                 scale, ceiling = linking.scales[target], linking.ceilings[target]
                 bound += apply_link(linking.link, scale, ceiling, most)[0]
-            if stop[0] or not (bound < math.inf and now + _TICKS_APART / bound > now):
+            if stop[0] or has_exploded(bound, now):
                 return (STOPPED if stop[0] else RUNAWAY), now
             gap = draw_exponential(rng) / bound if bound > 1e-290 else math.inf
             gap = min(gap, ahead)

@@ -15,7 +15,9 @@ import numpy as np
 from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError, one_of, positive_number
+from hawkes_lab.inference.mle import linked_path
 from hawkes_lab.inference.mle.composite_search import search_for
+from hawkes_lab.inference.mle.linked_search import LinkedSearch
 from hawkes_lab.inference.mle.maximum import BlockOptimum, Optimum, maximise_block
 from hawkes_lab.inference.mle.run import MaximumLikelihoodRun
 from hawkes_lab.inference.problem.parameter_space import Space
@@ -109,6 +111,24 @@ def _walk(
     return _Path(*(np.array(column) for column in zip(*steps[::-1], strict=True)))
 
 
+def _linked_paths(
+    search: LinkedSearch, later: Space | None, values: Floats, edges: Floats, penalties: Floats
+) -> list[_Path]:
+    ahead, paths = None if later is None else LinkedSearch(later, search.block, search.stop), []
+    for k, slots in enumerate(search.block.slots(values)):
+        if (newton := search.newton(k, slots)) is None:
+            raise InputError(
+                "under link=, penalty needs few distinct decays for each target. Share them, or "
+                "give mask= instead."
+            )
+        given = slots[search.likelihood.weight_slots], search.weight_index[k] >= 0, edges
+        steps = linked_path.walk(
+            newton, ahead.newton(k, slots) if ahead else None, *given, penalties[::-1]
+        )
+        paths.append(_Path(*(np.array(column) for column in zip(*steps[::-1], strict=True))))
+    return paths
+
+
 def _block_paths(
     penalties: Floats, holding_out: bool, site: Site[Space], number: int
 ) -> list[_Path]:
@@ -120,11 +140,13 @@ def _block_paths(
         .peaks[0]
         .values
     )
-    ahead = None if later is None else later.likelihood(block)
     model, places = space.specification, search.likelihood.weight_slots
     first = model.background.slot_count
     width = model.kernel.entries[model.kernel.weights[0].name][0].size // size
     edges = 1.0 * ((places - first) // width == np.arange(size)[:, None])
+    if isinstance(search, LinkedSearch):
+        return _linked_paths(search, later, values, edges, penalties)
+    ahead = None if later is None else later.likelihood(block)
     return [
         _walk(
             search.likelihood.design(k, slots),
@@ -153,13 +175,18 @@ class SelectionRun(MaximumLikelihoodRun):
 
     def require(self, space: Space, settings: Settings) -> None:
         model = space.specification
-        if model.kernel.is_learned:
+        if model.kernel.is_learned and model.link is None:
             raise InputError(
                 "penalty chooses edges, not shapes. Use Histogram(smoothing='held_out')."
             )
-        if model.link is not None or model.kernel.law is not None or model.detection is not None:
+        if model.link is not None and not (model.kernel.has_exact_terms or model.kernel.is_learned):
             raise InputError(
-                "penalty does not work with link=, detection= or random jumps. Give mask= instead."
+                f"under link=, penalty does not work with {model.kernel.name}. Use "
+                "SumOfExponentials or Histogram, or give mask= instead."
+            )
+        if model.kernel.law is not None or model.detection is not None:
+            raise InputError(
+                "penalty does not work with detection= or random jumps. Give mask= instead."
             )
         super().require(space, settings)
 

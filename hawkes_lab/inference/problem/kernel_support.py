@@ -60,7 +60,7 @@ def _in_cells(product: Baseline, pooled: Pooled) -> Baseline:
 def _climbers(model: Hawkes, pooled: Pooled, edges: Floats) -> list[StepClimber]:
     """Whatever else is unknown, such as an impact's exponent, is held at 0."""
     heights = np.where(model.kernel.acts[..., None], None, np.zeros(edges.size - 1))  # type: ignore[call-overload]
-    coarse = model._replace(kernel=Histogram(bins=edges, heights=heights), marks=None)
+    coarse = model._replace(kernel=Histogram(bins=edges, heights=heights), marks=None, link=None)
     if model.background.is_factored:
         coarse = coarse._replace(background=_in_cells(model.background, pooled))
     entries, climbers = join_slots(coarse.entries), []

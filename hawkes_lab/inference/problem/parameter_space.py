@@ -182,8 +182,10 @@ class Space:
         owner = self.owners[free]
         assert owner.default_prior is not None  # or `Hawkes` refuses the None
         prior = owner.default_prior(self.scales, self.places[free])
-        if owner.is_weight and owner.is_signed and self.specification.link == "exp":
-            return Normal(0.0, _LOG_GAIN * float(self.unit_weights[self.places[free]]))
+        ridge, is_logged = self.specification.ridge, self.specification.link == "exp"
+        if owner.is_weight and owner.is_signed and (ridge or is_logged):
+            width = ridge**-0.5 if ridge else _LOG_GAIN
+            return Normal(0.0, width * float(self.unit_weights[self.places[free]]))
         if owner.is_weight and owner.is_signed:  # as wide to either side, as inhibition can be deep
             return Normal(0.0, prior.generous * math.sqrt(self.specification.size))
         return prior

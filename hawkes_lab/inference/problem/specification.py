@@ -59,7 +59,7 @@ def specify(keywords: Mapping[str, Any]) -> Hawkes:
     if whole is None:
         return Hawkes(**keywords)
     if keywords.get("link", whole.link) != whole.link:
-        keywords.setdefault("link_scale", None)
+        keywords = {"link_scale": None, "ridge": None} | keywords
     if "impact" in keywords and whole.marks is not None and whole.marks.is_resampled:
         keywords.setdefault("marks", None)
     return whole.rebuilt(**keywords)

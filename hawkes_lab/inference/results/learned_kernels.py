@@ -38,8 +38,8 @@ def bands(fit: "Fitted", pair: Pair, level: float) -> Floats:
         )
     heights = fit.model.values["heights"][pair]
     margin = NormalDist().inv_cdf(0.5 + level / 2) * fit.optimum.errors["heights"][pair]
-    margin = np.nan_to_num(margin, nan=np.inf)
-    return np.array([np.maximum(heights - margin, 0.0), heights, heights + margin])
+    margin, least = np.nan_to_num(margin, nan=np.inf), -np.inf if fit.model.link else 0.0
+    return np.array([np.maximum(heights - margin, least), heights, heights + margin])
 
 
 def _drawn_heights(space: Space, chains: Chains, pair: Pair) -> Floats:
@@ -103,9 +103,10 @@ def spectral_radius(fit: "Fitted") -> float:
 def doubts(fit: "Fitted") -> Iterator[str]:
     if not (kernel := fit.specification.kernel).is_learned:
         return
-    yield from _support(fit, kernel)
+    is_linear = fit.model.link is None  # the looks at the tail and at the noise count children
+    yield from _support(fit, kernel) if is_linear else ()
     yield from _rounding(fit, kernel)
-    if fit.optimum:
+    if fit.optimum and is_linear:
         yield from _noisy_bins(fit, fit.optimum, kernel)
     elif fit.chains and fit.chains.draws >= diagnostics.FEWEST_DRAWS:
         yield from _disagreement(fit, fit.chains, kernel)

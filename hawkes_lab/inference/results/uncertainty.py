@@ -97,7 +97,7 @@ def _shrinking(fit: Fitted, ridge: Ridge, step: Floats) -> Iterator[Hawkes]:
     for share in 0.5 ** np.arange(_HALVINGS):
         grown = centre + above * np.expm1(np.clip(share * step / above, -3.0, 3.0))
         position = np.where(logged, grown, np.maximum(centre + share * step, lows))
-        if (kernel := fit.specification.kernel).is_learned:
+        if (kernel := fit.specification.kernel).is_learned and fit.model.link is None:
             index = fit.space.index["heights"]
             moved = np.where(index >= 0, (centre + share * step)[index], 0.0)
             position[index[index >= 0]] = _cut_at_zero(moved, np.diff(kernel.edges))[index >= 0]

@@ -96,8 +96,8 @@ class DecayingKernel(MixtureKernel):
         return {**strength, "decay": decay}
 
     def by_height(self) -> Self:
-        given = self.entries.get("branching")
-        if given is None or not all(entry is None or entry == 0 for entry in given.flat):
+        given = self.entries[self.weights[0].name]
+        if given.dtype != object or not all(entry is None or entry == 0 for entry in given.flat):
             return self
         return self._replace(entries={"jump": given, "decay": self.decay})
 

@@ -52,7 +52,7 @@ class Histogram(StepKernel):
         or else 20.
     heights : array_like, default None
         One height for each bin, or an array indexed [target, source, bin]. Left out, a fit
-        estimates them.
+        estimates them. They may be negative only in a model with a link.
     spacing : {"linear", "log"}, default None
         How the edges are spread. "log" suits kernels that span decades of lag. Left out, it is
         "linear" if `support` is given, and otherwise comes from the data.
@@ -101,7 +101,7 @@ class Histogram(StepKernel):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        heights = Parameter("heights", BY_PAIR, self._prior, is_listed=False)
+        heights = Parameter("heights", BY_PAIR, self._prior, may_inhibit=True, is_listed=False)
         return (heights.along("lag_bin", range(self.settings["bins"])),)
 
     def _prior(self, scales: Scales, where: tuple[int, ...]) -> Prior:
@@ -153,9 +153,14 @@ class Histogram(StepKernel):
     def derive(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         return {"heights": values["heights"], "branching": values["heights"] @ np.diff(self.edges)}
 
+    def excites_by(self, quantities: Mapping[str, Floats]) -> Floats:
+        return np.maximum(quantities["heights"], 0.0) @ np.diff(self.edges)
+
     def with_joint_prior(
         self, density: LogDensity, targets: list[int], scales: Scales
     ) -> LogDensity:
+        if not hasattr(density.data, "tied"):  # under a link the heights are signed, and untied
+            return density
         tied = (self.edges.size - 2.0) * self.tied_bins[targets]
         data = density.data._replace(tied=tied, typical_size=scales.size_mean)
         return LogDensity(density.function, data)

@@ -99,7 +99,7 @@ class StepKernel(LocalKernel):
         return self.edges[:, None, None]
 
     def time_scale(self, values: Mapping[str, Any]) -> Floats:
-        medians = quantile_lags(self.edges, values["heights"] * np.diff(self.edges), 0.5)
+        medians = quantile_lags(self.edges, np.abs(values["heights"]) * np.diff(self.edges), 0.5)
         return medians[..., values["target"], values["source"]]
 
     def shown_until(self, values: Mapping[str, Floats]) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.likelihood.link_integrals import positive_areas
 from hawkes_lab.errors import one_of, reject_keywords, whole_number
 from hawkes_lab.limits import require_within
 from hawkes_lab.model.kernels.exponential import (
@@ -74,7 +75,7 @@ class SumOfExponentials(DecayingKernel):
     def components(self) -> int:
         return int(self.settings["components"])
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         strength, decay = super().parameters
         if strength.name == "branching":
@@ -103,14 +104,10 @@ class SumOfExponentials(DecayingKernel):
         branching, decay = quantities["branching"], quantities["decay"]
         total = np.maximum(branching, 0.0).sum(axis=-1)
         mixed = (branching.min(axis=-1) < 0) & (total > 0)
-        if mixed.any():  # sum the rises of the kernel's integral over a fine grid
-            masses, decays = branching[mixed], decay[mixed]
-            first, last = 1e-3 / decays.max(axis=-1), 40.0 / decays.min(axis=-1)
-            reached = gained = np.zeros(len(masses))
-            for lag in np.geomspace(first, last, 600):
-                integral = -(masses * np.expm1(-decays * lag[:, None])).sum(axis=-1)
-                reached, gained = integral, gained + np.maximum(integral - reached, 0.0)
-            total[mixed] = gained
+        if mixed.any():
+            areas = np.empty(mixed.sum())
+            positive_areas(quantities["jump"][mixed], decay[mixed], areas)
+            total[mixed] = areas
         return total
 
     @cached_property

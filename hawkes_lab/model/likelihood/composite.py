@@ -1,14 +1,14 @@
 """The likelihood of any model but a plain exponential one, for some targets."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.likelihood import linked, smooth, tabulated, tapered
+from hawkes_lab.core.likelihood import smooth, tabulated, tapered
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.mcmc.log_density import LogDensity, in_python
 from hawkes_lab.data.pooled import Pooled
@@ -86,14 +86,15 @@ class CompositeLikelihood:
     def __init__(self, model: Parts, pooled: Pooled, targets: Sequence[int]) -> None:
         self.frame = frame = frame_of(model, pooled, targets)
         self._pooled, self._is_linked = pooled, model.link is not None
-        if model.spread is None:
-            self.data = model.kernel.arranged(frame, pooled.longest_reach, targets)
-        else:
-            self.data = SpatialSums(model, pooled, targets, frame)
-        self.density, self._evaluate = loops_of(self.data)
+        arranged = partial(model.kernel.arranged, frame, pooled.longest_reach, targets)
         if self._is_linked:
-            self.data = links.linked_data(model, pooled, targets, self.data)
-            self.density = LogDensity(linked.log_likelihood, self.data)
+            self.density, linear = links.density(model, pooled, targets, frame), cache(arranged)
+            self.data = self.density.data
+            self._evaluate: Callable[..., float] = lambda *given: loops_of(linear())[1](*given)
+        else:
+            is_placed = model.spread is not None
+            self.data = SpatialSums(model, pooled, targets, frame) if is_placed else arranged()
+            self.density, self._evaluate = loops_of(self.data)
         rates = 1 if frame.covariates.shape[1] else frame.cell_lengths.size
         strengths = model.kernel.entries[model.kernel.weights[0].name][0].size
         self._rates, self._strengths = rates, strengths
@@ -111,7 +112,7 @@ class CompositeLikelihood:
     def value(self, target: int, slots: Floats, gradient: Floats | None = None) -> float:
         out = _NO_VALUES if gradient is None else gradient
         if self._is_linked:
-            return linked.log_likelihood(self.data, target, slots, out)
+            return self.density.function(self.data, target, slots, out)
         return self._evaluate(target, slots, out, _NO_DESIGN, _NO_VALUES)
 
     def design(self, target: int, slots: Floats) -> Design:
