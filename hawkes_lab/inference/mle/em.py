@@ -191,6 +191,8 @@ class ExpectationMaximisationRun(MaximumLikelihoodRun):
 
     def require(self, space: Space, settings: Settings) -> None:
         requirements.require_no_nuts_parts(model := space.specification, "em")
+        if model.kernel.is_learned and model.link is not None:
+            raise InputError("method='em' does not work with link=. Use method='mle' or 'mcmc'.")
         if model.kernel.is_learned:
             purpose = "method='em'" if model.kernel.smoothing is None else "smoothing"
             requirements.require_weights_alone(space, purpose)

@@ -35,6 +35,7 @@ _LITTLE_NARROWER = 0.65  # the posterior's width over the prior's
 _NEAR_CRITICAL = 0.95
 _VAGUE_SHAPE = 30.0  # the ratio of a 95% interval's ends
 _CLEAR_OF_CHANCE = 3.0  # standard errors
+_BOUNDLESS = 20.0  # the standard error of a weight that has no unit
 _SLOW_KERNEL = 0.2  # time scale over window
 _UNLIKELY_SILENCE = 20.0  # in expected events, past the longest silence that chance would give
 _LONG_SILENCE = 0.02  # of the window
@@ -70,6 +71,7 @@ def after_fitting(fit: "Fitted") -> Iterator[str]:
     if doubt := " ".join([*_bounds(fit), *_steepness(fit)]):  # a steep law runs to its bound
         yield doubt
     yield from () if is_generic else _identification(fit)
+    yield from _unbounded(fit)
     if fit._timed is not None:
         yield from _chance_edges(fit) if fit.optimum else ()
         yield from learned_kernels.doubts(fit)
@@ -379,6 +381,22 @@ def _identification(fit: "Fitted") -> Iterator[str]:
             f"branching are unidentified: {drift} is fitting a trend. Fix "
             f"{'the ' * (len(pace) > 1)}{pace}, or take a window with a steady rate."
         )
+
+
+def _unbounded(fit: "Fitted") -> Iterator[str]:
+    """Under a link the best weight is −∞ wherever no event happens to follow."""
+    model = fit.model
+    if not fit.optimum or model.link is None or model.ridge or model.background.is_factored:
+        return
+    if model.kernel.has_exact_terms or model.kernel.is_learned:
+        name = model.kernel.weights[0].name
+        sizes = np.array([fit.optimum.errors[name], model.values[name]]) / fit.space.unit_weights
+        if count := np.sum(~(sizes[0] < _BOUNDLESS) & (sizes[1] < 0)):
+            yield (
+                f"The data set no limit to the inhibition in {counted(count, 'weight')} of the "
+                "kernel, as where no event ever follows another, so such an estimate is arbitrary. "
+                "Give ridge=, such as 0.1, to keep it finite."
+            )
 
 
 def _chance_edges(fit: "Fitted") -> Iterator[str]:

@@ -5,7 +5,7 @@ derivatives are in those.
 """
 
 from copy import copy
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -127,9 +127,9 @@ class _Decays(Concave):
     def _follow(self, rates: Floats, heights: Floats, agreement: float, hopeless: float) -> float:
         table = np.zeros((self._types, self._decays.size))
         np.add.at(table, (self._sources, self._channels), heights * self._units)
-        impacts: Floats = self._impacts[0]
-        tables = rates, table, self._decays, impacts, agreement, hopeless
-        return linked_decays.follow(*self._head, *tables, self._by_cell[0], self._records)
+        tables = rates, table, self._decays, self._impacts[0], agreement, hopeless
+        follow: Any = linked_decays.follow
+        return follow(*self._head, *tables, self._by_cell[0], self._records)
 
     def _gather(self) -> tuple[Floats, Floats, Floats]:
         count, width = self._decays.size, -(-self._types // LANES) * LANES
