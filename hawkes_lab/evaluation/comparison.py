@@ -3,17 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.residuals import impossible_events
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import same
 from hawkes_lab.data.rounding import intervals
 from hawkes_lab.errors import InputError, counted, quoted, reject_keywords, warn
+from hawkes_lab.evaluation.cross_validation import checked_folds, cross_validated
 from hawkes_lab.evaluation.held_out import unseen
 from hawkes_lab.inference.results.fitted import Fitted
 from hawkes_lab.inference.results.summary import Report
@@ -34,10 +37,10 @@ class Comparison(Report):
 
     `compare` returns this DataFrame. Its columns are `parameters`, `log_likelihood`, `aic`, `bic`,
     `delta_aic`, `delta_bic` and `gain_per_event`, which is the log-likelihood gained over a Poisson
-    process at the fitted events' rate. Held-out events add `held_out` and `delta_held_out`, and the
-    gain is then theirs. A column that ends in `_se` is a standard error, and one that starts with
-    `delta_` is the distance behind the best. With a spread, `gain_in_time` and `gain_in_place`
-    split the held-out gain.
+    process at the fitted events' rate. Held-out events or folds add `held_out` and
+    `delta_held_out`, and the gain is then theirs. A column that ends in `_se` is a standard error,
+    and one that starts with `delta_` is the distance behind the best. With a spread and `held_out`,
+    `gain_in_time` and `gain_in_place` split the gain.
 
     Attributes
     ----------
@@ -65,10 +68,22 @@ def poisson_like(fit: Fitted) -> Hawkes:
     return model.rebuilt(spread=GaussianSpread(sigma=1.0), region=fit.model.region, edge="plane")
 
 
-def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any) -> Comparison:
+def _poisson_with(law: GutenbergRichter | None, fit: Fitted) -> Hawkes:
+    return poisson_like(fit).rebuilt(marks=law)
+
+
+def compare(
+    fits: Mapping[Any, Fitted],
+    *,
+    held_out: Any = None,
+    folds: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    **unknown: Any,
+) -> Comparison:
     """Rank fits to the same events.
 
-    They are ranked by AIC, or by the log-likelihood of held-out events if those are given. For
+    They are ranked by AIC, or with `held_out` or `folds` by the likelihood of unseen events. For
     rounded events and counts the likelihood is a Monte Carlo estimate, whose error is in the table.
     Fits to hidden jumps, and to counts by "whittle" or "moments", have none, and are refused. If
     any fit has a blind time, all are scored on the magnitudes too, and so all need a law for them.
@@ -80,6 +95,14 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     held_out : Events or list of Events, default None
         Events that no fit has seen, such as `events.window(cut, None)`. They are scored given all
         the earlier ones.
+    folds : int, default None
+        Cross-validates fits to a list of sequences. The sequences are dealt in turn into that many
+        folds, and each fold is scored by a new fit, by the same method, to all the others.
+    threads : int, default None
+        The number of threads for the folds. Left out, all cores are used. The result does not
+        depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, default None
+        Runs the folds in place of `threads`, with the same result.
 
     Returns
     -------
@@ -107,8 +130,18 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
     table["delta_aic"], table["delta_bic"] = (table[c] - table[c].min() for c in ("aic", "bic"))
     caption = f"Fits to {first.space.pooled.describe()}"
     caption += "" if law is None else "; the scores include the magnitudes"
-    ruled_out, poisson = [], poisson_like(first).rebuilt(marks=law)
-    if held_out is None:
+    ruled_out, poisson = [], _poisson_with(law, first)
+    if folds is not None:
+        if held_out is not None:
+            raise InputError("give held_out or folds, not both: each says what to hold out.")
+        count, rival = checked_folds(first, folds), partial(_poisson_with, law)
+        asked = count, rival, law is not None, Workers(threads, executor)
+        own = np.array([cross_validated(fit, *asked) for fit in fits.values()])
+        table = _ranked(table, own[:, 0], own[0, 1], first.space.pooled.counts.sum())
+        caption += f"; cross-validated in {count} folds"
+        if impossible := list(table.index[table.held_out == -np.inf]):
+            ruled_out = [f"Under {quoted(impossible)}, an event of a held-out fold is impossible."]
+    elif held_out is None:
         gain = table.log_likelihood - (
             first.space.observation.log_likelihood(poisson)
             if poisson.marks is None
@@ -120,14 +153,11 @@ def compare(fits: Mapping[Any, Fitted], *, held_out: Any = None, **unknown: Any)
         later = held_out
         for fit in fits.values():  # each may refuse them, or have a cutoff that all must share
             later = unseen(fit, later)
-        table = _with_held_out(table, fits, poisson, later).sort_values(
-            "delta_held_out", kind="stable"
-        )
-        if ruled_out := _ruled_out(fits, table, later):
-            warn(" ".join(ruled_out))
-        deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
-        table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
+        table = _with_held_out(table, fits, poisson, later)
+        ruled_out = _ruled_out(fits, table, later)
         caption += f"; {counted(sum(poisson.watches(s).sum() for s in later), 'event')} held out"
+    if ruled_out:
+        warn(" ".join(ruled_out))
     gains = table.filter(like="gain_per_event")
     table[gains.columns] = gains.mask(gains.abs() < _ROUNDING, 0.0)
     notes = [_verdict(table), *ruled_out, *_doubts(fits, table)]
@@ -246,15 +276,20 @@ def _with_held_out(
 ) -> pd.DataFrame:
     marked = poisson.marks is not None
     batches = np.array([_in_batches(fit.model, later, marked) for fit in fits.values()])
-    gains = batches - _in_batches(poisson, later, marked)
-    events = sum(poisson.watches(each).sum() for each in later) or np.nan
+    events = sum(poisson.watches(each).sum() for each in later)
     if poisson.spread is not None and events > 0:
         parts = pd.DataFrame([fit.model.score(list(later)) for fit in fits.values()], table.index)
         parts -= poisson.score(list(later))
         table = table.assign(gain_in_time=parts["time"], gain_in_place=parts["place"])
+    return _ranked(table, batches, _in_batches(poisson, later, marked), events)
+
+
+def _ranked(table: pd.DataFrame, batches: Floats, poisson: Floats, count: int) -> pd.DataFrame:
+    """By each fit's row of scores, in batches of held-out events that are about independent."""
+    gains, events = batches - poisson, count or np.nan
     with np.errstate(invalid="ignore"):  # a model that rules out an event scores −∞
         behind = batches[np.argmax(batches.sum(axis=1))] - batches
-        return table.assign(
+        table = table.assign(
             held_out=batches.sum(axis=1),
             held_out_se=_error_of_sum(batches),
             delta_held_out=behind.sum(axis=1),
@@ -262,6 +297,9 @@ def _with_held_out(
             gain_per_event=gains.sum(axis=1) / events,
             gain_per_event_se=_error_of_sum(gains) / events,
         )
+    deciding = table.filter(regex="^(parameters|delta_held_out|gain)").columns
+    table = table[[*deciding, *table.columns.drop(deciding)]]  # in view in a narrow window
+    return table.sort_values("delta_held_out", kind="stable")
 
 
 def _verdict(table: pd.DataFrame) -> str:
