@@ -37,6 +37,7 @@ GROUPS = (
     "waiting",
     "perfect",
     "reading",
+    "tracking",
     "random_jumps",
     "accuracy",
 )

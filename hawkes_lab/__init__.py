@@ -21,10 +21,12 @@ from hawkes_lab.errors import HawkesWarning, InputError
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison, compare
 from hawkes_lab.evaluation.rolling import RollingFit, rolling_fit
+from hawkes_lab.evaluation.tracking.alarms import Alarm
 from hawkes_lab.fitting.entry import fit, start_fit
 from hawkes_lab.fitting.excitation import ExcitationTest, excitation_test
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
+from hawkes_lab.fitting.tracker import Tracker
 from hawkes_lab.io.storage import load
 from hawkes_lab.model.aftershocks import aftershock_model
 from hawkes_lab.model.baselines.smooth import SmoothBaseline
@@ -52,6 +54,7 @@ from hawkes_lab.version import __version__ as __version__
 from hawkes_lab.views import plot, show
 
 __all__ = [
+    "Alarm",
     "Backtest",
     "BlindTime",
     "BranchingTree",
@@ -101,6 +104,7 @@ __all__ = [
     "SmoothBaseline",
     "SpikeAndSlab",
     "SumOfExponentials",
+    "Tracker",
     "Uniform",
     "aftershock_model",
     "check",

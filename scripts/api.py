@@ -14,7 +14,7 @@ import hawkes_lab as hl
 PIN = Path(__file__).parent.parent / "tests/fixtures/api.txt"
 FIELD = object()  # an attribute that only instances have
 # Users receive these and never build them, so their constructors are not public.
-RESULTS = {"Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
+RESULTS = {"Alarm", "Backtest", "Comparison", "ExcitationTest", "Fit", "FitHandle", "Forecast"}
 RESULTS |= {"GoodnessOfFit", "HawkesWarning", "InputError", "Prices", "RollingFit"}
 RESULTS |= {"MagnitudeStatistics", "SimulatedEvents", "extend.Parameter"}
 

@@ -88,7 +88,7 @@ def _require_our_format(attrs: dict[str, str], name: str) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read back a fit, a model, events or counts that `save` wrote.
+    """Read back a fit, a model, events, counts or a tracker that `save` wrote.
 
     No code from the file is run. A file that holds one of your own parts needs its class to have
     been passed to `extend.register` first.
@@ -100,7 +100,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit, Hawkes, Events or Counts
+    Fit, Hawkes, Events, Counts or Tracker
         What was saved.
 
     Raises

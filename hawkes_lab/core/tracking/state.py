@@ -83,7 +83,7 @@ def fade_heights(process: Process, heights: Floats, gap: float) -> None:
 def add_event(process: Process, heights: Floats, source: int, weights: Floats) -> None:
     """`weights` holds the event's impact, or its own jump for each target."""
     pushed, jumps, targets, last = process.pushed, process.jumps, process.targets, weights.size - 1
-    if source != NO_EVENT:
+    if source >= 0:
         for i in range(process.firsts[source], process.firsts[source + 1]):
             heights[pushed[i]] += jumps[i] * weights[min(targets[i], last)]
 

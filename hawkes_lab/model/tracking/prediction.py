@@ -74,11 +74,22 @@ def _rows(model: Parts, terms: Terms, events: Events, steps: Steps) -> tuple[Flo
     return np.vstack([rows for rows, _ in parts])[places], max(latest for _, latest in parts)
 
 
-def as_columns(rows: Floats, names: labels.Names) -> dict[Any, Any]:
+def _require_apart(names: labels.Names) -> None:
     if clash := set(names) & set(COLUMNS):
         raise InputError(
             f"a type is named {clash.pop()!r}, as a column of the result is. Rename it."
         )
+
+
+def as_series(row: Floats, names: labels.Names) -> pd.Series:
+    _require_apart(names)
+    likeliest = names[row[CHANCES:].argmax()] if row[CHANCES:].any() else None
+    values = [*row[[MEAN, MEDIAN]].tolist(), likeliest, *row[CHANCES:].tolist()]
+    return pd.Series(values, pd.Index([*COLUMNS, *names], dtype=object), dtype=object)
+
+
+def as_columns(rows: Floats, names: labels.Names) -> dict[Any, Any]:
+    _require_apart(names)
     chances = rows[:, CHANCES:]
     codes = np.where(chances.any(axis=1), chances.argmax(axis=1), -1)
     likeliest = pd.Categorical.from_codes(codes, list(names))
