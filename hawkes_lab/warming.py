@@ -32,9 +32,18 @@ def _uses(model: hl.Hawkes, **asked: Any) -> Iterator[Callable[[], object]]:
     yield partial(hl.forecast, model, path, 1, paths=2, seed=1)
 
 
+def _aftershocks() -> Iterator[Callable[[], object]]:
+    """What the quickstart does with earthquakes."""
+    quakes = hl.datasets.load("ridgecrest").above("mag", 4.5)
+    fit = hl.fit(quakes, model=hl.aftershock_model(cutoff=4.5), **_BRIEFLY)
+    yield partial(fit.check, seed=1)
+    yield lambda: hl.show(fit.tree(draws=2)).close()
+
+
 def steps() -> Iterator[Callable[[], object]]:
     plain, law = _model(branching=0.5, decay=2.0), hl.GammaJumps(shape=2, rate=2)
     yield from _uses(plain)
+    yield from _aftershocks()
     simulate = partial(hl.simulate, end=30, seed=1)
     yield partial(simulate, plain, stationary=True)
     for model in (plain, _model(jump=law, decay=2.0)):

@@ -8,6 +8,7 @@ import { MARGIN, decodeDots, decodePanels, drawScene, heightOf } from "./scene.j
 const HELP =
   "Drag or ← → to pan. Click, then scroll or + − to zoom. [ and ] step through events; Esc clears.";
 const SETTLE_MS = 120;
+const DOUBLE_CLICK_MS = 260;
 const MOST_KEYS = 12;
 
 class Timeline {
@@ -111,12 +112,15 @@ class Timeline {
       } else this.hover(this.eventAt(event), event.offsetX, event.offsetY);
     };
     canvas.onpointerup = (event) => {
-      if (grip && !grip.moved) this.select(this.eventAt(event));
+      if (grip && !grip.moved) this.click(this.eventAt(event));
       grip = null;
     };
     canvas.onpointercancel = () => (grip = null);
     canvas.onpointerleave = canvas.onblur = () => this.hover(-1);
-    canvas.ondblclick = () => this.zoom(Infinity);
+    canvas.ondblclick = () => {
+      clearTimeout(this.clicking);
+      this.zoom(Infinity);
+    };
     canvas.onwheel = (event) => {
       if (document.activeElement !== canvas && !event.ctrlKey) return; // let the page scroll
       event.preventDefault();
@@ -145,6 +149,12 @@ class Timeline {
     this.asking = setTimeout(() => this.model.send({ hover: event }), 40);
   }
 
+  // It waits, since the clicks of a double-click must leave the selection as it is.
+  click(event) {
+    clearTimeout(this.clicking);
+    this.clicking = setTimeout(() => this.select(event), DOUBLE_CLICK_MS);
+  }
+
   select(event) {
     this.model.set("focus_event", event);
   }
@@ -160,7 +170,13 @@ class Timeline {
   }
 
   zoom(factor, share) {
-    this.look(zoomed(this.scene.axis, this.scene.span, factor, share));
+    const { axis, dots, focus } = this.scene;
+    let { span } = this.scene;
+    if (share === undefined && focus >= 0) {
+      span = panned(axis, span, (dots.times[focus] - span[0]) / (span[1] - span[0]) - 0.5);
+      share = (dots.times[focus] - span[0]) / (span[1] - span[0]);
+    }
+    this.look(zoomed(axis, span, factor, share));
   }
 
   // The picture moves at once; Python hears when the movement settles, and refines the curves.

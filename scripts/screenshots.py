@@ -15,10 +15,11 @@ seed = 1"""
 MONITOR = """%%hawkes_fit hl.simulate(sim.model, end=2000, seed=2) -o fit
 decay = LogNormal(0, 1)
 seed = 1"""
-TREE = """quakes = hl.datasets.load("japan")
-view = hl.show(hl.fit(quakes, method="mle").tree())
-view.rows = "mark"
-view"""
+TREE = """quakes = hl.datasets.load("ridgecrest").above("mag", 3.5)
+model = hl.aftershock_model(cutoff=3.5, regime="california")
+tree = hl.fit(quakes, model=model, seed=1, progress=False).tree()
+hl.plot(tree.drawn(seed=1).cascade()).savefig({file!r}, dpi=130)
+hl.show(tree.drawn(seed=1).cascade(int(quakes.marks["mag"].argmax())))"""
 MAP = """box = [(-118, 35.3), (-117.2, 35.3), (-117.2, 36.2), (-118, 36.2)]
 quakes = hl.datasets.load("ridgecrest").above("mag", 3).located("longitude", "latitude", box)
 parts = dict(impact=hl.ExponentialImpact("mag"), background=hl.SmoothBackground())
@@ -34,7 +35,7 @@ def main(folder: Path) -> None:
             ("explorer", EXPLORER, "Light"),
             ("monitor", MONITOR, "Light"),
             ("map", MAP, "Light"),
-            ("tree", TREE, "Dark"),
+            ("tree", TREE.format(file=str(folder.resolve() / "cascade.png")), "Dark"),
         ):
             if theme == "Dark":
                 lab.set_theme(theme)

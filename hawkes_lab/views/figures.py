@@ -17,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.views import map_figures
+from hawkes_lab.views.cascades import figure as cascades
 from hawkes_lab.views.shapes import (
     GREY,
     Chart,
@@ -83,6 +84,7 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
     tall = any(not isinstance(chart, Chart) for chart in page.charts)
     table = page.table if page.draws_table else None
     heights = [] if table is None else [0.21 * (len(table) + 1)]
+    heights += [cascades.height_of(page.cascade)] if page.cascade else []
     heights += [map_figures.HEIGHT] * (page.map is not None)
     if timeline:
         heights.append(sum(_height(panel, len(timeline.dots.names)) for panel in panels) + 0.6)
@@ -99,6 +101,8 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
         )
         if table is not None:
             _draw_table(parts.pop(0).add_subplot(), table)
+        if page.cascade is not None:
+            cascades.draw_tidy_tree(parts.pop(0), page.cascade)
         if page.map is not None:
             map_figures.draw_map(parts.pop(0), page.map, timeline)
         if timeline:

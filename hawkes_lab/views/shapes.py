@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data.space.region import Region
 
 # Okabe and Ito's palette, less its black and with a darker yellow, to suit both themes.
@@ -168,6 +168,41 @@ class Timeline(NamedTuple):
         return f"date (UTC{'' if offset == '+0000' else offset})" if offset else "date"
 
 
+class Folds(NamedTuple):
+    """Wedges, each of which stands for the hidden descendants of one shown event."""
+
+    owners: Ints
+    counts: Ints
+    ends: Floats  # the x of the latest
+    height: float
+
+
+class TidyTree(NamedTuple):
+    """One cascade in the unit square. Arrays run over its shown events, parents first."""
+
+    title: str
+    note: str
+    events: Ints
+    parents: Ints
+    x: Floats
+    y: Floats
+    turns: Floats  # the x at which each event's edge reaches its row
+    weights: Floats  # of each edge, from 0 for a leaf's to 1, by its descendants
+    rows: float  # how many leaves would fill its height
+    sizes: Floats | None  # from 0 to 1
+    probabilities: Floats
+    moved: Bools  # to another parent, since the tree that was shown before
+    colours: list[str]
+    key_title: str
+    keys: list[tuple[str, str]]  # a colour, and what it stands for
+    mark_name: str
+    labels: list[tuple[int, str]]
+    folds: Folds
+    ticks: list[tuple[float, str]]
+    reached: Ints  # the number of events up to each of some evenly spaced x
+    focus: int
+
+
 class Surface(NamedTuple):
     """Cells under a map's events, as one colour that fades, or two for levels of either sign."""
 
@@ -229,6 +264,7 @@ class Page:
     notes: Sequence[str] = ()
     table: pd.DataFrame | None = field(default=None, compare=False)
     map: Map | None = None
+    cascade: TidyTree | None = None
     draws_table: bool = False  # a table of text that heads the figure
 
 

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from hawkes_lab.launcher import copy_tutorials
 from tests.browser.lab import cell_errors
+from tests.browser.test_tree import place_of
 
 pytestmark = pytest.mark.browser
 
@@ -38,16 +39,20 @@ def test_the_quickstart_runs_streams_and_answers_the_mouse(browser_tab):
     assert not cell_errors(lab.page)
     expect(fit.locator(".hl-verdict")).to_contain_text("The chains converged")
     expect(fit.locator(".hl-legend").first).to_contain_text("truth")
-    estimates = lab.python("quake_fit.summary()['estimate'].to_dict()")
-    assert estimates["branching"] == pytest.approx(0.85, abs=0.01)  # as its text says
-    assert estimates["decay"] == pytest.approx(66, abs=1)
+    expect(catalogue_fit.locator(".hl-verdict").first).to_contain_text("The chains converged")
+    expect(cells.filter(has_text="quake_fit.check(")).to_contain_text("No sign of misfit")
+    top = lab.python("tree.tree.influence().nlargest(1, 'expected_children').iloc[0, :2].tolist()")
+    assert top[0] == pytest.approx(250, abs=8)  # as its text says
+    assert lab.python("len(quakes) - 1 - int(quakes.marks['mag'].argmax())") == 330
 
     before = lab.python("len(sim)")
     lab.drag(explorer.locator(".hl-slider-branching .noUi-handle"), -40)
     lab.until(f"sim.model.spectral_radius < 0.6 and len(sim) < {before}")
 
-    lab.point_at_an_event(tree.locator(".hl-timeline"))
-    expect(tree.locator(".hl-tip")).to_have_text(re.compile(r"2019-0.*mag: .*parents", re.S))
-    lab.click_here()
-    lab.until("tree.focus_event in tree.selection")
+    cascade = tree.locator(".hl-cascade")
+    lab.python("1", after="tree.focus_event = main = int(quakes.marks['mag'].argmax())")
+    cascade.locator("canvas").hover(position=(place := place_of(cascade, "data-focus-at")))
+    expect(cascade.locator(".hl-tip")).to_have_text(re.compile(r"2019-0.*mag: 7.1.*parents", re.S))
+    cascade.locator("canvas").dblclick(position=place)
+    lab.until("tree.root == main and len(tree.cascade) > 300")
     assert not lab.faults

@@ -84,7 +84,9 @@ class BranchingTree(Frozen):
     def __init__(self, model: Hawkes, events: Events, *, jumps: Any = None) -> None:
         require_model(model)
         events = only(model.meet_to_score(events, jumps, "the tree"))
-        model = model.with_marks_of([events])
+        self._solve(model.with_marks_of([events]), events)
+
+    def _solve(self, model: Hawkes, events: Events) -> None:
         self._set(model=model, events=events)
         # That of exact events is quick to make again, and would hold much memory.
         ancestry = self._ancestries[0] if is_rounded([events]) else ancestry_of(model, events)
@@ -137,7 +139,7 @@ class BranchingTree(Frozen):
         if self.seed is not None:
             return self._draw(stream(self.seed))[1]
         if self.models:
-            return BranchingTree(self.model, self.events)._times
+            return self._undrawn()._times
         ancestry = self._ancestries[0]
         assert isinstance(ancestry, RoundedAncestry)
         return ancestry.typical_times
@@ -204,6 +206,12 @@ class BranchingTree(Frozen):
         drawn = self._replace(parents=parents, parent_probability=chances, seed=seed)
         drawn._set(_times=times, _ancestries=self._ancestries, _memo=self._memo)
         return drawn
+
+    def _undrawn(self) -> "BranchingTree":
+        """The tree of the likeliest parents, from which a drawn one came."""
+        tree = BranchingTree.__new__(BranchingTree)
+        tree._solve(self.model, self.events)
+        return tree._averaged(self.models) if self.models else tree
 
     def _checked(self, event: Any) -> int:
         if whole_number("event", event, least=0) >= len(self):

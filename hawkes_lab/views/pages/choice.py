@@ -5,7 +5,7 @@ from typing import Any
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.analysis.magnitudes import MagnitudeStatistics
-from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, quoted
@@ -26,6 +26,7 @@ _PAGES: dict[type, Any] = {
     Events: paths.events_page,
     Prices: paths.prices_page,
     BranchingTree: trees.tree_page,
+    Cascade: trees.cascade_page,
     Counts: reports.counts_page,
     GoodnessOfFit: checks.check_page,
     Forecast: forecasts.forecast_page,

@@ -19,6 +19,7 @@ from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.simulated import Past, SimulatedEvents, Thinning
 from hawkes_lab.simulation.unpacking import Runaway
+from hawkes_lab.views.cascades.choosing import parents_in_words, typical
 from hawkes_lab.views.pages import maps, parts, theory, ticks, timelines
 from hawkes_lab.views.pages.jumps import drawn_panel
 from hawkes_lab.views.pages.trees import NO_PARENT, event_lines, first_mark
@@ -169,14 +170,18 @@ def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None
         return replace(page, title=headline(events), notes=[note, *page.notes])
     known = model.kernel.law and jumps_of(events)
     model = model.with_marks_of([events])
-    tree = None if model.link else BranchingTree(model, events, jumps=known)
+    tree = None if model.link else typical(BranchingTree(model, events, jumps=known))
 
     def panels(low: float, high: float) -> list[Chart]:
         return [
             _RASTER,
             timelines.intensity_panel(model, events, low, high),
             timelines.counts_panel(events, low, high, model),
-            *[Chart("Likeliest family tree", kind="tree")] * (tree is not None),
+            *(
+                []
+                if tree is None
+                else [Chart(f"Family tree, by {parents_in_words(tree)}", kind="tree")]
+            ),
         ]
 
     parents, chances = (None, None) if tree is None else (tree.parents, tree.parent_probability)

@@ -1,8 +1,9 @@
 """The page for a branching tree, and the network of who excites whom."""
 
 import numpy as np
+import pandas as pd
 
-from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
@@ -10,21 +11,28 @@ from hawkes_lab.data.space.places import PLACE
 from hawkes_lab.errors import counted
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.views.cascades.choosing import parents_in_words, typical
+from hawkes_lab.views.cascades.tidy import tidy_tree
 from hawkes_lab.views.pages import maps, timelines
 from hawkes_lab.views.shapes import (
+    GREY,
+    MAIN,
     Arrow,
     Chart,
     Dots,
+    Layer,
     Map,
     Network,
     Page,
+    TidyTree,
     Timeline,
-    shortened,
+    short_names,
     type_colour,
 )
 
 NO_PARENT = {IMMIGRANT: "none (an immigrant)", BEFORE_WINDOW: "before the window"}
 _MOST_ARROWS, _FEW_CODES = 60, 20
+_DRAWN_EVENTS = 300_000  # in all the trees that a view draws for one statistic
 _FAINTEST = 0.04  # of the strongest edge
 
 
@@ -40,7 +48,7 @@ def tree_timeline(tree: BranchingTree, mark: str | None) -> Timeline:
         parents = np.where(parents < 0, parents, np.argsort(order)[np.maximum(parents, 0)])[order]
         chances, title = chances[order], ", with each event at a likely place in its interval"
     dots = timelines.dots_of(events, parents, chances, mark)
-    chart = Chart(f"Who triggered whom{title}", kind="tree")
+    chart = Chart(f"All events{title}", kind="tree")
     return timelines.timeline_of(events, dots, lambda low, high: [chart])
 
 
@@ -57,7 +65,48 @@ def first_mark(events: Events) -> str | None:
 
 def tree_title(tree: BranchingTree) -> str:
     cascades = counted(int(np.sum(tree.parents < 0)), "cascade")
-    return f"{counted(len(tree), 'event')} in {cascades}, {tree.events.describe_window()}"
+    found = f"{counted(len(tree), 'event')} in {cascades}, by {parents_in_words(tree)}"
+    return f"{found}; {tree.events.describe_window()}"
+
+
+def sizing_mark(tree: BranchingTree) -> str | None:
+    """The one that the model's impact reads, or else the first."""
+    impact = tree.model.impact
+    is_own = impact is not None and impact.mark in timelines.numeric_marks(tree.events)
+    return str(impact.mark) if impact and is_own else first_mark(tree.events)
+
+
+def first_rows(tree: BranchingTree) -> str:
+    """A long record's generations are mere strokes, so marks that matter are the better rows."""
+    return "mark" if tree.model.impact and sizing_mark(tree) else "generation"
+
+
+def _affordable(tree: BranchingTree, most: int) -> int:
+    is_dear = tree.model.spread is not None or tree.model.marks_inform_tree
+    return int(np.clip(_DRAWN_EVENTS // (1 + len(tree) * (1 + 9 * is_dear)), 1, most))
+
+
+def influence_table(tree: BranchingTree, most: int = 10) -> tuple[str, pd.DataFrame]:
+    """With its title."""
+    draws = max(_affordable(tree, 200), 4)
+    means = "expected" if tree._has_exact_offspring else f"means of {draws} drawn trees"
+    return f"Most influential events ({means})", tree.influence(most, draws=draws)
+
+
+def sizes_chart(tree: BranchingTree) -> Chart:
+    table = tree.cascade_sizes(draws=_affordable(tree, 20))
+    least = min(0.5, table["found"][table["found"] > 0].min())
+    table = table[(table["found"] > 0) | (table["expected"] >= least)]
+    sizes, found = table.index.to_numpy(float), table["found"].to_numpy()
+    lower, upper = (np.maximum(table[name].to_numpy(), least) for name in ("lower", "upper"))
+    expected = table["expected"].to_numpy()
+    layers = [
+        Layer(sizes, lower, GREY, "95% range", "band", upper, 0.25),
+        Layer(sizes[expected >= least], expected[expected >= least], GREY, "the model's law"),
+        Layer(sizes[found > 0], found[found > 0], MAIN, "drawn trees", "points", width=2.0),
+    ]
+    labels = "size, in events", "cascades of that size or more"
+    return Chart("Sizes of cascades", layers, *labels, x_log=True, y_log=True)
 
 
 def tree_map(tree: BranchingTree, dots: Dots) -> Map | None:
@@ -65,17 +114,44 @@ def tree_map(tree: BranchingTree, dots: Dots) -> Map | None:
     return maps.map_of(tree.events if order is None else tree.events._take(order), dots, tree.model)
 
 
-def tree_page(tree: BranchingTree, mark: str | None = None) -> Page:
-    charts = [network_of(tree.model, tree.events.type_names)] if tree.model.size > 1 else []
-    timeline = tree_timeline(tree, mark or first_mark(tree.events))
+def page_around(
+    tree: BranchingTree, mark: str | None, tidy: TidyTree | None, sizes: Chart | None
+) -> Page:
+    charts: list[Chart | Network] = [] if sizes is None else [sizes]
+    charts += [network_of(tree.model, tree.events.type_names)] if tree.model.size > 1 else []
+    timeline = tree_timeline(tree, mark)._replace(rows=first_rows(tree))
     return Page(
         tree_title(tree),
         timeline,
         charts,
-        1,
+        2,
+        notes=[] if tidy is None else [tidy.note],
         table=tree.cascades(),
         map=tree_map(tree, timeline.dots),
+        cascade=tidy,
     )
+
+
+def has_sizes(tree: BranchingTree) -> bool:
+    """A few cascades have no law to speak of."""
+    return bool(tree.immigrant_probability.sum() >= 10)
+
+
+def tree_page(tree: BranchingTree) -> Page:
+    tree, mark = typical(tree), sizing_mark(tree)
+    tidy = tidy_tree(tree.cascade(), mark) if len(tree) else None
+    return page_around(tree, mark, tidy, sizes_chart(tree) if has_sizes(tree) else None)
+
+
+def cascade_page(cascade: Cascade) -> Page:
+    tidy = tidy_tree(cascade, sizing_mark(cascade.tree))
+    title = f"Who triggered whom, by {parents_in_words(cascade.tree)}"
+    return Page(title, notes=[tidy.note], cascade=tidy)
+
+
+def offspring_line(tree: BranchingTree, event: int) -> str:
+    children, descendants = tree._offspring(max(_affordable(tree, 200), 4), 0)[:, event]
+    return f"Expected: {children:,.1f} children, {descendants:,.1f} descendants"
 
 
 def event_lines(events: Events, index: int, tree: BranchingTree | None = None) -> list[str]:
@@ -129,7 +205,7 @@ def network_of(model: Hawkes, names: tuple[object, ...]) -> Network:
     title = "Who excites whom (width is branching)"
     if np.count_nonzero(matrix) > len(arrows):
         title = f"Who excites whom: the {len(arrows)} strongest edges"
-    return Network(title, [shortened(name, 14) for name in names], 0.9 * places, radius, arrows)
+    return Network(title, short_names(names, 16), 0.9 * places, radius, arrows)
 
 
 def _arc(start: Floats, end: Floats, radius: float) -> Floats:

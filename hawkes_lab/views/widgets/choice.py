@@ -4,7 +4,7 @@ from typing import Any
 
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
-from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.events import Events
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
@@ -39,7 +39,7 @@ def _view_of(subject: Any, events: Any, options: dict[str, Any], call: Call) -> 
         return Monitor(FitHandle.at_rest(subject), owns_run=True)
     if isinstance(subject, FitHandle):
         return Monitor(subject)
-    if isinstance(subject, BranchingTree):
+    if isinstance(subject, BranchingTree | Cascade):
         return TreeView(subject)
     if isinstance(subject, GoodnessOfFit):
         return CheckView(subject)

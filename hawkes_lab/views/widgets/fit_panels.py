@@ -14,10 +14,8 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mcmc import diagnostics
 from hawkes_lab.model.kernels.base import Pair
-from hawkes_lab.model.marked_ancestry import ancestry_of
-from hawkes_lab.threads import stream
 from hawkes_lab.views import markup
-from hawkes_lab.views.pages import fits, timelines
+from hawkes_lab.views.pages import fits
 from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
@@ -28,8 +26,8 @@ from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
 from hawkes_lab.views.widgets.result_tabs import result_tabs
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
+from hawkes_lab.views.widgets.tree_tab import TreeTab
 
-_TREE_EVENTS = 20_000
 _DIAGNOSTICS_SHARE = 0.015  # of the time
 
 
@@ -78,12 +76,12 @@ class ChainsPanel(widgets.Tab):
         self._traces = ChartGrid("traces", height=165, with_legend=False)
         self._key, self._table = widgets.HTML(), widgets.HTML()
         self._pairs, self._kernel = ChartGrid(height=250), ChartGrid(height=280)
-        self.tree = TimelineCanvas(report, tree_height=260)
+        self.tree = TreeTab()
         self._tabs = {
             "Traces": (widgets.VBox([self._key, self._traces]), self._draw_traces),
             "Pairs": (self._pairs, lambda draws, final: self._pairs.update(draws.pairs())),
             "Kernel": (self._kernel, lambda draws, final: self._kernel.update(draws.parts())),
-            "Tree": (self.tree, self._draw_tree),
+            "Tree": (self.tree, self.tree.update),
             "Summary": (self._table, self._draw_table),
         }
         if start.specification.link is not None:
@@ -166,21 +164,6 @@ class ChainsPanel(widgets.Tab):
         keys.append(Layer(nothing, nothing, GREY, "warm-up", "band", opacity=0.3))
         named = {key.label: key for key in [*(charts[1].legend if charts else []), *keys]}
         self._key.value = markup.legend(list(named.values()))
-
-    def _draw_tree(self, draws: Draws, final: bool) -> None:
-        space = draws.fit.space
-        events = space.observation.completed(draws.chains.latest_latent(space))[0]
-        title = f"One tree, drawn at iteration {draws.chains.iterations:,} of chain 0"
-        title += "" if space.observation.has_times else ", with its true times"
-        if len(events) > _TREE_EVENTS and events.times[_TREE_EVENTS] > events.start:
-            events = events.window(None, float(events.times[_TREE_EVENTS]))
-        if len(events) < draws.fit.space.pooled.counts.sum():
-            title += f" (the first {len(events):,} events)"
-        rng = stream(draws.fit.settings.seed, draws.chains.iterations)
-        dots = timelines.dots_of(events, ancestry_of(draws.latest_model(), events).draw(rng))
-        self.tree.show(
-            timelines.timeline_of(events, dots, lambda low, high: [Chart(title, kind="tree")])
-        )
 
     def _draw_table(self, draws: Draws, final: bool) -> None:
         ready = final and draws.fit.has_estimate
