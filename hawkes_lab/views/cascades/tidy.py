@@ -25,7 +25,7 @@ from hawkes_lab.views.shapes import (
 
 COLOURINGS = ("generation", "type")
 _GENERATION_COLOURS = "#14a39a", "#2f7fe0", "#8a5cd6", "#dc4f9e", "#f0673c", "#dfa211"
-_MOST_LABELS, _MOST_TICKS, _MOST_KEYS, _GROWTH_STEPS = 4, 8, 7, 300
+_MOST_LABELS, _MOST_TICKS, _MOST_KEYS, _GROWTH_STEPS = 4, 8, 10, 300
 _TALLEST_FOLD = 0.03
 _LAGS = {name: [1, 10, 100] for name in ("ns", "us", "ms")} | {"s": [1, 10], "min": [1, 10]}
 _LAGS |= {"hour": [1, 6], "day": [1, 7, 30], "year": [1, 10, 100, 1_000, 10_000]}
