@@ -1,6 +1,7 @@
 """Independent sequences brought onto one list of types, and split by type for the estimators."""
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,6 +113,16 @@ def rows_by_type(types: Ints, count: int) -> list[Any]:
     return np.split(order, np.cumsum(np.bincount(types, minlength=count))[:-1])
 
 
+def _unflagged(times: Floats) -> Floats:
+    """For reading only. numba would compile a second time for an array that is flagged so, and a
+    copy takes as long as a likelihood.
+    """
+    if times.flags.writeable or not times.flags.c_contiguous or not times.size:
+        return np.require(times, requirements="CW")
+    layout = {**times.__array_interface__, "data": (times.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=layout, owner=times))
+
+
 def _streams(parts: dict[int, Events], type_count: int) -> list[Stream]:
     if list(parts) == [0]:
         times, types = parts[0].times, parts[0].types
@@ -121,9 +132,8 @@ def _streams(parts: dict[int, Events], type_count: int) -> list[Stream]:
         types = np.concatenate([np.empty(0, np.int32), *(part.types for part in parts.values())])
         sizes = [part.times.size for part in parts.values()]
         sequences = np.repeat(np.array(list(parts), dtype=np.int32), np.array(sizes, dtype=int))
-    # Always writable copies: numba would compile a second time for read-only arrays.
     return [
-        Stream(np.require(times[rows], requirements="W"), sequences[rows])
+        Stream(_unflagged(times[rows]), sequences[rows])
         for rows in rows_by_type(types, type_count)
     ]
 
@@ -175,15 +185,13 @@ class Pooled:
         self.scored[code] = scored.where(~founders)
 
     @cached_property
-    def spans(self) -> Floats:
-        """From each scored event to the end of its window: type after type, each ascending."""
-        spans = np.empty(self.counts.sum())
-        for part, stream in zip(np.split(spans, np.cumsum(self.counts)), self.scored, strict=False):
-            if len(self.sequences) == 1:
-                np.subtract(self.ends[0], stream.times[::-1], out=part)
-            else:
-                part[:] = np.sort(self.ends[stream.sequences] - stream.times)
-        return spans
+    def on_one_clock(self) -> tuple[Floats, float]:
+        """The scored times, type after type and each ascending, and when all their windows end."""
+        if len(self.sequences) == 1:
+            parts, end = [stream.times for stream in self.scored], float(self.ends[0])
+        else:
+            parts, end = [np.sort(own.times - self.ends[own.sequences]) for own in self.scored], 0.0
+        return np.concatenate(parts) if parts[1:] else parts[0], end
 
     @cached_property
     def history_reach(self) -> tuple[Floats, Floats]:

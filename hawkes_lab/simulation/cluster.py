@@ -10,6 +10,7 @@ from hawkes_lab.model.ancestry import BEFORE_WINDOW
 from hawkes_lab.model.kernels.base import Terms
 from hawkes_lab.simulation.batch import Batch, Streams, fill
 from hawkes_lab.simulation.recipe import Recipe
+from hawkes_lab.threads import words_of
 
 
 def offspring_of(kernels: list[Terms]) -> Offspring:
@@ -74,7 +75,8 @@ def _without_heap(
     def attempt(out: Paths) -> Batch:
         waiting = np.empty(2 * out.times.size + 100 * LARGEST_BROOD, dtype=np.int64)
         guides = np.empty((recipe.size + 1, 2 << recipe.size.bit_length()), dtype=np.int16)
-        drawn = grow_memoryless(*tables, guides, recipe.extent, streams(0), stop, out, waiting)
+        words = words_of(streams(0))
+        drawn = grow_memoryless(*tables, guides, recipe.extent, words, stop, out, waiting)
         return Batch(*drawn, out)
 
     return fill(attempt, recipe, paths)

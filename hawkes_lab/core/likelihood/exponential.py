@@ -16,7 +16,7 @@ Where events have their own jumps, all of them count as arrivals and as history,
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,10 @@ from hawkes_lab.core.compilation import (
     reduction,
 )
 from hawkes_lab.core.intrinsics import scratch, zeros
+from hawkes_lab.core.likelihood.arrangement import BREAK
+from hawkes_lab.core.numerics.block_fading import fade_block
 from hawkes_lab.core.numerics.pacing import paced
-from hawkes_lab.core.numerics.simd import LANES, fma, load, plus, prefetch, spread, store, times
+from hawkes_lab.core.numerics.simd import LANES, across, fma, intrinsic, load, plus, prefetch, spread, store, times
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_scaled,
@@ -39,10 +41,8 @@ from hawkes_lab.core.numerics.vector_math import (
     fade,
     fade_and_loss,
     fill,
-    finish_logs,
     logs_and_inverses,
     set_affine,
-    split_float,
     sum_of_logs,
 )
 from hawkes_lab.core.records import record
@@ -50,6 +50,7 @@ from hawkes_lab.core.records import record
 Inputs = tuple[Floats, Floats, Floats, float, Floats, Floats]  # of a sweep: see `_recur`
 WORK_ROWS = 6
 _SPENT = 45.0  # beyond this many time scales a kernel's remaining mass is under rounding error
+_FACTORS, _MODERATE = 8, 1e25  # a product of so many intensities within this of 1 is a normal float
 
 
 @record
@@ -65,7 +66,8 @@ class ExponentialData(NamedTuple):
     arrival_lags: Floats
     arrival_weights: Floats  # empty if all are 1
     span_starts: Ints  # (sources + 1,)
-    spans: Floats  # from each scored event to its window's end, ascending
+    times: Floats  # of the scored events, ascending, on a clock by which every window ends at `end`
+    end: float
     history_starts: Ints  # (sources + 1,)
     history_ages: Floats  # from each earlier event to its window's start
     history_spans: Floats  # that window's length
@@ -113,6 +115,25 @@ def interleave(gaps: Floats, carry: Floats, arrival_rows: Ints, first: int, work
         arrival_rows[j] = first + _place(arrival_rows[j] - first, gaps.size)
 
 
+@in_place
+def lay_out_gaps(times: Floats, gaps: Floats) -> bool:
+    """Fill one sequence's gaps in the order of the lanes, and say whether it is free of ties."""
+    ties, whole = 0, times.size - times.size % BLOCK
+    for low in range(BLOCK, whole, BLOCK):
+        later, earlier, own = times[low:], times[low - 1 :], gaps[low:]
+        for step in range(BLOCK // LANES):
+            prefetch(later, BLOCK + step * LANES)
+            for lane in range(LANES):
+                row = np.uint64(lane * (BLOCK // LANES) + step)
+                own[np.uint64(step * LANES + lane)] = later[row] - earlier[row]
+                ties += later[row] == earlier[row]
+    for low in range(0, whole + 1, max(whole, 1)):  # the first block, and the incomplete last
+        for k in range(low, min(low + BLOCK, times.size)):
+            gaps[_place(k, times.size)] = gap = times[k] - times[k - 1] if k else BREAK
+            ties += gap == 0.0
+    return ties == 0
+
+
 @reduction
 def _tail_sums(spans: Floats, left: Floats, lost: Floats) -> tuple[float, float, float]:
     mass, slope, bend = 0.0, 0.0, 0.0
@@ -129,10 +150,11 @@ def exposure(
 ) -> tuple[float, float, float]:
     """Return ∫ R(t) dt over the windows, and its first two derivatives in `decay`."""
     first, last = data.span_starts[source], data.span_starts[source + 1]
-    spent = first_not_below(data.spans, first, last, _SPENT / decay)
-    mass, slope, bend = float(last - spent), 0.0, 0.0
-    for low in range(first, spent, BLOCK):
-        spans = data.spans[low : min(low + BLOCK, spent)]
+    recent = first_not_below(data.times, first, last, data.end - _SPENT / decay)
+    mass, slope, bend = float(recent - first), 0.0, 0.0
+    for low in range(recent, last, BLOCK):
+        spans = work[2, : min(BLOCK, last - low)]
+        set_affine(spans, data.end, -1.0, data.times[low:])
         fade_and_loss(spans, decay, work[0], work[1])
         sums = _tail_sums(spans, work[0], work[1])
         mass, slope, bend = mass + sums[0], slope + sums[1], bend + sums[2]
@@ -155,7 +177,7 @@ def exposure(
 
 @in_place
 def exposure_of(data: ExponentialData, target: int, source: int, decay: float) -> float:
-    return exposure(data, target, source, decay, scratch((2, BLOCK)))[0]
+    return exposure(data, target, source, decay, scratch((3, BLOCK)))[0]
 
 
 @helper
@@ -167,14 +189,15 @@ def _gather_arrivals(
     decay: float,
     order: int,
     out: Floats,
-    faded: Floats,
+    work: Floats,
 ) -> None:
     """Set out[i, row] = Σ lag^i · exp(−decay · lag) over the row's arrivals, for i ≤ order."""
+    faded = work[0]
     for power in range(order + 1):
         fill(out[power], 0.0)
     for low in range(0, lags.size, BLOCK):
         some_lags, some_rows = lags[low : low + BLOCK], rows[low : low + BLOCK]
-        fade(some_lags, decay, faded)
+        fade_block(some_lags, decay, faded, work[1])
         for j, weight in enumerate(weights[low : low + BLOCK]):
             faded[j] *= weight
         for power in range(order + 1):
@@ -212,7 +235,6 @@ def _sweep_of_order(inputs: Inputs, order: int, carried: bool, arrived: bool, wr
         if writes:
             store(levels, k, level)
         span = plus(span, steps)
-        prefetch(gaps, k + BLOCK)  # the processor's own guess stops at the edge of a page
     if not writes:
         for row, sums in enumerate((level, slope, bend, span)):
             store(ends[row], 0, sums)
@@ -254,6 +276,28 @@ def _aged(
     return factor * level, factor * slope + aged * level, bend
 
 
+@apart
+def _start_stretches(
+    inputs: Inputs, decay: float, order: int, arrived: bool, state: Floats, factors: Floats
+) -> None:
+    """Set `ends` to the sums at which each stretch starts, and move `state` to the last one's end.
+
+    A sweep finds what each stretch adds.
+    """
+    carry, ends = inputs[2], inputs[4]
+    for power in range(3):
+        store(ends[power], 0, spread(0.0))
+    _sweep(inputs, order, carry.size > 0, arrived, False)
+    fade(ends[3, :LANES], decay, factors)
+    level, slope, bend = state[0], state[1], state[2]
+    for lane in range(LANES):
+        added = ends[0, lane], ends[1, lane], ends[2, lane]
+        ends[0, lane], ends[1, lane], ends[2, lane] = level, slope, bend
+        level, slope, bend = _aged(level, slope, bend, ends[3, lane], factors[lane])
+        level, slope, bend = level + added[0], slope + added[1], bend + added[2]
+    state[0], state[1], state[2] = level, slope, bend
+
+
 @helper
 def _recur(
     gaps: Floats,
@@ -269,21 +313,10 @@ def _recur(
     """Turn the arrivals in `out`, if any `arrived`, into running sums.
 
     An empty `carry` is `usual` at every row.
-    A first sweep finds what each stretch adds, and so where the next one starts.
     """
-    faded, ends, factors = work[0], work[2:], work[1]
-    for power in range(3):
-        store(ends[power], 0, spread(0.0))
-    inputs = gaps, faded, carry, usual, ends, out
-    _sweep(inputs, order, carry.size > 0, arrived, False)
-    fade(ends[3, :LANES], decay, factors)
-    level, slope, bend = state[0], state[1], state[2]
-    for lane in range(LANES):
-        added = ends[0, lane], ends[1, lane], ends[2, lane]
-        ends[0, lane], ends[1, lane], ends[2, lane] = level, slope, bend
-        level, slope, bend = _aged(level, slope, bend, ends[3, lane], factors[lane])
-        level, slope, bend = level + added[0], slope + added[1], bend + added[2]
-    state[0], state[1], state[2] = level, slope, bend
+    faded = work[0]
+    inputs = gaps, faded, carry, usual, work[2:], out
+    _start_stretches(inputs, decay, order, arrived, state, work[1])
     _sweep(inputs, order, carry.size > 0, arrived, True)
     for k in range(gaps.size - gaps.size % LANES, gaps.size):
         level = state[0] + (carry[k] if carry.size else usual)
@@ -313,14 +346,14 @@ def block_sums(
     for source in range(decays.size):
         decay, sums = decays[source], out[source]
         if source == 0 or decay != decays[source - 1]:
-            fade(gaps, decay, faded)
+            fade_block(gaps, decay, faded, work[1])
         first, last = data.arrival_starts[target, source], data.arrival_starts[target, source + 1]
         first = first_not_below(data.arrival_rows, first, last, float(low))
         last = first_not_below(data.arrival_rows, first, last, float(high))
         if first < last:
             rows, lags = data.arrival_rows[first:last], data.arrival_lags[first:last]
             weights = data.arrival_weights[first:last]
-            _gather_arrivals(rows, lags, weights, low, decay, order, sums, work[1])
+            _gather_arrivals(rows, lags, weights, low, decay, order, sums, work[1:])
         own = source == data.own_source[target]
         carry = data.carry[low : high if own else low]
         _recur(gaps, carry, 1.0 * own, decay, first < last, order, states[source], sums, work)
@@ -353,21 +386,37 @@ def two_dots(weights: Floats, first: Floats, second: Floats) -> tuple[float, flo
     return with_first, with_second
 
 
-@reduction
-def _score_one_source(
-    baseline: float, jump: float, levels: Floats, ages: Floats, intensity: Floats
+@intrinsic
+def _over(context: Any, a: Any, b: Any) -> Any:
+    return a(a, a), lambda context, builder, signature, pair: builder.fdiv(*pair)
+
+
+@helper
+def _score_alone(
+    gaps: Floats, baseline: float, jump: float, decay: float, order: int, state: Floats, work: Floats
 ) -> tuple[float, float, float, float]:
-    """Σ log λ, and Σ 1/λ plain and weighted by each sum, in one pass."""
-    mantissas, exponents, unusual = 1.0, 0, 0
-    inverted = level = slope = 0.0
-    for k in range(intensity.size):
-        intensity[k] = value = baseline + jump * levels[k]
-        mantissa, exponent, oddity = split_float(value)
-        mantissas, exponents, unusual = mantissas * mantissa, exponents + exponent, unusual | oddity
-        inverse = 1.0 / value
-        inverted += inverse
-        level, slope = level + inverse * levels[k], slope + inverse * ages[k]
-    return finish_logs(intensity, mantissas, exponents, unusual), inverted, level, slope
+    """Σ log λ, and Σ 1/λ plain and weighted by each sum, over a whole block that only its own
+    events excite. The second sweep scores the sums as it finds them.
+    """
+    faded, products, ends = work[0], work[1, : BLOCK // _FACTORS], work[2:]
+    fade_block(gaps, decay, faded, work[1])
+    _start_stretches((gaps, faded, gaps[:0], 1.0, ends, ends), decay, order, False, state, work[1])
+    level, slope = load(ends[0], 0), load(ends[1], 0)
+    inverted = by_level = by_slope = spread(0.0)
+    for low in range(0, BLOCK, _FACTORS * LANES):
+        product = spread(1.0)
+        for k in range(low, low + _FACTORS * LANES, LANES):
+            factors = load(faded, k)
+            level = fma(factors, level, factors)
+            intensity = fma(spread(jump), level, spread(baseline))
+            product = times(product, intensity)
+            if order:
+                slope = fma(factors, slope, times(load(gaps, k), level))
+                inverse = _over(spread(1.0), intensity)
+                inverted = plus(inverted, inverse)
+                by_level, by_slope = fma(inverse, level, by_level), fma(inverse, slope, by_slope)
+        store(products, low // _FACTORS, product)
+    return sum_of_logs(products), across(inverted), across(by_level), across(by_slope)
 
 
 @in_place
@@ -386,17 +435,21 @@ def log_likelihood(data: ExponentialData, target: int, values: Floats, gradient:
         total -= jumps[source] * integral
         slopes[0, source], slopes[1, source] = -integral, -derivative
 
-    worked = 0
+    is_alone = sources == 1 and data.carry.size == 0 and 0.0 <= jumps[0] < _MODERATE
+    is_alone &= 1.0 / _MODERATE < values[0] < _MODERATE
+    arrivals, worked = data.arrival_rows.size, 0
+    after_arrivals = data.arrival_rows[arrivals - 1] + 1 if arrivals else 0
     for low in range(data.row_starts[target], data.row_starts[target + 1], BLOCK):
         worked = paced(worked, BLOCK * sources)
         high = min(low + BLOCK, data.row_starts[target + 1])
-        block_sums(data, target, low, high, decays, order, states, sums, work)
-        intensity, inverses = work[0, : high - low], work[1, : high - low]
-        if order and sources == 1:
-            found = _score_one_source(values[0], jumps[0], sums[0, 0], sums[0, 1], intensity)
+        if is_alone and high - low == BLOCK and low >= after_arrivals:
+            gaps = data.gaps[low:high]
+            found = _score_alone(gaps, values[0], jumps[0], decays[0], order, states[0], work)
             total, by_baseline = total + found[0], by_baseline + found[1]
             slopes[0, 0], slopes[1, 0] = slopes[0, 0] + found[2], slopes[1, 0] - found[3]
             continue
+        block_sums(data, target, low, high, decays, order, states, sums, work)
+        intensity, inverses = work[0, : high - low], work[1, : high - low]
         set_affine(intensity, values[0], jumps[0], sums[0, 0])
         for source in range(1, sources):
             add_scaled(intensity, jumps[source], sums[source, 0])

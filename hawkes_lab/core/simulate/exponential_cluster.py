@@ -8,7 +8,7 @@ almost no unpredictable branch. Indices are unsigned, which spares numba's test 
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, apart, basic
-from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
+from hawkes_lab.core.simulate.own_stream import next_exponential, next_uniform
 from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
 LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that come here
@@ -45,7 +45,7 @@ def grow_memoryless(
     brood_shares: Floats,
     guides: Ints,
     extent: Extent,
-    rng: np.random.Generator,
+    words: Ints,
     stop: Flag,
     out: Paths,
     waiting: Ints,
@@ -55,16 +55,18 @@ def grow_memoryless(
     Both tables are cumulative, by parent's type: of a child's type (immigrants in the last row),
     and of the number of children. `waiting` is room for the parents of pending children, one
     entry a child; entry 0 stands for the immigrants. `guides` is room for `_fill_guides`.
+    `words` is the state of an SFC64 generator.
     """
     times, types, parents, starts = out
     size, immigrant_weight, mean_lag = len(brood_shares), immigration_rate / decay, 1.0 / decay
-    filled, now = 0, 0.0
+    filled, now, rng = 0, 0.0, (words[0], words[1], words[2], words[3])
     _fill_guides(type_shares, guides)
     for path in range(starts.size - 1):
         first, pending, now = filled, 0, 0.0
         while filled - first < extent.events:
             weight = immigrant_weight + pending
-            now += draw_exponential(rng) * mean_lag / weight
+            wait, rng = next_exponential(rng)
+            now += wait * mean_lag / weight
             if now > extent.end:
                 break
             starts[np.uint64(path + 1)] = filled
@@ -73,7 +75,8 @@ def grow_memoryless(
             if stop[0] or filled == times.size or pending + LARGEST_BROOD >= waiting.size:
                 return (STOPPED if stop[0] else FULL), now
             waiting[0] = -1
-            place = int(max(draw_uniform(rng) * weight - immigrant_weight + 1.0, 0.0))
+            uniform, rng = next_uniform(rng)
+            place = int(max(uniform * weight - immigrant_weight + 1.0, 0.0))
             place = min(place, pending)
             parent = waiting[np.uint64(place)]
             waiting[np.uint64(place)] = waiting[np.uint64(pending)]
@@ -81,13 +84,13 @@ def grow_memoryless(
             kind = 0
             if size > 1:
                 row = np.uint64(types[np.uint64(first + max(parent, 0))] if place else size)
-                uniform = draw_uniform(rng)
+                uniform, rng = next_uniform(rng)
                 kind = guides[row, np.uint64(np.int64(uniform * guides.shape[1]))]
                 while type_shares[row, np.uint64(kind)] <= uniform and kind < size - 1:
                     kind += 1
             slot, brood = np.uint64(filled), brood_shares[np.uint64(kind)]
             times[slot], types[slot], parents[slot] = now, kind, parent
-            uniform, children = draw_uniform(rng), 0
+            (uniform, rng), children = next_uniform(rng), 0
             for k in range(_USUAL_CHILDREN):
                 waiting[np.uint64(pending + 1 + k)] = filled - first
                 children += uniform >= brood[k]

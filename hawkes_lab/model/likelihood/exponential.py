@@ -46,9 +46,12 @@ def arrange(
     room = len(targets) * (pooled.counts.sum() + sum(history_sizes)) - row_starts[-1]
     rows, lags = np.empty(room, dtype=np.int32), np.empty(room)
     arrival_starts, filled = np.empty((len(targets), types + initial + 1), dtype=np.int64), 0
+    is_alone = types + initial == len(pooled.sequences) == 1 and not room
+    is_laid_out = is_alone and exponential.lay_out_gaps(pooled.scored[0].times, gaps)
     for k, target in enumerate(targets):
         own, span = pooled.scored[target], slice(row_starts[k], row_starts[k + 1])
-        arrangement.own_rows(*own, gaps[span], carry[span])
+        if not is_laid_out:
+            arrangement.own_rows(*own, gaps[span], carry[span])
         arrival_starts[k, 0] = filled
         for source in range(types + initial):
             streams = [origins] if source == types else [pooled.history[source]]
@@ -68,13 +71,14 @@ def arrange(
         own_source=np.array(targets, dtype=np.int64),
         row_starts=row_starts,
         gaps=gaps,
-        carry=np.empty(0) if gaps.all() else carry,
+        carry=np.empty(0) if is_laid_out or gaps.all() else carry,
         arrival_starts=arrival_starts,
         arrival_rows=rows[:filled],
         arrival_lags=lags[:filled],
         arrival_weights=np.empty(0),
         span_starts=_starts([*pooled.counts, *[0] * initial]),
-        spans=pooled.spans,
+        times=pooled.on_one_clock[0],
+        end=pooled.on_one_clock[1],
         history_starts=_starts(history_sizes),
         history_ages=ages,
         history_spans=spans,
@@ -83,7 +87,7 @@ def arrange(
         types=types,
         by_branching=by_branching,
     )
-    return _interleaved(data)
+    return data if is_laid_out else _interleaved(data)
 
 
 def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> ExponentialData:
@@ -123,7 +127,8 @@ def arrange_weighted(pooled: Pooled, targets: Sequence[int], initial: bool) -> E
         arrival_lags=lags,
         arrival_weights=arriving,
         span_starts=_starts([0] * len(streams)),
-        spans=np.empty(0),
+        times=np.empty(0),
+        end=0.0,
         history_starts=_starts([stream.times.size for stream in streams]),
         history_ages=ages,
         history_spans=spans,
