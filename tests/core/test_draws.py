@@ -4,7 +4,9 @@ import pytest
 from scipy import stats
 
 from hawkes_lab.core.simulate.cluster import count_children, pick
+from hawkes_lab.core.simulate.own_stream import next_exponential, next_uniform
 from hawkes_lab.core.simulate.paths import count_not_above
+from hawkes_lab.threads import stream, words_of
 from tests.simulation.checks import LEVEL
 
 
@@ -36,3 +38,20 @@ def test_branchless_searches_match_numpy_and_skip_empty_shares(size):
     for value in np.arange(10) / 10:
         expected = np.searchsorted(shares, value, side="right")
         assert searches(shares[None], value) == (expected, expected)
+
+
+@numba.njit
+def from_own_state(words, count):
+    state, drawn = (words[0], words[1], words[2], words[3]), np.empty((count, 2))
+    for k in range(count):
+        drawn[k, 0], state = next_exponential(state)
+        drawn[k, 1], state = next_uniform(state)
+    return drawn
+
+
+def test_a_loop_s_own_stream_gives_the_generator_s_numbers():
+    rng = stream(1)
+    drawn = from_own_state(words_of(rng), 20_000)
+    np.testing.assert_array_equal(
+        drawn, [(rng.standard_exponential(), rng.random()) for _ in drawn]
+    )

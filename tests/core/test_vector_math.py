@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from hawkes_lab.core.numerics.block_fading import fade_block
 from hawkes_lab.core.numerics.simd import LANES, across, load, store
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
@@ -89,3 +90,16 @@ def test_one_unusual_value_shows_in_the_sum_of_logs(odd, expected, position):
 def test_reordered_sums_match_numpy():
     values = np.random.default_rng(0).random(501)
     np.testing.assert_allclose(sums(values)[1:], [values.sum(), values @ values], rtol=1e-14)
+
+
+@numba.njit
+def in_two_passes(lags):
+    faded = np.empty(lags.size)
+    fade_block(lags, 1.0, faded, np.empty(lags.size))
+    return faded
+
+
+def test_exp_in_two_passes_is_as_close_and_has_the_same_edges():
+    np.testing.assert_allclose(in_two_passes(LAGS), np.exp(-LAGS), rtol=1e-15)
+    edges = np.tile([709.0, 746, 1e150, 1e308, np.inf, np.nan], 9)
+    np.testing.assert_array_equal(in_two_passes(edges), np.tile([0.0] * 5 + [np.nan], 9))

@@ -204,3 +204,23 @@ def test_shares_add_up_to_the_total_even_if_a_sequence_is_empty():
     shares = ONE.log_likelihood(sequences, pointwise=True)
     assert shares[:2] == pytest.approx([np.log(0.5) - 0.5, np.log(0.635335) - 0.932332], abs=2e-6)
     assert shares.sum() == pytest.approx(-5.730075 - 2.5, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [BLOCK - 1, BLOCK, BLOCK + 9, 3 * BLOCK, 3 * BLOCK + 21])
+@pytest.mark.parametrize(("baseline", "start"), [(0.7, 0.0), (1e-30, 0.0), (0.7, 3.0)])
+def test_whole_blocks_of_one_type_match_direct_sums(count, baseline, start):
+    times = np.cumsum(np.random.default_rng(count).exponential(1.0, count))
+    events = hl.Events(times, start=0).window(start, None)
+    model = hl.Hawkes(baseline=baseline, kernel=hl.Exponential(jump=0.4, decay=0.3))
+    lags = events.times[:, None] - times
+    faded = np.exp(-0.3 * np.abs(lags)) * (lags > 0)
+    rates = baseline + 0.4 * faded.sum(axis=1)
+    reach = np.array([np.maximum(start - times, 0), events.end - times])
+    mass, bend = (np.diff(reach**n * np.exp(-0.3 * reach), axis=0).sum() for n in (0, 1))
+    value, gradient = model.log_likelihood(events, gradient=True)
+    expected = np.log(rates).sum() - baseline * (events.end - start) + 0.4 * mass / 0.3
+    assert value == model.log_likelihood(events) == pytest.approx(expected, rel=1e-12)
+    by_decay = -(faded * lags).sum(axis=1) @ (1 / rates) - bend / 0.3 - mass / 0.3**2
+    slopes = (1 / rates).sum() - events.end + start, faded.sum(axis=1) @ (1 / rates) + mass / 0.3
+    found = [gradient[name].item() for name in ("baseline", "jump", "decay")]
+    np.testing.assert_allclose(found, [*slopes, 0.4 * by_decay], rtol=1e-9)

@@ -9,6 +9,7 @@ exactly and the search runs over shapes alone:
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from hawkes_lab import limits
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError
+from hawkes_lab.inference.mle.scanning import coarse_to_fine
 from hawkes_lab.inference.mle.shapes import Shapes
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.kernels.base import Design
@@ -92,15 +94,16 @@ class Search:
             self._require_possible(best)
             best = self.polish(best) if self.shapes.size else best
             return Found([best], best, np.empty(0), np.empty(0))
-        scan: list[Point] = []
-        rival = -np.inf
-        for value in self.grid:
-            scan.append(
-                self.solve(scan[-1] if scan else start, self.lines.at_rate(value), _ROUGH, rival)
-            )
-            rival = max(rival, scan[-1].log_likelihood)
-        profile = np.array([point.log_likelihood for point in scan])
-        common = scan[int(np.argmax(profile))]
+        scan: dict[int, Point] = {}
+
+        def height_at(k: int) -> Floats:
+            near = scan[min(scan, key=lambda other: abs(other - k))] if scan else start
+            rival = max((point.log_likelihood for point in scan.values()), default=-np.inf)
+            scan[k] = self.solve(near, self.lines.at_rate(self.grid[k]), _ROUGH, rival)
+            return np.array([scan[k].log_likelihood])
+
+        profile = self._over_the_grid(height_at)[:, 0]
+        common, rival = scan[max(scan, key=lambda k: (profile[k], -k))], profile.max()
         self._require_possible(common)
         peaks = []
         for height, k, offset in sorted(_peaks(profile), reverse=True)[:_MOST_PEAKS]:
@@ -108,13 +111,25 @@ class Search:
                 rival - np.median(profile[profile > -np.inf])
             ):
                 shape = self.lines.at_rate(self.grid[k] * math.exp(offset * _GRID_STEP))
-                peak = self.solve(scan[k], shape, _EXACT)
+                peak = self.solve(scan.get(k, common), shape, _EXACT)
                 peaks.append(peak if one_scale else self.polish(peak))
         peaks.sort(key=lambda point: -point.log_likelihood)
         if len(self.block.targets) == 1 and self.lines.is_pace.sum() > 1 and not one_scale:
             improved = self._rescan(peaks[0])
             peaks = peaks if improved is peaks[0] else [improved, *peaks]
         return Found(peaks, common, self.grid, profile)
+
+    def _over_the_grid(self, heights_at: Callable[[int], Floats]) -> Floats:
+        """Some profiles, as columns. Only an exponential kernel's are sure to have broad peaks."""
+        likelihood, size = self.likelihood, len(self.grid)
+        if not isinstance(likelihood, ExponentialLikelihood) or len(self.block.targets) > 1:
+            return np.array([heights_at(k) for k in range(size)])
+
+        def may_hide_a_peak(k: int) -> bool:
+            return self._latest is None or likelihood.shows_inhibition(self._latest, self.grid[k])
+
+        first = int(np.sum(self.grid * likelihood.data.duration < self.event_counts[0]))
+        return coarse_to_fine(heights_at, size, min(first, size - 1), may_hide_a_peak)
 
     def spared(self, values: Floats, root: Floats) -> float:
         """How many parameters a penalty takes from the count, given the covariance's `root`."""
@@ -257,18 +272,20 @@ class Search:
         """Promising moves of one shape, as (estimated gain, shape, value), best first."""
         slots = self.block.slots(point.values)[0]
         design, weights = self.likelihood.design(0, slots), slots[self.likelihood.weight_slots]
-        scores = np.empty((len(self.grid), len(weights)))
         paces = self.shapes[self.lines.is_pace]
         power = -self.lines.powers[self.lines.is_pace][0]
-        for k, value in enumerate(self.grid):
-            values = point.values.copy()
-            values[paces] = value**power
+
+        def scores_at(k: int) -> Floats:
+            values, own = point.values.copy(), np.empty(len(weights))
+            values[paces] = self.grid[k] ** power
             candidates = self._design(0, self.block.slots(values)[0])
             free, rival = self.weight_index[0] >= 0, point.log_likelihood
-            linear_fit.swap_scores(*design, weights, free, *candidates, rival, self.stop, scores[k])
-        swaps = []
+            linear_fit.swap_scores(*design, weights, free, *candidates, rival, self.stop, own)
+            return own[1:]
+
+        scores, swaps = self._over_the_grid(scores_at), []
         for slot, row in self.likelihood.weight_of.items():
-            shape, gains = self.block.filled_by[0, slot], scores[:, row] - point.log_likelihood
+            shape, gains = self.block.filled_by[0, slot], scores[:, row - 1] - point.log_likelihood
             moves = [
                 (gain, int(shape), (self.grid[k] * math.exp(offset * _GRID_STEP)) ** power)
                 for gain, k, offset in _peaks(gains)

@@ -196,6 +196,13 @@ class ExponentialLikelihood:
             design.totals[0] -= design.totals[-1]
         return design
 
+    def shows_inhibition(self, design: Design, decay: float) -> bool:
+        """Whether clearly fewer events follow some source, at about that decay, than by chance."""
+        features, totals = (part[1 : 1 + self._types] for part in design)
+        chance = totals * (features.shape[1] / self.data.duration)
+        variance = 0.5 * chance * (decay if self.data.by_branching else 1.0)
+        return bool(np.any(features.sum(axis=1) < chance - 4.0 * np.sqrt(variance)))
+
     def curvature(self, target: int, slots: Floats) -> tuple[Floats, Floats]:
         jumps, decays = exponential.jumps_and_decays(self.data, target, slots)
         sources = decays.size
