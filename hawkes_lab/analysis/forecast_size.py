@@ -16,6 +16,7 @@ from hawkes_lab.errors import (
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import intensity
 from hawkes_lab.model.marks.laws import GutenbergRichter
+from hawkes_lab.simulation.ensemble import Ensemble
 from hawkes_lab.threads import stream
 
 _FEWEST_FOR_EXPLOSION, _TIMES_THE_USUAL = 20_000, 50
@@ -55,6 +56,8 @@ def affordable_size(
     law = models[0].marks
     if models[0].impact and isinstance(law, GutenbergRichter) and law.span < np.inf:
         most = max(most, _LARGEST_FAMILY)
+    if isinstance(models, Ensemble) and models.radii.max() < 1:
+        return most
     scouts = [models[k * len(models) // _SCOUTS] for k in range(_SCOUTS)]
     if paths * most <= _EVENTS_AFFORDED or not any(m.may_explode for m in scouts):
         return most

@@ -9,7 +9,13 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.analysis.futures import Futures, Lot
-from hawkes_lab.analysis.replicates import Workers, continuations, marks_for, repeat
+from hawkes_lab.analysis.replicates import (
+    Workers,
+    continuations,
+    continuations_under,
+    marks_for,
+    repeat,
+)
 from hawkes_lab.core.compilation import Flag, Floats, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import read_only
@@ -18,6 +24,7 @@ from hawkes_lab.data.space.region import Region
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.marks.laws import MarkLaw
 from hawkes_lab.model.observation import Past
+from hawkes_lab.simulation.ensemble import Ensemble
 
 STEPS = 40
 _PATHS_A_LOT = 50
@@ -50,7 +57,8 @@ def draw_outcomes(
     remedy = "Ask for fewer paths."
     limits.require_memory(16.0 * paths * (STEPS + 1) * models[0].size, "this forecast", remedy)
     size = int(np.clip(_EVENTS_A_LOT // most, 1, _PATHS_A_LOT))
-    lots = min(len(models) * math.ceil(paths / size / len(models)), paths)
+    kinds = 1 if isinstance(models, Ensemble) else len(models)  # a lot holds one kind
+    lots = min(kinds * math.ceil(paths / size / kinds), paths)
     sizes = np.diff(np.arange(lots + 1) * paths // lots)
     draw = partial(_draw_lot, models, past, horizon, sizes, most)
     work = partial(_outcomes_of, draw, horizon, _EVENTS_KEPT / paths)
@@ -71,10 +79,15 @@ def _draw_lot(
     number: int,
     rng: np.random.Generator,
 ) -> Lot:
-    model, history = models[number % len(models)], past(rng)
-    paths = continuations(model, history, history.end + horizon, int(sizes[number]), most, rng)
-    if model.spread is not None and model.edge == "plane":
-        paths = [path._plain()._replace(history=None)._inside() for path in paths]
+    history, count = past(rng), int(sizes[number])
+    if isinstance(models, Ensemble):
+        numbers = (sizes[:number].sum() + np.arange(count)) * len(models) // sizes.sum()
+        paths = continuations_under(models, numbers, history, history.end + horizon, most, rng)
+    else:
+        model = models[number % len(models)]
+        paths = continuations(model, history, history.end + horizon, count, most, rng)
+        if model.spread is not None and model.edge == "plane":
+            paths = [path._plain()._replace(history=None)._inside() for path in paths]
     drawn, whole = _joined(paths), history.with_history()
     drawn = drawn._replace(_marks=dict(marks_for(drawn, whole, rng)), history=whole)
     bounds = np.cumsum([0, *map(len, paths)])

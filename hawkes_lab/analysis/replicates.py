@@ -9,11 +9,12 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.analysis.residuals import founders
-from hawkes_lab.core.compilation import Flag
+from hawkes_lab.core.compilation import Flag, Ints
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.jumped import jumps_of, with_jumps
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.simulation.ensemble import Ensemble
 from hawkes_lab.simulation.recording import recorded
 from hawkes_lab.simulation.simulate import simulate
 from hawkes_lab.simulation.unpacking import Runaway
@@ -86,6 +87,18 @@ def continuations(
         else:
             return [*swamped, *whole]
     return swamped
+
+
+def continuations_under(
+    models: Ensemble, numbers: Ints, past: Events, end: float, most: int, rng: np.random.Generator
+) -> Sequence[Events]:
+    """The same with one path under each numbered model. The numbers ascend."""
+    room = min(max(_UNBORN_AN_EVENT * most, _LEAST_ROOM), limits.EVENTS)
+    return models.continuations(numbers, past, end, most, room, rng) or [
+        path
+        for number, paths in zip(*np.unique(numbers, return_counts=True), strict=True)
+        for path in continuations(models[number], past, end, int(paths), most, rng)
+    ]
 
 
 def marks_for(path: Events, observed: Events, rng: np.random.Generator) -> Mapping[str, np.ndarray]:

@@ -133,8 +133,7 @@ def _streams(parts: dict[int, Events], type_count: int) -> list[Stream]:
         sizes = [part.times.size for part in parts.values()]
         sequences = np.repeat(np.array(list(parts), dtype=np.int32), np.array(sizes, dtype=int))
     return [
-        Stream(_unflagged(times[rows]), sequences[rows])
-        for rows in rows_by_type(types, type_count)
+        Stream(_unflagged(times[rows]), sequences[rows]) for rows in rows_by_type(types, type_count)
     ]
 
 

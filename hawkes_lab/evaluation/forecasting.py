@@ -1,5 +1,6 @@
 """`Fit.forecast`, which allows for the parameters' uncertainty, and `Fit.predict`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,11 @@ from hawkes_lab.data.jumped import jumps_of
 from hawkes_lab.data.pooled import as_sequences, is_list_of_sequences
 from hawkes_lab.errors import InputError, warn, whole_number
 from hawkes_lab.inference.results.fitted import Fitted
-from hawkes_lab.inference.results.uncertainty import plausible_models
+from hawkes_lab.inference.results.uncertainty import (
+    is_stackable,
+    plausible_ensemble,
+    plausible_models,
+)
 from hawkes_lab.model.aftershocks import PRODUCTIVITY_SHIFT
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.observation import past_of
@@ -40,13 +45,14 @@ def _chosen(fit: Fitted, sequence: Any) -> int:
 
 def forecasting_models(
     fit: Fitted, count: int, horizon: float, seed: int, workers: Workers
-) -> tuple[list[Hawkes], str]:
+) -> tuple[Sequence[Hawkes], str]:
     """As `plausible_models`. Under generic priors, a sequence may grow more or less productive than
     it has been, but not beyond criticality, unless hardly any draw is left short of that.
     """
     space, chains, impact = fit.space, fit.chains, fit.specification.impact
     if chains is None or impact is None or not space.is_generic:
-        return plausible_models(fit, count, stream(seed), workers)
+        draw = plausible_ensemble if is_stackable(fit) else plausible_models
+        return draw(fit, count, stream(seed), workers)
     draws = {name: np.concatenate(own) for name, own in chains.quantities(space).items()}
     logs = np.log1p(horizon / draws["c"])
     masses = draws["jump"] * draws["c"] * logs * scipy.special.exprel((1 - draws["p"]) * logs)
@@ -96,7 +102,8 @@ def forecast_fit(
         history, past = past_of(model, history)
     length, paths, most = checked_request(model, history, horizon, paths, max_events)
     models, source = forecasting_models(fit, min(paths, MOST_MODELS), length, seed, workers)
-    models = [each.fully_detected() for each in models]
+    if model.detection is not None:
+        models = [each.fully_detected() for each in models]
     if max_events is None:
         most = affordable_size(models, history, length, paths, most, seed)
     outcomes = draw_outcomes(models, past, length, paths, most, seed, workers)

@@ -33,7 +33,18 @@ from hawkes_lab.core.intrinsics import scratch, zeros
 from hawkes_lab.core.likelihood.arrangement import BREAK
 from hawkes_lab.core.numerics.block_fading import fade_block
 from hawkes_lab.core.numerics.pacing import paced
-from hawkes_lab.core.numerics.simd import LANES, across, fma, intrinsic, load, plus, prefetch, spread, store, times
+from hawkes_lab.core.numerics.simd import (
+    LANES,
+    across,
+    fma,
+    intrinsic,
+    load,
+    plus,
+    prefetch,
+    spread,
+    store,
+    times,
+)
 from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_scaled,
@@ -393,7 +404,13 @@ def _over(context: Any, a: Any, b: Any) -> Any:
 
 @helper
 def _score_alone(
-    gaps: Floats, baseline: float, jump: float, decay: float, order: int, state: Floats, work: Floats
+    gaps: Floats,
+    baseline: float,
+    jump: float,
+    decay: float,
+    order: int,
+    state: Floats,
+    work: Floats,
 ) -> tuple[float, float, float, float]:
     """Σ log λ, and Σ 1/λ plain and weighted by each sum, over a whole block that only its own
     events excite. The second sweep scores the sums as it finds them.

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats
+from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.mcmc import chain
 from hawkes_lab.data.frozen import read_only
 from hawkes_lab.inference.mcmc.diagnostics import convergence
@@ -82,11 +82,15 @@ class Chains(Result):
     def model_at(self, space: Space, chain: int, iteration: int) -> Hawkes:
         return space.specification.with_entries(space.values(self.positions[chain, iteration]))
 
-    def models(self, space: Space, count: int) -> list[Hawkes]:
-        """Draws evenly spaced along all the chains."""
+    def evenly_spaced(self, count: int) -> tuple[Ints, Ints]:
+        """The chains and the iterations of so many draws, along all the chains."""
         picks = (np.arange(count) + 0.5) * len(self.positions) * self.draws / count
-        places = (divmod(int(pick), self.draws) for pick in picks)
-        return [self.model_at(space, chain, self.warmup + draw) for chain, draw in places]
+        chains, draws = np.divmod(picks.astype(np.int64), self.draws)
+        return chains, self.warmup + draws
+
+    def models(self, space: Space, count: int) -> list[Hawkes]:
+        places = zip(*self.evenly_spaced(count), strict=True)
+        return [self.model_at(space, int(chain), int(iteration)) for chain, iteration in places]
 
     def extras(self, space: Space) -> dict[str, tuple[tuple[str, ...], Floats]]:
         """Draws of what is not among the positions, each with its dimensions."""
