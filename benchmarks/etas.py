@@ -1,4 +1,4 @@
-"""Temporal ETAS: against the double loop that defines it, at a million events, and by MCMC."""
+"""Temporal ETAS: against the double loop that defines it, and at a million events."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +15,6 @@ from benchmarks.harness import (
     Pending,
     Row,
     contest,
-    converged,
     race,
     require_agreement,
     timed,
@@ -23,6 +22,7 @@ from benchmarks.harness import (
 )
 
 TRUTH = {"baseline": 0.5, "K": 0.012, "c": 0.01, "p": 1.3, "alpha": 1.2}
+ETAS_PARTS = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag", reference=0)}
 _DOUBLE_LOOP = "a compiled double loop"
 
 Likelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -34,15 +34,14 @@ def _model(point: np.ndarray, **more: object) -> hl.Hawkes:
     return hl.Hawkes(baseline=baseline, kernel=hl.Omori(K=k, c=c, p=p), impact=impact, **more)
 
 
-def _catalogue(count: int) -> hl.Events:
+def catalogue(count: int) -> hl.Events:
     model = _model(np.array([*TRUTH.values()]), marks=hl.GutenbergRichter(b=1.0, cutoff=0.0))
     path = hl.simulate(model, count=count, seed=1)
     return hl.Events(path.times, start=0, marks={"mag": path.marks["mag"]})
 
 
 def _fit(events: hl.Events, **options: object) -> hl.Fit:
-    impact = hl.ExponentialImpact("mag", reference=0)
-    return hl.fit(events, kernel=hl.Omori(), impact=impact, **QUIETLY, **options)
+    return hl.fit(events, **ETAS_PARTS, **QUIETLY, **options)
 
 
 @numba.njit(fastmath=True)
@@ -102,7 +101,7 @@ def _climb(likelihood: Likelihood, root: np.ndarray) -> tuple[float, np.ndarray]
 
 
 def _against_the_double_loop(work: str) -> Row:
-    events = _catalogue(20_000)
+    events = catalogue(20_000)
     data = events.times.copy(), events.marks["mag"].copy()
     _double_loop(data[0][:9], data[1][:9], events.end, np.array([*TRUTH.values()]))
     best = _fit(events, method="mle")
@@ -123,18 +122,12 @@ def _against_the_double_loop(work: str) -> Row:
 
 
 def _million(work: str) -> Row:
-    events = _catalogue(1_000_000)
+    events = catalogue(1_000_000)
     table, seconds = timed(lambda: _fit(events, method="mle").summary().loc[list(TRUTH)])
     require_agreement(table.estimate, [*TRUTH.values()], table.std_error)
     return within_a_minute(work, seconds)
 
 
-def _posterior(work: str) -> Row:
-    _fit(_catalogue(100), chains=1, warmup=2, draws=2)
-    return converged(work, partial(_fit, _catalogue(10_000)), threads=1, seconds_allowed=60)
-
-
 def rows() -> Iterator[Pending]:
     yield partial(_against_the_double_loop, "MLE, 20,000 events, both by SciPy's L-BFGS-B")
     yield partial(_million, "MLE, 1,000,000 events")
-    yield partial(_posterior, "Posterior, 10,000 events")

@@ -78,7 +78,7 @@ def rows() -> Iterator[Row]:
     contenders = {US: lambda: _ours(events), _FIRST: lambda: _ours(unseen.pop())}
     seconds = contest({**contenders, **_peers(times, events.end)}, _check, len(unseen) - 1)
     first, remarks = seconds.pop(_FIRST), {"tick": " (decay fixed)"}
-    yield race("Value and gradient, 1,000,000 events", seconds, 10, remarks)
+    yield race("Value and gradient, 1,000,000 events", seconds, 14, remarks)
     yield at_most("The same", ours, "`np.exp`", floor, 3)
     if platform.machine() in ("x86_64", "AMD64"):
         # Left unset, the features would still be the host's, AVX-512 included.
@@ -89,5 +89,4 @@ def rows() -> Iterator[Row]:
         )
         np.testing.assert_allclose(plain_value, value, rtol=1e-9)
         yield at_most("The same, with `NUMBA_CPU_NAME=haswell`", ours, "`np.exp`", floor, 3)
-    rival = min(seconds.keys() - {US}, key=seconds.__getitem__)
-    yield race("The same, on the first call for those events", {US: first, rival: seconds[rival]})
+    yield race("The same, on the first call for those events", seconds | {US: first}, 6, remarks)

@@ -89,7 +89,7 @@ def _by_tick(arrays: list[np.ndarray], end: float) -> hl.Hawkes:
 
 def rows() -> Iterator[Pending]:
     path = hl.simulate(ONE_TYPE, end=100_000, seed=1)
-    yield partial(race_to_the_top, "1 type, 250,000 events", path, _one_type(path), 5)
+    yield partial(race_to_the_top, "1 type, 250,000 events", path, _one_type(path), 8)
 
     path = hl.simulate(FIVE_TYPES, end=10_000, seed=1)
     arrays = by_type(path)
@@ -98,7 +98,7 @@ def rows() -> Iterator[Pending]:
         "hawkes-engine": partial(_by_engine, path),
         "intensify": partial(_by_intensify, arrays, path.end, fit_decay=True),
     }
-    yield partial(race_to_the_top, "5 types, 100,000 events, a decay per pair", path, free, 5)
+    yield partial(race_to_the_top, "5 types, 100,000 events, a decay per pair", path, free, 8)
     fixed = {
         US: our_fit(path, decay=2.0),
         "hawkes-engine": partial(_by_engine, path, np.full((5, 5), 2.0)),

@@ -1,4 +1,4 @@
-"""Effective draws a second, against general samplers that are given the likelihood."""
+"""Effective draws a second, against the release and general samplers given the likelihood."""
 
 import contextlib
 import io
@@ -18,6 +18,7 @@ from numpyro import distributions
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 import hawkes_lab as hl
+from benchmarks.etas import catalogue
 from benchmarks.harness import (
     FIVE_TYPES,
     ONE_TYPE,
@@ -26,9 +27,10 @@ from benchmarks.harness import (
     Pending,
     Row,
     contest,
-    converged,
+    race,
     require_agreement,
 )
+from benchmarks.release import RELEASE, beside_the_release
 
 NAMES = ("baseline", "branching", "decay")
 CHAINS, WARMUP, DRAWS = 4, 400, 1_000
@@ -127,15 +129,50 @@ def _effective_draws(work: str) -> Row:
     }
     seconds = contest(samplers, check, repeats=5)
     rates = {name: least[name] / seconds[name] for name in samplers}
-    ours, ratio = f"{rates[US]:,.0f}", rates.pop(US) / rates["NumPyro"]
-    beside = "; ".join(f"{name} {rate:,.0f}" for name, rate in rates.items())
-    result = f"{ratio:.1f}× as many as NumPyro"
-    return Row(work, ours, beside, result, "≥ 20×", ratio >= 20)
+    ours, peers = rates.pop(US), sorted(rates, key=rates.__getitem__, reverse=True)
+    beside, ratio = (
+        "; ".join(f"{name} {rates[name]:,.0f}" for name in peers),
+        ours / rates[peers[0]],
+    )
+    result = f"{ratio:.1f}× as many as {peers[0]}"
+    return Row(work, f"{ours:,.0f}", beside, result, "≥ 50×", ratio >= 50)
+
+
+def _summary(
+    times: np.ndarray, types: np.ndarray | None, sizes: np.ndarray | None, lengths: dict[str, int]
+) -> dict[str, np.ndarray]:
+    """Of the default fit, which is ETAS if there are `sizes`. It also runs on the release."""
+    events = hl.Events(times, types, start=0, marks=None if sizes is None else {"mag": sizes})
+    etas = {"kernel": hl.Omori(), "impact": hl.ExponentialImpact("mag", reference=0)}
+    parts = {} if sizes is None else etas
+    table = hl.fit(events, seed=1, threads=1, progress=False, **parts, **lengths).summary()
+    return {name: column.to_numpy() for name, column in table.sort_index().items()}
+
+
+def _against_the_release(work: str, events: hl.Events) -> Row:
+    columns = events.times, events.types if events.type_names[1:] else None, events.marks.get("mag")
+    few, ours = [None if column is None else column[:500] for column in columns], {}
+
+    def check(tables: dict[str, dict[str, np.ndarray]]) -> None:
+        ours.update(tables[US])
+        theirs = tables[RELEASE]
+        # A median is a quarter less precise than a mean.
+        error = 1.25 * ours["std_error"] * np.sqrt(1 / ours["ess_bulk"] + 1 / theirs["ess_bulk"])
+        require_agreement(ours["estimate"], theirs["estimate"], error)
+        np.testing.assert_allclose(ours["std_error"], theirs["std_error"], rtol=0.1)
+
+    brief = {"chains": 2, "warmup": 20, "draws": 20}
+    seconds = beside_the_release(_summary, [*columns, {}], [*few, brief], check)
+    row, r_hat, ess = race(work, seconds, 4), ours["r_hat"].max(), ours["ess_bulk"].min()
+    return row._replace(
+        result=f"{row.result}; R-hat {r_hat:.3f}, ESS {ess:,.0f}",
+        target=f"{row.target}, < 1.01, > 1,000",
+        met=row.met and r_hat < 1.01 and ess > 1000,
+    )
 
 
 def rows() -> Iterator[Pending]:
     yield partial(_effective_draws, "Least bulk ESS a second, 10,000 events")
-    fit = partial(hl.fit, hl.simulate(FIVE_TYPES, end=10_000, seed=1), **QUIETLY)
-    yield partial(converged, "5 types, 55 parameters, 100,000 events, by default", fit, threads=1)
-    shorter = partial(fit, warmup=200, draws=400)
-    yield partial(converged, "The same, with `warmup=200, draws=400`", shorter, threads=1)
+    five = hl.simulate(FIVE_TYPES, end=10_000, seed=1)
+    yield partial(_against_the_release, "5 types, 55 parameters, 100,000 events", five)
+    yield partial(_against_the_release, "ETAS, 10,000 events", catalogue(10_000))

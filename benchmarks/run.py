@@ -31,6 +31,7 @@ GROUPS = (
     "drift",
     "rounded",
     "posterior",
+    "forecast",
     "threads",
     "growth",
     "size",

@@ -105,9 +105,8 @@ def _fifty_types(end: float) -> Contenders:
 
 def _first_calls(end: float) -> Contenders:
     """A model keeps the tables that it was last simulated from, and a copy has none."""
-    contenders = _fifty_types(end)
-    peers = {name: contenders[name] for name in ("intensify", "hawkes-engine")}
-    return {US: lambda: hl.simulate(copy(FIFTY_TYPES), end=end, seed=1, threads=1), **peers}
+    ours = {US: lambda: hl.simulate(copy(FIFTY_TYPES), end=end, seed=1, threads=1)}
+    return {**_fifty_types(end), **ours}
 
 
 def _methods(model: hl.Hawkes, end: float) -> dict[str, float]:
@@ -123,8 +122,8 @@ def rows() -> Iterator[Row]:
     decays = np.random.default_rng(1).uniform(40, 60, (50, 50))
     unequal = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.8 / 50, decay=decays))
     for work, model, end, contenders, target in (
-        ("1 type, per event", ONE_TYPE, 1e5, _one_type, 2),
-        ("50 types, per event", FIFTY_TYPES, 100, _fifty_types, 10),
+        ("1 type, per event", ONE_TYPE, 1e5, _one_type, 3),
+        ("50 types, per event", FIFTY_TYPES, 100, _fifty_types, 15),
         ("The same, on the first call for that model", FIFTY_TYPES, 100, _first_calls, None),
         ("The same, with a decay per pair", unequal, 100, partial(_any_decays, unequal), None),
     ):
