@@ -118,7 +118,7 @@ def _unflagged(times: Floats) -> Floats:
     copy takes as long as a likelihood.
     """
     if times.flags.writeable or not times.flags.c_contiguous or not times.size:
-        return np.require(times, requirements="CW")
+        return np.require(times, requirements=["C", "W"])
     layout = {**times.__array_interface__, "data": (times.ctypes.data, False)}
     return np.asarray(SimpleNamespace(__array_interface__=layout, owner=times))
 

@@ -15,6 +15,7 @@ from hawkes_lab.simulation.simulated import Past, Thinning
 Streams = Callable[[int], np.random.Generator]
 
 _TELLING_EVENTS = 50_000  # a path with fewer is quicker to draw on than to reason about
+_IN_ONE_BLOCK = range(100_000, 1_000_000)  # events
 
 
 class Batch(NamedTuple):
@@ -37,6 +38,23 @@ class Batch(NamedTuple):
         return self.paths.starts[last - 1 : last + 1]
 
 
+def _buffers(room: int, starts: Ints) -> Paths:
+    """Fresh pages cost half as much as the events that fill them. Of a middling size, one block
+    gets large pages, or those that the last call freed, where three arrays would get neither.
+    """
+    if room not in _IN_ONE_BLOCK:
+        return Paths(np.empty(room), np.empty(room, np.int32), np.empty(room, np.int64), starts)
+    times, parents, types = np.split(np.empty(20 * room, np.uint8), [8 * room, 16 * room])
+    return Paths(times.view(np.float64), types.view(np.int32), parents.view(np.int64), starts)
+
+
+def _cut(buffer: np.ndarray, size: int) -> np.ndarray:
+    if buffer.base is None:
+        buffer.resize(size, refcheck=False)
+        return buffer
+    return buffer[:size] if 1.5 * size > buffer.size else buffer[:size].copy()
+
+
 def with_room(
     attempt: Callable[[Paths], Batch],
     paths: int,
@@ -51,12 +69,10 @@ def with_room(
     room = int(1.3 * expected) + 1_000
     while True:
         room = min(room, most * paths + 1)
-        starts = np.zeros(paths + 1, dtype=np.int64)
-        out = Paths(np.empty(room), np.empty(room, np.int32), np.empty(room, np.int64), starts)
+        out = _buffers(room, starts := np.zeros(paths + 1, dtype=np.int64))
         batch = attempt(out)
         if batch.status != FULL or room > most * paths or (hopeless and hopeless(batch)):
-            for array in out[:3]:
-                array.resize(starts.max(), refcheck=False)
+            batch = batch._replace(paths=Paths(*(_cut(a, starts.max()) for a in out[:3]), starts))
             for rows in (batch.drawing.jumps if batch.drawing else None, batch.marks):
                 if rows is not None:
                     rows.resize((starts.max(), rows.shape[1]), refcheck=False)

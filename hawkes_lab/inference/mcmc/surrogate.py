@@ -53,7 +53,7 @@ def _by_least_squares(
     for raised, powers, pull in zip(monomials.raised, monomials.powers, pulls.T, strict=True):
         normal[np.ix_(raised, raised)] += gram * np.outer(powers, powers)
         right[raised] += powers * pull
-    return np.linalg.solve(normal, right)
+    return np.asarray(np.linalg.solve(normal, right), dtype=float)
 
 
 def _fitted(degree: int, points: Floats, values: Floats, slopes: Floats) -> tuple[Floats, float]:
@@ -75,7 +75,7 @@ def _fitted(degree: int, points: Floats, values: Floats, slopes: Floats) -> tupl
 def surrogate_near(posterior: Posterior, mode: Mode, stop: Flag) -> Floats:
     """A cubic or a quartic, fitted to gradients and judged by values; or none, if not close."""
     size, found = mode.position.size, NO_SURROGATE
-    values, slopes = [], []
+    values, slopes = list[float](), list[Floats]()
     for degree in (3, 4):
         terms = math.comb(size + degree, size)
         if terms > _MOST_TERMS or posterior.switches.log_odds.size:

@@ -126,7 +126,9 @@ class Search:
             return np.array([heights_at(k) for k in range(size)])
 
         def may_hide_a_peak(k: int) -> bool:
-            return self._latest is None or likelihood.shows_inhibition(self._latest, self.grid[k])
+            """On the slow side it cannot, as inhibition fades there before a peak's lift does."""
+            assert self._latest is not None
+            return k >= first - 2 and likelihood.shows_inhibition(self._latest, self.grid[k])
 
         first = int(np.sum(self.grid * likelihood.data.duration < self.event_counts[0]))
         return coarse_to_fine(heights_at, size, min(first, size - 1), may_hide_a_peak)
