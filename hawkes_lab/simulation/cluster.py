@@ -66,7 +66,7 @@ def grow_from(
 
 
 def _without_heap(
-    tables: tuple[float, float, Floats, Floats],
+    tables: tuple[float, float, Floats, Floats, Ints],
     recipe: Recipe,
     paths: int,
     streams: Streams,
@@ -74,9 +74,8 @@ def _without_heap(
 ) -> Batch:
     def attempt(out: Paths) -> Batch:
         waiting = np.empty(2 * out.times.size + 100 * LARGEST_BROOD, dtype=np.int64)
-        guides = np.empty((recipe.size + 1, 2 << recipe.size.bit_length()), dtype=np.int16)
         words = words_of(streams(0))
-        drawn = grow_memoryless(*tables, guides, recipe.extent, words, stop, out, waiting)
+        drawn = grow_memoryless(*tables, recipe.extent, words, stop, out, waiting)
         return Batch(*drawn, out)
 
     return fill(attempt, recipe, paths)

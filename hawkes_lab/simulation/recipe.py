@@ -8,8 +8,8 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.caching import cached_property
-from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.simulate.exponential_cluster import LARGEST_BROOD
+from hawkes_lab.core.compilation import Floats, Ints
+from hawkes_lab.core.simulate.exponential_cluster import LARGEST_BROOD, guides_to
 from hawkes_lab.core.simulate.jump_laws import Drawing
 from hawkes_lab.core.simulate.paths import Extent, Immigration
 from hawkes_lab.errors import InputError
@@ -65,7 +65,7 @@ class Recipe:
         return float((jumps / decays * unborn).sum(axis=(0, 2)).max())
 
     @cached_property
-    def memoryless(self) -> tuple[float, float, Floats, Floats] | None:
+    def memoryless(self) -> tuple[float, float, Floats, Floats, Ints] | None:
         """The tables of `grow_memoryless`, if it can draw this."""
         immigration, decays = self.immigration, self.terms.decays
         flat = immigration.knots.size == 1 and immigration.rates.any()
@@ -80,7 +80,8 @@ class Recipe:
         ratios = np.hstack([np.exp(-means), means / np.arange(1, LARGEST_BROOD)])
         brood_shares = np.ascontiguousarray(np.cumsum(np.cumprod(ratios, axis=1), axis=1))
         brood_shares[:, -1] = 2.0
-        return float(summed[-1, -1]), float(decays.flat[0]), type_shares, brood_shares
+        rates = float(summed[-1, -1]), float(decays.flat[0])
+        return *rates, type_shares, brood_shares, guides_to(type_shares)
 
     @cached_property
     def is_explosive(self) -> bool:

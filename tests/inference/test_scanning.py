@@ -9,7 +9,7 @@ from tests.inference.support import mle
 
 def with_followers(rng, regular, types):
     """A drifting train, some of whose events are followed by another at one of two lags."""
-    count = int(rng.choice([300, 3000, 10_000]))
+    count = int(rng.choice([1000, 3000, 10_000]))
     gaps = rng.gamma(20, 1 / 20, count) if regular else rng.exponential(1, count)
     swing = rng.uniform(0, 0.7) * np.sin(np.arange(count) / 10 ** rng.uniform(1, 3))
     parts = [np.cumsum(gaps * np.exp(swing))]

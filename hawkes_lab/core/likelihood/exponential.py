@@ -40,7 +40,6 @@ from hawkes_lab.core.numerics.simd import (
     intrinsic,
     load,
     plus,
-    prefetch,
     spread,
     store,
     times,
@@ -129,19 +128,15 @@ def interleave(gaps: Floats, carry: Floats, arrival_rows: Ints, first: int, work
 @in_place
 def lay_out_gaps(times: Floats, gaps: Floats) -> bool:
     """Fill one sequence's gaps in the order of the lanes, and say whether it is free of ties."""
-    ties, whole = 0, times.size - times.size % BLOCK
-    for low in range(BLOCK, whole, BLOCK):
-        later, earlier, own = times[low:], times[low - 1 :], gaps[low:]
-        for step in range(BLOCK // LANES):
-            prefetch(later, BLOCK + step * LANES)
-            for lane in range(LANES):
-                row = np.uint64(lane * (BLOCK // LANES) + step)
-                own[np.uint64(step * LANES + lane)] = later[row] - earlier[row]
-                ties += later[row] == earlier[row]
-    for low in range(0, whole + 1, max(whole, 1)):  # the first block, and the incomplete last
-        for k in range(low, min(low + BLOCK, times.size)):
-            gaps[_place(k, times.size)] = gap = times[k] - times[k - 1] if k else BREAK
-            ties += gap == 0.0
+    ties, latest, row = 0, -BREAK, np.uint64(0)
+    for low in range(0, times.size, BLOCK):
+        size = min(BLOCK, times.size - low)
+        filled = size - size % LANES
+        for lane in range(LANES + 1):  # and then the few that fill no stretch
+            first, last, stride = (lane, filled, LANES) if lane < LANES else (filled, size, 1)
+            for place in range(low + first, low + last, stride):
+                gaps[np.uint64(place)] = gap = times[row] - latest
+                ties, latest, row = ties + (gap == 0.0), times[row], row + np.uint64(1)
     return ties == 0
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Floats, Ints, basic, compiled
+from hawkes_lab.core.compilation import Floats, Ints, basic, compiled, in_place
 
 
 def sums_at(times: Floats, decay: float, at: Floats, weights: Floats | None = None) -> Floats:
@@ -30,7 +30,6 @@ def _add_sums(
             result[k] = level * math.exp(-decay * (at[k] - times[j - 1]))
 
 
-@compiled
 def integrals_at(
     times: Floats, decay: float, start: float, at: Floats, weights: Floats | None = None
 ) -> Floats:
@@ -38,7 +37,14 @@ def integrals_at(
 
     It is built from non-negative pieces, so rounding cannot make it fall.
     """
-    result = np.empty(at.size)
+    _fill_integrals(times, decay, start, at, weights, result := np.empty(at.size))
+    return result
+
+
+@in_place
+def _fill_integrals(
+    times: Floats, decay: float, start: float, at: Floats, weights: Floats | None, result: Floats
+) -> None:
     level, total, now, j = 0.0, 0.0, start, 0
     while j < times.size and times[j] <= start:
         level += math.exp(-decay * (start - times[j])) * (1.0 if weights is None else weights[j])
@@ -50,7 +56,6 @@ def integrals_at(
             level = level - lost + (1.0 if weights is None else weights[j])
             j += 1
         result[k] = (total - level * math.expm1(-decay * (at[k] - now))) / decay
-    return result
 
 
 @compiled

@@ -7,7 +7,7 @@ almost no unpredictable branch. Indices are unsigned, which spares numba's test 
 
 import numpy as np
 
-from hawkes_lab.core.compilation import Flag, Floats, Ints, apart, basic
+from hawkes_lab.core.compilation import Flag, Floats, Ints, basic
 from hawkes_lab.core.simulate.own_stream import next_exponential, next_uniform
 from hawkes_lab.core.simulate.paths import DONE, FULL, RUNAWAY, STOPPED, Extent, Paths
 
@@ -15,26 +15,17 @@ LARGEST_BROOD = 40  # columns of `brood_shares`; ample for the small means that 
 _USUAL_CHILDREN = 4
 
 
-@apart
-def _fill_guides(shares: Floats, guides: Ints) -> None:
+def guides_to(shares: Floats) -> Ints:
     """For each of some equal parts of [0, 1), the first column that a draw in it can pick.
 
     Bisection would take a mispredicted branch or a wait for memory at every level (Chen and Asau
     1974). The parts are a power of 2 in number, so that their edges are exact.
     """
-    parts = guides.shape[1]
-    for row in range(len(shares)):
-        own = guides[row]
-        for part in range(parts):
-            own[part] = 0
-        for column in range(shares.shape[1] - 1):
-            edge = np.ceil(shares[row, column] * parts)
-            if edge < parts:
-                own[int(edge)] = column + 1
-        reached = own[0]
-        for part in range(parts):
-            reached = max(reached, own[part])
-            own[part] = reached
+    rows, parts = len(shares), 2 << shares.shape[1].bit_length()
+    edges = np.minimum(np.ceil(shares[:, :-1] * parts), parts).astype(np.int64)
+    cells = edges + (parts + 1) * np.arange(rows)[:, None]
+    passed = np.bincount(cells.ravel(), minlength=rows * (parts + 1)).reshape(rows, -1)
+    return passed[:, :-1].cumsum(axis=1, dtype=np.int16)
 
 
 @basic
@@ -54,13 +45,12 @@ def grow_memoryless(
 
     Both tables are cumulative, by parent's type: of a child's type (immigrants in the last row),
     and of the number of children. `waiting` is room for the parents of pending children, one
-    entry a child; entry 0 stands for the immigrants. `guides` is room for `_fill_guides`.
-    `words` is the state of an SFC64 generator.
+    entry a child; entry 0 stands for the immigrants. `guides` is `guides_to` the first table,
+    and `words` is the state of an SFC64 generator.
     """
     times, types, parents, starts = out
     size, immigrant_weight, mean_lag = len(brood_shares), immigration_rate / decay, 1.0 / decay
     filled, now, rng = 0, 0.0, (words[0], words[1], words[2], words[3])
-    _fill_guides(type_shares, guides)
     for path in range(starts.size - 1):
         first, pending, now = filled, 0, 0.0
         while filled - first < extent.events:

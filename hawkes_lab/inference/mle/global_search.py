@@ -29,6 +29,7 @@ _GRID_STEP = math.log(3.0)  # a peak of the profile is about a factor of 10 wide
 _BEYOND_SLOWEST, _BEYOND_FASTEST = 1e-3, 10.0
 _EXACT, _ROUGH = 1e-11, 1e-2  # log-likelihood left on the table
 _RIVAL_MARGIN = 8.0
+_WORTH_SKIPPING = 1000  # events; with fewer, a point costs about as much as deciding to skip it
 _MOST_PEAKS = 4
 _MOST_ROUNDS = 8
 _SINGLE_SWAPS = 3
@@ -122,7 +123,8 @@ class Search:
     def _over_the_grid(self, heights_at: Callable[[int], Floats]) -> Floats:
         """Some profiles, as columns. Only an exponential kernel's are sure to have broad peaks."""
         likelihood, size = self.likelihood, len(self.grid)
-        if not isinstance(likelihood, ExponentialLikelihood) or len(self.block.targets) > 1:
+        is_dear = len(self.block.targets) == 1 and self.event_counts[0] >= _WORTH_SKIPPING
+        if not (is_dear and isinstance(likelihood, ExponentialLikelihood)):
             return np.array([heights_at(k) for k in range(size)])
 
         def may_hide_a_peak(k: int) -> bool:
