@@ -32,6 +32,7 @@ from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.marks.detection import BlindTime
 from hawkes_lab.model.marks.impacts import Impact
 from hawkes_lab.model.marks.laws import MarkLaw
+from hawkes_lab.model.parameters import holds
 from hawkes_lab.model.priors import LogNormal, Prior
 from hawkes_lab.model.space.backgrounds import SmoothBackground
 from hawkes_lab.model.space.spreads import Spread
@@ -378,9 +379,9 @@ def _require_fittable(start: Fit) -> None:
             "model with model.log_likelihood(events)."
         )
     given = {
-        name: priors
+        name: {entry for entry in entries.flat if isinstance(entry, Prior)}
         for name, entries in start.specification.entries.items()
-        if (priors := {entry for entry in entries.flat if isinstance(entry, Prior)})
+        if holds(entries, Prior)
     }
     for name, priors in given.items():
         for prior in priors:

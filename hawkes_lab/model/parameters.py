@@ -192,7 +192,7 @@ def as_entries(name: str, value: Any) -> np.ndarray:
         entries = np.array(value, dtype=object)
     except ValueError:
         entries = np.array([[]], dtype=object)
-    for entry in entries.flat:
+    for entry in _one_of_each_kind(entries):
         if isinstance(entry, list | tuple | np.ndarray):
             raise InputError(f"the rows of {name} differ in length. Give {_MATRIX}.")
         if isinstance(entry, bool) or not isinstance(entry, numbers.Real | Prior | None):
@@ -210,8 +210,20 @@ def as_entries(name: str, value: Any) -> np.ndarray:
 def is_free(entries: np.ndarray) -> Bools:
     if entries.dtype != object:
         return np.zeros(entries.shape, dtype=bool)
-    free = [entry is None or isinstance(entry, Prior) for entry in entries.flat]
-    return np.array(free, dtype=bool).reshape(entries.shape)
+    kinds = list(map(type, entries.ravel().tolist()))
+    free = {kind for kind in set(kinds) if kind is type(None) or issubclass(kind, Prior)}
+    return np.fromiter(map(free.__contains__, kinds), bool, len(kinds)).reshape(entries.shape)
+
+
+def holds(entries: np.ndarray, kind: type) -> bool:
+    return entries.dtype == object and any(isinstance(e, kind) for e in _one_of_each_kind(entries))
+
+
+def _one_of_each_kind(entries: np.ndarray) -> list[Any]:
+    """The first entry of each class, as a network has too many to look at in turn."""
+    every = entries.ravel().tolist()
+    kinds = list(map(type, every))
+    return [every[kinds.index(kind)] for kind in dict.fromkeys(kinds)]
 
 
 def entry_label(

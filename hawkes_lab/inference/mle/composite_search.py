@@ -4,6 +4,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
+from hawkes_lab.inference.mle import network_search
 from hawkes_lab.inference.mle.global_search import Found, Point, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
@@ -116,4 +117,6 @@ def search_for(space: Space, block: Block, stop: Flag) -> Search:
         from hawkes_lab.inference.mle.linked_search import LinkedSearch
 
         return LinkedSearch(space, block, stop)
+    if network_search.suits(space, block):
+        return network_search.NetworkSearch(space, block, stop)
     return (Search if model.is_plain else CompositeSearch)(space, block, stop)

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab import limits
-from hawkes_lab.core.compilation import Flag, Floats
+from hawkes_lab.core.compilation import Bools, Flag, Floats
 from hawkes_lab.core.likelihood import linear_fit
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mle.scanning import coarse_to_fine
 from hawkes_lab.inference.mle.shapes import Shapes
 from hawkes_lab.inference.problem.parameter_space import Block, Space
-from hawkes_lab.model.kernels.base import Design
+from hawkes_lab.model.kernels.base import Design, Likelihood
 from hawkes_lab.model.likelihood.exponential import ExponentialLikelihood
 from hawkes_lab.workers.task_context import Stopped
 
@@ -52,9 +52,11 @@ class Found(NamedTuple):
 class Search:
     least_gain = 1e-11
 
-    def __init__(self, space: Space, block: Block, stop: Flag) -> None:
+    def __init__(
+        self, space: Space, block: Block, stop: Flag, likelihood: Likelihood | None = None
+    ) -> None:
         self.block, self.stop = block, stop
-        self.likelihood = space.likelihood(block)
+        self.likelihood = likelihood or space.likelihood(block)
         self.names = [space.specification.type_names[target] for target in block.targets]
         self.weight_index = block.filled_by[:, self.likelihood.weight_slots]
         self.event_counts = space.pooled.counts[block.targets]
@@ -164,16 +166,21 @@ class Search:
                     target
                 ] / len(free)
             weights[free] = _per(shares, design.totals)[free]
-            arguments = *design, weights, free, tolerance, rival if single else -np.inf, self.stop
-            value = linear_fit.maximise(*arguments)
+            arguments = design, weights, free, tolerance, rival if single else -np.inf
+            value = self._maximise(*arguments)
             if value == -np.inf:
                 weights[free] += _per(np.ones(len(free)), design.totals)[free]
-                value = linear_fit.maximise(*arguments)
+                value = self._maximise(*arguments)
             if self.stop[0]:
                 raise Stopped
             values[index[free]], counts[target] = weights[free], weights * design.totals
             total += value
         return Point(total, values, counts)
+
+    def _maximise(
+        self, design: Design, weights: Floats, free: Bools, tolerance: float, rival: float
+    ) -> float:
+        return linear_fit.maximise(*design, weights, free, tolerance, rival, self.stop)
 
     def off_zero(self, values: Floats) -> Floats:
         """The values, with each weight raised until it accounts for half an event."""

@@ -9,15 +9,16 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats, Ints
 from hawkes_lab.inference.mle.composite_search import search_for
+from hawkes_lab.inference.mle.delta_method import propagate
 from hawkes_lab.inference.mle.global_search import Found, Search
 from hawkes_lab.inference.problem.parameter_space import Block, Space
 from hawkes_lab.inference.runs import Result
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.likelihood import scoring
 from hawkes_lab.model.parts import children_of
-from hawkes_lab.model.theory.spectral import radius_gradient, spectral_radii
 
-_NUDGE = 1e-6
+_FLAT = 1e-11  # information along an axis, relative to that on each parameter
+_MANY_PARAMETERS = 24
 
 
 class BlockOptimum(NamedTuple):
@@ -58,7 +59,8 @@ def describe_optimum(
     at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
     information = -np.diag(hessian)
     inside = ~at_bound & (information > 0) & (information < np.inf)
-    inside &= np.isfinite(hessian[:, inside]).all(axis=1)
+    if not (finite := np.isfinite(hessian)).all():
+        inside &= finite[:, inside].all(axis=1)
     root, flat = covariance_root(-hessian, inside)
     # A time scale at its bound is arbitrary. Any other shape there gives a simpler model, such as
     # one with no impact, and what follows from that model is as well known as ever.
@@ -68,42 +70,57 @@ def describe_optimum(
     shortfall, spared = 0.5 * float(np.sum((gradient @ root) ** 2)), search.spared(values, root)
 
     for index, weight_index in zip(block.filled_by, search.weight_index, strict=True):
-        for slot, row in search.likelihood.weight_of.items():
+        for slot, row in (
+            search.likelihood.weight_of.items() if at_bound[search.shapes].any() else ()
+        ):
             shape, weight = index[slot], weight_index[row]
             if min(shape, weight) < 0 or is_held[shape]:
                 continue
             if at_bound[shape] and values[weight] != 0:
                 unidentified[weight] = True  # it is as arbitrary as the bound on its shape
 
-    for k in np.flatnonzero(is_weight & at_bound):
-        error = _error_at_floor(gradient[k], information[k])
-        unidentified[k], root[k, k] = np.isnan(error), np.nan_to_num(error)
+    floored, errors = np.flatnonzero(is_weight & at_bound), _errors_at_floor(gradient, information)
+    unidentified[floored] = np.isnan(errors[floored])
+    root[floored, floored] = np.nan_to_num(errors[floored])
     at_floor = search.shapes[search.lines.are_least(values[search.shapes])]
     held = tuple(
-        (k, _error_at_floor(gradient[k], information[k]) if k in at_floor else np.nan)
-        for k in np.flatnonzero(is_held).tolist()
+        (k, float(errors[k]) if k in at_floor else np.nan) for k in np.flatnonzero(is_held).tolist()
     )
     profile = np.stack([found.grid, found.profile - log_likelihood], axis=1)
     return BlockOptimum(values, root, unidentified, at_bound, profile, shortfall, spared, held)
 
 
-def _error_at_floor(slope: float, information: float) -> float:
+@np.errstate(all="ignore")
+def _errors_at_floor(slopes: Floats, information: Floats) -> Floats:
     """A parameter at its least has no curvature to go by alone: its slope bounds it too."""
-    bend = np.sqrt(max(information, 0.0))
-    steepness = max(-slope, 0.0) + np.hypot(bend, slope)
-    return float(2.0 / (steepness + bend)) if steepness else np.nan
+    bends = np.sqrt(np.maximum(information, 0.0))
+    steepness = np.maximum(-slopes, 0.0) + np.hypot(bends, slopes)
+    return np.where(steepness != 0, 2.0 / (steepness + bends), np.nan)
+
+
+def _inverse_factor(matrix: Floats) -> Floats | None:
+    """A root of a large matrix's inverse, far quicker than by its axes, if none of them is flat."""
+    if len(matrix) < _MANY_PARAMETERS:
+        return None
+    from scipy.linalg import lapack
+
+    factor, failed = lapack.dpotrf(matrix)
+    root, failed = (factor, failed) if failed else lapack.dtrtri(factor, overwrite_c=True)
+    return None if failed or not np.square(root).sum() < 0.1 / _FLAT else root
 
 
 def covariance_root(information: Floats, inside: Bools) -> tuple[Floats, Bools]:
     """Also marks the parameters that lie along a direction with no information."""
-    root, flat = np.zeros_like(information), np.zeros_like(inside)
+    root, flat = np.zeros(information.shape), np.zeros_like(inside)
     scale = np.sqrt(np.diag(information)[inside])
-    strengths, axes = np.linalg.eigh(information[np.ix_(inside, inside)] / np.outer(scale, scale))
-    informed = strengths > 1e-11
-    root[np.ix_(inside, inside)] = (
-        axes * informed / np.sqrt(np.where(informed, strengths, 1.0)) / scale[:, None]
-    )
-    flat[inside] = np.any(np.abs(axes[:, ~informed]) > 1e-3, axis=1)
+    scaled = information[inside][:, inside] / np.outer(scale, scale)
+    if (own := _inverse_factor(scaled)) is None:
+        strengths, axes = np.linalg.eigh(scaled)
+        informed = strengths > _FLAT
+        own = axes * informed / np.sqrt(np.where(informed, strengths, 1.0))
+        flat[inside] = np.any(np.abs(axes[:, ~informed]) > 1e-3, axis=1)
+    places = np.flatnonzero(inside)
+    root.ravel()[np.add.outer(places * len(root), places)] = own / scale[:, None]
     return root, flat
 
 
@@ -128,7 +145,7 @@ class Optimum(Result):
         for block, optimum in zip(space.blocks, optima, strict=True):
             position[block.free] = optimum.values
             unidentified[block.free], at_bound[block.free] = optimum.unidentified, optimum.at_bound
-        errors = _propagate(space, position, [optimum.root for optimum in optima])
+        errors = propagate(space, position, [optimum.root for optimum in optima])
         centre, moved = (
             space.quantities(position),
             space.quantities(position * (1 + 1e-3 * unidentified)),
@@ -191,40 +208,12 @@ class Optimum(Result):
         signed = {p.name for p in space.specification.parameters if p.is_signed}
         signed |= {"jump", "branching", "branching_ratio"} if space.specification.link else set()
         shapes = {p.name for p in space.specification.parameters if p.is_multiplicative} - signed
-        floor = np.array([-np.inf if row.name in signed else 0.0 for row in space.rows])
+        floor = np.where(space.rows.named(signed), -np.inf, 0.0)
         lower = np.maximum(estimate - margin, floor)
-        logged = np.array([row.name in shapes for row in space.rows]) & (estimate > 0)
-        logged &= ~np.append(self.at_bound, False)[list(map(space.free_index, space.rows))]
+        logged = space.rows.named(shapes) & (estimate > 0)
+        logged &= ~np.append(self.at_bound, False)[space.rows.free]
         with np.errstate(over="ignore"):
             factor = np.exp(margin[logged] / estimate[logged])
             lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
         lower[np.isnan(error)], upper[np.isnan(error)] = floor[np.isnan(error)], np.inf
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
-
-
-@np.errstate(invalid="ignore", over="ignore")  # an infinite branching has no error
-def _propagate(space: Space, position: Floats, roots: list[Floats]) -> dict[str, Floats]:
-    """The delta method. Blocks own separate targets, so all are nudged at once."""
-    centre = space.quantities(position)
-    variances = {name: np.zeros_like(value) for name, value in centre.items()}
-    matrix = space.specification.excites_by(centre)
-    curved = (position != 0) & [owner.is_listed for owner in space.owners]  # heights only add up
-    by_entry, radius_variance = radius_gradient(matrix), 0.0
-    for column in range(max(len(root) for root in roots)):
-        direction = np.zeros(space.size)
-        for block, root in zip(space.blocks, roots, strict=True):
-            direction[block.free] = root[:, column] if column < len(root) else 0.0
-        relative = np.abs(direction[curved] / position[curved]).max(initial=1.0)
-        moved = space.quantities(position + direction * (_NUDGE / relative))
-        slopes = {name: (moved[name] - centre[name]) * (relative / _NUDGE) for name in centre}
-        for name in centre:
-            variances[name] += slopes[name] ** 2
-        change = (space.specification.excites_by(moved) - matrix) * (relative / _NUDGE)
-        by_target = (by_entry * change).sum(axis=1)
-        radius_variance += (by_target**2).sum() if len(roots) > 1 else by_target.sum() ** 2
-    spread = children_of(variances)
-    if np.isnan(by_entry).any() and np.isfinite(matrix + spread).all():
-        # Weights at 0 can leave the radius a corner, where a finite step stands in for its slope.
-        radius_variance = float(spectral_radii(matrix + spread**0.5) - spectral_radii(matrix)) ** 2
-    variances["spectral_radius"] = np.array(radius_variance)
-    return {name: np.asarray(np.sqrt(variance)) for name, variance in variances.items()}

@@ -18,6 +18,8 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.data.frozen import Memo
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, counted
+from hawkes_lab.inference.problem.rows import Group, Rows
+from hawkes_lab.inference.problem.rows import Row as Row
 from hawkes_lab.model import links
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel, Likelihood
@@ -29,7 +31,7 @@ from hawkes_lab.model.likelihood.scoring import (
 )
 from hawkes_lab.model.marks.impacts import NOTHING
 from hawkes_lab.model.observation import Observation
-from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, entry_label, is_free
+from hawkes_lab.model.parameters import BY_PAIR, Parameter, Scales, holds, is_free
 from hawkes_lab.model.parts import children_of
 from hawkes_lab.model.priors import Normal, Prior, SpikeAndSlab
 
@@ -49,18 +51,6 @@ class Block(NamedTuple):
 
     def slots(self, values: Floats) -> Floats:
         return np.where(self.filled_by >= 0, np.append(values, 0.0)[self.filled_by], self.fixed)
-
-
-class Row(NamedTuple):
-    """One reported number: an entry of a quantity."""
-
-    label: str
-    name: str
-    where: tuple[int, ...]
-
-    def pick(self, quantities: dict[str, Floats]) -> Floats:
-        entry: tuple[Any, ...] = (..., *self.where)
-        return quantities[self.name][entry]
 
 
 def _silent(kernel: Kernel, parameter: Parameter) -> Bools:
@@ -100,6 +90,7 @@ class Space:
         self.index: dict[str, Ints] = {}
         self.fixed: dict[str, Floats] = {}
         self.owners: list[Parameter] = []  # the parameter behind each free one
+        self._counts: dict[Parameter, int] = {}
         for parameter in specification.parameters:
             self._add(parameter)
         remedy = "Use fewer types, or fix or share some parameters."
@@ -147,17 +138,23 @@ class Space:
             distinct, self.size + np.cumsum(distinct).reshape(distinct.shape) - 1, -1
         )
         self.index[parameter.name] = np.array(np.broadcast_to(numbers, entries.shape))
+        self._counts[parameter] = int(distinct.sum())
         self.size += int(distinct.sum())
         self.owners += [parameter] * int(distinct.sum())
 
     @cached_property
     def is_weight(self) -> Bools:
-        return np.array([owner.is_weight for owner in self.owners], dtype=bool)
+        return self.each(lambda owner: owner.is_weight)
+
+    def each(self, test: Callable[[Parameter], bool]) -> Bools:
+        """Which of the free parameters belong to one that passes the test."""
+        return np.repeat([test(owner) for owner in self._counts], list(self._counts.values()))
 
     @cached_property
     def places(self) -> list[tuple[int, ...]]:
         """Each free parameter's first entry."""
-        return [where for index in self.index.values() for where in self._first_entries(index)]
+        firsts = (self._first_entries(index).tolist() for index in self.index.values())
+        return [tuple(where) for own in firsts for where in own]
 
     @cached_property
     def given_priors(self) -> list[Prior | None]:
@@ -166,7 +163,7 @@ class Space:
 
     @property
     def has_switches(self) -> bool:
-        return any(isinstance(given, SpikeAndSlab) for given in self.given_priors)
+        return any(holds(own, SpikeAndSlab) for own in self.specification.kernel.entries.values())
 
     @property
     def is_generic(self) -> bool:
@@ -223,7 +220,7 @@ class Space:
         """The free parameters that the likelihood of the times and types depends on."""
         marks = self.specification.marks
         of_marks = () if marks is None or self.specification.detection else marks.parameters
-        return self.without_law().size - sum(owner in of_marks for owner in self.owners)
+        return self.without_law().size - int(self.each(lambda owner: owner in of_marks).sum())
 
     def places_of(self, simpler: "Space") -> Ints:
         """Where the free parameters of `without_law` are among these."""
@@ -234,10 +231,9 @@ class Space:
         return places
 
     @staticmethod
-    def _first_entries(index: Ints) -> list[tuple[int, ...]]:
+    def _first_entries(index: Ints) -> Ints:
         numbers, first = np.unique(index, return_index=True)
-        places = np.unravel_index(first[numbers >= 0], index.shape)
-        return list(zip(*(place.tolist() for place in places), strict=True))
+        return np.stack(np.unravel_index(first[numbers >= 0], index.shape), axis=-1)
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -302,28 +298,24 @@ class Space:
         return (BY_PAIR[:ndim], ()) if like is None else (like.dims, like.own_labels)
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> Rows:
         """Everything that a fit estimates or derives, a shared parameter once."""
-        names = self.specification.type_names
         parameters = {parameter.name: parameter for parameter in self.specification.parameters}
-        rows = []
+        groups = []
         for name, varies in self.varying.items():
             own = self.layout_of(name, varies.ndim)[1]
             if name == "branching" and name not in parameters and self.specification.impact:
                 continue  # it holds at the reference mark alone, and would be taken for the ratio
-            if name in parameters and not parameters[name].is_listed:
-                continue
             if name not in parameters:
-                places = [tuple(where) for where in np.argwhere(varies).tolist()]
-                rows += [Row(entry_label(name, where, names, own), name, where) for where in places]
-                continue
-            shared = [dim in parameters[name].shared_over for dim in parameters[name].dims]
-            for where in self._first_entries(self.index[name]):
-                shown = [None if hidden else i for i, hidden in zip(where, shared, strict=True)]
-                rows.append(Row(entry_label(name, shown, names, own), name, where))
+                places: Ints = np.argwhere(varies)
+                groups.append(Group(name, places, np.full(len(places), -1), (), own))
+            elif (parameter := parameters[name]).is_listed:
+                places = self._first_entries(self.index[name])
+                shared = tuple(map(parameter.dims.index, parameter.shared_over))
+                groups.append(Group(name, places, self.index[name][tuple(places.T)], shared, own))
         if children_of(self.varying).any():
-            rows.append(Row("spectral_radius", "spectral_radius", ()))
-        return rows
+            groups.append(Group("spectral_radius", np.empty((1, 0), int), np.array([-1]), (), ()))
+        return Rows(groups, self.specification.type_names)
 
     @cached_property
     def unseen_rates(self) -> Ints:
@@ -343,5 +335,6 @@ class Space:
 
     def columns(self, quantities: dict[str, Floats], rows: Sequence[Row] | None = None) -> Floats:
         """The rows' values, on a last axis."""
-        rows = self.rows if rows is None else rows
+        if rows is None:
+            return self.rows.pick(quantities)
         return np.stack([row.pick(quantities) for row in rows], axis=-1)

@@ -17,6 +17,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.likelihood.scoring import pooled_for
+from hawkes_lab.model.parameters import holds
 from hawkes_lab.model.priors import SpikeAndSlab
 
 _SOFTNESS = 0.1  # of a type's mean rate
@@ -99,8 +100,7 @@ def _allowed(mask: Any, names: labels.Names) -> Bools:
 def _require_switches_on_edges(model: Hawkes) -> None:
     for parameter in model.parameters:
         is_edge = parameter in model.kernel.weights  # which a link makes signed, and so unequal
-        entries = model.entries[parameter.name]
-        if not is_edge and any(isinstance(entry, SpikeAndSlab) for entry in entries.flat):
+        if not is_edge and holds(model.entries[parameter.name], SpikeAndSlab):
             cause = "under link=" if parameter.may_inhibit else f"on {parameter.name}"
             raise InputError(
                 f"SpikeAndSlab does not work {cause}. It is for the strength of an exciting kernel."

@@ -114,7 +114,7 @@ def _scarcity(space: Space) -> Iterator[str]:
         )
     kernel = space.specification.kernel  # a smoothed curve leans on its neighbours, not on events
     is_smoothed = not kernel.has_maximum or kernel.smoothing is not None
-    counts_as_one = np.array([owner.is_listed or not is_smoothed for owner in space.owners])
+    counts_as_one = space.each(lambda owner: owner.is_listed or not is_smoothed)
     scarce = [
         names[target]
         for block in space.blocks
@@ -275,24 +275,24 @@ def _stability(fit: "Fitted") -> Iterator[str]:
 
 
 def _bounds(fit: "Fitted") -> Iterator[str]:
-    space, labels = fit.space, np.array([row.label for row in fit.space.free_rows.values()])
-    if not (free := np.array(list(space.free_rows))).size:
-        return
+    space, rows = fit.space, fit.space.rows
     if fit.optimum:
-        at_bound = fit.optimum.at_bound[free]
-        remedy = _remedy_at_bounds(fit, [space.owners[k] for k in free[at_bound]])
+        at_bound = np.append(fit.optimum.at_bound, False)[rows.free]
+        owners = [p for p in space.specification.parameters if at_bound[rows.named([p.name])].any()]
+        remedy = _remedy_at_bounds(fit, owners)
     else:  # against the edge of a bounded prior
-        lower, upper = fit.summary().loc[labels, ["lower", "upper"]].to_numpy().T
-        lows, highs = space.supports[free].T
-        slack = 0.015 * (upper - lower)
-        pressed = (highs - upper < slack) | ((lows != 0) & (lower - lows < slack))
-        at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
+        lower, upper = fit._columns["lower"], fit._columns["upper"]
+        lows, highs = space.supports[rows.free].T
+        with np.errstate(invalid="ignore"):  # a derived quantity may be infinite
+            slack = 0.015 * (upper - lower)
+            pressed = (highs - upper < slack) | ((lows != 0) & (lower - lows < slack))
+            at_bound = pressed & (highs < np.inf) & (upper - lower < 0.5 * (highs - lows))
         remedy = "Widen the prior."
-    at_bound = at_bound & ~np.isin(labels, cycles.unseen_rates(space))
+    at_bound &= (rows.free >= 0) & ~np.isin(rows.free, space.unseen_rates)
     if at_bound.any():
         yield (
-            f"At a bound of the allowed range: {listing(labels[at_bound])}. Errors and intervals "
-            f"there are only a guide. {remedy}"
+            f"At a bound of the allowed range: {listing(rows.labels(at_bound))}. Errors and "
+            f"intervals there are only a guide. {remedy}"
         )
 
 
@@ -308,10 +308,6 @@ def _remedy_at_bounds(fit: "Fitted", owners: list[Parameter]) -> str:
     return " ".join(remedy for remedy, applies in remedies.items() if applies) or "Fix it."
 
 
-def _labels(space: Space) -> np.ndarray:
-    return np.array([row.label for row in space.rows])
-
-
 def _of_steep_laws(fit: "Fitted") -> np.ndarray:
     """The rows of power laws whose height and scale trade off with a high, fitted exponent."""
     space, kernel = fit.space, fit.model.kernel
@@ -320,31 +316,30 @@ def _of_steep_laws(fit: "Fitted") -> np.ndarray:
         return np.zeros(len(space.rows), bool)
     steep &= space.varying[kernel.parameters[2].name]
     own = {*kernel.entries, "jump", "branching", "branching_ratio", "alpha", "power"}
-    return np.array([row.name in own and steep[row.where] for row in space.rows])
+    return space.rows.marked(own, steep)
 
 
 def _steepness(fit: "Fitted") -> Iterator[str]:
     if (steep := _of_steep_laws(fit)).any():
-        steep &= [row.name == fit.model.kernel.parameters[2].name for row in fit.space.rows]
+        steep &= fit.space.rows.named([fit.model.kernel.parameters[2].name])
         yield (
-            f"The power law is nearly an exponential, with {listing(_labels(fit.space)[steep])} "
+            f"The power law is nearly an exponential, with {listing(fit.space.rows.labels(steep))} "
             "above 10, so its parameters cannot be told apart. Fit Exponential instead."
         )
 
 
 def _identification(fit: "Fitted") -> Iterator[str]:
     space, model = fit.space, fit.model
-    free = np.array([space.free_index(row) for row in space.rows])
-    law = model.kernel.law
-    of_law = np.array([law is not None and p in law.own_parameters for p in space.owners])
+    free, law = space.rows.free, model.kernel.law
+    of_law = space.each(lambda owner: law is not None and owner in law.own_parameters)
     estimated, is_shape = free >= 0, (free >= 0) & ~space.is_weight[free] & ~of_law[free]
     lower, upper = fit._columns["lower"], fit._columns["upper"]
-    is_shape &= np.array([owner.is_multiplicative for owner in space.owners])[free]
+    is_shape &= space.each(lambda owner: owner.is_multiplicative)[free]
     vague = (estimated & (upper == np.inf)) | (is_shape & (upper / _VAGUE_SHAPE > lower))
     if fit.optimum:  # any shape but a time scale is held at its bound, which is said once
-        can_hold = is_shape & [row.name != model.kernel.pace for row in space.rows]
+        can_hold = is_shape & ~space.rows.named([model.kernel.pace])
         vague &= ~(can_hold & fit.optimum.at_bound[free])
-    vague &= ~np.isin(_labels(space), cycles.unseen_rates(space))
+    vague &= ~(estimated & np.isin(free, space.unseen_rates))
     acts, pace = model.kernel.acts & (space.pooled.counts > 0), model.kernel.pace
     if space.has_switches:  # an absent edge has no shape to identify
         vague &= [
@@ -353,11 +348,11 @@ def _identification(fit: "Fitted") -> Iterator[str]:
         ]
     vague &= ~_of_steep_laws(fit)
     if vague.any():
-        decays = np.array([row.name == "decay" for row in space.rows]) & estimated
+        decays = space.rows.named(["decay"]) & estimated
         blames_decay = (vague & decays).any()
         shareable = blames_decay and decays.sum() > 1 and model.size > 1
         yield (
-            f"Unidentified by the data: {listing(_labels(space)[vague])}. That is usual where "
+            f"Unidentified by the data: {listing(space.rows.labels(vague))}. That is usual where "
             "there is little or no excitation. "
             f"Fix {'the decay' if blames_decay else 'what you know'}"
             f"{', or share it with share_decay=' if shareable else ''}."
@@ -408,15 +403,15 @@ def _chance_edges(fit: "Fitted") -> Iterator[str]:
         return
     index, strength = space.index[kernel.pace], kernel.weights[0]
     searched = (index >= 0) & (np.bincount(index.ravel() + 1)[index + 1] == 1)
-    own = np.array([row.name == strength.name and searched[row.where] for row in space.rows])
+    own = space.rows.marked([strength.name], searched)
     own &= strength.name == "branching" or kernel.is_exponential  # a height is vague in any case
     lower, estimate, error = (fit._columns[name] for name in ("lower", "estimate", "std_error"))
     weak = own & (lower > 0) & (estimate < _CLEAR_OF_CHANCE * error)
     if weak.any():
         yield (
             f"Weak, and perhaps absent with an unidentified {kernel.pace}: "
-            f"{listing(_labels(space)[weak])}. A search over time scales finds such excitation by "
-            f"chance, so the interval overstates the evidence. Fix the {kernel.pace}, or "
+            f"{listing(space.rows.labels(weak))}. A search over time scales finds such excitation "
+            f"by chance, so the interval overstates the evidence. Fix the {kernel.pace}, or "
             "use method='mcmc'."
         )
 

@@ -9,7 +9,7 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.model.kernels.base import Likelihood
-from hawkes_lab.model.likelihood import intensity
+from hawkes_lab.model.likelihood import intensity, networks
 from hawkes_lab.model.likelihood.blind import BlindLikelihood
 from hawkes_lab.model.likelihood.composite import CompositeLikelihood
 from hawkes_lab.model.likelihood.factored import FactoredLikelihood
@@ -104,6 +104,10 @@ def log_likelihood(model: Parts, sequences: Sequence[Events], with_gradient: boo
         for sequence in sequences:
             model.impact.of(sequence)  # refuses an impact that overflows
     model.kernel.require_affordable(sequences)
+    if networks.is_network(model) and (
+        shared := networks.log_likelihood(model, sequences, founding_types(model), with_gradient)
+    ):
+        return shared if with_gradient else shared[0]
     slots: Floats = join_slots(values).reshape(model.separate_targets, -1)
     gradient, total = np.empty_like(slots), 0.0
     for target, likelihood in enumerate(_likelihoods(model, sequences)):

@@ -5,6 +5,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 
 _SMALL = 6  # up to this size LAPACK is quicker than iterating
+_LARGE = 60  # and up to this for a single matrix
 _ITERATIONS = 300
 
 
@@ -22,7 +23,7 @@ def spectral_radii(matrices: Floats) -> Floats:
         radii = np.where(on_cycle, np.inf, spectral_radii(np.where(endless, 0.0, stack)))
         return radii.reshape(matrices.shape[:-2])
     radii, pending = np.empty(len(stack)), np.ones(len(stack), dtype=bool)
-    if size > _SMALL and len(stack) > 1:
+    if size > (_SMALL if len(stack) > 1 else _LARGE):
         # For a positive vector v, the radius lies between the least and greatest of (Av)/v.
         vector = np.ones((len(stack), size, 1))
         for _ in range(_ITERATIONS):
@@ -46,6 +47,14 @@ def radius_gradient(matrix: Floats) -> Floats:
         return np.full(matrix.shape, np.nan)
 
     def leading(square: Floats) -> Floats:
+        vector = np.ones(len(square))
+        for _ in range(_ITERATIONS if len(square) > _LARGE else 0):
+            image = square @ vector
+            if not image.all():
+                break
+            vector, before = image / image.max(), vector
+            if np.abs(vector / before - 1).max() < 1e-10:
+                return vector
         values, vectors = np.linalg.eig(square)
         return np.abs(vectors[:, np.argmax(values.real)])
 
