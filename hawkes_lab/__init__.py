@@ -22,6 +22,7 @@ from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison, compare
 from hawkes_lab.evaluation.rolling import RollingFit, rolling_fit
 from hawkes_lab.evaluation.tracking.alarms import Alarm
+from hawkes_lab.evaluation.tracking.feeds import replay
 from hawkes_lab.fitting.entry import fit, start_fit
 from hawkes_lab.fitting.excitation import ExcitationTest, excitation_test
 from hawkes_lab.fitting.fit import Fit
@@ -118,6 +119,7 @@ __all__ = [
     "magnitude_statistics",
     "plot",
     "read_events",
+    "replay",
     "rolling_fit",
     "show",
     "simulate",

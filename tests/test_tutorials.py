@@ -118,6 +118,14 @@ CLAIMS = {
         len(met) == 73 < forecast.summary()["median"].item() / 2
         caught > 0.5
     """,
+    "live": """
+        len(tracker.events.window(None, third_day)) == len(quakes.window(first_night, third_day))
+        "03:20" < f"{tracker.alarms[0].time:%H:%M}" < "03:50" and tracker.alarms[0].time.day == 6
+        tracker.alarms[0].direction == "high"
+        newer.etas().estimate["alpha"] > fit.etas().estimate["alpha"] + 0.1
+        (seen := len(quakes.window(tracker.now, tracker.now + 1))) <= tomorrow.upper.item()
+        seen >= tomorrow.lower.item()
+    """,
 }
 WARNINGS = {
     "maps": ["Small events are missing", "explodes"] * 2,

@@ -205,9 +205,9 @@ class Tracker(Saveable):
             stream = self._stream
             stream.settle()
             if t is None:
-                return stream.watch.rates_just_after(stream.now)
+                return stream.watch.follower.recorded(stream.watch.rates_just_after(stream.now))[0]
             limits.require_few_points(t, stream.model.size)
-            return stream.rates(t)
+            return stream.watch.follower.recorded(stream.rates(t))
 
     def next_event(self) -> pd.Series:
         """Predict the wait from now until the next event, and its type.

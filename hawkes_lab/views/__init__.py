@@ -40,10 +40,11 @@ def show(
     Parameters
     ----------
     subject : object
-        A model, events, counts, prices, a fit, a running fit, a tree, or a result such as a check,
-        a forecast or a comparison.
-    events : Events, default None
-        The data to lay a model over. Without them, a model is simulated.
+        A model, events, counts, prices, a fit, a running fit, a tracker, a tree, or a result such
+        as a check, a forecast or a comparison.
+    events : Events or iterator, default None
+        The data to lay a model over. Without them, a model is simulated. For a tracker, it is any
+        iterator or async iterator to feed it from in the background, such as a `replay`.
     end, count : object, default LEFT_OUT
         When the simulation of a model stops, as in `simulate`. With neither, an end is chosen to
         suit the model.

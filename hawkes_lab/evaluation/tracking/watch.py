@@ -153,9 +153,7 @@ class Watch:
         return alarms
 
     def rates_just_after(self, now: float) -> Floats:
-        return self.follower.rates(
-            self.latest().state.copy(), passing(np.array([now]), JUST_AFTER)
-        )[0]
+        return self.follower.rates(self.latest().state.copy(), passing(np.array([now]), JUST_AFTER))
 
     def rates(self, state: State, at: Floats) -> Floats:
         """Just before the rising times `at`, from a state that is no later than the first."""

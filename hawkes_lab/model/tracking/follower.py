@@ -100,10 +100,12 @@ class Follower:
         self._walk(state, events, np.empty((0, 0)))
 
     def rates(self, state: State, events: Past) -> Floats:
-        """Move through them, and give the rates at which each type is recorded just before each."""
+        """Move through them, and give the rates at which each type happens just before each."""
         if events[0].size:
             self.cover(float(events[0][0]), float(events[0][-1]))
-        rates = self._walk(state, events, np.empty((events[0].size, self._size + 1)))[:, :-1]
+        return self._walk(state, events, np.empty((events[0].size, self._size + 1)))[:, :-1]
+
+    def recorded(self, rates: Floats) -> Floats:
         if self.model.detection is None:
             return rates
         return self.model.detection.recorded_rates(self.model.magnitude_law, rates)

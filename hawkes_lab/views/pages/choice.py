@@ -15,9 +15,11 @@ from hawkes_lab.evaluation.rolling import RollingFit
 from hawkes_lab.fitting.excitation import ExcitationTest
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
+from hawkes_lab.fitting.tracker import Tracker
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents
+from hawkes_lab.views.live.frames import Camera
 from hawkes_lab.views.pages import catalogues, checks, fits, forecasts, paths, reports, trees
 from hawkes_lab.views.shapes import Page
 
@@ -35,6 +37,7 @@ _PAGES: dict[type, Any] = {
     Comparison: reports.comparison_page,
     ExcitationTest: reports.excitation_page,
     RollingFit: reports.rolling_page,
+    Tracker: lambda tracker: Camera(tracker).frame(),
     Fit: fits.fit_page,
     FitHandle: lambda handle: fits.fit_page(handle.snapshot()),
 }
@@ -46,7 +49,8 @@ def require_showable(subject: Any, events: Any, options: dict[str, Any]) -> None
     if type(subject) not in (Hawkes, *_PAGES):
         raise InputError(
             f"there is no view of a {type(subject).__name__}. Give a model, events, a fit, a "
-            "running fit, a tree, prices, counts, or a result such as a check or a forecast."
+            "running fit, a tracker, a tree, prices, counts, or a result such as a check or a "
+            "forecast."
         )
     if events is not None and not isinstance(subject, Hawkes):
         raise InputError("only a model can be laid over events, as in (fit.model, events).")

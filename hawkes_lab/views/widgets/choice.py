@@ -8,7 +8,9 @@ from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.events import Events
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
+from hawkes_lab.fitting.tracker import Tracker
 from hawkes_lab.model.hawkes import Hawkes
+from hawkes_lab.views.live.view import TrackerView
 from hawkes_lab.views.pages.choice import page_of, require_showable
 from hawkes_lab.views.sources import Call, call_of_show
 from hawkes_lab.views.widgets.base import View
@@ -21,7 +23,7 @@ from hawkes_lab.views.widgets.tree import TreeView
 
 
 def view_of(subject: Any, events: Any, options: dict[str, Any]) -> View:
-    require_showable(subject, events, options)
+    require_showable(subject, None if isinstance(subject, Tracker) else events, options)
     call = call_of_show(
         {"subject": subject, **({} if events is None else {"events": events}), **options}
     )
@@ -35,6 +37,8 @@ def _view_of(subject: Any, events: Any, options: dict[str, Any], call: Call) -> 
         return Overlay(subject, events, **options)
     if isinstance(subject, Hawkes):
         return Explorer(subject, options, {"model": call.arguments["subject"], **call.arguments})
+    if isinstance(subject, Tracker):
+        return TrackerView(subject, events)
     if isinstance(subject, Fit):
         return Monitor(FitHandle.at_rest(subject), owns_run=True)
     if isinstance(subject, FitHandle):

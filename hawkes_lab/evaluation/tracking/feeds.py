@@ -1,0 +1,177 @@
+"""Feeds of events: replaying a record, and draining any iterator without holding up the caller."""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from hawkes_lab.data import clock
+from hawkes_lab.data.events import Events
+from hawkes_lab.errors import InputError, quoted, reject_keywords
+
+_TICK = 0.05  # seconds between a replay's lots
+_LONGEST_STEP = 1.0  # seconds; after a longer wait for its reader, a replay goes on where it was
+_TURN = 0.01  # seconds for which an async feed may keep the event loop
+_REFUSED_KEPT = 1_000
+
+
+def replay(events: Events, speed: Any = 1.0, **unknown: Any) -> Iterator[Events]:
+    """Play recorded events back in real time, or faster or slower, as a feed for a `Tracker`.
+
+    Parameters
+    ----------
+    events : Events
+        The record. Its window is played from start to end, and its history is not played.
+    speed : float, str or timedelta, default 1.0
+        How much of the record's time passes in a second, as a number in its unit or a span such as
+        "6h".
+
+    Returns
+    -------
+    iterator of Events
+        Up to 20 times a second, the events since the last time, in a window of their own. Some are
+        empty, and still move a tracker's clock on.
+
+    Examples
+    --------
+    >>> model = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=0.5, decay=2.0))
+    >>> events, tracker = hl.simulate(model, end=100, seed=1), hl.Tracker(model)
+    >>> for lot in hl.replay(events, speed=1000):
+    ...     tracker.add(lot)
+    >>> len(tracker.events) == len(events), tracker.now
+    (True, 100.0)
+    """
+    reject_keywords(replay, unknown)
+    if not isinstance(events, Events):
+        raise InputError(f"replay takes one Events, not {type(events).__name__}.")
+    if events.latest is not None:
+        raise InputError("replay needs exact times, and these are rounded. Use .jitter().")
+    pace = clock.to_duration(speed, events.unit, "speed")
+    return _lots(events._plain()._replace(history=None), pace)
+
+
+def _lots(events: Events, pace: float) -> Iterator[Events]:
+    start, first, played, last_look = events.start, 0, 0.0, time.monotonic()
+    while True:
+        time.sleep(max(last_look + _TICK - time.monotonic(), 0.0))
+        now = time.monotonic()
+        played, last_look = played + min(now - last_look, _LONGEST_STEP), now
+        end = min(events.start + pace * played, events.end)
+        last = int(np.searchsorted(events.times, end, "right"))
+        yield events._take(slice(first, last))._replace(start=start, end=end)
+        if end == events.end:
+            return
+        start, first = end, last
+
+
+def _arguments(item: Any) -> tuple[Any, ...]:
+    """Those of `Tracker.add`."""
+    if isinstance(item, Mapping):
+        if "time" not in item:
+            raise InputError(f"the item has the keys {quoted(item)}. Give its time as 'time'.")
+        others = {k: v for k, v in item.items() if k not in ("time", "type", "marks")}
+        return item["time"], item.get("type"), item.get("marks", others or None)
+    if not isinstance(item, tuple):
+        return (item,)
+    if not 1 <= len(item) <= 3:
+        raise InputError(f"the item has {len(item)} parts. Give (time, type, marks), or fewer.")
+    return item
+
+
+class Feeder:
+    """Passes every item of a feed to `add`. One that is refused is kept, and the feed goes on.
+
+    An async feed runs on the caller's event loop if there is one, since it may be tied to that.
+    """
+
+    def __init__(self, add: Callable[..., None], feed: Any) -> None:
+        if not isinstance(feed, Iterable | AsyncIterable) or hasattr(feed, "columns"):
+            raise InputError(
+                f"a {type(feed).__name__} is not a feed. Give an iterator of (time, type, marks), "
+                "or for recorded events replay(events, speed)."
+            )
+        self._add, self._is_stopping, self._ended = add, False, threading.Event()
+        self._task: asyncio.Task[None] | None = None
+        self.refused: deque[tuple[Any, str]] = deque(maxlen=_REFUSED_KEPT)
+        self.refusals = 0
+        self.error: Exception | None = None
+        if not isinstance(feed, AsyncIterable):
+            self._on_a_thread(self._drain, feed)
+            return
+        try:
+            self._follow(asyncio.get_running_loop().create_task(self._drain_async(feed)))
+        except RuntimeError:  # there is no loop
+            self._on_a_thread(asyncio.run, self._on_own_loop(feed))
+
+    @staticmethod
+    def _on_a_thread(work: Callable[[Any], None], argument: Any) -> None:
+        threading.Thread(target=work, args=[argument], name="hawkes-lab feed", daemon=True).start()
+
+    def _take(self, item: Any) -> None:
+        try:
+            self._add(*_arguments(item))
+        except InputError as error:
+            self.refused.append((item, str(error)))
+            self.refusals += 1
+
+    def _drain(self, feed: Iterable[Any]) -> None:
+        try:
+            for item in feed:
+                self._take(item)
+                if self._is_stopping:
+                    break
+        except Exception as error:
+            self.error = error
+        finally:
+            self._ended.set()
+
+    def _follow(self, task: "asyncio.Task[None]") -> None:
+        self._task = task
+        task.add_done_callback(lambda _: self._ended.set())
+
+    async def _on_own_loop(self, feed: AsyncIterable[Any]) -> None:
+        self._follow(task := asyncio.create_task(self._drain_async(feed)))
+        await asyncio.wait([task])
+
+    async def _drain_async(self, feed: AsyncIterable[Any]) -> None:
+        items, since = aiter(feed), time.monotonic()
+        try:
+            while not self._is_stopping:
+                self._take(await anext(items))
+                if time.monotonic() > since + _TURN:  # a feed that is always ready never yields
+                    await asyncio.sleep(0)
+                    since = time.monotonic()
+        except StopAsyncIteration:
+            pass
+        except Exception as error:
+            self.error = error
+
+    @property
+    def state(self) -> str:
+        if not self._ended.is_set():
+            return "stopping" if self._is_stopping else "running"
+        return "failed" if self.error else "stopped" if self._is_stopping else "ended"
+
+    def stop(self) -> None:
+        """An item that a plain iterator is still waiting for is added when it comes."""
+        if not self._ended.is_set():
+            self._is_stopping = True
+            if self._task is not None:
+                with suppress(RuntimeError):  # its loop has just closed
+                    self._task.get_loop().call_soon_threadsafe(self._task.cancel)
+
+    def wait(self, timeout: float | None) -> bool:
+        with suppress(RuntimeError):
+            if self._task and self._task.get_loop() is asyncio.get_running_loop():
+                if self._ended.is_set():
+                    return True
+                raise InputError(
+                    "an async feed runs between cells, and could not while this one waits. Use "
+                    "`await asyncio.to_thread(view.wait)`."
+                )
+        return self._ended.wait(timeout)

@@ -1,0 +1,1 @@
+"""The view of a tracker: its frames as plain pages, its growing tree, and its widget."""
