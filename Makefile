@@ -60,10 +60,12 @@ check-package: .venv-release/installed
 check-binder: .venv-release/installed
 	$(RELEASE)/python -m scripts.check_binder $(BINDER_PYTHON)
 
+# UV=1 installs with uv, which is quicker but does not read pip's settings.
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hawkes Lab needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(if $(UV),$(BIN)/pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]' ||) \
+		$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
 node_modules/installed: package-lock.json
