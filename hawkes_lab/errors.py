@@ -12,6 +12,17 @@ from typing import Any
 import numpy as np
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_ELSEWHERE = {  # what papers and other libraries call our keywords
+    "baseline": "mu nu lambda0 lambda_0 lam0 mu0 rate",
+    "branching": "adjacency eta",
+    "decay": "omega",
+    "end": "t tmax t_max t_end stop",
+    "count": "n n_events max_jumps",
+    "seed": "random_state random_seed rng",
+    "draws": "samples n_samples iterations",
+    "warmup": "tune burn burnin burn_in",
+    "threads": "cores n_jobs",
+}
 
 
 class InputError(ValueError):
@@ -106,6 +117,9 @@ def unknown_keyword(name: str, known: Iterable[str]) -> str:
         return "It belongs to a kernel, as in kernel=Omori(p=1.1) or kernel=PowerLaw(exponent=1.5)."
     if name in ("shape", "drift", "volatility", "reversion") and "jump" in known:
         return "It belongs to a law of random jumps, as in jump=GammaJumps(shape=2, rate=4)."
+    for ours, others in _ELSEWHERE.items():
+        if ours in known and name.lower() in others.split():
+            return f"Did you mean {ours!r}?"
     return suggestion(name, known)
 
 
@@ -130,6 +144,13 @@ def finite_number(name: str, value: Any) -> float:
     if not np.isfinite(float(value)):
         raise InputError(f"{name} is {value}. Give a finite number.")
     return float(value)
+
+
+def true_or_false(name: str, value: Any) -> bool:
+    """Text such as "no" would count as true."""
+    if not isinstance(value, np.bool_ | numbers.Integral | None) or value not in (0, 1, None):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return bool(value)
 
 
 def positive_number(name: str, value: Any) -> float:

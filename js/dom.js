@@ -40,8 +40,8 @@ export function sizedContext(canvas, width, height) {
 
 export function fitted(context, text, width) {
   let shown = text;
-  while (shown.length > 1 && context.measureText(shown).width > width) {
-    shown = `${shown.slice(0, -2)}…`;
+  for (let kept = text.length - 2; kept > 0 && context.measureText(shown).width > width; kept--) {
+    shown = `${text.slice(0, Math.ceil(kept / 2))}…${text.slice(text.length - (kept >> 1))}`;
   }
   return shown;
 }

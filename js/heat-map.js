@@ -4,7 +4,7 @@ import { numberText } from "./axis.js";
 import { element, fitted, keyedCanvas, painter, sizedContext, themeOf, typed } from "./dom.js";
 
 const WIDEST = 230;
-const LABELS = { left: 62, top: 16 };
+const LABELS = { left: 62, widest: 150, top: 16 };
 
 // The value after a drag of so many pixels upward. Zero can be left, and reached again.
 export function dragged(value, largest, pixels) {
@@ -19,7 +19,7 @@ class HeatMap {
     this.root = element("div", "hl-heat-map tex2jax_ignore mathjax_ignore", node);
     element("div", "hl-title", this.root, model.get("title"));
     const editable = model.get("editable");
-    const nudge = (pixels) => () => editable && this.edit(dragged(this.picked(), this.largest, pixels));
+    const nudge = (pixels) => () => editable && this.press(dragged(this.picked(), this.largest, pixels));
     const help = `Arrow keys pick a cell${editable ? "; + and − or a drag up or down change it" : ""}.`;
     this.canvas = keyedCanvas(this.root, `${model.get("title")}. ${help}`, {
       ArrowUp: () => this.move(-1, 0),
@@ -29,14 +29,19 @@ class HeatMap {
       "+": nudge(6),
       "=": nudge(6),
       "-": nudge(-6),
-      0: () => editable && this.edit(0),
+      0: () => editable && this.press(0),
     });
     Object.assign(this.canvas, { title: help }).style.cursor = editable ? "ns-resize" : "pointer";
     this.caption = element("div", "hl-note", this.root);
     this.caption.setAttribute("aria-live", "polite");
     this.painter = painter(this.root, () => this.draw());
+    this.unanswered = [];
     this.read();
     model.on("change:values", () => this.read());
+    model.on("msg:custom", ({ answered }) => {
+      this.unanswered = this.unanswered.filter(({ id }) => id !== answered);
+      this.read();
+    });
     model.on("change:cell", this.painter.request);
     this.listen(editable);
   }
@@ -45,11 +50,11 @@ class HeatMap {
     this.names = this.model.get("names");
     const values = typed(Float64Array, this.model.get("values"));
     this.values = values?.length ? values : new Float64Array(this.names.length ** 2);
+    for (const { cell, value } of this.unanswered) this.values[cell[0] * this.names.length + cell[1]] = value;
     this.rows = this.values.length / this.names.length;
     this.largest = this.values.reduce((a, b) => (Number.isFinite(b) ? Math.max(a, Math.abs(b)) : a), 0);
     this.width = Math.min(WIDEST / this.names.length, 56);
     this.height = this.rows === 1 ? 28 : Math.min(this.width, 30);
-    this.left = this.rows === 1 ? 0 : LABELS.left;
     this.painter.request();
   }
 
@@ -77,6 +82,7 @@ class HeatMap {
   pick(row, column) {
     const within = (index, size) => Math.min(Math.max(index, 0), size - 1);
     this.model.set("cell", [within(row, this.rows), within(column, this.names.length)]);
+    this.model.send({ picked: true });
   }
 
   move(down, across) {
@@ -88,9 +94,30 @@ class HeatMap {
     this.model.set("edit", [...this.model.get("cell"), value, Date.now()]);
   }
 
+  // Each press builds on the last, whether or not Python has answered that one yet.
+  press(value) {
+    const edit = { id: Math.random(), cell: this.model.get("cell"), value: Number(value.toPrecision(3)) };
+    this.unanswered.push(edit);
+    this.model.send(edit);
+    this.read();
+  }
+
+  // Where names do not fit over the columns, numbers stand there, and before each row's name.
+  labels(font) {
+    const context = Object.assign(this.canvas.getContext("2d"), { font });
+    const widest = (texts) => Math.max(...texts.map((text) => context.measureText(text).width));
+    const fits = widest(this.names) <= this.width - 3;
+    const short = this.model.get("labels");
+    const rows = fits ? short : short.map((name, k) => (name === String(k) ? name : `${name}  ${k}`));
+    const left = this.rows === 1 ? 0 : Math.min(Math.max(widest(rows) + 8, LABELS.left), LABELS.widest);
+    return { columns: fits ? this.names : this.names.map((_, k) => String(k)), rows, left };
+  }
+
   draw() {
-    const { names, rows, width, height, left } = this;
+    const { names, rows, width, height } = this;
     const theme = themeOf(this.root);
+    const labels = this.labels(theme.font);
+    const left = (this.left = labels.left);
     const context = sizedContext(this.canvas, left + names.length * width + 2, LABELS.top + rows * height + 2);
     Object.assign(context, { font: theme.font, textBaseline: "middle", textAlign: "center" });
     const gap = width > 8 ? 1 : 0;
@@ -104,13 +131,12 @@ class HeatMap {
       if (width >= 36) context.fillText(numberText(value, width > 45 ? 3 : 2), x + width / 2, y + height / 2 + 1, width - 4);
     });
     context.fillStyle = theme.faint;
-    if (width >= 22) {
-      names.forEach((name, k) => context.fillText(fitted(context, name, width - 3), left + (k + 0.5) * width, 8));
-    }
+    const stride = width >= 16 ? 1 : 5 * Math.ceil(4 / width);
+    labels.columns.forEach((name, k) => k % stride || context.fillText(name, left + (k + 0.5) * width, 8));
     context.textAlign = "right";
     if (rows > 1) {
       context.fillText("to ↓ from →", left - 2, 8, left - 2);
-      names.forEach((name, k) => {
+      labels.rows.forEach((name, k) => {
         const y = LABELS.top + (k + 0.5) * height;
         if (k % Math.ceil(12 / height) === 0) context.fillText(fitted(context, name, left - 6), left - 4, y + 2);
       });

@@ -5,7 +5,7 @@ import threading
 import time
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from hawkes_lab.core.compilation import Flag, announce_compilation, is_compiling, new_flag
 from hawkes_lab.errors import InputError, warn, whole_number
@@ -173,6 +173,15 @@ class FitHandle:
     def __repr__(self) -> str:
         status = self.status
         return f"<FitHandle: {status.state}, {status.stage}, {status.done:,} of {status.total:,}>"
+
+    if not TYPE_CHECKING:  # or a checker would let any name pass
+
+        def __getattr__(self, name: str) -> NoReturn:
+            is_a_fits = not name.startswith("_") and hasattr(Fit, name)
+            advice = (
+                f" Use .wait().{name} for the finished fit, or .snapshot().{name} for it so far."
+            )
+            raise AttributeError(f"a running fit's handle has no {name!r}.{advice * is_a_fits}")
 
     def pause(self) -> None:
         """Hold the run once its present round of work ends, until `resume` is called.

@@ -2,9 +2,10 @@
 
 import ast
 import keyword
+import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 from IPython.core.error import UsageError
 
 from hawkes_lab.errors import HawkesWarning, InputError, suggestion, unknown_keyword
+from hawkes_lab.views.sources import is_python
 
 _FIRST_BODY_LINE = 2  # as the editor numbers it, under the magic's own line
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|gz|xlsx|parquet|jsonl?)$", re.IGNORECASE)
@@ -21,6 +23,9 @@ _TOKEN = re.compile(
     r"|(?<!\S)(?:-o|--output)(?:[ =]\s*(?P<output>[^\s#]+)|\s*$)"
     r"|(?<!\S)(?P<flag>--[A-Za-z][\w-]*)"
 )
+_STRAY_OPTION = re.compile(r"(?<!\S)[-–—][A-Za-z]\w*")
+_IN_PYTHON = {"true": "True", "false": "False", "none": "None", "null": "None"}
+_IPYTHONS_OWN = ("In", "Out", "exit", "quit", "get_ipython", "open")
 
 PUBLIC: dict[str, Any] = {}  # the package's names, which it hands over as the extension loads
 
@@ -31,15 +36,21 @@ class Line(NamedTuple):
     flags: set[str]
 
 
-def parse_line(line: str, known_flags: Sequence[str] = ()) -> Line:
-    """Take the flags out of a line. What is left is a Python expression."""
+def _unknown_option(option: str, known_flags: Sequence[str]) -> UsageError:
+    advice = suggestion(option, known_flags)
+    if not advice.startswith("Did"):
+        advice = "To name the result, write -o NAME."
+    return UsageError(f"line 1: unknown option {option}. {advice}")
+
+
+def parse_line(line: str, names: Container[str], known_flags: Sequence[str] = ()) -> Line:
+    """Take the flags out of a line. What is left is a Python expression over `names`."""
     outputs, flags = [], set()
 
     def take(match: re.Match[str]) -> str:
         if match["flag"]:
             if match["flag"] not in known_flags:
-                advice = suggestion(match["flag"], ["--output", *known_flags])
-                raise UsageError(f"line 1: unknown option {match['flag']}. {advice}")
+                raise _unknown_option(match["flag"], known_flags)
             flags.add(match["flag"])
         elif not match["quoted"] and not match["comment"]:
             outputs.append(match["output"] or "")
@@ -50,12 +61,16 @@ def parse_line(line: str, known_flags: Sequence[str] = ()) -> Line:
         not name.isidentifier() or keyword.iskeyword(name) for name in outputs
     ):
         raise UsageError("line 1: -o takes one variable name, as in -o result.")
+    if stray := _STRAY_OPTION.search(_TOKEN.sub("_", expression)):
+        is_like = stray[0][1] in "oO" or f"-{stray[0]}" in known_flags
+        if not is_python(expression) or (is_like and stray[0][1:] not in names):
+            raise _unknown_option(stray[0], known_flags)
     return Line(expression, outputs[0] if outputs else None, flags)
 
 
 def scope_over(user_namespace: Mapping[str, Any]) -> dict[str, Any]:
     """A copy, so that nothing leaks back. The user's own names win over the package's."""
-    return PUBLIC | dict(user_namespace)
+    return {"inf": math.inf, "nan": math.nan} | PUBLIC | dict(user_namespace)
 
 
 def evaluate(expression: ast.expr | str, scope: dict[str, Any], line: int) -> Any:
@@ -63,7 +78,10 @@ def evaluate(expression: ast.expr | str, scope: dict[str, Any], line: int) -> An
         source = ast.Expression(expression) if isinstance(expression, ast.expr) else expression
         return eval(compile(source, "<cell>", "eval"), scope)
     except NameError as error:
-        advice = suggestion(error.name, (name for name in scope if not name.startswith("_")))
+        known = (name for name in scope if name[0] != "_" and name not in _IPYTHONS_OWN)
+        advice = suggestion(error.name, known)
+        if spelling := _IN_PYTHON.get(str(error.name).lower()):
+            advice = f"Did you mean {spelling}?"
         if not advice.startswith("Did") or _FILE_NAME.search(str(expression)):
             advice = "Run the cell that defines it, or put text and file names in quotes."
         raise UsageError(f"line {line}: {error.name!r} is not defined. {advice}") from None

@@ -87,7 +87,8 @@ class HawkesMagics(Magics):
         MODEL      an expression for a model, such as `fit.model`, in place of its keywords
         -o NAME    the variable that holds the events; it follows the sliders
         """
-        parsed, scope = cell.parse_line(line), cell.scope_over(self.shell.user_ns)
+        scope = cell.scope_over(self.shell.user_ns)
+        parsed = cell.parse_line(line, scope)
         with self._plainly_warning():
             given = cell.evaluate(parsed.expression, scope, 1) if parsed.expression else None
             known = keywords.BY_MAGIC["hawkes_simulate"]
@@ -104,6 +105,7 @@ class HawkesMagics(Magics):
             if given is not None:
                 sources.setdefault("model", Source(given, parsed.expression, self.shell.user_ns))
             with body.blamed():
+                keywords.require_switches(body.values)
                 model = _model(body.values.pop("model", given), body.take([*keywords.MODEL, *own]))
                 options = {"seed": self.seed, **body.values}
                 options |= {} if self.threads is None else {"threads": self.threads, **options}
@@ -161,7 +163,8 @@ class HawkesMagics(Magics):
 
     def _start(self, line: str, source: str) -> Any:
         """Start the fit, and return its monitor if the cell is to follow it."""
-        parsed, scope = cell.parse_line(line, ["--background"]), cell.scope_over(self.shell.user_ns)
+        scope = cell.scope_over(self.shell.user_ns)
+        parsed = cell.parse_line(line, scope, keywords.FLAGS["hawkes_fit"])
         if not parsed.expression:
             raise UsageError(
                 'line 1: say what to fit, as in %%hawkes_fit events or %%hawkes_fit "file.csv".'
@@ -171,6 +174,7 @@ class HawkesMagics(Magics):
             data = cell.evaluate(parsed.expression, scope, 1)
             body = cell.read_body(source, scope, keywords.BY_MAGIC["hawkes_fit"])
             with body.blamed():
+                keywords.require_switches(body.values)
                 events = _events(data, body)
                 defaults = {
                     name: getattr(self, name)

@@ -6,7 +6,7 @@ from typing import Any
 
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.parameters import entries_source
-from hawkes_lab.views.sources import literal
+from hawkes_lab.views.sources import is_python, literal
 
 _GAP = "  # No variable holds this. Put it in place of the dots."
 
@@ -21,7 +21,7 @@ def simulation_cell(
     """
     line, keywords = "%%hawkes_simulate", _model_keywords(model, sources)
     line_end = f" -o {output}" if output else ""
-    if not all(map(_is_python, keywords.values())) or model.background.settings.get("unit"):
+    if not all(map(is_python, keywords.values())) or model.background.settings.get("unit"):
         line += f" {sources.get('model', '...')}"
         line_end += _GAP * ("model" not in sources)
         keywords = {name: entries_source(entries) for name, entries in model.entries.items()}
@@ -61,14 +61,6 @@ def _model_keywords(model: Hawkes, sources: dict[str, str]) -> dict[str, str]:
         typed = sources[name]
         keywords[name] = typed if is_function else _with_own_tables(keywords[name], typed)
     return keywords
-
-
-def _is_python(text: str) -> bool:
-    try:
-        ast.parse(text, mode="eval")
-    except SyntaxError:
-        return False
-    return True
 
 
 def _with_own_tables(call: str, typed: str) -> str:

@@ -33,6 +33,14 @@ def literal(value: Any) -> str | None:
     return repr(value) if value is None or isinstance(value, str | int | float) else None
 
 
+def is_python(text: str) -> bool:
+    try:
+        ast.parse(text, mode="eval")
+    except SyntaxError:
+        return False
+    return True
+
+
 def variable_holding(value: Any, scope: Mapping[str, Any]) -> str | None:
     """IPython's own names, which begin with an underscore, do not outlive the kernel."""
     names = (name for name, held in list(scope.items()) if held is value and name[0] != "_")

@@ -91,6 +91,35 @@ def test_the_shown_cell_names_the_users_own_model_and_history(lab):
     assert lab.python("again == view.events")
 
 
+def test_a_typed_value_is_taken_or_refused_and_never_changed(lab):
+    cell = lab.run(SIMULATE)
+    readout, error = cell.locator(".hl-slider-decay .widget-readout"), cell.locator(".hl-error")
+    type_value(cell, "decay", "666.123456")
+    lab.until("sim.model.kernel.decay.item() == 666.123456")
+    for text, reason in (("0,7", "Use a point"), ("-1", "decay")):
+        type_value(cell, "decay", text)
+        expect(error).to_contain_text(reason)
+        expect(readout).to_have_text("666.123456")
+    type_value(cell, "end", "-5")
+    expect(error).to_contain_text("end")
+    expect(cell.locator(".hl-slider-end .widget-readout")).to_have_text("100")
+    assert lab.python("[sim.model.kernel.decay.item(), sim.end]") == [666.123456, 100]
+
+
+def test_a_picked_cell_is_set_alone_by_every_quick_press_and_its_kernels_are_drawn(lab):
+    body = "baseline = 0.5\nbranching = 0.1\ndecay = 2\ntypes = ['a', 'b', 'c']\nend = 20"
+    cell = lab.run(f"%%hawkes_simulate -o sim\n{body}")
+    control = cell.locator(".hl-control").filter(has_text="branching")
+    expect(control.get_by_label("slider sets all")).to_be_checked()
+    control.locator("canvas").press("ArrowDown")
+    expect(control.get_by_label("slider sets all")).not_to_be_checked()
+    expect(cell.locator(".mainheading")).to_have_text("Kernels into b")
+    for _ in range(5):
+        lab.page.keyboard.press("+")
+    lab.until("abs(sim.model.branching_matrix[1, 0] - 0.1 * np.exp(0.5)) < 0.003")
+    assert lab.python("int(np.isclose(sim.model.branching_matrix, 0.1).sum())") == 8
+
+
 def test_the_picture_follows_the_view_through_a_reload_and_replaces_it_after_a_restart(
     lab, notebook
 ):

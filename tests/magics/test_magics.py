@@ -67,6 +67,8 @@ def test_the_data_is_any_expression_or_a_quoted_path(shell, data):
 def test_background_binds_a_handle(shell):
     space = run(shell, "%hawkes_fit events --background -o handle")
     assert space["handle"].wait().posterior.sizes["draw"] == 1000
+    with pytest.raises(AttributeError, match=r"\.wait\(\)\.summary"):
+        space["handle"].summary()
 
 
 def test_config_sets_defaults_and_the_body_overrides_them(shell):
@@ -94,6 +96,16 @@ def test_config_sets_defaults_and_the_body_overrides_them(shell):
         ("%%hawkes_fit events\nseed = 1\nmethod = 'mel'", "line 3: .*'mle'"),
         ("%%hawkes_fit 'absent.csv'\nseed = 1", "line 1: .*absent.csv"),
         ("%%hawkes_fit quakes.csv\nseed = 1", "line 1: .*file names in quotes"),
+        ("%%hawkes_simulate -O sim\nbaseline = 1", "line 1: unknown option -O.*-o NAME"),
+        ("%%hawkes_simulate -osim\nbaseline = 1", "line 1: unknown option -osim.*-o NAME"),
+        ("%%hawkes_fit events -out fit\nseed = 1", "line 1: unknown option -out.*-o NAME"),
+        ("%%hawkes_fit events --out fit\nseed = 1", "line 1: unknown option --out.*-o NAME"),
+        ("%%hawkes_fit events -background\nseed = 1", "line 1: .*'--background'"),
+        ("%%hawkes_simulate\ntheory = true", "line 2: .*Did you mean True"),
+        ("%%hawkes_simulate events.model\ntheory = 'no'", "line 2: .*True or False"),
+        ("%%hawkes_simulate events.model\nstationary = 'no'", "line 2: .*True or False"),
+        ("%%hawkes_simulate events.model\nend = inf", "line 2: end .*finite"),
+        ("%%hawkes_simulate\nmu = 0.5", "line 2: .*Did you mean 'baseline'"),
         ("%%hawkes_fit\nchains = 2", "line 1: say what to fit"),
     ],
 )
@@ -111,11 +123,24 @@ def test_a_warning_is_a_plain_line(shell, capsys):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("%%hawkes_fit x\nchai", "chains = "), ("%%hawkes_fit x\ndecay = LogN", "LogNormal")],
+    [
+        ("%%hawkes_fit x\nchai", "chains = "),
+        ("%%hawkes_fit x\ndecay = LogN", "LogNormal"),
+        ("%%hawkes_fit eve", "events"),
+        ("%hawkes_fit eve", "events"),
+        ("%%hawkes_simulate events.mo", "events.model"),
+        ("%%hawkes_fit events --b", "--background"),
+        ("%%hawkes_simulate etas -o sim\nalp", "alpha = "),
+    ],
 )
 def test_keywords_and_priors_complete(shell, text, expected):
+    shell.user_ns["etas"] = parts.model_of("omori", "flat", "exponential")
     with provisionalcompleter():
-        assert expected in [found.text for found in shell.Completer.completions(text, len(text))]
+        found = list(shell.Completer.completions(text, len(text)))
+    assert any(
+        (text[: each.start] + each.text).endswith((f" {expected}", f"\n{expected}"))
+        for each in found
+    )
 
 
 def test_a_question_mark_gives_help(shell, capsys):

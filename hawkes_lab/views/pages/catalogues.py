@@ -102,7 +102,7 @@ class Aftermath:
             layers.append(
                 Layer(at - self.zero, self._expected(self.model, at), MODEL, "model", "dashed")
             )
-        return self._chart("Cumulative count", layers, "events", legend_at="lower right")
+        return self._chart("Cumulative count", layers, "events")
 
     def decay(self) -> list[Chart]:
         if self.lags.size < _FEWEST_AFTERSHOCKS:
@@ -176,6 +176,13 @@ def _charts(
     return [own.magnitudes(), frequency, own.cumulative(), *own.decay()]
 
 
+def which_sequence(sequences: Sequence[Events]) -> str:
+    return (len(sequences) > 1) * (
+        f"The frequencies are of all {len(sequences):,} sequences, and the other figures of the "
+        "one with the largest event."
+    )
+
+
 def is_catalogue(fit: Fit) -> bool:
     return fit.space.observation.has_times and magnitude_mark(fit.specification) is not None
 
@@ -221,4 +228,5 @@ def magnitudes_page(found: MagnitudeStatistics) -> Page:
         lines = [_law(found.cutoff, float(count), found.b, "b", OTHER)]
     charts = _charts(found.sequences, found.mark, found.model, lines)
     timeline = _timeline(found) if found.model is None else None
+    title = "\n".join(filter(None, [title, which_sequence(found.sequences)]))
     return Page(title, timeline, charts, 2, [found.verdict, *found.warnings], found.summary())

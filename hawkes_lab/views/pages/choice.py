@@ -8,7 +8,7 @@ from hawkes_lab.analysis.magnitudes import MagnitudeStatistics
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.counts import Counts
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, quoted
+from hawkes_lab.errors import InputError, quoted, true_or_false
 from hawkes_lab.evaluation.backtesting import Backtest
 from hawkes_lab.evaluation.comparison import Comparison
 from hawkes_lab.evaluation.rolling import RollingFit
@@ -66,7 +66,10 @@ def page_of(subject: Any, events: Any, options: dict[str, Any]) -> Page:
     if events is not None:
         return paths.model_over_events(subject, paths.laid_under(subject, events, **options))
     options = paths.with_stop(subject, options)
-    with_theory, tick = options.pop("theory", False), options.pop("tick", None)
+    with_theory, tick = (
+        true_or_false("theory", options.pop("theory", False)),
+        options.pop("tick", None),
+    )
     drawn, label = paths.simulate_or_cut(subject, options)
     path = drawn[0] if isinstance(drawn, list) else drawn
     return paths.labelled(

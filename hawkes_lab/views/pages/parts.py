@@ -17,17 +17,26 @@ from hawkes_lab.views.shapes import (
     Chart,
     Layer,
     envelope,
+    short_names,
     steps,
     type_colour,
 )
 
+_MOST_SOURCES = 6
 
-def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, int] | None = None) -> Chart:
-    """Kernels against lag: all of them for up to two types, and otherwise those of one target."""
-    size, names = model.size, model.type_names
-    targets = range(size) if size <= 2 else [pair[0] if pair else 0]
-    strongest = np.argsort(-np.abs(model.branching_matrix), axis=1, kind="stable")[:, :4]
-    pairs = [(target, int(source)) for target in targets for source in np.sort(strongest[target])]
+
+def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, ...] = (0, 0)) -> Chart:
+    """Kernels against lag: all of them for up to two types, and otherwise the pair's target's.
+
+    The pair's own is the heaviest line.
+    """
+    size, names, title = model.size, short_names(model.type_names), "Kernel"
+    pairs = [(target, source) for target in range(size) for source in range(size)]
+    if size > 2:
+        order = np.argsort(-np.abs(model.branching_matrix[pair[0]]), kind="stable").tolist()
+        sources = sorted([*dict.fromkeys([pair[1], *order])][:_MOST_SOURCES])
+        pairs, title = [(pair[0], source) for source in sources], f"Kernels into {names[pair[0]]}"
+        title += f", {len(sources)} of {size}" * (len(sources) < size)
     values = [model.kernel.pick(pair) for pair in pairs]
     on_logs = uses_log_axes(model)
     lags = lag_grid(model.kernel, values, on_logs)
@@ -36,12 +45,15 @@ def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, int] | None =
             lags,
             model.kernel.evaluate(own, lags),
             type_colour(target if size <= 2 else source) if size > 1 else MAIN,
-            f"{names[source]} → {names[target]}" if size > 1 else "",
-            "line" if source == target else "dashed",
+            f"from {names[source]}"
+            if size > 2
+            else f"{names[source]} → {names[target]}" * (size > 1),
+            "line" if source == target or size > 2 else "dashed",
+            width=3.0 if size > 1 and (target, source) == pair else 1.5,
         )
         for (target, source), own in zip(pairs, values, strict=True)
     ]
-    return lag_chart("Kernel", layers, unit, on_logs)
+    return lag_chart(title, layers, unit, on_logs)
 
 
 def uses_log_axes(model: Hawkes) -> bool:

@@ -162,10 +162,12 @@ def recorded_page(path: SimulatedEvents, tick: Any, *arguments: Any, **options: 
     )
 
 
-def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None) -> Page:
+def model_over_events(
+    model: Hawkes, events: Events, drawn: Events | None = None, pair: tuple[int, ...] = (0, 0)
+) -> Page:
     """Rounded events are shown at one draw of their true times: `drawn`, if it is at hand."""
     if is_rounded([events]):
-        page = model_over_events(model, drawn or as_exact(model, events))
+        page = model_over_events(model, drawn or as_exact(model, events), pair=pair)
         note = "The times are rounded. This shows one draw of the true times under the model."
         return replace(page, title=headline(events), notes=[note, *page.notes])
     known = model.kernel.law and jumps_of(events)
@@ -187,7 +189,7 @@ def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None
     parents, chances = (None, None) if tree is None else (tree.parents, tree.parent_probability)
     dots = timelines.dots_of(events, parents, chances, _mark_of(model))
     charts = [
-        parts.kernel_chart(model, events.unit),
+        parts.kernel_chart(model, events.unit, pair),
         *parts.baseline_chart(model, events),
         *theory.second_order(events, model),
     ]
@@ -203,7 +205,10 @@ def model_over_events(model: Hawkes, events: Events, drawn: Events | None = None
 
 
 def path_page(
-    path: SimulatedEvents, band_options: dict[str, Any] | None = None, details: bool = True
+    path: SimulatedEvents,
+    band_options: dict[str, Any] | None = None,
+    details: bool = True,
+    pair: tuple[int, ...] = (0, 0),
 ) -> Page:
     """`band_options` are keywords of `simulate`, to lay theory over a band of such paths."""
     model, past = path.model, path.past
@@ -238,7 +243,7 @@ def path_page(
         timelines.dots_of(path, path.parents if path.has_tree else None, mark=_mark_of(model)),
         panels,
     )
-    charts = [parts.kernel_chart(model, path.unit), *parts.baseline_chart(model, path)]
+    charts = [parts.kernel_chart(model, path.unit, pair), *parts.baseline_chart(model, path)]
     if past is not None:
         timeline = _with_past(timeline, path, past)
         charts += theory.tilt_cost(model, past)

@@ -97,6 +97,12 @@ def button(label: str, action: Callable[[Any], None], tooltip: str = "") -> widg
     return control
 
 
+def valid_pair(pair: list[int], size: int) -> list[int]:
+    if not all(0 <= index < size for index in pair):
+        raise InputError(f"pair is [target, source], each from 0 to {size - 1}.")
+    return list(pair)
+
+
 def _owned(value: Any) -> Iterator[widgets.Widget]:
     if isinstance(value, widgets.Widget):
         yield value

@@ -12,27 +12,17 @@ from hawkes_lab.core.compilation import Floats
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.marks.laws import ObservedMarks
 from hawkes_lab.model.parameters import Parameter
-from hawkes_lab.views.shapes import shortened
+from hawkes_lab.views.shapes import short_names
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
+from hawkes_lab.views.widgets.typed import Report, TypedSlider, rounded, typed_number
 
 _DECADES = 1.5  # on either side of the first value
-
-
-def rounded(value: float) -> float:
-    """A number that was typed stays whole. A drag can mean only three digits."""
-    typed = float(f"{value:.5g}")
-    return typed if math.isclose(value, typed, rel_tol=1e-9) else float(f"{value:.3g}")
-
-
-def is_echo(reported: float, value: float) -> bool:
-    """The browser reports back each value that it is given, less its last digits."""
-    return math.isclose(reported, value, rel_tol=1e-6, abs_tol=1e-12)
 
 
 def slider_for(name: str, values: Floats, logarithmic: bool, reach: float = 0.0) -> Any:
     """With a `reach`, it spans that much on either side of the values, whatever their sign."""
     # With a step, the browser would move every value that it is given onto the step's grid.
-    common = {"description": name, "readout_format": ".3r", "step": None, "value": values.flat[0]}
+    common = {"description": name, "step": None, "value": values.flat[0]}
     if reach:
         slider = widgets.FloatSlider(min=values.min() - reach, max=values.max() + reach, **common)
     elif logarithmic and values.min() > 0:
@@ -40,7 +30,6 @@ def slider_for(name: str, values: Floats, logarithmic: bool, reach: float = 0.0)
         slider = widgets.FloatLogSlider(min=low, max=high, **common)
     else:
         slider = widgets.FloatSlider(min=0, max=max(1.5 * values.max(), 1.25), **common)
-    slider.add_class(f"hl-slider-{name}")
     return slider
 
 
@@ -65,28 +54,20 @@ def signed_reaches(model: Hawkes, parameter: Parameter, length: float) -> Floats
     return 3.0 * length**parameter.time_power * parts
 
 
-def set_slider(slider: Any, value: float) -> None:
-    """Move a slider, first widening its range if it would clip the value."""
-    place = value
-    if isinstance(slider, widgets.FloatLogSlider):
-        place = math.log10(value) if value > 0 else slider.min
-    with slider.hold_sync():
-        if place < slider.min:
-            slider.min = place - 0.25 * (slider.max - place)
-        if place > slider.max:
-            slider.max = place + 0.25 * (place - slider.min)
-        slider.value = value
-
-
 class ParameterControl(widgets.VBox):
     """One slider. For several types it sets the cell picked in a heat map, or all cells."""
 
     values = traitlets.Any()
 
     def __init__(
-        self, parameter: Parameter, values: Floats, names: Sequence[Any], reaches: Floats
+        self,
+        parameter: Parameter,
+        values: Floats,
+        names: Sequence[Any],
+        reaches: Floats,
+        report: Report,
     ) -> None:
-        self._parameter, self._reaches, self._quiet = parameter, reaches, False
+        self._parameter, self._reaches = parameter, reaches
         self.slider = slider_for(
             parameter.name,
             values,
@@ -98,22 +79,25 @@ class ParameterControl(widgets.VBox):
                 max(values.min() / 3, min(1.001 * parameter.above, values.min()))
             )
             self.slider.max = math.log10(values.max() * (3 if parameter.highest < 100 else 20))
-        self.slider.observe(self._on_slide, "value")
         self.heat_map = self.together = None
-        parts = [self.slider]
+        self.number = TypedSlider(
+            parameter.name, self.slider, self._on_drag, self._on_typed, report
+        )
+        parts: list[Any] = [self.number]
         if len(values) > 1:
             self.heat_map = HeatMapCanvas(parameter.name, names, editable=not parameter.is_signed)
-            self.heat_map.observe(lambda change: self._show(), "cell")
-            self.heat_map.observe(self._on_edit, "edit")
+            self.heat_map.observe(self._on_pick, "cell")
+            self.heat_map.observe(lambda change: self._edit(change.new[:2], change.new[2]), "edit")
+            self.heat_map.on_msg(self._on_message)
             self.together = widgets.Checkbox(
                 bool(np.all(values == values[(slice(1),) * len(parameter.type_dims)])),
                 description="slider sets all",
                 indent=False,
             )
-            parts = [self.heat_map, self.slider, self.together]
+            parts = [self.heat_map, self.number, self.together]
         self.part = None
         if len(labels := parameter.own_labels) > 1:
-            options = [(shortened(label), k) for k, label in enumerate(labels)]
+            options = [(label, k) for k, label in enumerate(short_names(labels, 30))]
             self.part = widgets.Dropdown(options=options, description=parameter.dims[-1])
             self.part.observe(self._on_part, "value")
             parts.insert(len(parts) // 2, self.part)
@@ -126,13 +110,8 @@ class ParameterControl(widgets.VBox):
     def _on_part(self, change: Any) -> None:
         """Each covariate has a scale of its own, and so a range of its own."""
         if self.part is not None and (reach := self._reaches[self.part.value]):
-            shown, self._quiet = self._shown(np.array(self.values)), True
-            try:
-                with self.slider.hold_sync():
-                    set_slider(self.slider, self._picked())
-                    self.slider.min, self.slider.max = shown.min() - reach, shown.max() + reach
-            finally:
-                self._quiet = False
+            shown = self._shown(np.array(self.values))
+            self.number.show(self._picked(), bounds=(shown.min() - reach, shown.max() + reach))
         self._show()
 
     def _where(self, cell: Sequence[int]) -> tuple[Any, ...]:
@@ -158,29 +137,37 @@ class ParameterControl(widgets.VBox):
         cell = [0, 0] if self.heat_map is None else self.heat_map.cell
         return float(values[tuple(cell[-values.ndim :])])
 
-    def _on_slide(self, change: Any) -> None:
-        if not self._quiet and not is_echo(change.new, self._picked()):
-            where: Any = ...
-            if self.heat_map is not None and self.together is not None and not self.together.value:
-                where = self._where(self.heat_map.cell)
-            self._change(where, rounded(change.new))
+    def _set(self, value: float) -> None:
+        where: Any = ...
+        if self.heat_map is not None and self.together is not None and not self.together.value:
+            where = self._where(self.heat_map.cell)
+        self._change(where, value)
 
-    def _on_edit(self, change: Any) -> None:
-        *cell, value, _ = change.new
-        if value > self._parameter.above or self._parameter.is_weight:
-            self._change(self._where(cell), rounded(value))
-            if self.together is not None:
-                self.together.value = False
+    def _on_drag(self, value: float) -> None:
+        self._set(rounded(value))
+
+    def _on_typed(self, text: str) -> None:
+        self._set(typed_number(self._parameter.name, text))
+
+    def _on_pick(self, change: Any) -> None:
+        if self.together is not None:
+            self.together.value = False
+        self._show()
+
+    def _edit(self, cell: Sequence[int], value: float) -> None:
+        self._on_pick(None)
+        self._change(self._where(cell), rounded(value))
+
+    def _on_message(self, canvas: Any, message: dict[str, Any], buffers: Any) -> None:
+        """Key presses come as messages, since quick changes of a trait are merged."""
+        self._on_pick(None)
+        if "value" in message:
+            self._edit(message["cell"], message["value"])
+            canvas.send({"answered": message["id"]})
 
     @traitlets.observe("values")
     def _show(self, change: Any = None) -> None:
         if self.heat_map is not None:
             values = self._shown(np.array(self.values))
             self.heat_map.show(values[0] if self._parameter.always_shared else values)
-        # Never answer a drag, which would tug at the handle.
-        if rounded(self.slider.value) != (value := self._picked()):
-            self._quiet = True
-            try:
-                set_slider(self.slider, value)
-            finally:
-                self._quiet = False
+        self.number.show(self._picked())

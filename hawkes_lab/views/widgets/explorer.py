@@ -9,7 +9,7 @@ import traitlets
 
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
-from hawkes_lab.errors import InputError, whole_number
+from hawkes_lab.errors import InputError, true_or_false, whole_number
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.rounded.true_times import as_exact
 from hawkes_lab.threads import root_seed
@@ -18,26 +18,25 @@ from hawkes_lab.views.cells import simulation_cell
 from hawkes_lab.views.pages import paths, trees
 from hawkes_lab.views.shapes import Chart, Page
 from hawkes_lab.views.sources import Source
-from hawkes_lab.views.widgets.base import View, box, button, guarded
+from hawkes_lab.views.widgets.base import View, box, button, guarded, valid_pair
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.controls import (
     ParameterControl,
-    is_echo,
-    rounded,
-    set_slider,
     signed_reaches,
     slider_for,
 )
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
+from hawkes_lab.views.widgets.typed import TypedSlider, rounded, typed_number
 from hawkes_lab.views.widgets.variable import Variable
 
 _SEEDS = 100_000
 
 
 class ModelView(View):
-    """Controls for `model`, and a page that follows it."""
+    """Controls for `model`, and a page that follows it. `pair` is the picked [target, source]."""
 
     model = traitlets.Instance(Hawkes)
+    pair: Any = traitlets.List(traitlets.Int(), [0, 0], minlen=2, maxlen=2)
     variable: Variable
 
     def __init__(
@@ -51,16 +50,24 @@ class ModelView(View):
         self.canvas, self._charts = TimelineCanvas(self.report), ChartGrid(height=170)
         self.controls = {
             p.name: ParameterControl(
-                p, model.values[p.name], names, signed_reaches(model, p, length)
+                p, model.values[p.name], names, signed_reaches(model, p, length), self.report
             )
             for p in model.parameters
         }
         self.set_trait("model", model)
         self.draw()
         self.variable.offer(model)
-        self.observe(self._on_state, "model")
+        self.observe(self._on_state, ["model", "pair"])
         for control in self.controls.values():
             control.observe(self._on_control, "values")
+        for parameter in model.parameters:
+            heat_map = self.controls[parameter.name].heat_map
+            if (
+                heat_map is not None
+                and len(parameter.type_dims) == 2
+                and not parameter.always_shared
+            ):
+                heat_map.observe(lambda change: setattr(self, "pair", change.new), "cell")
         tools = box(self._gauge, *extra_tools, kind="row")
         if model.spread is not None and model.impact is None:  # there is no mark to grow with
             self.controls["gamma"].layout.display = "none"
@@ -83,16 +90,35 @@ class ModelView(View):
             raise InputError("that model has other parameters than this view. Show it afresh.")
         return model
 
+    @traitlets.validate("pair")
+    def _valid_pair(self, proposal: Any) -> list[int]:
+        return valid_pair(proposal.value, self.model.size)
+
+    def _take(self, name: str, value: Any) -> None:
+        """Set a trait for a control, or leave all as it was and say why."""
+        earlier = getattr(self, name)
+        setattr(self, name, value)
+        if refusal := self.error:
+            setattr(self, name, earlier)
+            self.report(InputError(refusal))
+
     @guarded
     def _on_control(self, change: Any) -> None:
         name = next(name for name, control in self.controls.items() if control is change.owner)
         if change.new != self.model.values[name].tolist():
-            self.model = self.model.with_entries({name: np.array(change.new)})
+            try:
+                self._take("model", self.model.with_entries({name: np.array(change.new)}))
+            except InputError:
+                self._show_model()
+                raise
+
+    def _show_model(self) -> None:
+        for name, control in self.controls.items():
+            control.values = self.model.values[name].tolist()
 
     @guarded
     def _on_state(self, change: Any) -> None:
-        for name, control in self.controls.items():
-            control.values = self.model.values[name].tolist()
+        self._show_model()
         self.draw()
         self.variable.offer(getattr(self, self._result))
 
@@ -136,7 +162,9 @@ class Overlay(ModelView):
 
     def draw(self) -> None:
         self._exact = as_exact(self.model, self.events)
-        self.show_page(paths.model_over_events(self.model, self.events, self._exact))
+        self.show_page(
+            paths.model_over_events(self.model, self.events, self._exact, tuple(self.pair))
+        )
 
 
 class Explorer(ModelView):
@@ -166,7 +194,7 @@ class Explorer(ModelView):
         if state["count"] is not None:
             state["count"] = whole_number("count", state["count"])
         state |= {"seed": secrets.randbelow(_SEEDS) if seed is None else root_seed(seed)}
-        state |= {"theory": bool(options.pop("theory", False))}
+        state |= {"theory": true_or_false("theory", options.pop("theory", False))}
         unit = history.unit if isinstance(history, Events) else model.background.clock[1]
         if tick := options.pop("tick", None):
             state["tick"] = clock.to_duration(tick, unit, "tick")
@@ -178,13 +206,16 @@ class Explorer(ModelView):
         self._extent = slider_for(
             self._extent_name, np.abs([getattr(self, self._extent_name)]), True
         )
+        self._number = TypedSlider(
+            self._extent_name, self._extent, self._on_extent, self._on_typed, self.report
+        )
         self._theory = widgets.Checkbox(self.theory, description="theory", indent=False)
         self._clock = widgets.SelectionSlider(
             options=self._ticks(model), value=self.tick, description="clock's tick"
         )
         self._clock.add_class("hl-slider-tick")
         tools = [
-            self._extent,
+            self._number,
             self._clock,
             self._theory,
             button("New seed", self._new_seed, "Draw another path of the same model"),
@@ -195,7 +226,6 @@ class Explorer(ModelView):
             self.canvas.span = span
         self.observe(self._on_state, ["seed", "end", "count", "theory", "tick"])
         self._clock.observe(self._on_clock, "value")
-        self._extent.observe(self._on_extent, "value")
         traitlets.link((self, "theory"), (self._theory, "value"))
         self.canvas.describe = self._describe
         self.canvas.observe(lambda change: self._update_cell(), "span")
@@ -213,15 +243,18 @@ class Explorer(ModelView):
             (f"{tick:g}" if tick else "exact", tick) for tick in sorted({0.0, self.tick, *ticks})
         ]
 
+    @guarded
     def _on_clock(self, change: Any) -> None:
-        self.tick = change.new
+        self._take("tick", change.new)
 
-    def _dragged_to(self, value: float) -> float:
-        return rounded(value) if self._extent_name == "end" else max(round(rounded(value)), 1)
+    @guarded
+    def _on_extent(self, value: float) -> None:
+        name = self._extent_name
+        self._take(name, rounded(value) if name == "end" else max(round(rounded(value)), 1))
 
-    def _on_extent(self, change: Any) -> None:
-        if not is_echo(change.new, getattr(self, self._extent_name) or 0):
-            setattr(self, self._extent_name, self._dragged_to(change.new))
+    def _on_typed(self, text: str) -> None:
+        value = typed_number(name := self._extent_name, text)
+        self._take(name, value if name == "end" else whole_number(name, value))
 
     def _new_seed(self, clicked: Any) -> None:
         self.seed = (self.seed + 1 + secrets.randbelow(_SEEDS - 1)) % _SEEDS
@@ -260,15 +293,14 @@ class Explorer(ModelView):
         self.set_trait("events", paths.coarsened(self._drawn, self.tick))
         band = keywords if self.theory and not label else None
         self.show_page(
-            paths.recorded_page(self._path(), self.tick, band, details=self.theory), label
+            paths.recorded_page(self._path(), self.tick, band, self.theory, tuple(self.pair)), label
         )
         if self._clock.value != self.tick:
             with self._clock.hold_trait_notifications():
                 self._clock.options = self._ticks(self.model)
                 self._clock.value = self.tick
-        value = getattr(self, self._extent_name)
-        if value is not None and value > 0 and self._dragged_to(self._extent.value) != value:
-            set_slider(self._extent, value)
+        if (value := getattr(self, self._extent_name)) is not None:
+            self._number.show(value, str(value) * (self._extent_name == "count"))
         self._update_cell()
 
     def _update_cell(self) -> None:

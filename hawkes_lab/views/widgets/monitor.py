@@ -10,7 +10,7 @@ from typing import Any
 import ipywidgets as widgets
 import traitlets
 
-from hawkes_lab.errors import InputError, one_of
+from hawkes_lab.errors import one_of
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.threads import POLL_SECONDS
@@ -20,7 +20,7 @@ from hawkes_lab.views.pages import fits
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.shapes import Page
 from hawkes_lab.views.sources import Call
-from hawkes_lab.views.widgets.base import View, box, guarded
+from hawkes_lab.views.widgets.base import View, box, guarded, valid_pair
 from hawkes_lab.views.widgets.fit_panels import ChainsPanel, OptimumPanel
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
 from hawkes_lab.views.widgets.run_controls import RunControls
@@ -88,9 +88,7 @@ class Monitor(View):
 
     @traitlets.validate("pair")
     def _valid_pair(self, proposal: Any) -> list[int]:
-        if not all(0 <= index < len(self._names) for index in proposal.value):
-            raise InputError(f"pair is [target, source], each from 0 to {len(self._names) - 1}.")
-        return list(proposal.value)
+        return valid_pair(proposal.value, len(self._names))
 
     @traitlets.validate("tab")
     def _valid_tab(self, proposal: Any) -> str:

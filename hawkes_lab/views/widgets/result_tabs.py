@@ -1,5 +1,6 @@
 """The monitor's map, catalogue, check and forecast tabs, each worked out when first opened."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from hawkes_lab.analysis.goodness import REPLICATES
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import clock
+from hawkes_lab.errors import InputError
 from hawkes_lab.evaluation.forecasting import forecast_fit
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.model.marks.laws import GutenbergRichter
@@ -20,6 +22,7 @@ from hawkes_lab.views.widgets.check import CheckView
 from hawkes_lab.views.widgets.forecast import ForecastView
 from hawkes_lab.views.widgets.page import PageView
 from hawkes_lab.views.widgets.tree import TreeView
+from hawkes_lab.views.widgets.typed import NumberBox, typed_number
 
 _EVENTS_AHEAD = 2_000  # at the most, in the horizon that the tab opens with
 _PATHS = 500
@@ -53,9 +56,11 @@ class ResultTab(widgets.VBox):
         self._status.value = markup.text("Working…")
         self._report(None)
         try:
-            self._replace(self._view_of(self._fit, **options), "")
+            self._replace(self._view_of(self._fit, **options), self._part(self._fit))
         except Exception as error:
-            self._status.value = ""
+            self._status.value = markup.text(
+                "Below is the earlier result." * bool(self.view), "warning"
+            )
             self._report(error)
 
     def _replace(self, view: View | None, status: str) -> None:
@@ -69,6 +74,10 @@ class ResultTab(widgets.VBox):
         self.children = [self.children[0], *([] if view is None else [view])]
         if earlier is not None:
             close_deeply(earlier)
+
+    def _part(self, fit: Fit) -> str:
+        """What part of the fit's events the tab is about, if not the whole."""
+        return ""
 
     def settings(self) -> dict[str, Any]:
         chosen = {} if self.view is None else self.view.settings()
@@ -106,9 +115,26 @@ class ForecastTab(ResultTab):
     lasting = "type", "level", "mark"
 
     def __init__(self, report: Callable[[BaseException | None], None]) -> None:
-        self.horizon = widgets.FloatText(description="Horizon", layout={"width": "220px"})
-        self.sequence = widgets.BoundedIntText(description="Sequence", layout={"display": "none"})
+        self.horizon = NumberBox("Horizon", self._read_horizon, report)
+        self.sequence = NumberBox("Sequence", self._read_sequence, report)
+        self.sequence.layout.display = "none"
+        self._unit: str | None = None
+        self._sequences = 1
         super().__init__(report, self.horizon, self.sequence)
+
+    def _read_horizon(self, text: str) -> float:
+        """A number, or a span such as 30D."""
+        is_span = self._unit is not None and re.fullmatch(r"\s*[\d.]+\s*[A-Za-z]+\s*", text)
+        return clock.to_duration(
+            text if is_span else typed_number("horizon", text), self._unit, "horizon"
+        )
+
+    def _read_sequence(self, text: str) -> int:
+        if (number := typed_number("sequence", text)) not in range(self._sequences):
+            raise InputError(
+                f"sequence is {text}. Give a whole number from 0 to {self._sequences - 1}."
+            )
+        return int(number)
 
     def _prepare(self, fit: Fit) -> None:
         if self.horizon.value:
@@ -120,9 +146,9 @@ class ForecastTab(ResultTab):
             month = clock.to_duration("30D", pooled.unit, "a month")
             if fit.space.is_generic or self.horizon.value > month / 100:
                 self.horizon.value = month
-        self.horizon.description += f" ({pooled.unit})" if pooled.unit else ""
-        self.sequence.max = len(pooled.sequences) - 1
-        self.sequence.layout.display = None if self.sequence.max else "none"
+        self.horizon.field.description += f" ({pooled.unit})" if pooled.unit else ""
+        self._unit, self._sequences = pooled.unit, len(pooled.sequences)
+        self.sequence.layout.display = None if self._sequences > 1 else "none"
         for control in (self.horizon, self.sequence):
             control.observe(lambda change: self._work(), "value")
 
@@ -141,6 +167,10 @@ class ForecastTab(ResultTab):
 class MapTab(ResultTab):
     """The first sequence's tree."""
 
+    def _part(self, fit: Fit) -> str:
+        count = len(fit.space.pooled.sequences)
+        return f"This is the first of {count:,} sequences." * (count > 1)
+
     def _prepare(self, fit: Fit) -> None:
         pass
 
@@ -149,6 +179,9 @@ class MapTab(ResultTab):
 
 
 class CatalogueTab(ResultTab):
+    def _part(self, fit: Fit) -> str:
+        return catalogues.which_sequence(fit.space.pooled.sequences)
+
     def _prepare(self, fit: Fit) -> None:
         pass
 
