@@ -1,9 +1,17 @@
 // Drawing a panel's lines, bands and points, and the frame around any panel.
 
-import { numberTicks } from "./axis.js";
+import { numberText, numberTicks } from "./axis.js";
 import { fitted } from "./dom.js";
 
+function arrangeOnLogs(panel, height) {
+  const [low, high] = panel.range.map(Math.log10);
+  const y = (value) => height * (0.97 - (0.93 * (Math.log10(value) - low)) / (high - low));
+  const powers = numberTicks(low, high, Math.min(height / 25, high - low)).map(({ at }) => 10 ** at);
+  return { y, ticks: powers.map((at) => ({ y: y(at), label: numberText(at) })), label: "" };
+}
+
 export function arrangeCurves(panel, height) {
+  if (panel.isLog) return arrangeOnLogs(panel, height);
   const [least, most] = panel.range;
   const pad = 0.06 * (most - least);
   const low = least >= 0 && least < 0.3 * most ? 0 : least - pad;
@@ -66,7 +74,10 @@ export function drawFrame(context, panel, vertical, width, margin, theme) {
   const named = new Map(panel.layers.filter((layer) => layer.label).map((layer) => [layer.label, layer]));
   for (const [label, layer] of named) {
     const needed = 22 + context.measureText(label).width;
-    if (left + needed > width) break;
+    if (left + needed > width) {
+      context.fillText("…", left, -9);
+      break;
+    }
     const x = layer.style === "points" ? [left + 8] : [left, left + 17];
     const key = { ...layer, x, y: x.map(() => (layer.top ? -5 : -9)), top: layer.top && [-13, -13] };
     drawLayer(context, key, (at) => at, (at) => at);

@@ -50,7 +50,7 @@ const scatter = (k) => ((Math.imul(k, 0x9e3779b1) >>> 22) - 512) / 1024;
 function byType(dots, height, spread) {
   const lane = height / dots.names.length;
   const every = Math.ceil(12 / lane);
-  const ticks = dots.names.map((label, code) => ({ y: (code + 0.5) * lane, label }));
+  const ticks = (dots.labels ?? dots.names).map((label, code) => ({ y: (code + 0.5) * lane, label }));
   return {
     y: (k) => (dots.types[k] + 0.5 + spread * scatter(k)) * lane,
     ticks: dots.names.length > 1 ? ticks.filter((_, code) => code % every === 0) : [],

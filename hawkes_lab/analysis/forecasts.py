@@ -415,12 +415,17 @@ class Forecast:
     @property
     def verdict(self) -> str:
         """The likely count and the wait for the next event, in plain words."""
-        total, law = self.summary(self.usual_level).iloc[-1], self.outcomes.law
+        return self._verdict(None, self.usual_level)
+
+    def _verdict(self, code: int | None, level: float) -> str:
+        """For one type, or for all together."""
+        total, law = self.summary(level).iloc[-1 if code is None else code], self.outcomes.law
         of = f" of M{law.cutoff:g}+" if isinstance(law, GutenbergRichter) else ""
+        of += "" if code is None else f" for {self.type_names[code]}"
         upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
         median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
         text = (
-            f"The median count{of} is {median}; {self.usual_level:.0%} of paths lie from "
+            f"The median count{of} is {median}; {100 * level:g}% of paths lie from "
             f"{total['lower']:,.0f} to {upper}."
         )
         if total["lower"] == np.inf:

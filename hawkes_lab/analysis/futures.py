@@ -37,6 +37,7 @@ class Futures(Sequence[Events]):
         self._draw, self._seed, self._kept = draw, seed, kept
         self._firsts = np.append(0, np.cumsum(sizes))
         self._latest: tuple[int, Lot | None] = -1, None
+        self._largest: dict[str, Floats] = {}
 
     def _lot(self, number: int) -> Lot:
         latest, lot = self._latest
@@ -61,6 +62,16 @@ class Futures(Sequence[Events]):
 
     def __repr__(self) -> str:
         return f"<{len(self):,} simulated continuations>"
+
+    def largest(self, mark: str) -> Floats:
+        """Each path's largest mark in each type, or −∞ where it has no such event."""
+        if mark not in self._largest:
+            parts = []
+            for lot in self.lots():
+                parts.append(own := np.full((lot.ends.size, len(lot.drawn.type_names)), -np.inf))
+                np.fmax.at(own, (lot.owners, lot.drawn.types), flat_columns(lot.drawn.marks)[mark])
+            self._largest[mark] = np.concatenate(parts)
+        return self._largest[mark]
 
     def counts(self, mark: str, thresholds: Floats, ends: Floats) -> Ints:
         """The events up to each end with a mark of at least each threshold, by path."""

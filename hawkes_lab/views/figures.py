@@ -4,28 +4,30 @@ import io
 import sys
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, rc_context
+from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.views import map_figures
 from hawkes_lab.views.cascades import figure as cascades
+from hawkes_lab.views.dates import as_days, date_ticks
 from hawkes_lab.views.shapes import (
     GREY,
+    MOST_CURVES,
     Chart,
     HeatMap,
     Layer,
     Network,
     Page,
     Timeline,
+    extent,
     short_names,
     shortened,
     type_colour,
@@ -73,7 +75,13 @@ def figure_for_user(page: Page) -> Figure:
 
 def _height(panel: Chart, types: int) -> float:
     lanes = 0.14 * min(types, _MOST_ROW_NAMES) * (panel.kind == "raster")
-    return max(_PANEL_HEIGHTS[panel.kind] * (1 + panel.tall), lanes + 0.2)
+    return max(_PANEL_HEIGHTS[panel.kind] * (1 + panel.tall), lanes + 0.3) + 0.15 * bool(
+        panel.legend
+    )
+
+
+def _keys_in(chart: Any) -> int:
+    return max(len(chart.legend) - 3, 0) if isinstance(chart, Chart) else 0
 
 
 def draw(page: Page, figure: Figure | None = None) -> Figure:
@@ -88,7 +96,9 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
     heights += [map_figures.HEIGHT] * (page.map is not None)
     if timeline:
         heights.append(sum(_height(panel, len(timeline.dots.names)) for panel in panels) + 0.6)
-    heights += [2.1 * rows + 1.4 * tall] * bool(rows)
+    heights += [2.3 * rows + 1.4 * tall + 0.15 * max(map(_keys_in, page.charts), default=0)] * bool(
+        rows
+    )
     with rc_context(_STYLE):
         figure.set_size_inches(_WIDTH, sum(heights) + 0.6)
         figure.set_layout_engine("constrained")
@@ -111,7 +121,11 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
             ratios = [1.0] * (rows - 1) + [1.7 if tall else 1.0]
             grid = parts[-1].add_gridspec(rows, page.columns, height_ratios=ratios)
             for k, chart in enumerate(page.charts):
-                _DRAWERS[type(chart)](parts[-1].add_subplot(grid[k]), chart)
+                axes = parts[-1].add_subplot(grid[k])
+                if isinstance(chart, Chart):
+                    _draw_chart(axes, chart, width=_WIDTH / page.columns)
+                else:
+                    _DRAWERS[type(chart)](axes, chart)
     return figure
 
 
@@ -119,7 +133,7 @@ def _draw_table(axes: Any, table: Any) -> None:
     """Its rows have two levels, and each group of them starts under a rule."""
     groups, names = zip(*table.index, strict=True)
     firsts = [k == 0 or group != groups[k - 1] for k, group in enumerate(groups)]
-    rows = [["", "", *table.columns]]
+    rows = [[table.columns.name or "", "", *table.columns]]
     for group, name, first, cells in zip(groups, names, firsts, table.to_numpy(), strict=True):
         rows.append([group * first, name, *cells])
     drawn = axes.table(rows, cellLoc="right", bbox=(0, 0, 1, 1))
@@ -144,30 +158,45 @@ def _draw_layer(axes: Any, layer: Layer, x: Any) -> Any:
     return axes.plot(x, layer.y, dashes, linewidth=0.8 * layer.width, **common)[0]
 
 
-def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray) -> None:
+def _draw_chart(axes: Any, chart: Chart, place: Any = np.asarray, width: float = _WIDTH) -> None:
+    """`width` is the room for it, in inches."""
     drawn = {layer.label: _draw_layer(axes, layer, place(layer.x)) for layer in chart.layers}
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
-    axes.set_title(chart.title)
     for logarithmic, name in ((chart.x_log, "x"), (chart.y_log, "y")):
         if logarithmic:
             axes.set(**{f"{name}scale": "log"})
-            getattr(axes, f"{name}axis").set_major_formatter(
-                FuncFormatter(lambda value, _: f"{value:g}")
-            )
-            getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
+            axis = getattr(axes, f"{name}axis")
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_formatter(NullFormatter())
+            if np.ptp(np.log10(ends := extent(chart, name))) < 1.3:  # it may hold no power of 10
+                axis.set_major_locator(
+                    MaxNLocator(3) if ends[1] < 3 * ends[0] else LogLocator(subs=(1, 2, 5))
+                )
+    if chart.x_ticks:
+        axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
     if chart.x_range:
         axes.set_xlim(chart.x_range)
     if chart.y_range:
         axes.set_ylim(chart.y_range)
     if chart.shade:
         axes.axvspan(*place(np.array(chart.shade)), color=GREY, alpha=0.15, linewidth=0)
-    if labels := [label for label in drawn if label]:
-        axes.legend(
-            [drawn[label] for label in labels],
-            [shortened(label, 30) for label in labels],
-            loc=chart.legend_at if place is np.asarray else "upper left",
-            ncols=1 if place is np.asarray else 4,
-        )
+    keys = {shortened(label, 36): drawn[label] for label in drawn if label}
+    rows = _legend_above(axes, keys, width)
+    axes.set_title(textwrap.fill(chart.title, int(12 * (width - 0.5))), pad=5 + 11 * rows)
+
+
+def _legend_above(axes: Any, keys: dict[str, Any], width: float) -> int:
+    """Outside the axes, where it covers no data. Returns its number of rows."""
+    if not keys:
+        return 0
+    needs = sorted((0.38 + 0.062 * len(label) for label in keys), reverse=True)
+    columns = max(int(np.searchsorted(np.cumsum(needs), width - 0.7)), 1)
+    tight = {"borderaxespad": 0.2, "borderpad": 0, "labelspacing": 0.25, "columnspacing": 1.0}
+    tight |= {"handlelength": 1.6, "handletextpad": 0.4}
+    axes.legend(
+        keys.values(), keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **tight
+    )
+    return -(-len(keys) // columns)
 
 
 def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None:
@@ -175,28 +204,28 @@ def _draw_timeline(figure: Any, timeline: Timeline, panels: list[Chart]) -> None
         times = np.maximum(times, timeline.start)
         if timeline.origin is None or timeline.unit is None:
             return times
-        zero = dates.date2num(timeline.origin.tz_localize(None).to_datetime64())
-        return zero + times * (NANOSECONDS[timeline.unit] / NANOSECONDS["day"])
+        return as_days(times, timeline.origin, timeline.unit)
 
-    ratios = [_height(panel, len(timeline.dots.names)) for panel in panels]
+    names = timeline.dots.names
+    ratios = [_height(panel, len(names)) for panel in panels]
     column = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
-    for axes, panel in zip(column, panels, strict=True):
-        _draw_chart(axes, panel, place)
+    for k, (axes, panel) in enumerate(zip(column, panels, strict=True)):
+        if not k and 1 < len(names) <= MOST_CURVES:  # the key to the types' colours
+            none = np.empty(0)
+            keys = [
+                Layer(none, none, type_colour(code), name, "points", width=3.0)
+                for code, name in enumerate(short_names(names, 30))
+            ]
+            panel = replace(panel, layers=[*panel.layers, *keys])
+        _draw_chart(axes, replace(panel, title=_dots_title(panel, timeline)), place)
         if panel.kind != "curves":
             _draw_dots(axes, timeline, place(timeline.dots.times), panel.kind == "tree")
+    low, high = place(np.array(timeline.span))
+    if timeline.origin is not None and timeline.unit is not None:
+        ticks = date_ticks(low, high, 8)
+        column[-1].set_xticks(list(ticks), list(ticks.values()))
     label = timeline.label + ", zoomed in" * (timeline.zoom is not None)
-    column[-1].set(xlim=place(np.array(timeline.span)), xlabel=label)
-    if timeline.origin is not None:
-        column[-1].xaxis.set_major_locator(locator := dates.AutoDateLocator())
-        column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    if 1 < len(names := timeline.dots.names) <= 8:
-        keys = [
-            Line2D([], [], color=type_colour(k), marker="o", linestyle="")
-            for k in range(len(names))
-        ]
-        figure.legend(
-            keys, list(map(shortened, names)), loc="outside upper right", ncols=len(names)
-        )
+    column[-1].set(xlim=(low, high), xlabel=label)
 
 
 def _name_rows(axes: Any, names: Sequence[Any]) -> None:
@@ -206,12 +235,23 @@ def _name_rows(axes: Any, names: Sequence[Any]) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
+def _in_view(timeline: Timeline) -> range:
+    """The events that are drawn."""
+    times, (low, high) = timeline.dots.times, timeline.span
+    first, last = np.searchsorted(times, low), np.searchsorted(times, high, "right")
+    return range(first, last, 1 + (last - first) // _MOST_DOTS)
+
+
+def _dots_title(panel: Chart, timeline: Timeline) -> str:
+    dots, stride = timeline.dots, _in_view(timeline).step
+    is_sized = panel.kind == "tree" and dots.marks is not None
+    thinning = f", showing 1 in {stride:,}" * bool(stride > 1 and panel.kind != "curves")
+    return panel.title + thinning + f" (size is {shortened(dots.mark_name)})" * is_sized
+
+
 def _draw_dots(axes: Any, timeline: Timeline, x: Any, as_tree: bool) -> None:
-    dots, (low, high) = timeline.dots, timeline.span
-    first, last = np.searchsorted(dots.times, low), np.searchsorted(dots.times, high, "right")
-    rows = np.arange(first, last, stride := 1 + (last - first) // _MOST_DOTS)
-    if stride > 1:
-        axes.set_title(f"{axes.get_title('left')}, showing 1 in {stride:,}")
+    dots, shown = timeline.dots, _in_view(timeline)
+    rows = np.arange(shown.start, shown.stop, shown.step)
     colours = to_rgba_array([type_colour(k) for k in range(len(dots.names))])[dots.types[rows]]
     if dots.lit is not None:
         colours[~np.isin(rows, dots.lit), 3] = 0.25 if as_tree else 0.12
@@ -236,12 +276,11 @@ def _draw_dots(axes: Any, timeline: Timeline, x: Any, as_tree: bool) -> None:
     area = 10.0 if rows.size < 2_000 else 3.0
     if dots.marks is not None and x.size:
         area = 1 + 110 * ((dots.marks[rows] - dots.marks.min()) / (np.ptp(dots.marks) or 1.0)) ** 3
-        axes.set_title(f"{axes.get_title('left')} (size is {shortened(dots.mark_name)})")
     outlines = np.where(np.asarray(area) > 25, 0.6, 0.0)
     axes.scatter(
         x[rows], y[rows], area, colours, linewidths=outlines, edgecolors="k", clip_on=False
     )
-    if first <= dots.focus < last:
+    if shown.start <= dots.focus < shown.stop:
         axes.plot(x[dots.focus], y[dots.focus], "o", ms=13, mfc="none", mec="k", clip_on=False)
     if timeline.rows == "type":
         _name_rows(axes, dots.names)
@@ -261,7 +300,7 @@ def _draw_heat_map(axes: Any, heat: HeatMap) -> None:
     axes.set(xlabel="source", ylabel="target")
     axes.set_title(heat.title)
     named = range(0, len(heat.names), 1 + len(heat.names) // 12)
-    labels = [shortened(heat.names[k], 12) for k in named]
+    labels = short_names(heat.names, 16)[:: named.step]
     axes.set_xticks(named, labels, rotation=45, ha="right")
     axes.set_yticks(named, labels)
     axes.figure.colorbar(image, ax=axes, shrink=0.8)
@@ -289,4 +328,4 @@ def _draw_network(axes: Any, network: Network) -> None:
     axes.set_axis_off()
 
 
-_DRAWERS: dict[type, Any] = {Chart: _draw_chart, HeatMap: _draw_heat_map, Network: _draw_network}
+_DRAWERS: dict[type, Any] = {HeatMap: _draw_heat_map, Network: _draw_network}

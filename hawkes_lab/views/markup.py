@@ -1,6 +1,7 @@
 """Small pieces of HTML. Everything that a user named passes through `escape` here."""
 
 import base64
+import re
 from collections.abc import Sequence
 from html import escape
 
@@ -10,7 +11,7 @@ from hawkes_lab.inference.results.summary import number_text
 from hawkes_lab.views.shapes import Layer, Network, Page, shortened, type_colour
 
 NEAR_CRITICAL = 0.9
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_COLUMNS, _ROWS_IN_SIGHT = 250, 40, 20
 _PLAIN = "tex2jax_ignore mathjax_ignore"  # keeps MathJax away from names such as $a_$
 
 # ipywidgets gives this class to a view whose kernel has gone.
@@ -35,11 +36,31 @@ def verdict(summary: str, doubts: Sequence[str], is_good: bool = False) -> str:
     )
 
 
-def table(frame: pd.DataFrame, kind: str = "") -> str:
-    body = pd.DataFrame(frame).to_html(
-        border=0, float_format=number_text, max_rows=_MOST_ROWS, na_rep="–"
+def _shown_part(frame: pd.DataFrame, picked: Sequence[int]) -> tuple[pd.DataFrame, list[int], str]:
+    """What fits, the places of the picked rows in it, and what to say of the rest."""
+    order, said = list(range(len(frame))), []
+    if picked and len(frame) > _ROWS_IN_SIGHT:
+        order = list(dict.fromkeys([*picked, *order]))
+        said.append("The rows for what is picked come first.")
+    for count, most, noun in zip(
+        frame.shape, (_MOST_ROWS, _MOST_COLUMNS), ("rows", "columns"), strict=True
+    ):
+        said += [f"These are {most} of {count:,} {noun}; Python has them all."] * (count > most)
+    part = pd.DataFrame(frame).iloc[order[:_MOST_ROWS], :_MOST_COLUMNS]
+    return part, [k for k, row in enumerate(order[:_MOST_ROWS]) if row in picked], " ".join(said)
+
+
+def table(frame: pd.DataFrame, kind: str = "", picked: Sequence[int] = ()) -> str:
+    part, places, said = _shown_part(frame, picked)
+    with pd.option_context("display.max_colwidth", None):
+        head, *rows = part.to_html(border=0, float_format=number_text, na_rep="–").split("<tbody>")
+    first, *rows = rows[0].split("<tr>")
+    marked = "".join(
+        ('<tr class="hl-picked">' if k in places else "<tr>") + row for k, row in enumerate(rows)
     )
-    return f'<div class="hl-table {kind}{" " * bool(kind)}{_PLAIN}">{body}</div>'
+    marked = re.sub(r"<td>(?=[^<]{60})", '<td class="hl-words">', marked)  # sentences wrap
+    classes = " ".join(filter(None, ["hl-table", kind, _PLAIN]))
+    return f'{text(said)}<div class="{classes}">{head}<tbody>{first}{marked}</div>'
 
 
 def legend(layers: Sequence[Layer]) -> str:
@@ -103,7 +124,7 @@ def static_page(page: Page, png: bytes, key: str = "", cells: Sequence[str] = ()
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     picture = f'<img style="max-width:100%" alt="{escape(page.title)}" src="{source}">'
     notes = "".join(f"<p>{escape(note)}</p>" for note in page.notes)
-    rows = "" if page.table is None or page.draws_table else table(page.table)
+    rows = "" if page.table is None or page.draws_table else table(page.table, picked=page.picked)
     making = "".join(
         f"<p>{'Then this one:' if k else 'This cell makes the view as it was left:'}</p>"
         f'<pre class="hl-made-by" style="white-space:pre-wrap">{escape(cell)}</pre>'
@@ -117,9 +138,8 @@ def static_placeholder(key: str) -> str:
 
 
 def plain_text(page: Page) -> str:
-    rows = (
-        []
-        if page.table is None
-        else [pd.DataFrame(page.table).to_string(float_format=number_text, max_rows=_MOST_ROWS)]
-    )
+    rows = []
+    if page.table is not None:
+        part, _, said = _shown_part(page.table, page.picked)
+        rows = [part.to_string(float_format=number_text), *filter(None, [said])]
     return "\n".join([page.title, *rows, *page.notes])

@@ -45,6 +45,17 @@ def shortened(name: Any, most: int = 18) -> str:
     return f"{text[: most - 1 - tail].rstrip()}…{text[len(text) - tail :].lstrip()}"
 
 
+def short_label(label: str, names: Sequence[Any], most: int) -> str:
+    """A label such as `branching[sell, buy]`, with the types' names cut to make it fit."""
+    if len(label) <= most:
+        return label
+    name, bracket, rest = label.partition("[")
+    room = max((most - len(name) - 4) // 2, 6)
+    short = dict(zip(map(str, names), short_names(names, room), strict=True))
+    longest_first = "|".join(map(re.escape, sorted(short, key=len, reverse=True)))
+    return shortened(name + bracket + re.sub(longest_first, lambda m: short[m[0]], rest), most + 4)
+
+
 def short_names(names: Sequence[Any], most: int = 18) -> list[str]:
     """Names cut to fit, and still all different. The words that they all share go first."""
     texts = list(map(str, names))
@@ -92,7 +103,7 @@ class Chart:
     shade: tuple[float, float] | None = None  # a span of x to grey out
     tall: bool = False
     kind: Literal["curves", "raster", "tree"] = "curves"  # the last two draw a timeline's dots
-    legend_at: str = "upper right"  # in a static figure
+    x_ticks: dict[float, str] | None = None  # places and labels, if not round numbers
 
     @property
     def legend(self) -> list[Layer]:
@@ -266,6 +277,8 @@ class Page:
     map: Map | None = None
     cascade: TidyTree | None = None
     draws_table: bool = False  # a table of text that heads the figure
+    picked: Sequence[int] = ()  # the rows of the table that bear on what is drawn
+    parts: Sequence[str] = ()  # if it is too long for one page, what each of its pages holds
 
 
 def steps(edges: Floats, heights: Floats) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ from hawkes_lab.views.shapes import (
     Chart,
     Layer,
     Timeline,
-    shortened,
+    short_names,
     steps,
     type_colour,
 )
@@ -56,7 +56,7 @@ def baseline_timeline(fit: Fit, target: int, truth: Hawkes | None) -> Timeline:
     sequences, models = fit.space.pooled.sequences, _models(fit)
     number = int(np.argmax(list(map(len, sequences))))
     events, latest = sequences[number], models[-1] if fit.chains else fit.model
-    which = f", {shortened(events.type_names[target])}" * (latest.size > 1)
+    which = f", {short_names(events.type_names, 40)[target]}" * (latest.size > 1)
     which += f" (sequence {number} of {len(sequences):,})" * (len(sequences) > 1)
     seen = timelines.scored(latest, events)
     unit, own = timelines.per_time(events), seen.times[seen.types == target]

@@ -18,6 +18,7 @@ from hawkes_lab.views.shapes import (
     Page,
     Timeline,
     envelope,
+    short_names,
     steps,
     type_colour,
 )
@@ -150,20 +151,29 @@ def excess_timeline(check: GoodnessOfFit, code: int, sequence: int = 0) -> Timel
     events = check.sequences[sequence]
     seen = timelines.scored(check.model, events)
 
+    names = short_names(events.type_names, 40)
+    which = f", {names[code]}" * (len(names) > 1)
+
     def panels(low: float, high: float) -> list[Chart]:
         at = timelines.grid_over(events, low, high, 800)
         excess = timelines.counts_at(seen, at) - intensity.compensator(check.model, events, at)
         line = Layer(at, excess[:, code], type_colour(code))
-        title = f"Events of sequence {sequence}" if len(check.sequences) > 1 else "Events"
-        return [Chart(title, kind="raster"), Chart("Seen less expected", [line], y_label="events")]
+        count = len(check.sequences)
+        title = "Events" + f" of sequence {sequence}, one of {count:,}" * (count > 1)
+        return [
+            Chart(title, kind="raster"),
+            Chart(f"Seen less expected{which}", [line], y_label="events"),
+        ]
 
     return timelines.timeline_of(events, timelines.dots_of(events), panels)
 
 
-def check_page(check: GoodnessOfFit, code: int | None = None) -> Page:
+def check_page(check: GoodnessOfFit, code: int | None = None, sequence: int = 0) -> Page:
     code = worst_type(check) if code is None else code
     names, notes = check.sequences[0].type_names, [*check.advice, check.basis]
-    title = check.describe() + (f". Type {names[code]!r}" if len(names) > 1 else "")
+    title = check.describe() + (
+        f". Drawn: {names[code]!r}, one of {len(names)} types" if len(names) > 1 else ""
+    )
     title += f"\n{check.verdict}"
     if not check.processes:
         return Page(title, None, simulation_charts(check, code), 3, notes, check.tests)
@@ -171,7 +181,7 @@ def check_page(check: GoodnessOfFit, code: int | None = None) -> Page:
     charts = [*residual_charts(check, code), path]
     return Page(
         title,
-        excess_timeline(check, code),
+        excess_timeline(check, code, sequence),
         charts,
         3,
         notes,

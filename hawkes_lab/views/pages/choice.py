@@ -59,6 +59,11 @@ def require_showable(subject: Any, events: Any, options: dict[str, Any]) -> None
         raise InputError(f"{quoted(options)}: keywords apply only when simulating a model.")
 
 
+def part_of(subject: Any, part: int) -> Page:
+    """One of the pages of a subject whose page has `parts`."""
+    return _PAGES[type(subject)](subject, part)
+
+
 def page_of(subject: Any, events: Any, options: dict[str, Any]) -> Page:
     require_showable(subject, events, options)
     if not isinstance(subject, Hawkes):

@@ -24,12 +24,13 @@ from hawkes_lab.views.shapes import (
     Chart,
     HeatMap,
     Layer,
-    shortened,
+    short_label,
+    short_names,
     steps,
 )
 
 TRACE_POINTS = 250
-_MOST_OF_A_KIND, _MOST_PAIRS = 3, 6
+_MOST_OF_A_KIND, _MOST_PAIRS, _MOST_CHAINS = 3, 6, 8
 _POOLED_DRAWS = 4_000
 _WIDE = 50.0  # a ratio of values from which a log axis reads better
 
@@ -59,10 +60,6 @@ def _rule(value: float | None, low: float, high: float, upright: bool) -> list[L
     return [Layer(x, y, TRUTH, "truth", width=2.0)]
 
 
-def _title(row: Row) -> str:
-    return shortened(row.label, 44)
-
-
 class Draws:
     """A thinned look at the chains so far, for one pair."""
 
@@ -73,6 +70,21 @@ class Draws:
         self._most = (
             int(np.clip(2e6 / fit.space.size, 40, _POOLED_DRAWS)) // fit.settings.chains + 1
         )
+
+    def _title(self, row: Row, most: int = 52) -> str:
+        return short_label(row.label, self.fit.specification.type_names, most)
+
+    def left_out(self) -> str:
+        """Say so if only some of the parameters, or of the chains, are drawn."""
+        space, chains = self.fit.space, self.fit.settings.chains
+        shown, every = sum(space.free_index(row) >= 0 for row in self.rows), len(space.free_rows)
+        said = [f"Traces are of {shown} of the {every:,} parameters"] * (shown < every)
+        if said:
+            said[0] += ", for the picked pair." if space.specification.size > 1 else "."
+        said += [f"The first {_MOST_CHAINS} of {chains} chains are drawn."] * (
+            chains > _MOST_CHAINS
+        )
+        return " ".join(said)
 
     def _thinned(self, first: int, most: int) -> np.ndarray:
         """A stride that is a power of 2 keeps points in place as the chains grow."""
@@ -119,14 +131,14 @@ class Draws:
                     opacity=0.8,
                     width=1.0,
                 )
-                for c, chain in enumerate(columns[:8, :, k])
+                for c, chain in enumerate(columns[:_MOST_CHAINS, :, k])
             ]
             truth = true_value(self.truth, row, self.fit.space)
             layers += _rule(truth, 0, total, upright=False)
             wide = self._is_wide(row, columns[..., k]) and truth != 0
             charts.append(
                 Chart(
-                    _title(row),
+                    self._title(row),
                     layers,
                     "iteration",
                     self._unit(row),
@@ -154,7 +166,7 @@ class Draws:
 
     def _histogram(self, row: Row, values: Floats) -> Chart:
         endless, values = np.isinf(values).mean(), values[np.isfinite(values)]
-        title = _title(row) + (f" (infinite in {endless:.0%})" if endless else "")
+        title = self._title(row, 34) + (f" (infinite in {endless:.0%})" if endless else "")
         if not values.size:
             return Chart("", [], title, "density")
         truth, wide = true_value(self.truth, row, self.fit.space), self._is_wide(row, values)
@@ -202,9 +214,7 @@ class Draws:
                 x, y = np.array(truth, dtype=float)[:, None]
                 layers.append(Layer(x, y, TRUTH, "truth", "points", width=4.0))
             logs = self._is_wide(across, pooled[:, i]), self._is_wide(up, pooled[:, j])
-            charts.append(
-                Chart("", layers, shortened(across.label, 30), shortened(up.label, 26), *logs)
-            )
+            charts.append(Chart("", layers, self._title(across, 34), self._title(up, 26), *logs))
         return charts
 
     @cached_property
@@ -225,14 +235,16 @@ class Draws:
         model, events = self.fit.specification, self.fit.space.pooled.sequences[0]
         if model.background.is_flat or model.background.is_factored:  # which has a timeline
             return []
-        edges, cells, label = parts.baseline_steps(model, events)
+        edges, cells, label, ticks = parts.baseline_steps(model, events)
         shown = np.arange(0, cells.size, 1 + cells.size // 400)
         edges, target = np.append(edges[shown], edges[-1]), self.pair[0]
         own = {name: self._some[name][:200, [target]] for name in model.background.entries}
         rates = model.background.cell_rates(own)[:, 0, cells[shown]]
         layers = _bands(np.repeat(edges, 2)[1:-1], np.repeat(rates, 2, axis=1))
-        title = "Baseline" + (f", {shortened(model.type_names[target])}" if model.size > 1 else "")
-        return [Chart(title, layers, label, f"per {events.unit or 'unit time'}")]
+        title = "Baseline" + (
+            f", {short_names(model.type_names, 30)[target]}" if model.size > 1 else ""
+        )
+        return [Chart(title, layers, label, f"per {events.unit or 'unit time'}", x_ticks=ticks)]
 
     def parts(self) -> list[Chart]:
         if self.fit.specification.kernel.is_learned:

@@ -7,6 +7,7 @@ import numpy as np
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.mle.maximum import Optimum
+from hawkes_lab.inference.results.kernel_errors import plausible_kernels
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.views.pages import catalogues, kernels, maps, parts
 from hawkes_lab.views.pages.baselines import baseline_timeline
@@ -18,10 +19,12 @@ from hawkes_lab.views.pages.trees import first_mark
 from hawkes_lab.views.pages.truth import (
     kernel_over_truth,
     reference_of,
+    rows_of_pair,
     table_with_truth,
     true_model,
 )
 from hawkes_lab.views.shapes import (
+    MAIN,
     TRUTH,
     Chart,
     HeatMap,
@@ -79,13 +82,11 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
         climb = Layer(np.flatnonzero(gaps > 0).astype(float), gaps[gaps > 0])
         charts.append(Chart("EM's climb", [climb], "cycle", "log-likelihood to gain", y_log=True))
     lags = parts.lag_grid(model.kernel, [own], parts.uses_log_axes(model))
-    return [
-        *charts,
-        kernel_over_truth(
-            fit, pair, lags, [Layer(lags, model.kernel.evaluate(own, lags), label="estimate")]
-        ),
-        *_baseline_chart(fit),
-    ]
+    layers = [Layer(lags, model.kernel.evaluate(own, lags), label="estimate")]
+    if (curves := plausible_kernels(fit.space, optimum, pair, lags)) is not None:
+        low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+        layers.insert(0, Layer(lags, low, MAIN, "95%", "band", high, 0.2))
+    return [*charts, kernel_over_truth(fit, pair, lags, layers), *_baseline_chart(fit)]
 
 
 def _baseline_chart(fit: Fit) -> list[Chart]:
@@ -118,8 +119,10 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
     matrix, names = fit.model.branching_matrix, fit.specification.type_names
     pair = pair or strongest_pair(matrix)
     charts: list[Chart | HeatMap] = []
+    said = []  # of what is left out
     if fit.chains:
         draws = Draws(fit, fit.chains, pair)
+        said.append(draws.left_out())
         matrix = draws.branching().matrix  # the medians, as in the table
         for trace, histogram in zip(draws.traces(), draws.histograms(), strict=True):
             charts += [
@@ -136,13 +139,19 @@ def fit_page(fit: Fit, pair: Pair | None = None) -> Page:
         if fit.chains and fit.space.has_switches:
             charts.append(HeatMap("Edge probability", fit.edge_probability.to_numpy(), names))
     if figures := catalogues.fit_charts(fit):  # in whole rows, so that traces keep their histograms
+        said.append(catalogues.which_sequence(fit.space.pooled.sequences))
         charts = [*figures[: len(figures) // 2 * 2], *charts]
     timeline = posterior_timeline(fit, pair) if fit.space.hides_jumps else None
     if fit.specification.background.is_factored:
         timeline = baseline_timeline(fit, pair[0], true_model(fit))
-    notes = [fit.verdict, *fit.warnings]
+    notes = [fit.verdict, *fit.warnings, *filter(None, said)]
     events = fit.space.pooled.sequences[0]
     chart = None
     if fit.model.spread is not None:
         chart = maps.map_of(events, dots_of(events, mark=first_mark(events)), fit.model)
-    return Page(fit.describe(), timeline, charts, 2, notes, table_with_truth(fit), chart)
+        count = len(fit.space.pooled.sequences)
+        notes += [f"The map is of the first of {count:,} sequences."] * (count > 1)
+    table = table_with_truth(fit)
+    return Page(
+        fit.describe(), timeline, charts, 2, notes, table, chart, picked=rows_of_pair(fit, pair)
+    )

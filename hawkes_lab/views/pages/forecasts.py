@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_lab.analysis.forecasts import Forecast, above
+from hawkes_lab.core.compilation import Floats
 from hawkes_lab.data import clock
 from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.views.pages import maps, timelines
@@ -14,10 +15,12 @@ from hawkes_lab.views.pages.reports import bare_timeline
 from hawkes_lab.views.shapes import (
     GREY,
     MAIN,
+    TRUTH,
     Chart,
     Layer,
     Page,
     Timeline,
+    short_names,
     shortened,
     steps,
     type_colour,
@@ -27,13 +30,14 @@ _MOST_BARS = 40
 _POINTS = 120
 _HORIZONS = {"1 day": 1.0, "1 week": 7.0, "30 days": 30.0, "1 year": 365.0}  # in days
 _MAGNITUDES = 5
+_MARKERS = GREY, type_colour(7), TRUTH
 
 
 def _choice(forecast: Forecast, code: int | None) -> tuple[Any, str, str]:
     """The columns of one type or of all, their colour, and the words that name them."""
     if code is None:
         return slice(None), MAIN, ", all types" if len(forecast.type_names) > 1 else ""
-    return [code], type_colour(code), f", {shortened(forecast.type_names[code])}"
+    return [code], type_colour(code), f", {short_names(forecast.type_names, 24)[code]}"
 
 
 def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline:
@@ -43,6 +47,9 @@ def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline
     shares = [0.5 - level / 2, 0.25, 0.5, 0.75, 0.5 + level / 2]
     fan = forecast.fan(shares, None if code is None else forecast.type_names[code])
     ceiling = 1.15 * fan[np.isfinite(fan)].max()
+    if forecast.exploded.any():  # paths on their way up would flatten the rest
+        calm = forecast.counts[~forecast.exploded][:, columns].sum(axis=1)
+        ceiling = min(ceiling, _calm_limit(calm)) if np.isfinite(fan[2, -1]) else ceiling
     if magnitude_law(forecast) and (shown := int(ceiling) + 20) < len(past):
         first = max(first, past.times[-shown])  # or a main shock's burst would flatten the fan
     before = np.linspace(first, past.end, 3 * _POINTS)
@@ -50,53 +57,98 @@ def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline
         :, columns
     ].sum(axis=1)
     seen -= seen[0]
-    note = " (explosions run off the top)" if np.isinf(fan).any() else ""
+    note = " (what explodes runs off the top)" if (fan > ceiling).any() else ""
+    median = np.where(fan[2] > ceiling, np.nan, seen[-1] + fan[2])
     fan = seen[-1] + np.minimum(fan, ceiling)
     layers = [
         Layer(before, seen, GREY, "observed"),
         Layer(times, fan[0], colour, f"{100 * level:g}%", "band", fan[4], 0.2),
         Layer(times, fan[1], colour, "50%", "band", fan[3], 0.4),
-        Layer(times, fan[2], colour, "median"),
+        Layer(times, median, colour, "median"),
     ]
-    chart = Chart(f"Count{which}{note}", layers, y_label="events", tall=True)
-    return bare_timeline(float(first), float(times[-1]), past.unit, past.origin, [chart])
+    if (lost := np.isnan(median)).any():  # it ends by leaving the top, and not in a plateau
+        median[np.argmax(lost)] = seen[-1] + ceiling
+    charts = [Chart(f"Count{which}{note}", layers, y_label="events", tall=True)]
+    if forecast.exploded.any():
+        share = 100 * np.mean(forecast.outcomes.reached[:, None] < times, axis=0)
+        title = f"Exploded paths: {forecast.exploded.sum():,} of {forecast.exploded.size:,}"
+        gone = Layer(times, 0 * share, TRUTH, "", "band", share, 0.5)
+        charts.append(Chart(title, [gone], y_label="%"))
+    return bare_timeline(float(first), float(times[-1]), past.unit, past.origin, charts)
+
+
+def _calm_limit(counts: np.ndarray) -> float:
+    """A count that leaves the usual path plain to see, whatever a few others reach."""
+    return (
+        float(min(1.15 * counts.max(), 5 * np.median(counts) + 10)) or 1.0
+        if counts.size
+        else np.inf
+    )
 
 
 def count_chart(forecast: Forecast, code: int | None) -> Chart:
-    columns, colour, _ = _choice(forecast, code)
+    columns, colour, which = _choice(forecast, code)
     counts = forecast.counts[~forecast.exploded][:, columns].sum(axis=1)
     low, high = (counts.min(), int(np.quantile(counts, 0.99))) if counts.size else (0, 0)
+    if forecast.exploded.any():
+        high = int(min(high, _calm_limit(counts)))
     width = 1 + (high - low) // _MOST_BARS
     heights, edges = np.histogram(counts, np.arange(low, high + width + 1, width) - 0.5)
     x, top = steps(edges, heights / len(forecast.counts))
     beyond = 1 - heights.sum() / len(forecast.counts)
     label = f"events ({beyond:.1%} of paths have more)" if beyond > 0 else "events"
     bars = Layer(x, 0 * top, colour, "", "band", top, 0.6)
-    return Chart("Events in the horizon", [bars], label, "share of paths")
+    return Chart(f"Events{which or ' in the horizon'}", [bars], label, "share of paths")
 
 
 def waiting_chart(forecast: Forecast, code: int | None) -> Chart:
-    columns, colour, _ = _choice(forecast, code)
+    columns, colour, which = _choice(forecast, code)
     waits, unit = np.sort(forecast.outcomes.waits[:, columns].min(axis=1)), forecast.history.unit
     at = np.linspace(0, min(waits[int(0.99 * waits.size)], forecast.horizon), _POINTS)
     curve = Layer(at, np.searchsorted(waits, at, "right") / waits.size, colour)
     label = f"time ahead ({unit})" if unit else "time ahead"
-    return Chart("Next event", [curve], label, "chance by then", y_range=(0, 1))
+    return Chart(f"Next event{which}", [curve], label, "chance by then", y_range=(0, 1))
 
 
-def mark_chart(forecast: Forecast, mark: str | None) -> list[Chart]:
-    largest = np.sort(forecast.outcomes.largest[mark]) if mark else np.empty(0)
+def mark_chart(forecast: Forecast, code: int | None, mark: str | None) -> list[Chart]:
+    """With the chances at a few round sizes written out."""
+    if mark is None or forecast.outcomes.paths is None:
+        return []
+    _, colour, which = _choice(forecast, code)
+    largest = np.sort(
+        forecast.outcomes.largest[mark]
+        if code is None
+        else forecast.outcomes.paths.largest(mark)[:, code]
+    )
     if not np.isfinite(largest).any():
         return []
-    at = np.linspace(largest[np.isfinite(largest)][0], largest[-1], _POINTS)
-    curve = Layer(at, 1 - np.searchsorted(largest, at) / largest.size)
-    return [
-        Chart("An event at least this large", [curve], shortened(mark), "chance", y_range=(0, 1))
-    ]
+
+    def chances(sizes: Floats) -> Floats:
+        return 1 - np.searchsorted(largest, sizes - 1e-7 * np.abs(sizes)) / largest.size
+
+    drawn = largest[np.isfinite(largest)]
+    at = np.linspace(drawn[0], drawn[-1], _POINTS)
+    layers = [Layer(at, chances(at), colour)]
+    for k, size in enumerate(_round_sizes(float(np.median(drawn)), float(drawn[-1]))):
+        x = np.array([size])
+        label = f"{size:g}+: {_chance_text(float(chances(x)[0]), largest.size)}"
+        layers.append(Layer(x, chances(x), _MARKERS[k], label, "points", width=3.0))
+    title = f"This large or more{which}" if which else "An event at least this large"
+    return [Chart(title, layers, shortened(mark), "chance", y_range=(0, 1))]
+
+
+def _round_sizes(low: float, high: float) -> list[float]:
+    if low == high:
+        return [high]
+    power = 10.0 ** math.floor(math.log10((high - low) / len(_MARKERS)))
+    step = next(power * k for k in (1, 2, 5, 10) if (high - low) / (power * k) <= len(_MARKERS))
+    multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
+    return [float(f"{k * step:.12g}") for k in multiples][-len(_MARKERS) :] or [high]
 
 
 def forecast_charts(forecast: Forecast, code: int | None, mark: str | None) -> list[Chart]:
-    return [count_chart(forecast, code), waiting_chart(forecast, code), *mark_chart(forecast, mark)]
+    charts = [count_chart(forecast, code), waiting_chart(forecast, code)]
+    return [*charts, *mark_chart(forecast, code, mark)]
 
 
 def magnitude_law(forecast: Forecast) -> GutenbergRichter | None:
@@ -147,7 +199,8 @@ def bulletin(forecast: Forecast, law: GutenbergRichter, level: float) -> pd.Data
             " to ".join(dict.fromkeys(map(_count_text, r))) for r in ranges
         ]
         rows[name, "mean"] = [_count_text(m) if m else f"<{3 / paths:.2g}" for m in own["mean"]]
-    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), list(columns))
+    heads = pd.Index(list(columns), name="all types" if len(forecast.type_names) > 1 else None)
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), heads)
 
 
 def forecast_page(
@@ -156,7 +209,7 @@ def forecast_page(
     level, law = level or forecast.usual_level, magnitude_law(forecast)
     charts = forecast_charts(forecast, code, mark or first_mark(forecast))
     return Page(
-        f"{forecast.describe()}\n{forecast.verdict}",
+        f"{forecast.describe()}\n{forecast._verdict(code, level)}",
         fan_timeline(forecast, code, level),
         charts,
         len(charts),

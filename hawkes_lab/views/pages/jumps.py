@@ -19,7 +19,7 @@ from hawkes_lab.views.shapes import (
     Chart,
     Layer,
     Timeline,
-    shortened,
+    short_names,
     type_colour,
 )
 
@@ -54,6 +54,7 @@ def drawn_panel(path: SimulatedEvents, low: float, high: float) -> Chart:
             )
         )
     by = "" if path.model.size == 1 else ", by the type excited" if independent else ", by source"
+    by += timelines.first_few(path.model.size, "types")
     return Chart(f"Each event's jump{by}", layers, y_label=timelines.per_time(path))
 
 
@@ -91,8 +92,10 @@ def posterior_timeline(fit: Fit, pair: Pair) -> Timeline:
         layers.append(
             Layer(times, events.jumps[own, target], TRUTH, "truth", true_style, width=1.2)
         )
-    names = [shortened(name) for name in events.type_names]
+    names = short_names(events.type_names)
     title = "Each event's jump" + (f", {names[source]} → {names[target]}" if names[1:] else "")
+    count = len(fit.space.pooled.sequences)
+    title += f" (the first of {count:,} sequences)" * (count > 1)
 
     def panels(low: float, high: float) -> list[Chart]:
         shown = _thinned(times, low, high)

@@ -17,7 +17,7 @@ from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.exponential import Exponential
 from hawkes_lab.model.kernels.power_law import Omori
 from hawkes_lab.views.pages import parts
-from hawkes_lab.views.shapes import MAIN, TRUTH, Chart, Layer, shortened, steps
+from hawkes_lab.views.shapes import MAIN, TRUTH, Chart, Layer, short_names, steps
 
 _WHOLE_GRID = 3  # types; with more, the picked pair's row is shown
 _BAND_STYLES = {"95%": 0.2, "50%": 0.4}
@@ -58,7 +58,7 @@ def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Cha
     def outline(heights: Floats) -> tuple[Floats, Floats]:
         return steps(edges, heights) if is_stepped else (0.5 * (edges[1:] + edges[:-1]), heights)
 
-    names = [shortened(name) for name in model.type_names]
+    names = short_names(model.type_names)
     for target, source in _pairs(model.size, pair):
         middle, bands, note = curves((target, source))
         layers = [
@@ -75,6 +75,9 @@ def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Cha
             layers.append(Layer(x, y, TRUTH, reference[1], "dashed"))
         title = f"{names[source]} → {names[target]}" if model.size > 1 else "Kernel"
         charts.append(parts.lag_chart(title + note, layers, fit.space.pooled.unit, on_logs))
+    if model.size > _WHOLE_GRID:
+        said = f"{charts[0].x_label}; {len(charts)} of {model.size**2:,} pairs are drawn"
+        charts[0] = replace(charts[0], x_label=said)
     highest = max(_top(chart, MAIN) for chart in charts)
     return charts if on_logs else [_in_proportion(chart, highest) for chart in charts]
 

@@ -72,6 +72,7 @@ def forecast_map(forecast: Forecast, mark: str | None) -> Map | None:
         return None
     grid, past = Grid.across(region, _FORECAST_CELLS), forecast.history.with_history()
     label = f"Expected events in a cell of {grid.cell:g}{'°' * region.geographic}"
+    label += ", all types" * (len(forecast.type_names) > 1)
     surface = on_logs(label, grid, forecast._mean_counts(grid), type_colour(5), smooth=False)
     latest = past._plain()._take(slice(-_LANDMARKS, None))
     dots = timelines.dots_of(latest, mark=mark if mark in latest.marks else None)

@@ -1,5 +1,6 @@
 """Charts of a model's parts: its kernels against the lag, and its baseline."""
 
+import calendar
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,8 @@ from hawkes_lab.data.events import Events
 from hawkes_lab.model.baselines.steps import PeriodicBaseline
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Kernel
-from hawkes_lab.views.pages.timelines import per_time, pooled_if_many, titled
+from hawkes_lab.views.dates import as_days, date_ticks
+from hawkes_lab.views.pages.timelines import dots_of, per_time, pooled_if_many, timeline_of, titled
 from hawkes_lab.views.shapes import (
     MAIN,
     Chart,
@@ -23,6 +25,11 @@ from hawkes_lab.views.shapes import (
 )
 
 _MOST_SOURCES = 6
+_CYCLES: dict[str, tuple[float, str, dict[float, str] | None]] = {
+    "day": (24.0, "hour of the day", {hour: str(hour) for hour in range(0, 25, 6)}),
+    "week": (7.0, "day of the week", {k + 0.5: calendar.day_abbr[k] for k in range(7)}),
+    "year": (12.0, "month", {k + 0.5: calendar.month_abbr[k + 1] for k in range(0, 12, 2)}),
+}
 
 
 def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, ...] = (0, 0)) -> Chart:
@@ -90,35 +97,39 @@ def baseline_chart(model: Hawkes, events: Events) -> list[Chart]:
     """For a baseline of steps: one cycle, or the whole window."""
     if model.background.is_flat or not model.background.entries:
         return []
-    edges, cells, label = baseline_steps(model, events)
+    edges, cells, label, ticks = baseline_steps(model, events)
     rates = pooled_if_many(model.background.on(events).rates_in(cells).T)
-    layers = [Layer(*envelope(*steps(edges, y)), type_colour(k)) for k, y in enumerate(rates.T)]
-    return [
-        Chart(
-            titled("Baseline", events),
-            layers,
-            label,
-            per_time(events),
-            y_range=(0, 1.08 * rates.max() or 1.0),
-        )
+    names = short_names(model.type_names) if rates.shape[1] > 1 else [""]
+    layers = [
+        Layer(*envelope(*steps(edges, y)), type_colour(k), names[k]) for k, y in enumerate(rates.T)
     ]
+    title, top = titled("Baseline", events), 1.08 * rates.max() or 1.0
+    return [Chart(title, layers, label, per_time(events), y_range=(0, top), x_ticks=ticks)]
 
 
-def baseline_steps(model: Hawkes, events: Events) -> tuple[Floats, Ints, str]:
-    """The edges and cells to draw, and the axis's label."""
+def baseline_steps(
+    model: Hawkes, events: Events
+) -> tuple[Floats, Ints, str, dict[float, str] | None]:
+    """The edges and cells to draw, and the axis's label and ticks."""
     background, unit = model.background.on(events), f" ({events.unit})" if events.unit else ""
     if isinstance(background, PeriodicBaseline):
-        named = {
-            "day": (24.0, "hour of the day"),
-            "week": (7.0, "days since Monday began"),
-            "year": (12.0, "months since January began"),
-        }
-        length, label = named.get(
-            str(background.period), (background.period, f"time in the cycle{unit}")
+        length, label, ticks = _CYCLES.get(
+            str(background.period), (background.period, f"time in the cycle{unit}", None)
         )
-        return np.linspace(0, float(length), background.bins + 1), np.arange(background.bins), label
+        edges = np.linspace(0, float(length), background.bins + 1)
+        return edges, np.arange(background.bins), label, ticks
     starts, cells = background.pieces(events.start, events.end)
-    return np.append(starts, events.end), cells, f"time{unit}"
+    edges = np.append(starts, events.end)
+    if events.origin is None or events.unit is None or events.end == events.start:
+        return edges, cells, f"time{unit}", None
+    days = as_days(edges, events.origin, events.unit)
+    label = timeline_of(events, dots_of(events), None).label
+    return (
+        days - days[0],
+        cells,
+        label,
+        {at - days[0]: text for at, text in date_ticks(days[0], days[-1], 3).items()},
+    )
 
 
 def lag_label(unit: str | None) -> str:

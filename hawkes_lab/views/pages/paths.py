@@ -90,9 +90,12 @@ def simulate_or_cut(model: Hawkes, options: dict[str, Any]) -> tuple[Any, str]:
 
 
 def events_page(events: Events) -> Page:
+    mark = first_mark(events)
+
     def panels(low: float, high: float) -> list[Chart]:
         return [
             _RASTER,
+            *([timelines.marks_panel(events, mark, low, high)] if mark else []),
             timelines.rate_panel(events, low, high),
             timelines.counts_panel(events, low, high),
         ]
@@ -104,7 +107,7 @@ def events_page(events: Events) -> Page:
         theory.second_order(events, None),
         2,
         table=_counts_table(events),
-        map=maps.map_of(events, timelines.dots_of(events, mark=first_mark(events))),
+        map=maps.map_of(events, timelines.dots_of(events, mark=mark)),
     )
 
 
@@ -173,11 +176,13 @@ def model_over_events(
     known = model.kernel.law and jumps_of(events)
     model = model.with_marks_of([events])
     tree = None if model.link else typical(BranchingTree(model, events, jumps=known))
+    mark = _mark_of(model) or first_mark(events)
 
     def panels(low: float, high: float) -> list[Chart]:
         return [
             _RASTER,
-            timelines.intensity_panel(model, events, low, high),
+            *([timelines.marks_panel(events, mark, low, high)] if mark else []),
+            timelines.intensity_panel(model, events, low, high, may_be_log=True),
             timelines.counts_panel(events, low, high, model),
             *(
                 []
@@ -187,7 +192,7 @@ def model_over_events(
         ]
 
     parents, chances = (None, None) if tree is None else (tree.parents, tree.parent_probability)
-    dots = timelines.dots_of(events, parents, chances, _mark_of(model))
+    dots = timelines.dots_of(events, parents, chances, mark)
     charts = [
         parts.kernel_chart(model, events.unit, pair),
         *parts.baseline_chart(model, events),
@@ -220,7 +225,7 @@ def path_page(
         if path.thinning is not None:
             rate = _thinning_panel(path, path.thinning, low, high)
         elif complete:
-            rate = timelines.intensity_panel(model, path, low, high)
+            rate = timelines.intensity_panel(model, path, low, high, model.impact is not None)
         else:
             rate = timelines.rate_panel(path, low, high)
         tree = Chart("Family tree", kind="tree")
@@ -319,7 +324,9 @@ def prices_page(prices: Prices) -> Page:
             )
 
         charts = [
-            chart("Price", prices.prices, ""),
+            chart(
+                "Price" + timelines.first_few(prices.prices.shape[1], "assets"), prices.prices, ""
+            ),
             chart("Log return", np.vstack([0 * prices.prices[:1], prices.log_returns]), "per step"),
         ]
         if np.ptp(prices.variance, axis=0).any():

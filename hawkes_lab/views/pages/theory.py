@@ -110,9 +110,23 @@ def second_order(events: Events, model: Hawkes | None) -> list[Chart]:
         heights = np.array([periodogram.min(), periodogram.max()])
         power.append(Layer(np.full(2, 2 * np.pi / period), heights, TRUTH, name, "dashed"))
     per = events.unit or "unit time"
+    which = (
+        f", first {times.size:,}"
+        if times.size < count
+        else ", all types" * (len(events.type_names) > 1)
+    )
     return [
-        Chart("Covariance density", covariance, lag_label(events.unit), "excess pair density"),
-        Chart("Spectrum", power, f"frequency (radians per {per})", "power", x_log=True, y_log=True),
+        Chart(
+            f"Covariance density{which}", covariance, lag_label(events.unit), "excess pair density"
+        ),
+        Chart(
+            f"Spectrum{which}",
+            power,
+            f"frequency (radians per {per})",
+            "power",
+            x_log=True,
+            y_log=True,
+        ),
     ]
 
 

@@ -18,6 +18,7 @@ from hawkes_lab.views.shapes import (
     Layer,
     Timeline,
     envelope,
+    shortened,
     steps,
     type_colour,
 )
@@ -25,6 +26,7 @@ from hawkes_lab.views.shapes import (
 _GRID = 500
 _MOST_PEAKS = 5_000
 _MOST_KERNELS = 150
+_WIDE = 100.0  # a ratio of values from which a log axis reads better
 
 
 def per_time(events: Events) -> str:
@@ -98,9 +100,35 @@ def intensity_along(
     return at, intensity.intensity(model, events, at)
 
 
-def intensity_panel(model: Hawkes, events: Events, low: float, high: float) -> Chart:
+def intensity_panel(
+    model: Hawkes, events: Events, low: float, high: float, may_be_log: bool = False
+) -> Chart:
+    """A log axis keeps the quiet spells in sight beside a burst."""
     layers = by_type(*intensity_along(model, events, low, high), width=1.0)
-    return Chart(titled("Intensity", events), layers, y_label=per_time(events))
+    least, most = min(a.y.min() for a in layers), max(a.y.max() for a in layers)
+    on_logs = may_be_log and bool(1e-12 * most < least < most / _WIDE)
+    title = titled("Intensity", events) + ", on a log axis" * on_logs
+    return Chart(title, layers, y_label=per_time(events), y_log=on_logs)
+
+
+def marks_panel(events: Events, mark: str, low: float, high: float) -> Chart:
+    """Of very many events, an even share and the largest."""
+    rows = np.arange(len(events))[visible(events, low, high)]
+    sizes, stride = events.marks[mark], 1 + rows.size // _MOST_PEAKS
+    rows = np.union1d(rows[::stride], rows[np.argsort(-sizes[rows])[:_MOST_KERNELS]])
+    codes = events.types[rows] * (len(events.type_names) <= MOST_CURVES)
+    layers = [
+        Layer(events.times[own], sizes[own], type_colour(code), "", "points", None, 0.7, 1.3)
+        for code in np.unique(codes).tolist()
+        for own in [rows[codes == code]]
+    ]
+    title = "Marks" + f", showing the largest and 1 in {stride:,} of the rest" * (stride > 1)
+    return Chart(title, layers, y_label=shortened(mark))
+
+
+def first_few(count: int, noun: str) -> str:
+    """For a title, where there is a curve for each of only the first few."""
+    return f", for the first {MOST_CURVES} of {count:,} {noun}" * (count > MOST_CURVES)
 
 
 def scored(model: Hawkes | None, events: Events) -> Events:
@@ -162,7 +190,7 @@ def kernels_panel(model: Hawkes, events: Events, low: float, high: float) -> Cha
         layers.append(Layer(x, y, type_colour(target), opacity=0.6, width=1.0))
     which = "1" if model.impact is None else "the strongest"
     title = "Each event's kernel" + (f", showing {which} in {stride:,}" if stride > 1 else "")
-    return Chart(title, layers, y_label=per_time(events))
+    return Chart(title + first_few(model.size, "targets"), layers, y_label=per_time(events))
 
 
 def with_layers(chart: Chart, layers: Sequence[Layer]) -> Chart:

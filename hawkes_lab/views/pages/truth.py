@@ -9,12 +9,13 @@ from hawkes_lab.inference.results.summary import Summary
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.sum_of_exponentials import SumOfExponentials
+from hawkes_lab.model.parameters import BY_PAIR
 from hawkes_lab.views.pages import kernels, parts
 from hawkes_lab.views.shapes import (
     TRUTH,
     Chart,
     Layer,
-    shortened,
+    short_names,
 )
 
 
@@ -71,11 +72,25 @@ def kernel_over_truth(fit: Fit, pair: Pair, lags: Floats, layers: list[Layer]) -
     if (truth := true_model(fit)) is not None and _means_the_same(truth, fit.specification, "jump"):
         own = truth.kernel.pick(pair)
         layers = [*layers, Layer(lags, truth.kernel.evaluate(own, lags), TRUTH, "truth", "dashed")]
-    names = [shortened(name) for name in fit.specification.type_names]
+    names = short_names(fit.specification.type_names)
     title = f"Kernel, {names[pair[1]]} → {names[pair[0]]}" if len(names) > 1 else "Kernel"
     return parts.lag_chart(
         title, layers, fit.space.pooled.unit, parts.uses_log_axes(fit.specification)
     )
+
+
+def rows_of_pair(fit: Fit, pair: Pair) -> list[int]:
+    """The summary's rows that bear on one pair. With one type there is nothing to pick."""
+    space, picked, rows = fit.space, dict(zip(BY_PAIR, pair, strict=True)), []
+    for k, row in enumerate(space.rows if space.specification.size > 1 else []):
+        dims = space.layout_of(row.name, len(row.where))[0]
+        where = tuple(picked[dim] for dim in dims if dim in picked)
+        free = space.free_index(row)
+        if row.where[: len(where)] == where or (
+            free >= 0 and np.any(space.index[row.name][where] == free)
+        ):
+            rows.append(k)
+    return rows
 
 
 def table_with_truth(fit: Fit) -> Summary:

@@ -66,9 +66,10 @@ class _Side:
         grain = 10 ** math.floor(math.log10(high - low)) / 4
         low, high = math.floor(low / grain) * grain, math.ceil(high / grain) * grain
         # The browser looks a label up under the place as JavaScript writes it: 1, and never 1.0.
+        given = chart.x_ticks if self.name == "x" else None
         ticks = {
-            int(place) if place.is_integer() else place: label
-            for place, label in round_ticks(low, high, logarithmic).items()
+            int(place) if float(place).is_integer() else float(place): label
+            for place, label in (given or round_ticks(low, high, logarithmic)).items()
         }
         with self.scale.hold_sync(), self.axis.hold_sync():
             self.scale.min, self.scale.max = low, high

@@ -1,5 +1,6 @@
 """A goodness-of-fit check, in which a stretch of residuals can be brushed and found in time."""
 
+from dataclasses import replace
 from typing import Any
 
 import bqplot.interacts
@@ -12,7 +13,7 @@ from hawkes_lab.analysis.goodness import GoodnessOfFit
 from hawkes_lab.errors import InputError, counted, one_of
 from hawkes_lab.views import markup
 from hawkes_lab.views.pages import checks, maps, paths
-from hawkes_lab.views.shapes import GREY, Page, type_colour
+from hawkes_lab.views.shapes import GREY, Chart, Page, type_colour
 from hawkes_lab.views.widgets.base import View, box, guarded
 from hawkes_lab.views.widgets.chart import ChartGrid, ChartWidget
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
@@ -48,6 +49,7 @@ class CheckView(View):
     def __init__(self, check: GoodnessOfFit, inside: bool = False) -> None:
         super().__init__(inside)
         self.check, self._names = check, check.sequences[0].type_names
+        self._sequence = 0
         self._firsts = np.cumsum([0, *map(len, check.sequences)])
         self._charts = ChartGrid("residuals", height=220) if check.processes else ChartGrid()
         self._table, self._hint = widgets.HTML(), widgets.HTML()
@@ -120,7 +122,7 @@ class CheckView(View):
         low, high = self.brush or (1.0, 0.0)
         rows = checks.rows_between(self.check.processes[self._code], low, high)
         owners = np.searchsorted(self._firsts, rows, "right") - 1
-        sequence = int(np.argmax(np.bincount(owners, minlength=1)))
+        sequence = self._sequence = int(np.argmax(np.bincount(owners, minlength=1)))
         events, own = self.check.sequences[sequence], rows[owners == sequence]
         own = own - self._firsts[sequence]
         self.canvas.describe = lambda index: paths.hover_lines(events, index)
@@ -137,7 +139,12 @@ class CheckView(View):
         self.set_trait("selection", rows.tolist())
 
     def page(self) -> Page:
-        return checks.check_page(self.check, self._code)
+        page = checks.check_page(self.check, self._code, self._sequence)
+        if not self.brush:
+            return page
+        *others, path = page.charts
+        assert isinstance(path, Chart)
+        return replace(page, charts=[*others, replace(path, shade=(self.brush[0], self.brush[1]))])
 
 
 def named_type(value: Any, names: Any) -> Any:

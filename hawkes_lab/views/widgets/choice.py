@@ -1,5 +1,6 @@
 """Which widget goes with which kind of value."""
 
+from functools import partial
 from typing import Any
 
 from hawkes_lab.analysis.forecasts import Forecast
@@ -11,7 +12,7 @@ from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.fitting.tracker import Tracker
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.live.view import TrackerView
-from hawkes_lab.views.pages.choice import page_of, require_showable
+from hawkes_lab.views.pages.choice import page_of, part_of, require_showable
 from hawkes_lab.views.sources import Call, call_of_show
 from hawkes_lab.views.widgets.base import View
 from hawkes_lab.views.widgets.check import CheckView
@@ -50,4 +51,5 @@ def _view_of(subject: Any, events: Any, options: dict[str, Any], call: Call) -> 
     if isinstance(subject, Forecast):
         return ForecastView(subject)
     shown = getattr(subject, "events", subject)
-    return PageView(page_of(subject, None, {}), shown if isinstance(shown, Events) else None)
+    events = shown if isinstance(shown, Events) else None
+    return PageView(page_of(subject, None, {}), events, turn=partial(part_of, subject))

@@ -20,7 +20,7 @@ from hawkes_lab.views.pages.baselines import baseline_timeline
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.pages.jumps import posterior_timeline
 from hawkes_lab.views.pages.paths import NO_TREE
-from hawkes_lab.views.pages.truth import table_with_truth, true_model
+from hawkes_lab.views.pages.truth import rows_of_pair, table_with_truth, true_model
 from hawkes_lab.views.shapes import CHAIN_COLOURS, GREY, Chart, Layer
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
@@ -60,9 +60,9 @@ class OptimumPanel(widgets.Tab):
         scores = (
             f"Log-likelihood {fit.log_likelihood:,.2f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}."
         )
-        self._table.value = markup.table(table_with_truth(fit)) + markup.text(
-            f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%."
-        )
+        self._table.value = markup.table(
+            table_with_truth(fit), picked=rows_of_pair(fit, pair)
+        ) + markup.text(f"{scores} Intervals: 95%." if np.isfinite(fit.aic) else "Intervals: 95%.")
         self._charts.update(fits.optimum_charts(fit, fit.optimum, pair))
         for canvas in self.baseline:
             canvas.show(baseline_timeline(fit, pair[0], true_model(fit)))
@@ -163,13 +163,14 @@ class ChainsPanel(widgets.Tab):
         keys = [Layer(nothing, nothing, CHAIN_COLOURS[c], f"chain {c}") for c in range(chains)]
         keys.append(Layer(nothing, nothing, GREY, "warm-up", "band", opacity=0.3))
         named = {key.label: key for key in [*(charts[1].legend if charts else []), *keys]}
-        self._key.value = markup.legend(list(named.values()))
+        self._key.value = markup.text(draws.left_out()) + markup.legend(list(named.values()))
 
     def _draw_table(self, draws: Draws, final: bool) -> None:
         ready = final and draws.fit.has_estimate
         waiting = markup.text("The table appears once sampling pauses or ends.")
         self._table.value = (
-            markup.table(table_with_truth(draws.fit)) + markup.text("Medians, with 95% intervals.")
+            markup.table(table_with_truth(draws.fit), picked=rows_of_pair(draws.fit, draws.pair))
+            + markup.text("Medians, with 95% intervals.")
             if ready
             else waiting
         )

@@ -8,7 +8,15 @@ import traitlets
 
 from hawkes_lab.analysis.tree import Lineage
 from hawkes_lab.data.clock import NANOSECONDS
-from hawkes_lab.views.shapes import Chart, Dots, Timeline, extent, shortened, type_colour
+from hawkes_lab.views.shapes import (
+    Chart,
+    Dots,
+    Timeline,
+    extent,
+    short_names,
+    shortened,
+    type_colour,
+)
 from hawkes_lab.views.widgets.scripts import Scripted
 
 LAYOUTS = ("generation", "type", "mark")
@@ -30,7 +38,8 @@ def _dots_state(dots: Dots) -> dict[str, Any]:
         ),
         "marks": _packed(dots.marks, "<f4"),
         "markName": shortened(dots.mark_name),
-        "names": [shortened(name, 40) for name in dots.names],
+        "names": short_names(dots.names, 40),
+        "labels": short_names(dots.names, 9),
         "colours": [type_colour(code) for code in range(len(dots.names))],
     }
 
@@ -122,6 +131,7 @@ class TimelineCanvas(Scripted):
             "yLabel": chart.y_label,
             "height": self._heights.get(chart.kind, min(10 + 16 * types, 200)) * (1 + chart.tall),
             "range": extent(chart, "y"),
+            "isLog": chart.y_log,
             "shade": chart.shade,
             "layers": layers,
         }

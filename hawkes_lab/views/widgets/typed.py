@@ -92,18 +92,17 @@ class TypedSlider(widgets.Box):
                 slider.min, slider.max = bounds or (slider.min, slider.max)
         finally:
             self._is_moving = False
-        self._place = slider.value
+        self._place, self._echoes = slider.value, [*self._echoes[-20:], earlier]
         for old, new in zip(ends, (slider.min, slider.max), strict=True):
-            self._echoes += [earlier, 10**old if is_log else old] * bool(old != new)
+            self._echoes += [10**old if is_log else old] * bool(old != new)
 
     def _on_slide(self, change: Any) -> None:
-        """The browser reports back each value that it is given, less its last digits. While it
-        takes a new range it also reports the old value, and the old end.
+        """The browser reports back each value that it is given, late and less its last digits.
+        While it takes a new range it may also report the old end.
         """
         if self._is_moving or _is_near(change.new, self._place):
             return
         if any(_is_near(change.new, echo) for echo in self._echoes):
-            self._echoes = [echo for echo in self._echoes if not _is_near(change.new, echo)]
             self._slider.value = self._place
         else:
             self._place, self._echoes = change.new, []
