@@ -423,11 +423,12 @@ class Forecast:
         of = f" of M{law.cutoff:g}+" if isinstance(law, GutenbergRichter) else ""
         of += "" if code is None else f" for {self.type_names[code]}"
         upper = f"{total['upper']:,.0f}" if total["upper"] < np.inf else "an explosion"
-        median = f"{total['median']:,.0f}" if total["median"] < np.inf else "an explosion"
         text = (
-            f"The median count{of} is {median}; {100 * level:g}% of paths lie from "
+            f"The median count{of} is {total['median']:,.0f}; {100 * level:g}% of paths lie from "
             f"{total['lower']:,.0f} to {upper}."
         )
+        if total["median"] == np.inf:
+            text = f"{self.exploded.mean():.0%} of paths explode, so there is no median count."
         if total["lower"] == np.inf:
             text = "Nearly every path explodes."
         if total["median_wait"] == np.inf:

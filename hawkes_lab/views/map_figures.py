@@ -18,8 +18,9 @@ _MOST_DOTS = 60_000
 
 
 def _key(axes: Any, ramp: Any, label: str, ends: Any) -> None:
+    left = 1.08 + 0.2 * len(axes.child_axes)
     colours = ScalarMappable(Normalize(0, 1), LinearSegmentedColormap.from_list("", ramp))
-    bar = axes.figure.colorbar(colours, ax=axes, shrink=0.6, aspect=25, pad=0.04)
+    bar = axes.figure.colorbar(colours, axes.inset_axes([left, 0.1, 0.025, 0.8]))
     bar.set_ticks([0, 1], labels=ends)
     bar.set_label(label)
     bar.ax.yaxis.set_label_position("left")  # clear of the ends, however long it is

@@ -2,8 +2,10 @@
 
 import colorsys
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +29,7 @@ CHAIN_COLOURS = ("#2b83c6", "#e69f00", "#009e73", "#cc79a7")
 MAIN, GREY, TRUTH = _TYPE_COLOURS[0], "#8c8c8c", "#e8384f"
 _TIME_COLOURS = "#3d5fd1", "#a355c2", "#e4647a", "#f2a71b"
 _DENSEST = 215  # a surface's opacity, of 255
+_FILLERS = "a", "an", "at", "in", "of", "the", "with"
 MOST_CURVES = len(_TYPE_COLOURS)
 
 
@@ -57,23 +60,42 @@ def short_label(label: str, names: Sequence[Any], most: int) -> str:
 
 
 def short_names(names: Sequence[Any], most: int = 18) -> list[str]:
-    """Names cut to fit, and still all different. The words that they all share go first."""
+    """Names cut to fit, and still all different. Each keeps the words that the fewest share."""
     texts = list(map(str, names))
     if max(map(len, texts), default=0) <= most:
         return texts
-    words = [re.findall(r"[^\W_]+[\W_]*|[\W_]+", text) for text in texts]
-    shared = set(words[0]).intersection(*words) if len(words) > 1 else set()
-    for dropped in (shared, set()):
-        if len(set(short := [_without(own, dropped, most) for own in words])) == len(short):
+    words = [list(re.finditer(r"[^\W_]+(?:\.\d+)?", text)) for text in texts]
+    uses = Counter(word for own in words for word in {match[0] for match in own})
+    by_words = [_telling(text, own, uses, most) for text, own in zip(texts, words, strict=True)]
+    by_ends = [shortened(text, most) for text in texts]
+    shared = Counter(by_words)
+    mixed = [b if shared[a] > 1 else a for a, b in zip(by_words, by_ends, strict=True)]
+    for short in (mixed, by_ends):
+        if len(set(short)) == len(short):
             return short
-    return [f"{k} {shortened(text, most - len(str(k)) - 1)}" for k, text in enumerate(texts)]
+    return [f"{k} {shortened(text, most - len(str(k)) - 1)}" for k, text in enumerate(by_words)]
 
 
-def _without(words: Sequence[str], shared: set[str], most: int) -> str:
-    if len(whole := "".join(words)) <= most:
-        return whole
-    kept = re.sub(r" ?…+", "…", "".join("…" if word in shared else word for word in words))
-    return shortened(kept if len(kept) <= most else kept.strip("…"), most)
+def _telling(text: str, words: Sequence[re.Match[str]], uses: Counter[str], most: int) -> str:
+    def joined(kept: list[int]) -> str:
+        gaps = [
+            text[words[a].end() : words[b].start()] if b == a + 1 else "…"
+            for a, b in pairwise(kept)
+        ]
+        short = "".join(words[k][0] + gap for k, gap in zip(kept, [*gaps, ""], strict=True))
+        return short if "…" in gaps else f"…{short}" if kept[0] else f"{short}…"
+
+    if len(text) <= most or len(words) < 2:
+        return shortened(text, most)
+    first, *others = sorted(
+        range(len(words)),
+        key=lambda k: (words[k][0] in _FILLERS, uses[words[k][0]], -len(words[k][0])),
+    )
+    kept = [first]
+    for k in others:
+        if len(joined(more := sorted([*kept, k]))) <= most and words[k][0] not in _FILLERS:
+            kept = more
+    return short if len(short := joined(kept)) <= most else shortened(words[first][0], most)
 
 
 @dataclass(frozen=True)

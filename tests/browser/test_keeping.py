@@ -1,6 +1,7 @@
 """What you see is what you keep: variables, saved pictures and the cells under them."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -118,6 +119,28 @@ def test_a_picked_cell_is_set_alone_by_every_quick_press_and_its_kernels_are_dra
         lab.page.keyboard.press("+")
     lab.until("abs(sim.model.branching_matrix[1, 0] - 0.1 * np.exp(0.5)) < 0.003")
     assert lab.python("int(np.isclose(sim.model.branching_matrix, 0.1).sum())") == 8
+
+
+def test_a_forecast_tab_keeps_its_type_and_interval_and_is_what_the_picture_shows(lab):
+    model = "hl.Hawkes(baseline=[0.2, 2], kernel=hl.Exponential(branching=0.1, decay=2))"
+    fit = f"hl.fit(hl.simulate({model}, end=100, seed=1), method='mle', decay=2)"
+    cell = lab.run(f"fit = {fit}\nview = hl.show(fit)\nview")
+    cell.locator(".lm-TabBar-tab", has_text="Forecast").click()
+    cell.get_by_label("Type").select_option("1")
+    type_value(cell, "level", "50")
+    for text in ("0,7", "3"):
+        cell.get_by_label("Horizon").fill(text)
+        cell.get_by_label("Horizon").press("Enter")
+        expect(cell.locator(".hl-error")).to_have_count(int(text == "0,7"))
+    lab.until("view.result.view.forecast.horizon == 3")
+    expect(cell.locator(".hl-inner .hl-verdict")).to_have_text(re.compile(r"for 1 is \d+; 50% of"))
+    expect(cell.locator(".hl-static img")).to_have_attribute("alt", re.compile("Forecast for 3 "))
+    lab.python(
+        "1", after=cell.locator(".hl-made-by").text_content().replace("view = ", "view = again = ")
+    )
+    assert lab.python("again.picture().title") == cell.locator(".hl-static img").get_attribute(
+        "alt"
+    )
 
 
 def test_the_picture_follows_the_view_through_a_reload_and_replaces_it_after_a_restart(

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, new_flag
-from hawkes_lab.inference.mle.maximum import Optimum, covariance_root, search_for
+from hawkes_lab.inference.mle.composite_search import search_for
+from hawkes_lab.inference.mle.maximum import Optimum, covariance_root
 from hawkes_lab.inference.problem.parameter_space import Space
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.threads import stream

@@ -166,7 +166,7 @@ class Draws:
 
     def _histogram(self, row: Row, values: Floats) -> Chart:
         endless, values = np.isinf(values).mean(), values[np.isfinite(values)]
-        title = self._title(row, 34) + (f" (infinite in {endless:.0%})" if endless else "")
+        title = self._title(row, 42) + (f" (infinite in {endless:.0%})" if endless else "")
         if not values.size:
             return Chart("", [], title, "density")
         truth, wide = true_value(self.truth, row, self.fit.space), self._is_wide(row, values)

@@ -30,6 +30,7 @@ from hawkes_lab.views.shapes import (
     HeatMap,
     Layer,
     Page,
+    short_names,
 )
 
 
@@ -70,9 +71,10 @@ def optimum_charts(fit: Fit, optimum: Optimum, pair: Pair) -> list[Chart]:
         )
         x_label = f"{pace} ({'per ' * is_rate}{fit.space.pooled.unit or 'unit time'})"
         layers.insert(1, Layer(profile[:, 0], profile[:, 1], style="points"))
+        into = f", into {short_names(model.type_names)[pair[0]]}" * (len(fit.space.blocks) > 1)
         depth = max(-float(profile[:, 1].min()), 2.0)
         chart = Chart(
-            f"Profile over {pace}", layers, x_label, "log-likelihood − maximum", x_log=True
+            f"Profile over {pace}{into}", layers, x_label, "log-likelihood − maximum", x_log=True
         )
         charts.append(replace(chart, y_range=(-1.05 * depth, 0.08 * depth)))
     if "matched" in tables:

@@ -30,7 +30,7 @@ _MOST_BARS = 40
 _POINTS = 120
 _HORIZONS = {"1 day": 1.0, "1 week": 7.0, "30 days": 30.0, "1 year": 365.0}  # in days
 _MAGNITUDES = 5
-_MARKERS = GREY, type_colour(7), TRUTH
+_MARKERS = GREY, type_colour(6), TRUTH
 
 
 def _choice(forecast: Forecast, code: int | None) -> tuple[Any, str, str]:
@@ -124,7 +124,8 @@ def mark_chart(forecast: Forecast, code: int | None, mark: str | None) -> list[C
         return []
 
     def chances(sizes: Floats) -> Floats:
-        return 1 - np.searchsorted(largest, sizes - 1e-7 * np.abs(sizes)) / largest.size
+        smaller = np.searchsorted(largest, sizes - 1e-7 * np.abs(sizes))
+        return (largest.size - smaller) / largest.size
 
     drawn = largest[np.isfinite(largest)]
     at = np.linspace(drawn[0], drawn[-1], _POINTS)
@@ -140,10 +141,10 @@ def mark_chart(forecast: Forecast, code: int | None, mark: str | None) -> list[C
 def _round_sizes(low: float, high: float) -> list[float]:
     if low == high:
         return [high]
-    power = 10.0 ** math.floor(math.log10((high - low) / len(_MARKERS)))
-    step = next(power * k for k in (1, 2, 5, 10) if (high - low) / (power * k) <= len(_MARKERS))
+    power = 10.0 ** math.floor(math.log10((high - low) / 5))
+    step = next(power * k for k in (1, 2, 5, 10) if (high - low) / (power * k) <= 5)
     multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
-    return [float(f"{k * step:.12g}") for k in multiples][-len(_MARKERS) :] or [high]
+    return [float(f"{k * step:.12g}") for k in multiples][: len(_MARKERS)] or [high]
 
 
 def forecast_charts(forecast: Forecast, code: int | None, mark: str | None) -> list[Chart]:

@@ -68,7 +68,7 @@ def _ranking(table: Comparison, column: str, title: str, label: str) -> Chart:
 def comparison_page(table: Comparison) -> Page:
     charts = [_ranking(table, "gain_per_event", "Gain over Poisson", "log-likelihood an event")]
     if "held_out" in table:
-        charts = [replace(charts[0], title="Held-out gain over Poisson, ± 2 errors")]
+        charts = [replace(charts[0], title="Held-out gain, ± 2 errors")]
         charts.append(_ranking(table, "delta_held_out", "Behind the best", "log-likelihood"))
     charts.append(_ranking(table, "delta_aic", "AIC", "over the lowest"))
     charts = [chart for chart in charts if chart.layers]
@@ -193,7 +193,7 @@ def rolling_page(table: RollingFit, part: int = 0) -> Page:
 
 
 def _against_forecasts(rows: pd.DataFrame, title: str, colour: str, tall: bool) -> Chart:
-    """On a scale of log(1 + count), on which a quiet spell and a burst both show."""
+    """On a scale of log(1 + n), on which a quiet spell and a burst both show."""
     middles, missed = (rows["start"] + rows["end"]).to_numpy() / 2, ~rows["covered"].to_numpy()
     scaled = np.log10(1 + rows[["observed", "median", "lower", "upper"]].to_numpy(float).T)
     observed, median, lower, upper = np.minimum(scaled, 1.1 * scaled[np.isfinite(scaled)].max())

@@ -117,8 +117,9 @@ def marks_panel(events: Events, mark: str, low: float, high: float) -> Chart:
     sizes, stride = events.marks[mark], 1 + rows.size // _MOST_PEAKS
     rows = np.union1d(rows[::stride], rows[np.argsort(-sizes[rows])[:_MOST_KERNELS]])
     codes = events.types[rows] * (len(events.type_names) <= MOST_CURVES)
+    width = 1.3 if rows.size > 1_000 else 2.0
     layers = [
-        Layer(events.times[own], sizes[own], type_colour(code), "", "points", None, 0.7, 1.3)
+        Layer(events.times[own], sizes[own], type_colour(code), "", "points", None, 0.7, width)
         for code in np.unique(codes).tolist()
         for own in [rows[codes == code]]
     ]

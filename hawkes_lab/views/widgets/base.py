@@ -198,6 +198,7 @@ class View(widgets.VBox):
 
     def _on_children(self, change: Any) -> None:
         self._watch(change.owner)
+        self.update_picture_soon()
 
     def _on_any_change(self, change: Any) -> None:
         if not change.name.startswith("_") and change.name not in ("error", "comm"):
