@@ -54,6 +54,23 @@ def tree_frames(lab: Lab, events: int) -> Iterator[float]:
         yield float(timeline.get_attribute("data-draw-ms"))
 
 
+def cascade_steps(lab: Lab) -> Iterator[tuple[float, float]]:
+    """A frame of a cascade among 100,000 events, and the time to show the next draw."""
+    model = MODEL.replace("0.8", "0.99")
+    path = f"hl.simulate({model}, count=100_000, seed=1)"
+    cell = lab.run(f"hl.show(hl.BranchingTree({model}, {path}))")
+    (cascade := cell.locator(".hl-cascade[data-root]")).wait_for()
+    for seed in range(2, 12):
+        before, began = cascade.inner_text(), time.perf_counter()
+        cell.get_by_role("button", name="Next draw").dispatch_event("click")
+        while cascade.inner_text() == before and time.perf_counter() < began + 30:
+            lab.page.wait_for_timeout(10)
+        waited = time.perf_counter() - began
+        cell.get_by_text(f"seed {seed};").first.wait_for()
+        lab.page.wait_for_timeout(600)
+        yield float(cascade.get_attribute("data-draw-ms")), 1e3 * waited
+
+
 def watched_over_unwatched(lab: Lab, draws: int) -> Iterator[float]:
     """Time from the first draw to the last, with and without a monitor."""
     timing = """
@@ -101,6 +118,10 @@ def main() -> None:
         for events in (100_000, 1_000_000):
             lab.clear()
             report(f"Tree frame, {events:,} events", list(tree_frames(lab, events)), " ms")
+        lab.clear()
+        frames, waits = map(list, zip(*cascade_steps(lab), strict=True))
+        report("Cascade frame, 100,000 events", frames, " ms")
+        report("Next draw, 100,000 events", waits, " ms")
         for draws in (5_000, 25_000):
             ratios = list(watched_over_unwatched(lab, draws))
             report(f"Sampling time of {draws:,} draws, watched over unwatched", ratios, "")

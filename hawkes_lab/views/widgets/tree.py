@@ -80,11 +80,10 @@ class TreeView(View):
         self._table, menus = widgets.HTML(), self._menus(marks)
         self._show_tree()
         self._follow()
+        pictures = [self.cascade_canvas, self.canvas]
         self.fill(
             menus,
-            self.cascade_canvas,
-            *filter(None, [self.map]),
-            self.canvas,
+            *(pictures if self.map is None else [self.map, *reversed(pictures)]),
             self._table,
             box(self._cascades, self._influential, *self._summaries(), kind="charts"),
         )
