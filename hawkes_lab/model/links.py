@@ -6,11 +6,11 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
-from hawkes_lab.core.likelihood import link_integrals, linked, linked_steps
 from hawkes_lab.core.likelihood.arrangement import BREAK
 from hawkes_lab.core.likelihood.frame import Frame
-from hawkes_lab.core.likelihood.linked import NOBODY, PASS, SCORE, LinkedData, Walk, step_integrals
 from hawkes_lab.core.likelihood.smooth import Family
+from hawkes_lab.core.links import link_integrals, linked, linked_steps
+from hawkes_lab.core.links.linked import NOBODY, PASS, SCORE, LinkedData, Walk, step_integrals
 from hawkes_lab.core.mcmc.log_density import LogDensity
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.likelihood.link_integrals import NO_LINK
+from hawkes_lab.core.links.link_integrals import NO_LINK
 from hawkes_lab.core.simulate import marking
 from hawkes_lab.core.simulate.lags import Lags, masses_until
 from hawkes_lab.core.simulate.linked_thinning import Linking

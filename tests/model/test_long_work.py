@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import hawkes_lab as hl
-from hawkes_lab.core.likelihood import linked, mixture_sums, smooth
+from hawkes_lab.core.likelihood import mixture_sums, smooth
+from hawkes_lab.core.links import linked
 from hawkes_lab.model.kernels import gamma, local
 
 EVEN = hl.Events(np.arange(200_000.0), start=0, end=200_000)

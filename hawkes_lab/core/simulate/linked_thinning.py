@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, helper, in_place
-from hawkes_lab.core.likelihood.link_integrals import EXPONENTIAL, apply_link
+from hawkes_lab.core.links.link_integrals import EXPONENTIAL, apply_link
 from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import add_scaled, add_up, copy_into

@@ -9,7 +9,7 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Flag, Floats, Ints, in_place
 from hawkes_lab.core.intrinsics import scratch
-from hawkes_lab.core.likelihood.link_integrals import apply_link
+from hawkes_lab.core.links.link_integrals import apply_link
 from hawkes_lab.core.numerics.draws import draw_exponential, draw_uniform
 from hawkes_lab.core.numerics.vector_math import add_scaled, fill
 from hawkes_lab.core.simulate.decaying import draw_type

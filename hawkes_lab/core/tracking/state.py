@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats, Ints, apart, helper, inlined
-from hawkes_lab.core.likelihood.link_integrals import NO_LINK, apply_link
+from hawkes_lab.core.links.link_integrals import NO_LINK, apply_link
 from hawkes_lab.core.numerics.simd import LANES, across, fma, load, plus, spread, store, times
 from hawkes_lab.core.numerics.special import vector_exp
 from hawkes_lab.core.numerics.vector_math import fade_lanes

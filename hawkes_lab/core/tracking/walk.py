@@ -5,7 +5,7 @@ A state is one array: its time, each target's excitation just before that time, 
 
 from hawkes_lab.core.compilation import Floats, Ints, apart, helper, in_place, reduction
 from hawkes_lab.core.intrinsics import scratch
-from hawkes_lab.core.likelihood.link_integrals import AGREEMENT, NO_LINK, integrate, log_link
+from hawkes_lab.core.links.link_integrals import AGREEMENT, NO_LINK, integrate, log_link
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.simd import LANES, across, load, times
 from hawkes_lab.core.numerics.vector_math import add_up, exp_parts, fill

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
-from hawkes_lab.core.likelihood.link_integrals import AGREEMENT
+from hawkes_lab.core.links.link_integrals import AGREEMENT
 from hawkes_lab.errors import InputError
 from hawkes_lab.inference.mle.composite_search import CompositeSearch, search_for
 from hawkes_lab.inference.mle.global_search import Found, Point

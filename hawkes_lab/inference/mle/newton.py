@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_lab.core.compilation import Bools, Flag, Floats
-from hawkes_lab.core.likelihood.link_integrals import EXPONENTIAL, RELAXED
+from hawkes_lab.core.links.link_integrals import EXPONENTIAL, RELAXED
 from hawkes_lab.model.likelihood.concave import Concave, Derivatives
 from hawkes_lab.workers.task_context import Stopped
 

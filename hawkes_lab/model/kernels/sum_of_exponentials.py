@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.likelihood.link_integrals import positive_areas
+from hawkes_lab.core.links.link_integrals import positive_areas
 from hawkes_lab.errors import one_of, reject_keywords, whole_number
 from hawkes_lab.limits import require_within
 from hawkes_lab.model.kernels.exponential import (

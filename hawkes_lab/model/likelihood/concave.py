@@ -11,10 +11,10 @@ import numpy as np
 
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.likelihood import linked_decays, linked_steps
 from hawkes_lab.core.likelihood.frame import magnitude_density
-from hawkes_lab.core.likelihood.link_integrals import EXPONENTIAL, RECTIFIER
-from hawkes_lab.core.likelihood.linked import SCORE, LinkedData
+from hawkes_lab.core.links import linked_decays, linked_steps
+from hawkes_lab.core.links.link_integrals import EXPONENTIAL, RECTIFIER
+from hawkes_lab.core.links.linked import SCORE, LinkedData
 from hawkes_lab.core.numerics.power_law_mixture import BY_BRANCHING
 from hawkes_lab.core.numerics.simd import LANES
 from hawkes_lab.model.parts import Parts

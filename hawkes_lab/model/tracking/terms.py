@@ -3,7 +3,7 @@
 import numpy as np
 
 from hawkes_lab.core.compilation import Floats
-from hawkes_lab.core.likelihood.link_integrals import NO_LINK
+from hawkes_lab.core.links.link_integrals import NO_LINK
 from hawkes_lab.core.tracking.state import Process, Steps, new_panels
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError

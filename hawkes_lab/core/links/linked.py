@@ -1,4 +1,4 @@
-"""The log-likelihood under a link function, which must follow the intensity between all events."""
+"""The walk through events, and the log-likelihood and gradient for any sum of exponentials."""
 
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from hawkes_lab.core.likelihood.frame import (
     fill_impacts,
     score_magnitudes,
 )
-from hawkes_lab.core.likelihood.link_integrals import AGREEMENT, integrate, log_link
 from hawkes_lab.core.likelihood.smooth import EXPONENTIALS, FINEST_SCALE, Family, slot_of
+from hawkes_lab.core.links.link_integrals import AGREEMENT, integrate, log_link
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.power_law_mixture import (
     BY_BRANCHING,

@@ -12,8 +12,8 @@ import numpy as np
 
 from hawkes_lab.core.compilation import Floats, in_place, inlined
 from hawkes_lab.core.intrinsics import scratch, zeros
-from hawkes_lab.core.likelihood.link_integrals import RECTIFIER, RELAXED, integrate, log_link
-from hawkes_lab.core.likelihood.linked import SPENT, Walk
+from hawkes_lab.core.links.link_integrals import RECTIFIER, RELAXED, integrate, log_link
+from hawkes_lab.core.links.linked import SPENT, Walk
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.simd import LANES, fma, load, spread, store, times
 from hawkes_lab.core.numerics.vector_math import fade_lanes

@@ -15,14 +15,14 @@ from hawkes_lab.core.likelihood.frame import (
     fill_impacts,
     score_magnitudes,
 )
-from hawkes_lab.core.likelihood.link_integrals import (
+from hawkes_lab.core.links.link_integrals import (
     EXPONENTIAL,
     RELAXED,
     SOFTPLUS,
     apply_link,
     log_link,
 )
-from hawkes_lab.core.likelihood.linked import SCORE, LinkedData, Walk
+from hawkes_lab.core.links.linked import SCORE, LinkedData, Walk
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.vector_math import fill
 
