@@ -3,9 +3,11 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 
 from hawkes_lab.core.compilation import new_flag
 from hawkes_lab.data.events import Events
+from hawkes_lab.errors import HawkesWarning, warn
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.inference.estimators import solve
 from hawkes_lab.inference.problem.problem import Problem, pose
@@ -34,6 +36,8 @@ def in_background(work: Callable[[], Fit]) -> "Future[Fit]":
         try:
             future.set_result(work())
         except BaseException as error:
+            with suppress(HawkesWarning):  # which a filter may raise; the future has the cause
+                warn(f"the refit failed, and the tracker keeps its model: {error}")
             future.set_exception(error)
 
     threading.Thread(target=run, name="hawkes-lab refit", daemon=True).start()

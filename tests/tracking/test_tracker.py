@@ -137,6 +137,9 @@ def test_the_clock_is_that_of_the_first_time():
         ((True, "a", {"mag": 2.0}), "real numbers"),
         ((2**60, "a", {"mag": 2.0}), "epoch nanoseconds"),
         (("2024-01-01 00:00:00", "a", {"mag": 2.0}), "plain numbers"),
+        ((10**400, "a", {"mag": 2.0}), "300 digits"),
+        (([6.0, [7.0]], "a", {"mag": 2.0}), "flat list"),
+        (({"time": 6.0},), "time is a dict"),
         ((6.0, "c", {"mag": 2.0}), "no type 'c'"),
         ((6.0, None, {"mag": 2.0}), "Say which with type="),
         (([6.0, 7.0], ["a"], {"mag": [2.0, 2.0]}), "1 labels for 2 times"),
@@ -284,7 +287,7 @@ def test_events_that_come_during_a_refit_are_scored_by_the_new_model(record, mon
 
 def test_a_refit_that_fails_leaves_the_tracker_as_it_was():
     tracker = hl.Tracker(SIMPLE, start=0)
-    with pytest.raises(hl.InputError):
+    with pytest.warns(hl.HawkesWarning, match="keeps its model"), pytest.raises(hl.InputError):
         tracker.refit(background=True).result(30)
     assert tracker.model == SIMPLE
 

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from hawkes_lab.data import clock, labels
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.mark_columns import mark_columns
 from hawkes_lab.data.pooled import align
-from hawkes_lab.errors import InputError, counted, quoted, suggestion
+from hawkes_lab.errors import InputError, counted, finite_number, quoted, suggestion
 from hawkes_lab.model.parts import Parts
 
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)?")
@@ -39,14 +39,10 @@ def dated(window: Events, times: Any) -> Events:
     """A window with no clock yet takes that of the first times, if they have dates."""
     if isinstance(times, Events):
         return window._replace(origin=times.origin, unit=window.unit or times.unit)
-    column = clock.as_column(times if np.ndim(times) or _is_stream(times) else [times])
+    column = clock.as_column(times if _is_column(times) else [times])
     if not isinstance(column, pd.DatetimeIndex) or not len(column) or column.hasnans:
         return window
     return window._replace(origin=column.min(), unit=window.unit or "s")
-
-
-def _is_stream(times: Any) -> bool:
-    return hasattr(times, "__len__") and not isinstance(times, str | np.ndarray)
 
 
 def _codes(types: Any, names: labels.Names, count: int) -> np.ndarray:
@@ -67,7 +63,8 @@ def _codes(types: Any, names: labels.Names, count: int) -> np.ndarray:
 
 
 def _is_column(values: Any) -> bool:
-    return hasattr(values, "__len__") and not isinstance(values, str) and np.shape(values) != ()
+    is_sized = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
+    return is_sized and not isinstance(values, str | bytes)
 
 
 def _on_clock(given: Events, window: Events) -> Events:
@@ -87,9 +84,14 @@ def arrived(model: Parts, window: Events, time: Any, types: Any, marks: Any) -> 
         if types is not None or marks is not None:
             raise InputError("Events bring their own types and marks. Leave out type and marks.")
         return _on_clock(time, window)
-    is_one = not _is_stream(time) and np.ndim(time) == 0
-    times = clock.to_numbers(time, window.origin, window.unit)
-    if times.size and times.max() > 2**53 and np.asarray(time).dtype.kind in "iu":
+    if isinstance(time, Mapping | Iterator):
+        raise InputError(f"time is a {type(time).__name__}. Give one time, or an array of them.")
+    if isinstance(time, int) and not isinstance(time, bool):
+        finite_number("time", time)
+    is_one = not _is_column(time)
+    column = clock.as_column([time] if is_one else time)
+    times = clock.to_numbers(column, window.origin, window.unit)
+    if column.dtype.kind in "iu" and np.abs(times).max(initial=0) > 2**53:
         raise InputError(
             "these integer times are too large for a float to tell apart. If they are epoch "
             "nanoseconds, give np.datetime64(time, 'ns')."

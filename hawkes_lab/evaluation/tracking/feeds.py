@@ -90,7 +90,8 @@ class Feeder:
     """
 
     def __init__(self, add: Callable[..., None], feed: Any) -> None:
-        if not isinstance(feed, Iterable | AsyncIterable) or hasattr(feed, "columns"):
+        is_whole = isinstance(feed, str | bytes | Mapping) or hasattr(feed, "columns")
+        if is_whole or not isinstance(feed, Iterable | AsyncIterable):
             raise InputError(
                 f"a {type(feed).__name__} is not a feed. Give an iterator of (time, type, marks), "
                 "or for recorded events replay(events, speed)."

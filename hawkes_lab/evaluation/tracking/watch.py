@@ -122,9 +122,9 @@ class Watch:
         return Alarm(first, direction, kind, second)
 
     def settle(self, row: int, is_muted: bool = False) -> None:
-        if row > self.settled.state.row:
-            for first, events in self._lots(self.settled.state.row, row):
-                self._score(self.settled, events, None if is_muted else self.alarms, first)
+        while (first := self.settled.state.row) < row:
+            events = self.record.between(first, min(first + self._lot, row))
+            self._score(self.settled, events, None if is_muted else self.alarms, first)
 
     def latest(self) -> Score:
         """The score at the last event."""

@@ -43,7 +43,9 @@ class State:
 
 def passing(times: Floats, kind: int = NO_EVENT) -> Past:
     """Times at which to read the rates, in the form of events."""
-    return times, np.full(times.size, kind, np.int64), np.zeros((times.size, 1))
+    types = np.empty(times.size, np.int64)
+    types.fill(kind)
+    return times, types, np.zeros((times.size, 1))
 
 
 class Follower:

@@ -29,10 +29,13 @@ class Terms:
         kernel, size = model.kernel.given_jumps(), model.size
         reach = _FARTHEST * float(kernel.time_scales.max())
         found = [np.empty((4, 0))]  # rows: target, source, jump, decay
-        if isinstance(kernel, MixtureKernel):
-            exact = kernel.terms() if kernel.has_exact_terms else None
+        if kernel.has_exact_terms:
+            exact = kernel.terms()
+            places = np.nonzero(exact.jumps)
+            found.append(np.array([*places[:2], *(part[places] for part in exact)]))
+        elif isinstance(kernel, MixtureKernel):
             for pair in active_pairs(model):
-                own = [part[pair] for part in exact] if exact else kernel.pair_terms(pair, reach)
+                own = kernel.pair_terms(pair, reach)
                 found.append(np.array(np.broadcast_arrays(*pair, *own))[:, own[0] != 0])
         if model.initial is not None:  # as the pushes of one more source
             fading = np.arange(size), size, 1.0, kernel.initial_decay()

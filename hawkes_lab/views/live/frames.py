@@ -49,7 +49,7 @@ def fan_of(model: Hawkes, history: Events, horizon: float) -> Fan:
     times = history.end + np.linspace(0, horizon, STEPS + 1)
     try:
         model.background.require_known(history, times[0], times[-1], "it")
-        model = model.fully_detected()
+        model = model.fully_detected().with_marks_of([history])
         request = horizon, _PATHS, _MOST_IN_A_PATH, 0, Workers(1)
         drawn = draw_outcomes([model], past_of(model, history)[1], *request)
     except InputError as error:
@@ -208,7 +208,7 @@ def _intensity(events: Events, at: Floats, rates: Floats, alarms: tuple[Alarm, .
 
 
 def _count(events: Events, low: float, fan: Fan) -> Chart:
-    at = np.linspace(low, events.end, 2 * _GRID)
+    at, shown = np.linspace(low, events.end, 2 * _GRID), None
     layers = [Layer(at, np.searchsorted(events.times, at, "right").astype(float), GREY, "observed")]
     if fan.times.size and fan.times[0] >= low:
         ceiling = 1.15 * fan.counts[np.isfinite(fan.counts)].max(initial=0.0)
@@ -220,7 +220,10 @@ def _count(events: Events, low: float, fan: Fan) -> Chart:
             Layer(fan.times, counts[1], MAIN, "50%", "band", counts[3], 0.4),
             Layer(fan.times, counts[2], MAIN, "median"),
         ]
-    return Chart("Count", layers, y_label="events")
+        # A long count so far would flatten the fan, so its beginning runs off the bottom.
+        reach = max(ceiling, 5.0)
+        shown = max(len(events) - 1.5 * reach, 0.0), max(counts[0, 0] + reach, len(events))
+    return Chart("Count", layers, y_label="events", y_range=shown)
 
 
 def _when(events: Events, moment: object) -> str:
