@@ -54,7 +54,7 @@ function drawAxis(context, tidy, place, theme) {
     context.fillStyle = theme.faint;
     context.fillText(label, place.toX(share), bottom + 12);
   }
-  context.fillText(`time since event ${tidy.events[0]}, on a log scale`, place.toX(0.5), bottom + 28);
+  context.fillText(tidy.xLabel, place.toX(0.5), bottom + 28);
   context.fillStyle = theme.rule;
   context.fillRect(MARGIN.left, bottom, place.across, 1);
 }
@@ -80,6 +80,7 @@ function drawFolds(context, tidy, place, look) {
 function drawEdges(context, tidy, place, look) {
   const { x, y } = place;
   for (let k = 1; k < x.length; k++) {
+    if (tidy.x[k] > look.until) continue;
     const parent = tidy.parents[k];
     const turn = x[k] - place.across * (tidy.x[k] - tidy.turns[k]);
     const middle = (x[parent] + turn) / 2;
@@ -102,7 +103,9 @@ function circle(context, place, k, further = 0) {
 function drawEvents(context, tidy, place, look) {
   const order = [...tidy.x.keys()].filter((k) => tidy.x[k] <= look.until);
   context.lineWidth = 1;
-  for (const k of order.sort((a, b) => place.radii[b] - place.radii[a])) {
+  const labelled = new Set(tidy.labels.map(([k]) => k));
+  const depth = (k) => (labelled.has(k) ? 1 : -1) * place.radii[k];
+  for (const k of order.sort((a, b) => depth(a) - depth(b))) {
     const inks = [tidy.colours[k], look.theme.paper];
     [context.fillStyle, context.strokeStyle] = tidy.moved[k] ? inks.reverse() : inks;
     context.globalAlpha = look.emphasis(k);

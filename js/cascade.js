@@ -6,7 +6,7 @@ import { family } from "./forest.js";
 
 const HELP =
   "Click an event to pick it, and double-click it or its wedge to open its branch. " +
-  "[ and ] step through events, Enter opens, ↑ goes to the parent, space plays, and Esc clears.";
+  "← and → step through events, Enter opens, ↑ goes to the parent, space plays, and Esc clears.";
 const PLAY_MS = 7000;
 const MOVE_MS = 450;
 const STEPS = 1000;
@@ -28,6 +28,8 @@ class Cascade {
     this.canvas = keyedCanvas(this.root, `One cascade as a tree. ${HELP}`, {
       "]": () => this.step(1),
       "[": () => this.step(-1),
+      ArrowRight: () => this.step(1),
+      ArrowLeft: () => this.step(-1),
       Enter: () => this.open(model.get("focus_event")),
       ArrowUp: () => this.open(this.tidy.parent),
       " ": () => this.play(),
@@ -80,7 +82,7 @@ class Cascade {
     const edges = group("edge's probability:");
     for (const chance of [0.01, 0.25, 0.9]) {
       const key = element("span", "", edges);
-      element("i", "hl-key-line", key).style.opacity = opacityOf(chance);
+      element("i", "hl-key-edge", key).style.opacity = opacityOf(chance);
       key.append(`${100 * chance}%`);
     }
     if (tidy.markName) group(`size: ${tidy.markName}`);

@@ -18,8 +18,11 @@ seed = 1"""
 TREE = """quakes = hl.datasets.load("ridgecrest").above("mag", 3.5)
 model = hl.aftershock_model(cutoff=3.5, regime="california")
 tree = hl.fit(quakes, model=model, seed=1, progress=False).tree()
-hl.plot(tree.drawn(seed=1).cascade()).savefig({file!r}, dpi=130)
-hl.show(tree.drawn(seed=1).cascade(int(quakes.marks["mag"].argmax())))"""
+view = hl.show(tree)
+view.axis = "order"
+view.plot().savefig({file!r}, dpi=130)
+view.axis, view.root = "log time", int(quakes.marks["mag"].argmax())
+view"""
 MAP = """box = [(-118, 35.3), (-117.2, 35.3), (-117.2, 36.2), (-118, 36.2)]
 quakes = hl.datasets.load("ridgecrest").above("mag", 3).located("longitude", "latitude", box)
 parts = dict(impact=hl.ExponentialImpact("mag"), background=hl.SmoothBackground())

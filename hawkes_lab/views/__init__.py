@@ -5,6 +5,7 @@ Neither Matplotlib nor the widgets load until one of these two functions is call
 
 from typing import Any
 
+from hawkes_lab.errors import InputError
 from hawkes_lab.inference.problem.specification import LEFT_OUT
 from hawkes_lab.threads import Seed
 
@@ -104,7 +105,7 @@ def plot(
     tick: Any = LEFT_OUT,
     **unrecognised: Any,
 ) -> Any:
-    """Draw a Matplotlib figure of what `show` would show.
+    """Draw a Matplotlib figure of what `show` would show, or of a live view as it stands.
 
     Parameters
     ----------
@@ -146,6 +147,10 @@ def plot(
     from hawkes_lab.views.figures import figure_for_user
     from hawkes_lab.views.pages.choice import page_of
 
+    if hasattr(subject, "picture") and events is None and not options:  # a live view
+        if (page := subject.picture()) is None:
+            raise InputError("this view has no picture while its fit runs. Pause it, or wait.")
+        return figure_for_user(page)
     return figure_for_user(page_of(subject, events, options))
 
 

@@ -232,6 +232,7 @@ class TidyTree(NamedTuple):
     labels: list[tuple[int, str]]
     folds: Folds
     ticks: list[tuple[float, str]]
+    x_label: str
     reached: Ints  # the number of events up to each of some evenly spaced x
     focus: int
 

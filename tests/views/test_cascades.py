@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_lab as hl
+from hawkes_lab.views.cascades.axes import AXES
 from hawkes_lab.views.cascades.choosing import typical
 from hawkes_lab.views.cascades.figure import edge_curves
-from hawkes_lab.views.cascades.tidy import tidy_tree
+from hawkes_lab.views.cascades.tidy import Look, tidy_tree
 from tests.model.examples import ONE, hawkes
 
 BUSY = hawkes(0.5, branching=0.9, decay=1.0)
@@ -50,7 +51,7 @@ def crossings(tidy):
 def test_no_branches_cross_and_every_event_is_shown_or_counted(size, recency, seed):
     shares = np.random.default_rng(seed).random(size) ** (1 / recency)
     cascade = cascade_of([-1, *(np.arange(size) * shares * 0.999).astype(int)[1:]], seed)
-    tidy = tidy_tree(cascade, leaves=40, focus=size - 1)
+    tidy = tidy_tree(cascade, Look(axis=list(AXES)[seed % 2], leaves=40), focus=size - 1)
     assert tidy.events.size + tidy.folds.counts.sum() == size == tidy.reached[-1]
     assert tidy.events[tidy.focus] == size - 1
     assert tidy.events[tidy.parents[1:]].tolist() == cascade.tree.parents[tidy.events[1:]].tolist()
@@ -62,7 +63,7 @@ def test_no_branches_cross_and_every_event_is_shown_or_counted(size, recency, se
 def test_a_huge_cascade_of_any_shape_is_folded_to_fit(shape):
     k = np.arange(30_000)
     parents = {"chain": k - 1, "star": 0 * k, "binary": (k - 1) // 2, "comb": (k - 1) // 2 * 2}
-    tidy = tidy_tree(cascade_of([-1, *parents[shape][1:]]))
+    tidy = tidy_tree(cascade_of([-1, *parents[shape][1:]]), Look())
     assert 30 < tidy.events.size < 1200
     assert tidy.rows < 300
     assert tidy.events.size + tidy.folds.counts.sum() == 30_000
@@ -71,7 +72,7 @@ def test_a_huge_cascade_of_any_shape_is_folded_to_fit(shape):
 def test_time_since_the_root_is_on_a_log_axis_with_named_lags():
     seconds = np.array([0, 1, 1, 60, 3600, 86_400]) * np.timedelta64(1, "s")
     made = hl.BranchingTree(ONE, hl.Events(np.datetime64("2020-01-01") + seconds, unit="day"))
-    tidy = tidy_tree(made._replace(parents=np.array([-1, 0, 0, 0, 0, 0])).cascade())
+    tidy = tidy_tree(made._replace(parents=np.array([-1, 0, 0, 0, 0, 0])).cascade(), Look())
     places = {label: x for x, label in tidy.ticks}
     x = tidy.x[np.argsort(tidy.events)]
     assert [places[label] for label in ("0", "1 min", "1 hour", "1 day")] == pytest.approx(
@@ -146,6 +147,33 @@ def test_a_cascade_is_shown_as_it_was_taken_and_plotted_alone(tree):
 def test_an_event_that_does_not_exist_is_refused(view, name):
     with pytest.raises(hl.InputError, match="no event 3000"):
         setattr(view, name, 3000)
+
+
+def test_a_span_that_runs_backward_is_refused(view):
+    with pytest.raises(hl.InputError, match="start first"):
+        view.span = [5, 1]
+
+
+def test_a_cascade_is_followed_through_draws_by_most_of_its_members(view):
+    members = view.cascade.members
+    for view.seed in (2, 3, 4):
+        held = np.bincount(view.tree.lineage.roots[members])
+        assert np.isin(view.cascade.members, members).sum() == held.max()
+
+
+def test_the_figure_is_the_cascade_as_it_is_on_the_screen(view):
+    view.axis, view.leaves = "order", 2000
+    (axes,) = view.plot().axes
+    assert "evenly spaced" in axes.get_xlabel()
+    assert len(axes.collections[-1].get_offsets()) == len(view.cascade)
+    assert "evenly spaced" in hl.plot(view).axes[0].get_xlabel()
+
+
+def test_many_ties_are_pointed_out(tree):
+    tied = hl.Events(np.round(tree.events.times[:300]))
+    view = hl.show(hl.BranchingTree(BUSY, tied))
+    assert "share a timestamp" in view.page().notes[-1]
+    view.close()
 
 
 @pytest.mark.parametrize("times", [[], [0.5]])

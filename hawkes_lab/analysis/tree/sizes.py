@@ -88,4 +88,4 @@ def size_table(draws: Iterable[Ints], simulated: Ints) -> pd.DataFrame:
     for name, level in ("lower", 0.025), ("upper", 0.975):
         bound = np.nan_to_num(np.ceil(bdtrik(level, cascades, chances)))
         columns[name] = np.where(chances == 1, counts[0], np.where(chances == 0, 0.0, bound))
-    return pd.DataFrame(columns, pd.Index(steps, name="size"))
+    return pd.DataFrame(columns, pd.Index(steps, name="least_size"))

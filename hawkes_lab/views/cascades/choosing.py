@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hawkes_lab.analysis.tree import BranchingTree, Cascade, Lineage
+from hawkes_lab.analysis.tree import BranchingTree, Lineage
+from hawkes_lab.core.compilation import Ints
 
 FIRST_SEED = 1
 _FURTHEST = 120  # generations above a picked event; more would not fit
@@ -34,6 +35,6 @@ def root_above(tree: BranchingTree, event: int) -> int:
     return [event, *line][min(len(line), _FURTHEST)]
 
 
-def hub_of(cascade: Cascade) -> int:
-    """The member with most children, by which a cascade is known again in another draw."""
-    return int(cascade.members[np.argmax(cascade.tree.lineage.children[cascade.members])])
+def heir_of(tree: BranchingTree, members: Ints) -> int:
+    """The root of the cascade that holds most of `members`, which were one in another draw."""
+    return int(np.argmax(np.bincount(tree.lineage.roots[members])))

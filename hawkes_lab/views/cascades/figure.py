@@ -44,7 +44,8 @@ def draw_tidy_tree(figure: Any, tidy: TidyTree) -> None:
     axes.add_collection(LineCollection(list(edge_curves(tidy)), colors=edges, linewidths=widths))
     least = float(np.clip(0.35 * pitch, 1.2, 2.8))
     radii = least + (np.zeros(tidy.x.size) if tidy.sizes is None else 9 * tidy.sizes**2)
-    order = np.argsort(-radii, kind="stable")
+    is_labelled = np.isin(np.arange(radii.size), [k for k, _ in tidy.labels])
+    order = np.argsort(np.where(is_labelled, radii, -radii), kind="stable")  # those go on top
     faces = np.where(tidy.moved[:, None], 1.0, inks)
     rims = np.where((radii[:, None] > least + 1.5) & ~tidy.moved[:, None], 1.0, inks)
     look = {"edgecolors": rims[order], "linewidths": 0.6, "zorder": 3, "clip_on": False}
@@ -57,8 +58,8 @@ def draw_tidy_tree(figure: Any, tidy: TidyTree) -> None:
         axes.annotate(text, (tidy.x[k], tidy.y[k]), weight="bold", path_effects=_HALO, **place)
     axes.set_xticks(*zip(*tidy.ticks, strict=True))
     axes.set(xlim=(-0.02, 1.05), ylim=(1.02, -0.03), yticks=[])
-    axes.set_xlabel(f"time since event {tidy.events[0]}, on a log scale")
-    axes.set_title(tidy.title)
+    axes.set_xlabel(tidy.x_label)
+    axes.set_title(tidy.title, x=0.006)
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x", color=GREY, alpha=0.15)
     _draw_keys(figure, tidy)

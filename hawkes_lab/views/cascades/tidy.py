@@ -9,9 +9,9 @@ import numpy as np
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.core.compilation import Bools, Floats, Ints
 from hawkes_lab.data import clock
-from hawkes_lab.data.clock import NANOSECONDS
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import counted
+from hawkes_lab.views.cascades.axes import AXES
 from hawkes_lab.views.cascades.folding import ROWS, Subtree
 from hawkes_lab.views.cascades.packing import packed
 from hawkes_lab.views.shapes import (
@@ -25,42 +25,8 @@ from hawkes_lab.views.shapes import (
 
 COLOURINGS = ("generation", "type")
 _GENERATION_COLOURS = "#14a39a", "#2f7fe0", "#8a5cd6", "#dc4f9e", "#f0673c", "#dfa211"
-_MOST_LABELS, _MOST_TICKS, _MOST_KEYS, _GROWTH_STEPS = 4, 8, 10, 300
+_MOST_LABELS, _MOST_KEYS, _GROWTH_STEPS = 4, 10, 300
 _TALLEST_FOLD = 0.03
-_LAGS = {name: [1, 10, 100] for name in ("ns", "us", "ms")} | {"s": [1, 10], "min": [1, 10]}
-_LAGS |= {"hour": [1, 6], "day": [1, 7, 30], "year": [1, 10, 100, 1_000, 10_000]}
-
-
-class _LagAxis(NamedTuple):
-    """Logarithmic from `least` on, and linear before, so that the root has a place."""
-
-    least: float
-    longest: float
-
-    def __call__(self, lags: Floats) -> Floats:
-        return np.log1p(lags / self.least) / np.log1p(self.longest / self.least)
-
-    def ticks(self, unit: str | None) -> list[tuple[float, str]]:
-        if unit is None:
-            powers = 10.0 ** np.arange(np.floor(np.log10(self.least)), np.log10(self.longest) + 1)
-            is_short = self.longest < 300 * self.least
-            named = [(lag, f"{lag:g}") for lag in np.outer(powers, [1, 3][: 1 + is_short]).flat]
-        else:
-            named = [
-                (
-                    count * NANOSECONDS[name] / NANOSECONDS[unit],
-                    clock.describe_duration(count, name),
-                )
-                for name, counts in _LAGS.items()
-                for count in counts
-            ]
-        inside = [(lag, text) for lag, text in named if 0.8 * self.least <= lag <= self.longest]
-        inside = inside or [(self.longest, clock.describe_duration(self.longest, unit))]
-        ticks = [(0.0, "0")]
-        for lag, text in inside:
-            if (x := float(self(np.array(lag)))) - ticks[-1][0] > 0.5 / _MOST_TICKS:
-                ticks.append((x, text))
-        return ticks
 
 
 def relative_sizes(marks: Floats, everyones: Floats) -> Floats:
@@ -93,10 +59,13 @@ def _by_type(events: Events, rows: Ints) -> tuple[list[str], list[tuple[str, str
     return [type_colour(code) for code in events.types[rows].tolist()], keys
 
 
+def _is_magnitude(mark: str) -> bool:
+    return mark.lower() in ("m", "mag", "magnitude", "mw", "ml")
+
+
 def mark_label(events: Events, event: int, mark: str) -> str:
     value = events.marks[mark][event]
-    is_magnitude = mark.lower() in ("m", "mag", "magnitude", "mw", "ml")
-    return f"M{value:.1f}" if is_magnitude else f"{shortened(mark, 12)} {value:.4g}"
+    return f"M{value:.1f}" if _is_magnitude(mark) else f"{shortened(mark, 12)} {value:.4g}"
 
 
 def start_of(tree: BranchingTree, event: int) -> str:
@@ -119,15 +88,20 @@ def _title(cascade: Cascade) -> str:
     return f"A cascade of {title}"
 
 
+class Look(NamedTuple):
+    """What the user can choose."""
+
+    mark: str | None = None
+    colour: str = "generation"
+    axis: str = "log time"
+    leaves: int = ROWS
+
+
 def tidy_tree(
-    cascade: Cascade,
-    mark: str | None = None,
-    colour: str = "generation",
-    focus: int = -1,
-    earlier: Ints | None = None,
-    leaves: int = ROWS,
+    cascade: Cascade, look: Look, focus: int = -1, earlier: Ints | None = None
 ) -> TidyTree:
     """`focus` is an event to keep in sight, and `earlier` the parents of the draw shown before."""
+    mark, colour, _, leaves = look
     tree, lineage = cascade.tree, cascade.tree.lineage
     events, members = tree.events, cascade.members
     order = np.argsort(lineage.generations[members], kind="stable")
@@ -138,12 +112,12 @@ def tidy_tree(
     subtree = Subtree(parents, 1 + lineage.descendants[rows], marks)
     generations = lineage.generations[rows] - lineage.generations[cascade.root]
     tips, latest = _totals(parents, lags)
-    notable = _notable(marks, subtree.sizes)
+    is_telling = mark and (_is_magnitude(mark) or tree.model.impact is not None)
+    notable = _notable(marks, subtree.sizes) if is_telling else []
     folded = subtree.folded(tips, [*np.flatnonzero(rows == focus).tolist(), *notable], leaves)
 
-    shown, positive = np.array(folded.shown), lags[folded.shown][lags[folded.shown] > 0]
-    longest = float(lags.max()) or 1.0
-    axis = _LagAxis(float(np.quantile(positive, 0.03)) if positive.size else longest, longest)
+    shown = np.array(folded.shown)
+    axis = AXES[look.axis](lags[shown], float(lags.max()) or 1.0)
     among_shown = np.full(rows.size, -1)
     among_shown[shown] = np.arange(shown.size)
     folds = Folds(
@@ -182,6 +156,7 @@ def tidy_tree(
         labels=[(int(among_shown[k]), mark_label(events, rows[k], mark)) for k in notable if mark],
         folds=folds._replace(height=min(folds.height / count, _TALLEST_FOLD)),
         ticks=axis.ticks(events.unit),
+        x_label=f"time since its first event, {axis.spacing}",
         reached=reached,
         focus=int(among_shown[rows == focus].max(initial=-1)),
     )

@@ -12,7 +12,7 @@ from hawkes_lab.errors import counted
 from hawkes_lab.model.ancestry import BEFORE_WINDOW, IMMIGRANT
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.cascades.choosing import parents_in_words, typical
-from hawkes_lab.views.cascades.tidy import tidy_tree
+from hawkes_lab.views.cascades.tidy import Look, tidy_tree
 from hawkes_lab.views.pages import maps, timelines
 from hawkes_lab.views.shapes import (
     GREY,
@@ -33,6 +33,7 @@ from hawkes_lab.views.shapes import (
 NO_PARENT = {IMMIGRANT: "none (an immigrant)", BEFORE_WINDOW: "before the window"}
 _MOST_ARROWS, _FEW_CODES = 60, 20
 _DRAWN_EVENTS = 300_000  # in all the trees that a view draws for one statistic
+_MANY_TIES = 0.05
 _FAINTEST = 0.04  # of the strongest edge
 
 
@@ -89,8 +90,10 @@ def _affordable(tree: BranchingTree, most: int) -> int:
 def influence_table(tree: BranchingTree, most: int = 10) -> tuple[str, pd.DataFrame]:
     """With its title."""
     draws = max(_affordable(tree, 200), 4)
-    means = "expected" if tree._has_exact_offspring else f"means of {draws} drawn trees"
-    return f"Most influential events ({means})", tree.influence(most, draws=draws)
+    means = "" if tree._has_exact_offspring else f" ({draws} draws)"
+    return f"Most influential: mean descendants / children{means}", tree.influence(
+        most, draws=draws
+    )
 
 
 def sizes_chart(tree: BranchingTree) -> Chart:
@@ -125,7 +128,7 @@ def page_around(
         timeline,
         charts,
         2,
-        notes=[] if tidy is None else [tidy.note],
+        notes=list(filter(None, [tidy.note if tidy else "", tie_note(tree)])),
         table=tree.cascades(),
         map=tree_map(tree, timeline.dots),
         cascade=tidy,
@@ -139,14 +142,23 @@ def has_sizes(tree: BranchingTree) -> bool:
 
 def tree_page(tree: BranchingTree) -> Page:
     tree, mark = typical(tree), sizing_mark(tree)
-    tidy = tidy_tree(tree.cascade(), mark) if len(tree) else None
+    tidy = tidy_tree(tree.cascade(), Look(mark)) if len(tree) else None
     return page_around(tree, mark, tidy, sizes_chart(tree) if has_sizes(tree) else None)
 
 
-def cascade_page(cascade: Cascade) -> Page:
-    tidy = tidy_tree(cascade, sizing_mark(cascade.tree))
+def cascade_page(cascade: Cascade, tidy: TidyTree | None = None) -> Page:
+    tidy = tidy or tidy_tree(cascade, Look(sizing_mark(cascade.tree)))
     title = f"Who triggered whom, by {parents_in_words(cascade.tree)}"
     return Page(title, notes=[tidy.note], cascade=tidy)
+
+
+def tie_note(tree: BranchingTree) -> str:
+    if tree.events.latest is not None or (tied := tree.events.tied_fraction) < _MANY_TIES:
+        return ""
+    return (
+        f"{tied:.0%} of events share a timestamp, and are never each other's parents here. "
+        "Fit .rounded() or .merge_ties() of the events."
+    )
 
 
 def offspring_line(tree: BranchingTree, event: int) -> str:

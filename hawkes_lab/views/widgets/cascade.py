@@ -25,6 +25,7 @@ def _state(tidy: TidyTree) -> dict[str, Any]:
         **{name: _packed(values, "<i4") for name, values in whole.items()},
         **{name: getattr(tidy, name) for name in plain},
         "foldHeight": folds.height,
+        "xLabel": tidy.x_label,
         "keyTitle": tidy.key_title,
         "markName": shortened(tidy.mark_name),
     }

@@ -9,12 +9,14 @@ import traitlets
 
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.core.compilation import Ints
+from hawkes_lab.data import clock
 from hawkes_lab.data.events import with_columns
-from hawkes_lab.errors import InputError, one_of
+from hawkes_lab.errors import InputError, one_of, whole_number
 from hawkes_lab.views import markup
 from hawkes_lab.views.cascades import choosing
+from hawkes_lab.views.cascades.axes import AXES
 from hawkes_lab.views.cascades.folding import ROWS
-from hawkes_lab.views.cascades.tidy import COLOURINGS, tidy_tree
+from hawkes_lab.views.cascades.tidy import COLOURINGS, Look, tidy_tree
 from hawkes_lab.views.pages import timelines, trees
 from hawkes_lab.views.shapes import Page, TidyTree
 from hawkes_lab.views.widgets.base import View, box, button, guarded
@@ -31,7 +33,18 @@ from hawkes_lab.views.widgets.tree_lists import (
 _PARENTS = ("the likeliest", "a random draw")
 _MOST_LEAVES = 9 * ROWS
 # In the order in which a cell must set them, since each may change those after it.
-_STATE = "seed", "rows", "mark", "colour", "region", "focus_event", "selection", "root", "leaves"
+_STATE = (
+    "seed",
+    "rows",
+    "mark",
+    "colour",
+    "axis",
+    "region",
+    "focus_event",
+    "selection",
+    "root",
+    "leaves",
+)
 
 
 class TreeView(View):
@@ -46,10 +59,11 @@ class TreeView(View):
     focus_event = traitlets.Int(-1)
     rows = traitlets.Enum(LAYOUTS, "generation")
     mark = traitlets.Unicode(None, allow_none=True)
-    span: Any = traitlets.List(traitlets.Float())
+    span: Any = traitlets.List()
     seed = traitlets.Int(None, allow_none=True, min=0)
     root = traitlets.Int(-1)
     colour = traitlets.Enum(COLOURINGS, "generation")
+    axis = traitlets.Enum(tuple(AXES), "log time")
     leaves = traitlets.Int(ROWS, min=40, max=_MOST_LEAVES)
 
     def __init__(self, subject: BranchingTree | Cascade, inside: bool = False) -> None:
@@ -67,7 +81,7 @@ class TreeView(View):
         self.seed, self.mark, self.rows = tree.seed, trees.sizing_mark(tree), trees.first_rows(tree)
         if len(tree):
             self.root = (subject if isinstance(subject, Cascade) else tree.cascade()).root
-        self._hub = choosing.hub_of(self.cascade) if len(tree) else -1
+        self._followed = self.cascade.members if len(tree) else np.empty(0, dtype=np.int64)
 
         self.canvas = TimelineCanvas(self.report, tree_height=170)
         self.canvas.describe = lambda dot: self._describe(self._event_at(dot))
@@ -83,6 +97,7 @@ class TreeView(View):
         pictures = [self.cascade_canvas, self.canvas]
         self.fill(
             menus,
+            widgets.HTML(markup.text(trees.tie_note(tree), "warning")),
             *(pictures if self.map is None else [self.map, *reversed(pictures)]),
             self._table,
             box(self._cascades, self._influential, *self._summaries(), kind="charts"),
@@ -96,6 +111,7 @@ class TreeView(View):
         self._previous = button("Previous draw", lambda clicked: self._step(-1))
         following = button("Next draw", lambda clicked: self._step(1), "See which edges stay")
         choices = {
+            "axis": ("Axis", tuple(AXES)),
             "colour": ("Colour", COLOURINGS[: 1 + (self.tree.model.size > 1)]),
             "mark": ("Size", [("(none)", None), *zip(marks, marks, strict=True)]),
             "rows": ("Rows", self._layouts),
@@ -130,7 +146,7 @@ class TreeView(View):
         self.observe(self._on_selection, "selection")
         self.observe(self._on_seed, "seed")
         self.observe(self._on_root, "root")
-        self.observe(self._on_look, ["colour", "leaves"])
+        self.observe(self._on_look, ["colour", "axis", "leaves"])
 
     def _event_at(self, dot: int) -> int:
         return dot if self._order is None or dot < 0 else int(self._order[dot])
@@ -162,7 +178,17 @@ class TreeView(View):
 
     @traitlets.validate("root")
     def _valid_root(self, proposal: Any) -> int:
-        return self.tree._checked(proposal.value)
+        return self.tree._checked(whole_number("root", proposal.value, least=0))
+
+    @traitlets.validate("span")
+    def _valid_span(self, proposal: Any) -> list[float]:
+        events = self.tree.events
+        ends: Any = (
+            clock.to_numbers(proposal.value, events.origin, events.unit) if proposal.value else []
+        )
+        if len(ends) and not (len(ends) == 2 and ends[0] < ends[1]):
+            raise InputError("span must be [start, end] with start first, or [] for the whole.")
+        return list(map(float, ends))
 
     @traitlets.validate("mark")
     def _valid_mark(self, proposal: Any) -> str | None:
@@ -175,7 +201,7 @@ class TreeView(View):
 
     @property
     def cascade(self) -> Cascade:
-        """The one that is open, to plot or export."""
+        """The one that is open."""
         return self.tree.cascade(self.root)
 
     @property
@@ -210,10 +236,11 @@ class TreeView(View):
     def _show_cascade(self) -> None:
         if len(self.tree) and not self._is_busy:
             cascade = self.cascade
-            look = self.mark, self.colour, self.focus_event, self._earlier, self.leaves
-            self._tidy = tidy_tree(cascade, *look)
+            look = Look(self.mark, self.colour, self.axis, self.leaves)
+            self._tidy = tidy_tree(cascade, look, self.focus_event, self._earlier)
             self.cascade_canvas.show(cascade, self._tidy)
             self._cascades.mark(self.root)
+            self._influential.mark(self.root)
 
     def _show_selection(self) -> None:
         self.canvas.light(self._dots_of(self.selection))
@@ -243,8 +270,8 @@ class TreeView(View):
 
     @guarded
     def _on_seed(self, change: Any) -> None:
-        """A whole cascade is followed by its hub, and a branch by its first event."""
-        old, hub, self._is_busy = self.tree, self._hub, True
+        """A whole cascade is followed by its members, and a branch by its first event."""
+        old, self._is_busy = self.tree, True
         try:
             self.tree = self._likeliest() if self.seed is None else old.drawn(self.seed)
             self._order, self._earlier = trees.drawing_order(self.tree), old.parents
@@ -253,9 +280,10 @@ class TreeView(View):
                 self.selection = self.tree.family(self.focus_event).tolist()
             if len(old) and old.parents[self.root] < 0:
                 is_picked = self.focus_event not in (-1, self.root)
-                self.root = int(self.tree.lineage.roots[self.focus_event if is_picked else hub])
+                followed = np.array([self.focus_event]) if is_picked else self._followed
+                self.root = choosing.heir_of(self.tree, followed)
         finally:
-            self._hub, self._is_busy = hub, False
+            self._is_busy = False
         self._show_tree()
 
     def _likeliest(self) -> BranchingTree:
@@ -266,7 +294,7 @@ class TreeView(View):
     @guarded
     def _on_root(self, change: Any) -> None:
         if not self._is_busy:
-            self._hub, self._is_busy = choosing.hub_of(self.cascade), True
+            self._followed, self._is_busy = self.cascade.members, True
             self.leaves, self._is_busy = ROWS, False
             self._show_cascade()
 
@@ -312,9 +340,17 @@ class TreeView(View):
         others = {name: value for name, value in super().settings().items() if "." in name}
         return ordered | ({"span": self.span} if self.span else {}) | others
 
+    def _tidy_as_left(self) -> TidyTree | None:
+        if self._tidy is None:
+            return None
+        found = np.flatnonzero(self._tidy.events == self.focus_event)
+        return self._tidy._replace(focus=int(found.max(initial=-1)))
+
     def page(self) -> Page:
-        tidy = self._tidy
-        if tidy is not None:
-            found = np.flatnonzero(tidy.events == self.focus_event)
-            tidy = tidy._replace(focus=int(found.max(initial=-1)))
-        return trees.page_around(self.tree, self.mark, tidy, self._sizes)
+        return trees.page_around(self.tree, self.mark, self._tidy_as_left(), self._sizes)
+
+    def plot(self) -> Any:
+        """Draw the open cascade alone, as it is on the screen, as a Matplotlib figure."""
+        from hawkes_lab.views.figures import figure_for_user
+
+        return figure_for_user(trees.cascade_page(self.cascade, self._tidy_as_left()))

@@ -60,8 +60,8 @@ def influential_events(tree: BranchingTree, ranked: pd.DataFrame, mark: str | No
     ):
         parts = [names[events.types[event]]] * (len(names) > 1)
         parts += [mark_label(events, event, mark)] if mark else []
-        counts = f"{descendants:,.{int(descendants < 100)}f} descendants, {children:,.1f} children"
-        options.append((f"{counts} ({', '.join([*parts, start_of(tree, event)])})", event))
+        counts = " / ".join(f"{n:,.{int(n < 100)}f}" for n in (descendants, children))
+        options.append((f"{counts}: {', '.join([*parts, start_of(tree, event)])}", event))
     return options
 
 

@@ -1,9 +1,12 @@
 """The monitor's tree: one draw of the parents, under the first chain's latest parameters."""
 
+import numpy as np
+
 from hawkes_lab.analysis.tree import BranchingTree
+from hawkes_lab.core.compilation import Ints
 from hawkes_lab.threads import stream
 from hawkes_lab.views.cascades import choosing
-from hawkes_lab.views.cascades.tidy import tidy_tree
+from hawkes_lab.views.cascades.tidy import Look, tidy_tree
 from hawkes_lab.views.pages import trees
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.shapes import Chart, Page, TidyTree, Timeline
@@ -26,7 +29,8 @@ class TreeTab(View):
         self._tree: BranchingTree | None = None
         self._tidy: TidyTree | None = None
         self._timeline: Timeline | None = None
-        self._hub = self._opened = -1
+        self._followed: Ints = np.empty(0, dtype=np.int64)
+        self._opened = -1
 
     def _describe(self, event: int) -> list[str]:
         assert self._tree is not None
@@ -35,7 +39,7 @@ class TreeTab(View):
     def _open(self, event: int) -> None:
         assert self._tree is not None
         is_whole = self._tree.parents[event] < 0
-        self._hub = choosing.hub_of(self._tree.cascade(event))
+        self._followed = self._tree.cascade(event).members
         self._opened = -1 if is_whole else event
         self._show_cascade(self._tree, event)
 
@@ -63,16 +67,17 @@ class TreeTab(View):
         if 0 <= self._opened < len(tree):
             return self._opened
         largest, lineage = tree.cascade(), tree.lineage
-        if 0 <= self._hub < len(tree):
-            root = int(lineage.roots[self._hub])
+        if 0 <= self._followed.max(initial=-1) < len(tree):
+            root = choosing.heir_of(tree, self._followed)
             if lineage.descendants[root] >= _LEAST_SHARE * (len(largest) - 1):
                 return root
-        self._hub = choosing.hub_of(largest)
+        self._followed = largest.members
         return largest.root
 
     def _show_cascade(self, tree: BranchingTree, root: int) -> None:
         cascade = tree.cascade(root)
-        self._tidy = tidy_tree(cascade, trees.sizing_mark(tree))
+        self._tidy = tidy_tree(cascade, Look(trees.sizing_mark(tree)))
+        self._tidy = self._tidy._replace(note=f"The parents are one draw. {self._tidy.note}")
         self.cascade_canvas.show(cascade, self._tidy)
 
     def page(self) -> Page | None:
