@@ -23,6 +23,7 @@ GROUPS = (
     "simulation",
     "likelihood",
     "mle",
+    "networks",
     "power_law",
     "etas",
     "aftershocks",

@@ -10,6 +10,7 @@ from hawkes_lab import extend
 from hawkes_lab.analysis import theory
 from hawkes_lab.analysis.forecasts import Forecast, forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit, check
+from hawkes_lab.analysis.kernel_grid import KernelGrid, kernel_grid
 from hawkes_lab.analysis.magnitudes import MagnitudeStatistics, magnitude_statistics
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data import datasets
@@ -85,6 +86,7 @@ __all__ = [
     "Heston",
     "Histogram",
     "InputError",
+    "KernelGrid",
     "LangevinJumps",
     "LogNormal",
     "MagnitudeStatistics",
@@ -115,6 +117,7 @@ __all__ = [
     "extend",
     "fit",
     "forecast",
+    "kernel_grid",
     "load",
     "magnitude_statistics",
     "plot",

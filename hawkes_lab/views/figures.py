@@ -18,6 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from hawkes_lab.views import map_figures
 from hawkes_lab.views.cascades import figure as cascades
 from hawkes_lab.views.dates import as_days, date_ticks
+from hawkes_lab.views.networks import figure as networks
 from hawkes_lab.views.shapes import (
     GREY,
     MOST_CURVES,
@@ -93,6 +94,7 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
     table = page.table if page.draws_table else None
     heights = [] if table is None else [0.21 * (len(table) + 1)]
     heights += [cascades.height_of(page.cascade)] if page.cascade else []
+    heights += [networks.height_of(page.kernels)] if page.kernels else []
     heights += [map_figures.HEIGHT] * (page.map is not None)
     if timeline:
         heights.append(sum(_height(panel, len(timeline.dots.names)) for panel in panels) + 0.6)
@@ -113,6 +115,8 @@ def draw(page: Page, figure: Figure | None = None) -> Figure:
             _draw_table(parts.pop(0).add_subplot(), table)
         if page.cascade is not None:
             cascades.draw_tidy_tree(parts.pop(0), page.cascade)
+        if page.kernels is not None:
+            networks.draw_grid(parts.pop(0), page.kernels)
         if page.map is not None:
             map_figures.draw_map(parts.pop(0), page.map, timeline)
         if timeline:

@@ -299,6 +299,7 @@ class Page:
     table: pd.DataFrame | None = field(default=None, compare=False)
     map: Map | None = None
     cascade: TidyTree | None = None
+    kernels: Any = None  # a `networks.layout.Grid`
     draws_table: bool = False  # a table of text that heads the figure
     picked: Sequence[int] = ()  # the rows of the table that bear on what is drawn
     parts: Sequence[str] = ()  # if it is too long for one page, what each of its pages holds

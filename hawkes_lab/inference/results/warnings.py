@@ -114,7 +114,10 @@ def _scarcity(space: Space) -> Iterator[str]:
         )
     kernel = space.specification.kernel  # a smoothed curve leans on its neighbours, not on events
     is_smoothed = not kernel.has_maximum or kernel.smoothing is not None
-    counts_as_one = space.each(lambda owner: owner.is_listed or not is_smoothed)
+    steadied = [p.name for p in kernel.weights if space.specification.ridge]  # as by a prior
+    counts_as_one = space.each(
+        lambda p: (p.is_listed or not is_smoothed) and p.name not in steadied
+    )
     scarce = [
         names[target]
         for block in space.blocks

@@ -4,6 +4,7 @@ from typing import Any
 
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
+from hawkes_lab.analysis.kernel_grid import KernelGrid
 from hawkes_lab.analysis.magnitudes import MagnitudeStatistics
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.counts import Counts
@@ -20,6 +21,7 @@ from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.simulation.prices import Prices
 from hawkes_lab.simulation.simulated import SimulatedEvents
 from hawkes_lab.views.live.frames import Camera
+from hawkes_lab.views.networks.layout import grid_page
 from hawkes_lab.views.pages import catalogues, checks, fits, forecasts, paths, reports, trees
 from hawkes_lab.views.shapes import Page
 
@@ -29,6 +31,7 @@ _PAGES: dict[type, Any] = {
     Prices: paths.prices_page,
     BranchingTree: trees.tree_page,
     Cascade: trees.cascade_page,
+    KernelGrid: grid_page,
     Counts: reports.counts_page,
     GoodnessOfFit: checks.check_page,
     Forecast: forecasts.forecast_page,

@@ -32,6 +32,8 @@ def parametric_rival(fit: Fit) -> Reference:
 
 
 def _rival(model: Hawkes, sequences: Sequence[Events]) -> Reference:
+    if model.link is not None:  # under which no one shape is the usual one
+        return None
     kernel = Omori() if model.kernel.spans_decades else Exponential()
     marks = None if model.marks_inform_tree else model.marks
     kernel = kernel.resized(model.size).masked(model.kernel.acts)
@@ -74,12 +76,14 @@ def grid(fit: Fit, pair: Pair, curves: Curves, reference: Reference) -> list[Cha
             y = other.evaluate(other.pick((target, source)), x)
             layers.append(Layer(x, y, TRUTH, reference[1], "dashed"))
         title = f"{names[source]} → {names[target]}" if model.size > 1 else "Kernel"
-        charts.append(parts.lag_chart(title + note, layers, fit.space.pooled.unit, on_logs))
+        charts.append(
+            parts.lag_chart(title + note, layers, fit.space.pooled.unit, on_logs, model.link)
+        )
     if model.size > _WHOLE_GRID:
         said = f"{charts[0].x_label}; {len(charts)} of {model.size**2:,} pairs are drawn"
         charts[0] = replace(charts[0], x_label=said)
     highest = max(_top(chart, MAIN) for chart in charts)
-    return charts if on_logs else [_in_proportion(chart, highest) for chart in charts]
+    return charts if on_logs or model.link else [_in_proportion(chart, highest) for chart in charts]
 
 
 def _top(chart: Chart, colour: str) -> float:
@@ -111,7 +115,11 @@ def of_estimate(fit: Fit) -> Curves:
 
     def curves(pair: Pair) -> tuple[Floats, dict[str, Floats], str]:
         lower, middle, upper = table[:, :, pair[0], pair[1]]
-        return middle, {"95%": np.array([lower, np.where(upper < np.inf, upper, middle)])}, ""
+        return (
+            middle,
+            {"95%": np.where(np.isfinite(ends := np.array([lower, upper])), ends, middle)},
+            "",
+        )
 
     return curves
 

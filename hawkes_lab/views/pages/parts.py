@@ -60,11 +60,11 @@ def kernel_chart(model: Hawkes, unit: str | None, pair: tuple[int, ...] = (0, 0)
         )
         for (target, source), own in zip(pairs, values, strict=True)
     ]
-    return lag_chart(title, layers, unit, on_logs)
+    return lag_chart(title, layers, unit, on_logs, model.link)
 
 
 def uses_log_axes(model: Hawkes) -> bool:
-    return model.kernel.spans_decades and model.link is None
+    return model.kernel.spans_decades
 
 
 def lag_grid(kernel: Kernel, values: Sequence[Any], on_logs: bool) -> Floats:
@@ -79,7 +79,12 @@ def lag_grid(kernel: Kernel, values: Sequence[Any], on_logs: bool) -> Floats:
     return space(spans[:, 0].min(), spans[:, 1].max(), 80 if kernel.has_terms else 300)
 
 
-def lag_chart(title: str, layers: Sequence[Layer], unit: str | None, on_logs: bool) -> Chart:
+def lag_chart(
+    title: str, layers: Sequence[Layer], unit: str | None, on_logs: bool, link: str | None = None
+) -> Chart:
+    if link is not None:  # the heights have either sign
+        label = "log of the rate's factor" if link == "exp" else "added intensity"
+        return Chart(title, layers, lag_label(unit), label, on_logs)
     if on_logs:  # what has faded to nothing would stretch the axis
         top = max(float(np.max(a.y if a.top is None else a.top, initial=0.0)) for a in layers)
         if on_logs := top > 0:

@@ -74,9 +74,8 @@ def kernel_over_truth(fit: Fit, pair: Pair, lags: Floats, layers: list[Layer]) -
         layers = [*layers, Layer(lags, truth.kernel.evaluate(own, lags), TRUTH, "truth", "dashed")]
     names = short_names(fit.specification.type_names)
     title = f"Kernel, {names[pair[1]]} → {names[pair[0]]}" if len(names) > 1 else "Kernel"
-    return parts.lag_chart(
-        title, layers, fit.space.pooled.unit, parts.uses_log_axes(fit.specification)
-    )
+    on_logs = parts.uses_log_axes(fit.specification)
+    return parts.lag_chart(title, layers, fit.space.pooled.unit, on_logs, fit.specification.link)
 
 
 def rows_of_pair(fit: Fit, pair: Pair) -> list[int]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from hawkes_lab.analysis.forecasts import Forecast
 from hawkes_lab.analysis.goodness import GoodnessOfFit
+from hawkes_lab.analysis.kernel_grid import KernelGrid
 from hawkes_lab.analysis.tree import BranchingTree, Cascade
 from hawkes_lab.data.events import Events
 from hawkes_lab.fitting.fit import Fit
@@ -12,6 +13,7 @@ from hawkes_lab.fitting.handle import FitHandle
 from hawkes_lab.fitting.tracker import Tracker
 from hawkes_lab.model.hawkes import Hawkes
 from hawkes_lab.views.live.view import TrackerView
+from hawkes_lab.views.networks.widget import KernelGridView
 from hawkes_lab.views.pages.choice import page_of, part_of, require_showable
 from hawkes_lab.views.sources import Call, call_of_show
 from hawkes_lab.views.widgets.base import View
@@ -48,6 +50,8 @@ def _view_of(subject: Any, events: Any, options: dict[str, Any], call: Call) -> 
         return TreeView(subject)
     if isinstance(subject, GoodnessOfFit):
         return CheckView(subject)
+    if isinstance(subject, KernelGrid):
+        return KernelGridView(subject)
     if isinstance(subject, Forecast):
         return ForecastView(subject)
     shown = getattr(subject, "events", subject)

@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from hawkes_lab.analysis.goodness import REPLICATES
+from hawkes_lab.analysis.kernel_grid import grid_of, most_connected
 from hawkes_lab.analysis.replicates import Workers
 from hawkes_lab.analysis.tree import BranchingTree
 from hawkes_lab.data import clock
@@ -15,6 +16,7 @@ from hawkes_lab.evaluation.forecasting import forecast_fit
 from hawkes_lab.fitting.fit import Fit
 from hawkes_lab.model.marks.laws import GutenbergRichter
 from hawkes_lab.views import markup
+from hawkes_lab.views.networks.widget import KernelGridView
 from hawkes_lab.views.pages import catalogues
 from hawkes_lab.views.shapes import Page
 from hawkes_lab.views.widgets.base import View, box, button, close_deeply
@@ -178,6 +180,22 @@ class MapTab(ResultTab):
         return TreeView(BranchingTree(fit.model, fit.space.pooled.sequences[0]), inside=True)
 
 
+class NetworkTab(ResultTab):
+    lasting = ("scale",)
+
+    def _prepare(self, fit: Fit) -> None:
+        pass
+
+    def _view_of(self, fit: Fit, **options: Any) -> View:
+        chosen = most_connected(fit.model)
+        view = KernelGridView(grid_of(fit.model, chosen, fit.space.pooled.unit), inside=True)
+        if chosen.size < fit.model.size:
+            view.set_title(
+                f"The {chosen.size} of {fit.model.size:,} types with the strongest edges"
+            )
+        return view
+
+
 class CatalogueTab(ResultTab):
     def _part(self, fit: Fit) -> str:
         return catalogues.which_sequence(fit.space.pooled.sequences)
@@ -192,4 +210,5 @@ class CatalogueTab(ResultTab):
 def result_tabs(report: Callable[[BaseException | None], None], start: Fit) -> dict[str, ResultTab]:
     tabs: dict[str, ResultTab] = {"Map": MapTab(report)} if start.specification.spread else {}
     tabs |= {"Catalogue": CatalogueTab(report)} if catalogues.is_catalogue(start) else {}
+    tabs |= {"Network": NetworkTab(report)} if start.specification.size > 1 else {}
     return tabs | {"Check": CheckTab(report), "Forecast": ForecastTab(report)}
