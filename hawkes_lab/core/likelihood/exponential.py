@@ -48,7 +48,6 @@ from hawkes_lab.core.numerics.vector_math import (
     BLOCK,
     add_scaled,
     copy_into,
-    fade,
     fade_and_loss,
     fill,
     logs_and_inverses,
@@ -294,7 +293,7 @@ def _start_stretches(
     for power in range(3):
         store(ends[power], 0, spread(0.0))
     _sweep(inputs, order, carry.size > 0, arrived, False)
-    fade(ends[3, :LANES], decay, factors)
+    fade_block(ends[3, :LANES], decay, factors, factors[LANES:])
     level, slope, bend = state[0], state[1], state[2]
     for lane in range(LANES):
         added = ends[0, lane], ends[1, lane], ends[2, lane]

@@ -20,7 +20,7 @@ _WINDOW_ENDS = (0.1, 0.35, 0.75)  # of the warm-up; the metric is refreshed at a
 _MOSTLY_ACCEPTED, _OFTEN_ACCEPTED, _WORTH_PROPOSING = 0.8, 0.4, 0.1
 _SWITCHED_OFF = -690.0  # a weight of 0, as `unconstrain` gives it
 _NUTS_EVERY = 8  # where proposals are mostly accepted, NUTS still runs, to free a stuck chain
-_SURROGATE_HOLDS, _SURROGATE_SUFFICES, _RAREST_NUTS = 0.9, 0.95, 64
+_SURROGATE_HOLDS, _SURROGATE_SUFFICES, _RAREST_NUTS = 0.9, 0.95, 100
 FEWEST_FOR_A_SURROGATE = 100  # warm-up iterations; a shorter run could not judge one, nor repay it
 
 
@@ -39,7 +39,7 @@ def first_state(mode: Mode, rng: np.random.Generator) -> ChainState:
     position = mode.position + np.clip(1.5 * mode.scale @ rng.standard_normal(size), -2.0, 2.0)
     tuning = np.append(np.zeros(chain.TUNING_SIZE), mode.switch_states)
     _restart_step(tuning, -0.25 * math.log(size) - 0.2)
-    tuning[chain.NUTS_EVERY], tuning[chain.PROPOSALS] = 4 if mode.surrogate.size else 1, 1
+    tuning[chain.NUTS_EVERY], tuning[chain.PROPOSALS] = _NUTS_EVERY if mode.surrogate.size else 1, 1
     return ChainState(position, mode.position, mode.scale, tuning, words_of(rng), mode.surrogate)
 
 
