@@ -20,7 +20,8 @@ from hawkes_lab.workers.task_context import Stopped
 
 _MOST_TERMS = 2100  # a cubic in 21 parameters, or a quartic in 12
 _EQUATIONS_A_TERM, _FEWEST_POINTS = 4, 64
-_HOPELESS, _CLOSE, _AMPLE = 0.15, 0.04, 0.015  # standard deviations of the error in log density
+# Standard deviations of the error in the log density: a Gaussian's, and then a polynomial's.
+_FAR_FROM_GAUSSIAN, _HOPELESS, _CLOSE, _AMPLE = 1.2, 0.15, 0.04, 0.015
 _GRAIN = 2.0**-20  # of the coefficients, which hides rounding that varies with BLAS's threads
 
 
@@ -56,14 +57,17 @@ def _by_least_squares(
     return np.asarray(np.linalg.solve(normal, right), dtype=float)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _fitted(degree: int, points: Floats, values: Floats, slopes: Floats) -> tuple[Floats, float]:
     """The polynomial, and the spread of its errors in the values."""
+    excess = values + 0.5 * (points**2).sum(axis=1)
+    if not excess.std() < _FAR_FROM_GAUSSIAN:  # then even a good one would miss the tails
+        return NO_SURROGATE, math.inf
     monomials = _monomials(points.shape[1], degree)
     terms = np.ones((len(monomials.recipes), len(points)))
     for k, (earlier, axis) in enumerate(monomials.recipes[1:].tolist(), 1):
         terms[k] = terms[earlier] * points[:, axis]
     # Points that the posterior shuns must not bend the fit.
-    excess = values + 0.5 * (points**2).sum(axis=1)
     weights = np.exp(np.minimum(excess - np.median(excess), 0.0))
     coefficients = _by_least_squares(monomials, terms, slopes, weights)
     errors = values - coefficients @ terms
