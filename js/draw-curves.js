@@ -59,7 +59,7 @@ export function drawFrame(context, panel, vertical, width, margin, theme) {
   context.textAlign = "right";
   context.fillStyle = theme.faint;
   for (const { y, label } of vertical.ticks) {
-    context.fillText(fitted(context, label, margin - 8), -6, Math.min(Math.max(y, 4), panel.height - 3));
+    context.fillText(fitted(context, label, 1.15 * margin), -6, Math.min(Math.max(y, 4), panel.height - 3), margin - 7);
   }
   context.fillStyle = theme.rule;
   context.fillRect(0, panel.height, width, 1);

@@ -3,8 +3,8 @@
 import { numberText } from "./axis.js";
 import { element, fitted, keyedCanvas, painter, sizedContext, themeOf, typed } from "./dom.js";
 
-const WIDEST = 230;
-const LABELS = { left: 62, widest: 150, top: 16 };
+const WIDEST = 216;
+const LABELS = { left: 62, widest: 96, top: 16 };
 
 // The value after a drag of so many pixels upward. Zero can be left, and reached again.
 export function dragged(value, largest, pixels) {
@@ -118,7 +118,7 @@ class HeatMap {
     const theme = themeOf(this.root);
     const labels = this.labels(theme.font);
     const left = (this.left = labels.left);
-    const context = sizedContext(this.canvas, left + names.length * width + 2, LABELS.top + rows * height + 2);
+    const context = sizedContext(this.canvas, left + names.length * width + 6, LABELS.top + rows * height + 2);
     Object.assign(context, { font: theme.font, textBaseline: "middle", textAlign: "center" });
     const gap = width > 8 ? 1 : 0;
     this.values.forEach((value, at) => {
@@ -135,10 +135,10 @@ class HeatMap {
     labels.columns.forEach((name, k) => k % stride || context.fillText(name, left + (k + 0.5) * width, 8));
     context.textAlign = "right";
     if (rows > 1) {
-      context.fillText("to ↓ from →", left - 2, 8, left - 2);
+      context.fillText("to ↓ from →", left - 6, 8, left - 6);
       labels.rows.forEach((name, k) => {
         const y = LABELS.top + (k + 0.5) * height;
-        if (k % Math.ceil(12 / height) === 0) context.fillText(fitted(context, name, left - 6), left - 4, y + 2);
+        if (k % Math.ceil(12 / height) === 0) context.fillText(fitted(context, name, 1.2 * left), left - 4, y + 2, left - 4);
       });
     }
     const [row, column] = this.model.get("cell");

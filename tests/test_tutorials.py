@@ -88,6 +88,7 @@ CLAIMS = {
         [name for name, each in fits.items() if not each.warnings] == ["both"]
         covers(fit, branching=0.4, decay=4) and check.passed
         backtest.coverage == approx(0.9, abs=0.1)
+        forecast.history == events and hl.load("tutorial_fit.nc") == monitor.fit
     """,
     "conflict": """
         shares.estimate.tolist()[:2] == approx([0.85, 0.25], abs=0.03)

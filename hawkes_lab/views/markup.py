@@ -58,7 +58,9 @@ def table(frame: pd.DataFrame, kind: str = "", picked: Sequence[int] = ()) -> st
     marked = "".join(
         ('<tr class="hl-picked">' if k in places else "<tr>") + row for k, row in enumerate(rows)
     )
-    marked = re.sub(r"<td>(?=[^<]{60})", '<td class="hl-words">', marked)  # sentences wrap
+    marked = re.sub(
+        r"<td>([^<]{80,})", r'<td><div class="hl-words">\1</div>', marked
+    )  # sentences wrap
     classes = " ".join(filter(None, ["hl-table", kind, _PLAIN]))
     return f'{text(said)}<div class="{classes}">{head}<tbody>{first}{marked}</div>'
 

@@ -87,10 +87,12 @@ def _telling(text: str, words: Sequence[re.Match[str]], uses: Counter[str], most
 
     if len(text) <= most or len(words) < 2:
         return shortened(text, most)
-    first, *others = sorted(
-        range(len(words)),
-        key=lambda k: (words[k][0] in _FILLERS, uses[words[k][0]], -len(words[k][0])),
-    )
+
+    def rank(k: int) -> tuple[bool, int, bool, int]:
+        is_numbered = k + 1 < len(words) and words[k + 1][0].isdigit()  # as in "cell 7"
+        return words[k][0] in _FILLERS, uses[words[k][0]], not is_numbered, -len(words[k][0])
+
+    first, *others = sorted(range(len(words)), key=rank)
     kept = [first]
     for k in others:
         if len(joined(more := sorted([*kept, k]))) <= most and words[k][0] not in _FILLERS:

@@ -13,6 +13,8 @@ from hawkes_lab.views import markup
 from hawkes_lab.views.shapes import GREY, Chart, Layer, extent
 from hawkes_lab.views.widgets.base import close_deeply
 
+_LONGEST_TITLE = 32
+
 
 def tick_text(value: float, largest: float) -> str:
     """Short enough to leave room for the axis's name."""
@@ -111,10 +113,17 @@ class ChartWidget(widgets.VBox):
                 for name, value in curve.items():
                     setattr(mark, name, value)
         added = [bqplot.Lines(scales=scales, **curve) for curve in curves[len(marks) :]]
-        self._figure.title, self._figure.marks = chart.title, [*marks[: len(curves)], *added]
+        is_long = len(chart.title) > _LONGEST_TITLE  # bqplot would clip it, where HTML wraps
+        self._figure.title, self._figure.marks = (
+            chart.title * (not is_long),
+            [*marks[: len(curves)], *added],
+        )
         for spare in marks[len(curves) :]:
             spare.close()
-        self._legend.value = markup.legend(chart.legend) if self._with_legend else ""
+        self._legend.value = (
+            markup.text(chart.title * is_long, "heading")
+            + markup.legend(chart.legend) * self._with_legend
+        )
 
     @staticmethod
     def _curve(chart: Chart, layer: Layer) -> dict[str, Any]:

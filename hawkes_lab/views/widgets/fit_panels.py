@@ -157,7 +157,8 @@ class ChainsPanel(widgets.Tab):
         ):
             r_hat, ess = self._judged.get(row.label, (np.nan, np.nan))
             title = f"R-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
-            charts += [trace, replace(histogram, title=title)]
+            label = histogram.x_label if len(row.label) < 26 else row.name  # the trace has it whole
+            charts += [trace, replace(histogram, title=title, x_label=label)]
         self._traces.update(charts)
         nothing, chains = np.empty(0), min(draws.fit.settings.chains, len(CHAIN_COLOURS))
         keys = [Layer(nothing, nothing, CHAIN_COLOURS[c], f"chain {c}") for c in range(chains)]

@@ -21,7 +21,7 @@ class HeatMapCanvas(Scripted):
     edit: Any = traitlets.List().tag(sync=True)  # of a drag: [row, column, value, time]
 
     def __init__(self, title: str, names: Sequence[Any], editable: bool = False) -> None:
-        texts = {"names": short_names(names, 60), "labels": short_names(names, 20)}
+        texts = {"names": short_names(names, 60), "labels": short_names(names, 14)}
         super().__init__("heat-map.js", title=title, editable=editable, **texts)
 
     def show(self, values: Floats) -> None:

@@ -114,6 +114,9 @@ class Monitor(View):
 
     @guarded
     def _on_choice(self, change: Any) -> None:
+        if self._picker is not None:  # a check or a forecast has no use for a pair
+            is_result = self.panel.titles[self.panel.selected_index or 0] in self.panel.results
+            self._picker.layout.display = "none" if is_result else None
         self._draw()
         self.update_picture_soon()
 

@@ -39,7 +39,7 @@ def _dots_state(dots: Dots) -> dict[str, Any]:
         "marks": _packed(dots.marks, "<f4"),
         "markName": shortened(dots.mark_name),
         "names": short_names(dots.names, 40),
-        "labels": short_names(dots.names, 9),
+        "labels": short_names(dots.names, 11),
         "colours": [type_colour(code) for code in range(len(dots.names))],
     }
 
