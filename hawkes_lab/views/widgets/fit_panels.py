@@ -26,7 +26,7 @@ from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.heat_map import HeatMapCanvas
 from hawkes_lab.views.widgets.result_tabs import result_tabs
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
-from hawkes_lab.views.widgets.tree_tab import TreeTab
+from hawkes_lab.views.widgets.tree.tab import TreeTab
 
 _DIAGNOSTICS_SHARE = 0.015  # of the time
 

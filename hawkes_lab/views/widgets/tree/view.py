@@ -20,10 +20,10 @@ from hawkes_lab.views.cascades.tidy import COLOURINGS, Look, tidy_tree
 from hawkes_lab.views.pages import timelines, trees
 from hawkes_lab.views.shapes import Page, TidyTree
 from hawkes_lab.views.widgets.base import View, box, button, guarded
-from hawkes_lab.views.widgets.cascade import CascadeCanvas
 from hawkes_lab.views.widgets.chart import ChartGrid
 from hawkes_lab.views.widgets.timeline import LAYOUTS, TimelineCanvas
-from hawkes_lab.views.widgets.tree_lists import (
+from hawkes_lab.views.widgets.tree.canvas import CascadeCanvas
+from hawkes_lab.views.widgets.tree.lists import (
     EventList,
     influential_events,
     largest_cascades,

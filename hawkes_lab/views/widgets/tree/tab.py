@@ -11,8 +11,8 @@ from hawkes_lab.views.pages import trees
 from hawkes_lab.views.pages.draws import Draws
 from hawkes_lab.views.shapes import Chart, Page, TidyTree, Timeline
 from hawkes_lab.views.widgets.base import View
-from hawkes_lab.views.widgets.cascade import CascadeCanvas
 from hawkes_lab.views.widgets.timeline import TimelineCanvas
+from hawkes_lab.views.widgets.tree.canvas import CascadeCanvas
 
 _EVENTS_WHILE_RUNNING, _EVENTS_AT_REST = 20_000, 100_000
 _LEAST_SHARE = 0.25  # of the largest cascade, under which the one that is followed is dropped
