@@ -4,7 +4,7 @@ Run: python -m scripts.check_package OLDEST_PYTHON [OTHER_PYTHON …] [-- PYTEST
 
 The first Python gets the lowest version of each declared dependency and the old ArviZ, and runs the
 whole suite. The others get the newest. By turns, they use the wheel in JupyterLab and the sdist in
-Notebook 7.
+Notebook 7. The last then serves Firefox, as `scripts/front_ends.py` describes.
 """
 
 import re
@@ -17,6 +17,7 @@ import zipfile
 from itertools import chain
 from pathlib import Path
 
+from scripts.front_ends import programs, try_front_ends
 from scripts.trials import ROOT, call, clean_environment, try_the_quickstart, visiting
 
 _TOOLS = Path(sys.executable).parent
@@ -112,6 +113,7 @@ def run_the_suite(python: str, wheel: Path, flags: list[str], home: Path) -> Non
 
 
 def main(pythons: list[str], flags: list[str]) -> None:
+    programs()  # better missed now than after the tests
     with tempfile.TemporaryDirectory() as folder:
         packages = build(Path(folder, "dist"))
         run_the_suite(pythons[0], packages[0], flags, Path(folder, "suite"))
@@ -122,6 +124,8 @@ def main(pythons: list[str], flags: list[str]) -> None:
             use(packages[k % 2], k % 2 == 1, home, environment)
             install([arviz, *pins], home, environment)  # only now, so that it hides no lack
             follow_the_arviz_recipe(home, environment)
+        install(["voila", "nbclassic"], home, environment)
+        try_front_ends(home, environment)
 
 
 if __name__ == "__main__":

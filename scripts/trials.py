@@ -37,6 +37,16 @@ def clean_environment(python: str, home: Path) -> dict[str, str]:
     return variables | {"PATH": path, "VIRTUAL_ENV": str(home / "venv")}
 
 
+def server_flags(port: int) -> list[str]:
+    """For a Jupyter server on loopback that asks nothing of the network."""
+    flags = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}"]
+    flags += ["--ServerApp.port_retries=0", "--ServerApp.log_level=ERROR"]
+    flags += [f"--{app}.expose_app_in_browser=True" for app in ("LabApp", "JupyterNotebookApp")]
+    flags += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
+    flags += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    return flags
+
+
 @contextmanager
 def visiting(
     server: Command, folder: Path, environment: dict[str, str], path: str
@@ -46,13 +56,8 @@ def visiting(
     A failure leaves a picture in build/failure.png.
     """
     url, token = f"http://127.0.0.1:{(port := free_port())}", secrets.token_hex(16)
-    flags = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}"]
-    flags += ["--ServerApp.port_retries=0", "--ServerApp.log_level=ERROR"]
-    flags += [f"--{app}.expose_app_in_browser=True" for app in ("LabApp", "JupyterNotebookApp")]
-    flags += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
-    flags += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
     variables = environment | {"JUPYTER_TOKEN": token}
-    process = subprocess.Popen([*server, *flags], cwd=folder, env=variables)
+    process = subprocess.Popen([*server, *server_flags(port)], cwd=folder, env=variables)
     try:
         wait_for_server(url, process)
         with sync_playwright() as playwright:
