@@ -44,6 +44,8 @@ def main(folder: Path) -> None:
                 lab.set_theme(theme)
             view = lab.run(source).locator(".hl-live")
             view.scroll_into_view_if_needed()
+            for tab in ("Check", "Forecast") * (name == "monitor"):
+                view.get_by_role("tab", name=tab).wait_for()
             lab.page.wait_for_timeout(4000)
             view.screenshot(path=folder / f"{name}.png")
 
