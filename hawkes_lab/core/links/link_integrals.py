@@ -176,7 +176,8 @@ def _by_panels(
     faded: Floats,
 ) -> tuple[float, float]:
     nodes, kronrod, gauss = load(_RULE[0], 0), load(_RULE[1], 0), load(_RULE[2], 0)
-    low, width, total, by_rate, last = 0.0, 2.0 / quickest, 0.0, 0.0, heights.size
+    growth = 2.0 if agreement <= AGREEMENT else 4.0
+    low, width, total, by_rate, last = 0.0, growth / quickest, 0.0, 0.0, heights.size
     factor = rate if link == EXPONENTIAL else 1.0
     while low < length:
         width = min(width, length - low)
@@ -211,7 +212,7 @@ def _by_panels(
                 for k in range(j + 1):
                     bends[j, k] += across(mul(own, load(faded[k], 0)))
         low = length if width >= length - low else low + width
-        width *= 2.0 if agreement <= AGREEMENT else 3.0
+        width *= growth
     return total, by_rate
 
 
