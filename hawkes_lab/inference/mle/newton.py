@@ -11,6 +11,7 @@ from hawkes_lab.workers.task_context import Stopped
 
 _MOST_STEPS, _MOST_TRIALS = 150, 40
 _LEAST_DAMPING = 1e-12
+_STACKING = 2.5  # about how many of a source's kernels add up in a burst
 # Shares of the mean rate, at which the rectifier is relaxed.
 _RELAXATIONS, _ROUNDINGS = 0.1 / 8.0 ** np.arange(10), 0.02 / 5.0 ** np.arange(7)
 _ROUGH = 10.0  # log-likelihood that a start may leave
@@ -147,6 +148,8 @@ class Newton:
                 change = np.zeros(gradient.size) if is_mask else columns @ step
                 if is_mask:
                     change[columns] = step
+                    if self.concave.is_logged:
+                        change = self._tempered(change)
                 weights = self._moved(here.weights, change)
                 gain = (value := self.value(weights, True)) - costs @ step - here.value
                 if gain > 1e-3 * promise:
@@ -162,6 +165,12 @@ class Newton:
             damping = max(damping * (0.1 if gain > 0.4 * promise else 0.5), _LEAST_DAMPING)
             here, room = self.at(weights, value), np.maximum(room + step, 0.0)
         return here, room
+
+    def _tempered(self, change: Floats) -> Floats:
+        """Newton's step takes exp(x) for 1 + x, so it would overshoot a large rise by far."""
+        rises = np.maximum(_STACKING * self.concave.peaks(change[~self.is_rate]) - 1.0, 1e-9)
+        shares = np.log1p(rises) / rises
+        return change * np.append(np.ones(self.concave.events.size), shares)
 
     def _moved(self, weights: Floats, change: Floats) -> Floats:
         moved = np.where(

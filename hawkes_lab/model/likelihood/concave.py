@@ -91,6 +91,10 @@ class Concave:
         information = np.block([[np.diag(bends), across], [across.T, half + half.T]])
         return Derivatives(gradient, information, by_rate)
 
+    def peaks(self, heights: Floats) -> Floats:
+        """For each of the kernel's weights, about the greatest height that its source reaches."""
+        return heights
+
     def _follow(self, rates: Floats, heights: Floats, agreement: float, hopeless: float) -> float:
         raise NotImplementedError
 
@@ -124,10 +128,17 @@ class _Decays(Concave):
         limits.require_memory(8.0 * records * (count + 3) * (count + 1), "this fit", remedy)
         self._records = np.empty((records, count + 3, count + 1))
 
+    def _table(self, heights: Floats) -> Floats:
+        shape = self._types, self._decays.size
+        places = self._sources * shape[1] + self._channels
+        return np.bincount(places, heights * self._units, shape[0] * shape[1]).reshape(shape)
+
+    def peaks(self, heights: Floats) -> Floats:
+        shapes = np.exp(-np.outer(self._decays, np.append(0.0, 1.0 / self._decays)))
+        return (self._table(heights) @ shapes).max(axis=1)[self._sources]
+
     def _follow(self, rates: Floats, heights: Floats, agreement: float, hopeless: float) -> float:
-        table = np.zeros((self._types, self._decays.size))
-        np.add.at(table, (self._sources, self._channels), heights * self._units)
-        tables = rates, table, self._decays, self._impacts[0], agreement, hopeless
+        tables = rates, self._table(heights), self._decays, self._impacts[0], agreement, hopeless
         follow: Any = linked_decays.follow
         return follow(*self._head, *tables, self._by_cell[0], self._records)
 
