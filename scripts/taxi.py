@@ -68,8 +68,12 @@ def report(model: hl.Hawkes, test: list[hl.Events]) -> None:
     print(f"Log-likelihood for each of {types.size:,} test events: {score(model, test):.4f}")
     print(f"Wrong type, given the event's time: {np.mean(rates.argmax(axis=1) != types):.2%}")
     print(f"Wrong type, from earlier events alone: {np.mean(ahead.likeliest_type != types):.2%}")
-    print(f"RMSE of the expected wait: {np.sqrt(np.mean((ahead.expected_wait - waits) ** 2)):.4f} h")
-    print(f"Mean absolute error of the median wait: {np.mean(abs(ahead.median_wait - waits)):.4f} h")
+    print(
+        f"RMSE of the expected wait: {np.sqrt(np.mean((ahead.expected_wait - waits) ** 2)):.4f} h"
+    )
+    print(
+        f"Mean absolute error of the median wait: {np.mean(abs(ahead.median_wait - waits)):.4f} h"
+    )
 
 
 def main() -> None:

@@ -39,6 +39,9 @@ CLAIMS = {
         (links.loc["run, shifted"] < links.loc["run"] / 3).all()
         branching(fits["rest"]).loc["t04c10", "t13c10"] == 0
         not running.check().passed
+        whole.model.size == 31 and whole.result.shortfall < 0.01
+        (factors["1 ms"] < 1 / 3).sum() == 5 and (factors["8 ms"] > 1).all()
+        (np.diag(hl.kernel_grid(whole, ["t01c17", "t10c18"]).areas.iloc[::-1]) < -0.1).all()
     """,
     "random_excitation": """
         np.allclose(moments.loc["Gamma"] / moments.loc["constant"], [1, 1.5], rtol=0.01)
@@ -131,7 +134,7 @@ CLAIMS = {
 WARNINGS = {
     "maps": ["Small events are missing", "explodes"] * 2,
     "aftershocks": ["Small events are missing", "inside an aftershock sequence", "critical"],
-    "networks": ["drifts"],
+    "networks": ["drifts", "'t01c05', 't01c10', 't01c11', 't10c17' for"],
     "conflict": ["drifts"],
     "prices": ["At a bound"],
     "traps": [

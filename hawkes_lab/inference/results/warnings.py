@@ -97,6 +97,7 @@ def _drift(fit: "Fitted") -> Iterator[str]:
     if not (baseline.periods or baseline.tables or baseline.factors):
         remedy = "Fit with baseline=SmoothBaseline()"
     remedy += "" if fit.method in ("mcmc", "mle") else ", by method='mcmc' or 'mle'"
+    remedy += ", with no ridge" * (model.ridge is not None)
     remedy += ", with no penalty" * (fit.settings.penalty is not None)
     if model.kernel.law is not None or model.initial is not None:
         remedy += ", with constant jumps and no initial"

@@ -131,7 +131,8 @@ class _Decays(Concave):
     def _table(self, heights: Floats) -> Floats:
         shape = self._types, self._decays.size
         places = self._sources * shape[1] + self._channels
-        return np.bincount(places, heights * self._units, shape[0] * shape[1]).reshape(shape)
+        sums = np.bincount(places, heights * self._units, shape[0] * shape[1])
+        return sums.astype(float).reshape(shape)
 
     def peaks(self, heights: Floats) -> Floats:
         shapes = np.exp(-np.outer(self._decays, np.append(0.0, 1.0 / self._decays)))
