@@ -54,3 +54,16 @@ def test_only_the_points_near_a_peak_are_all_visited(first):
     assert len(visited) == len(set(visited)) <= 15
     np.testing.assert_array_equal(profile[9:13], heights[9:13])
     np.testing.assert_array_equal(coarse_to_fine(heights_at, 25, first, bool)[:, 0], heights)
+
+
+@pytest.mark.parametrize("seed", [9, 30])
+def test_doublets_in_a_regular_train_are_found_beside_a_slow_drift(seed):
+    """The train's regularity hides their peak from the coarse points around it."""
+    rng, count = np.random.default_rng(seed), 6000
+    gaps = rng.gamma(20, 1 / 20, count)
+    times = np.cumsum(gaps * np.exp(rng.uniform(0.1, 0.4) * np.sin(np.arange(count) / 200)))
+    lag = 10 ** rng.uniform(-2.3, -0.8)
+    leaders = times[rng.random(count) < lag * rng.uniform(3, 9)]
+    followers = leaders + lag * rng.gamma(50, 1 / 50, leaders.size)
+    found = mle(hl.Events(np.sort(np.append(times, followers)), start=0))
+    assert 0.5 < found.model.kernel.decay.item() * lag < 2

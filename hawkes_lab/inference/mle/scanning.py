@@ -5,6 +5,7 @@ points two steps from it by a quarter of its own rise or more, and one of the ne
 half. Only inhibition at longer lags can cancel that lift.
 """
 
+from bisect import insort
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -16,8 +17,12 @@ _LOW = {2: 0.2, 3: 0.06, 4: 0.06}  # by a stretch's steps: a share of the highes
 _RIVAL_MARGIN = 8.0
 
 
+def _ranked(found: dict[int, Floats], low: int, high: int) -> tuple[float, int, int]:
+    return max(found[low].sum(), found[high].sum()), low, high
+
+
 def _is_low(found: dict[int, Floats], low: int, high: int) -> bool:
-    floor, top = np.min([*found.values()], axis=0), np.max([*found.values()], axis=0)
+    floor, top = (heights := np.array([*found.values()])).min(axis=0), heights.max(axis=0)
     ceiling = floor + _LOW[high - low] * (top - floor - _RIVAL_MARGIN)
     return bool(np.all(np.maximum(found[low], found[high]) < ceiling))
 
@@ -34,15 +39,15 @@ def coarse_to_fine(
     for k in dict.fromkeys([*range(first, size, 4), size - 1, *range(first, -1, -4), 0]):
         found[k] = heights_at(k)
         is_safe = is_safe and not may_hide(k) and bool(np.isfinite(found[k]).all())
-    stretches = list(pairwise(sorted(found)))
+    # The highest stretch comes first, so that the rest are judged against the top.
+    stretches = sorted(_ranked(found, *ends) for ends in pairwise(sorted(found)))
     while stretches:
-        # The highest first, so that the rest are judged against the top.
-        stretches.sort(key=lambda ends: max(found[end].sum() for end in ends))
-        low, high = stretches.pop()
+        _, low, high = stretches.pop()
         if high - low > 1 and not (is_safe and _is_low(found, low, high)):
             middle = (low + high) // 2
             found[middle] = heights_at(middle)
-            stretches += [(low, middle), (middle, high)]
+            insort(stretches, _ranked(found, low, middle))
+            insort(stretches, _ranked(found, middle, high))
     seen = sorted(found)
     columns = np.transpose([found[k] for k in seen])
     return np.column_stack([np.interp(np.arange(size), seen, column) for column in columns])
