@@ -313,3 +313,17 @@ def test_a_refit_that_fails_leaves_the_tracker_as_it_was():
 def test_what_cannot_be_tracked_is_refused_by_name(arguments, keywords, message):
     with pytest.raises(hl.InputError, match=message):
         hl.Tracker(*arguments, **keywords)
+
+
+@pytest.mark.parametrize("exponent", [0.1, 0.5, 2.05, 5.0, 30.0])
+def test_a_power_law_of_any_exponent_gives_the_direct_sums(exponent):
+    events = events_of("power")
+    model = SIMPLE.rebuilt(kernel=hl.PowerLaw(jump=50.0, scale=0.3, exponent=exponent))
+    (tracker := hl.Tracker(model)).add(events)
+    lags = events.times[:, None] - events.times
+    rates = 0.5 + (50 * (1 + np.abs(lags) / 0.3) ** -exponent * (lags > 0)).sum(axis=1)
+    masses = 15 * ((1 + (events.end - events.times) / 0.3) ** (1 - exponent) - 1) / (1 - exponent)
+    exact = np.log(rates).sum() - 0.5 * events.end - masses.sum()
+    assert tracker.log_likelihood == pytest.approx(exact, rel=5e-10)
+    for found in (tracker.intensity(events.times), model.intensity(events, events.times)):
+        np.testing.assert_allclose(found[:, 0], rates, rtol=5e-10)

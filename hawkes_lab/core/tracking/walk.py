@@ -3,12 +3,12 @@
 A state is one array: its time, each target's excitation just before that time, and the heights.
 """
 
-from hawkes_lab.core.compilation import Floats, Ints, apart, helper, in_place, reduction
+from hawkes_lab.core.compilation import Floats, Ints, apart, helper, in_place
 from hawkes_lab.core.intrinsics import scratch
 from hawkes_lab.core.links.link_integrals import AGREEMENT, NO_LINK, integrate, log_link
 from hawkes_lab.core.numerics.pacing import paced
 from hawkes_lab.core.numerics.simd import LANES, across, load, times
-from hawkes_lab.core.numerics.vector_math import add_up, exp_parts, fill
+from hawkes_lab.core.numerics.vector_math import add_up, fade_and_loss, fill
 from hawkes_lab.core.tracking.state import (
     Panels,
     Process,
@@ -27,17 +27,17 @@ _SPENT = 1e-13  # of a term, which then no longer sets the first panel
 _TOLERANCE = 1e-5  # of a panel's error estimate; the error is about its square
 
 
-@reduction
+@apart
 def _add_linear(
     process: Process, baseline: Floats, heights: Floats, gap: float, out: Floats
 ) -> None:
     decays, starts = process.decays, process.starts
+    left, lost = scratch(heights.size), scratch(heights.size)
+    fade_and_loss(decays, gap, left, lost)  # in a reordered sum, the slowest terms would cancel
+    for j in range(heights.size):
+        lost[j] *= heights[j] / decays[j]
     for target in range(out.size):
-        total = baseline[target] * gap
-        for j in range(starts[target], starts[target + 1]):
-            power, excess = exp_parts(-decays[j] * gap)
-            total += heights[j] / decays[j] * ((1.0 - power) - power * excess)
-        out[target] += total
+        out[target] += baseline[target] * gap + add_up(lost[starts[target] : starts[target + 1]])
 
 
 @apart

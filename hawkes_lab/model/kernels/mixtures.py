@@ -15,6 +15,10 @@ class MixtureKernel(Kernel):
         jumps, decays = self.terms(reach)
         return jumps[pair], decays[pair]
 
+    def fine_terms(self, pair: Pair, reach: float) -> tuple[Floats, Floats]:
+        """For sums that are taken once, which can afford more terms than a fit's."""
+        return self.pair_terms(pair, reach)
+
     def transform(self, rates: np.ndarray) -> np.ndarray:
         slowest = np.abs(rates[rates != 0]).min(initial=1.0 / self.time_scales.max())
         jumps, decays = self.terms(1e6 / slowest)
@@ -27,7 +31,7 @@ class MixtureKernel(Kernel):
     ) -> Floats:
         if not times.size or not at.size:
             return np.zeros((2, at.size))
-        jumps, decays = self.pair_terms(pair, max(at[-1] - times[0], 0.0))
+        jumps, decays = self.fine_terms(pair, max(at[-1] - times[0], 0.0))
         weights = np.ones(times.size) if weights is None else weights
         # Writable copies: numba would compile a second time for read-only arrays.
         return sums_and_integrals(

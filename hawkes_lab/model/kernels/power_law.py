@@ -58,6 +58,23 @@ def _tapered_mass(exponent: Floats, fading: Floats) -> Floats:
     )
 
 
+def _fine_mixture(scale: float, exponent: float, reach: float) -> tuple[Floats, Floats]:
+    """The weights and rates of `power_law_mixture`'s rule, taken to a relative error of 3e-10.
+
+    The step is only ever halved, so that pairs with different exponents share their rates.
+    """
+    step = 0.5 * math.log(2.0)
+    while step > 0.75 / math.sqrt(exponent + 2.6):
+        step /= 2
+    least = 1e-4 * scale / (reach + scale)
+    rates = least * np.exp(step * np.arange(math.log((30.0 + 2.2 * exponent) / least) / step + 1))
+    weights = step * np.exp(exponent * np.log(rates) - rates - math.lgamma(exponent))
+    edge = weights[0] * math.exp(least)
+    mass, moment = (edge / math.expm1(step * power) for power in (exponent, exponent + 1))
+    weights[0] += moment * math.exp(-least)
+    return np.append(weights, mass - moment), np.append(rates, 1e-9 * least) / scale
+
+
 @cache
 def _gauss_rule() -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(160)
@@ -187,6 +204,13 @@ class PowerLaw(MixtureKernel):
             scale, exponent, min(reach, _FARTHEST**2 * scale)
         )[:2]
         return jump * weights, decays
+
+    def fine_terms(self, pair: Pair, reach: float) -> tuple[Floats, Floats]:
+        self._require_computable()
+        values = self.pick(pair)
+        jump, scale, exponent = map(float, self._natural(values))
+        weights, decays = _fine_mixture(scale, exponent, min(reach, _FARTHEST**2 * scale))
+        return jump * weights, decays + 1 / values.get("taper", np.inf)
 
     def terms(self, reach: float = np.inf) -> Terms:
         reach = reach if reach < np.inf else _FARTHEST * float(self.scale.max())

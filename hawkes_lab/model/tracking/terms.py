@@ -35,7 +35,7 @@ class Terms:
             found.append(np.array([*places[:2], *(part[places] for part in exact)]))
         elif isinstance(kernel, MixtureKernel):
             for pair in active_pairs(model):
-                own = kernel.pair_terms(pair, reach)
+                own = kernel.fine_terms(pair, reach)
                 found.append(np.array(np.broadcast_arrays(*pair, *own))[:, own[0] != 0])
         if model.initial is not None:  # as the pushes of one more source
             fading = np.arange(size), size, 1.0, kernel.initial_decay()
