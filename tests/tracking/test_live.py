@@ -1,10 +1,12 @@
 import asyncio
+import queue
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hawkes_lab as hl
@@ -117,3 +119,76 @@ def test_a_tracker_plots_with_no_events_too():
 
     assert len(hl.plot(hl.Tracker(SIMPLE)).axes) == 4
     pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        pd.DataFrame.itertuples,
+        lambda table: table.itertuples(index=False),
+        lambda table: (row for _, row in table.iterrows()),
+        lambda table: table.to_records(index=False),
+    ],
+)
+def test_a_tables_rows_are_read_by_their_names(rows):
+    table, tracker = pd.DataFrame({"size": [300.0, 4.0], "time": [1.0, 2.0]}), hl.Tracker(SIMPLE)
+    with pytest.raises(hl.InputError, match="a row with 'size', 'time'"):
+        tracker.add(next(iter(rows(table))))
+    with closing(hl.show(tracker, feed=rows(table))) as view:
+        assert view.wait(60)
+    assert tracker.events == hl.Events([1, 2], marks={"size": [300, 4]}, start=0, end=2)
+
+
+def test_a_second_view_takes_over_a_generator_that_is_waiting():
+    items, is_waiting = queue.Queue(), threading.Event()
+
+    def read():
+        is_waiting.set()
+        yield from iter(items.get, None)
+
+    old, new, feed = [], [], read()
+    first = feeds.Feeder(old.append, feed)
+    assert is_waiting.wait(60)
+    first.stop()
+    second = feeds.Feeder(new.append, feed)
+    for item in (1.0, 2.0, None):
+        items.put(item)
+    assert second.wait(60)
+    assert (old, new, first.state, second.state) == ([], [1, 2], "stopped", "ended")
+    assert id(feed) not in feeds._readers
+
+
+def test_a_second_view_takes_over_an_async_generator_that_is_waiting():
+    async def read(items):
+        while item := await items.get():
+            yield item
+
+    async def run_twice():
+        items, old, new = asyncio.Queue(), [], []
+        first = feeds.Feeder(old.append, feed := read(items))
+        await asyncio.sleep(0)
+        first.stop()
+        second = feeds.Feeder(new.append, feed)
+        await asyncio.sleep(0)
+        for item in (1.0, 2.0, None):
+            items.put_nowait(item)
+        await asyncio.to_thread(second.wait, 60)
+        return old, new, second.state
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(asyncio.run, run_twice()).result() == ([], [1, 2], "ended")
+
+
+@pytest.mark.parametrize(
+    ("kind", "error"),
+    [(iter, SystemExit), (iter, asyncio.CancelledError), (slowly, asyncio.CancelledError)],
+)
+def test_a_feed_that_is_cut_off_has_failed(kind, error):
+    def read():
+        yield 1.0
+        raise error
+
+    with ThreadPoolExecutor(1) as pool:
+        feeder = pool.submit(feeds.Feeder, [].append, kind(read())).result()
+    assert feeder.wait(60)
+    assert (feeder.state, type(feeder.error.__cause__)) == ("failed", error)

@@ -327,3 +327,23 @@ def test_a_power_law_of_any_exponent_gives_the_direct_sums(exponent):
     assert tracker.log_likelihood == pytest.approx(exact, rel=5e-10)
     for found in (tracker.intensity(events.times), model.intensity(events, events.times)):
         np.testing.assert_allclose(found[:, 0], rates, rtol=5e-10)
+
+
+@pytest.mark.parametrize(("unit", "epoch"), [("s", 1.8e9), ("ms", 1.8e12), ("day", 1.8e9)])
+def test_a_time_since_1970_does_not_throw_a_dated_clock_decades_ahead(unit, epoch):
+    tracker = hl.Tracker(SIMPLE, start="2027-01-15T08:00:00Z", unit=unit)
+    tracker.add(0.0)
+    for call, time in [(tracker.add, epoch), (tracker.add, [1, epoch]), (tracker.advance, epoch)]:
+        with pytest.raises(hl.InputError, match=r"from 1970|beyond the calendar"):
+            call(time)
+    tracker.add(pd.Timestamp(1.8e9, unit="s", tz="UTC"))
+    assert tracker.events.times.tolist() == [0, 0]
+    tracker.add("2080-01-01T00:00:00Z")
+
+
+def test_a_history_that_comes_with_the_first_events_is_not_left_out_quietly():
+    later = hl.Events([1.0, 1.9, 2.1, 3.0], start=0).window(2, None)
+    with pytest.warns(hl.HawkesWarning, match="history=events.history"):
+        hl.Tracker(SIMPLE).add(later)
+    (tracker := hl.Tracker(SIMPLE, history=later.history)).add(later)
+    assert_as_in_batch(tracker, SIMPLE, later)

@@ -15,6 +15,7 @@ from hawkes_lab.data.pooled import align
 from hawkes_lab.errors import InputError, counted, finite_number, quoted, suggestion
 from hawkes_lab.model.parts import Parts
 
+_LEAST_EPOCH = 1e9  # the year 2001, in seconds
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)?")
 
 
@@ -33,6 +34,41 @@ def quick_number(time: Any, window: Events) -> float | None:
     except (ValueError, OverflowError):
         return None
     return ((seconds - zero[0]) * 1e9 + (nanos - zero[1])) / clock.NANOSECONDS[str(window.unit)]
+
+
+def fields_of(item: Any) -> dict[str, Any] | None:
+    """The cells of a table's row by name, or None for what is no row."""
+    if isinstance(item, tuple) and {"time", "Index"} & set(names := getattr(item, "_fields", ())):
+        return {name: cell for name, cell in zip(names, item, strict=True) if name != "Index"}
+    if isinstance(item, np.void) and item.dtype.names:
+        return {name: item[name] for name in item.dtype.names}
+    if isinstance(item, pd.Series) and item.index.inferred_type == "string":
+        is_of_times = item.name == "time" or item.dtype.kind in "mM"
+        return None if is_of_times else item.to_dict()
+    return None
+
+
+def require_times(time: Any) -> None:
+    if isinstance(time, Mapping | Iterator):
+        raise InputError(f"time is a {type(time).__name__}. Give one time, or an array of them.")
+    if (fields := fields_of(time)) is not None:
+        raise InputError(
+            f"time is a row with {quoted(fields)}. Give its time, type and marks apart, or if "
+            "these are all times, give them as a list."
+        )
+
+
+def require_no_epoch(times: Any, last: float, window: Events) -> None:
+    """For a leap of many years, after which every true time would be refused as late."""
+    when = clock.describe_time(last, window.origin, window.unit)  # or it is beyond the calendar
+    if last < _LEAST_EPOCH or isinstance(times, Events):
+        return
+    if clock.as_column(times if _is_column(times) else [times]).dtype.kind in "iuf":
+        raise InputError(
+            f"the number {last:.10g} stands for {when} on the tracker's clock, which counts from "
+            f"{window.origin}. If it counts from 1970, give pd.Timestamp(time, unit='s') or the "
+            "like, with tz='UTC' if the clock has a zone."
+        )
 
 
 def dated(window: Events, times: Any) -> Events:
@@ -84,8 +120,6 @@ def arrived(model: Parts, window: Events, time: Any, types: Any, marks: Any) -> 
         if types is not None or marks is not None:
             raise InputError("Events bring their own types and marks. Leave out type and marks.")
         return _on_clock(time, window)
-    if isinstance(time, Mapping | Iterator):
-        raise InputError(f"time is a {type(time).__name__}. Give one time, or an array of them.")
     if isinstance(time, int) and not isinstance(time, bool):
         finite_number("time", time)
     is_one = not _is_column(time)

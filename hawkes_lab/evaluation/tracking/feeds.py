@@ -4,7 +4,7 @@ import asyncio
 import threading
 import time
 from collections import deque
-from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +13,14 @@ import numpy as np
 from hawkes_lab.data import clock
 from hawkes_lab.data.events import Events
 from hawkes_lab.errors import InputError, quoted, reject_keywords
+from hawkes_lab.evaluation.tracking.arrivals import fields_of
 
 _TICK = 0.05  # seconds between a replay's lots
 _LONGEST_STEP = 1.0  # seconds; after a longer wait for its reader, a replay goes on where it was
 _TURN = 0.01  # seconds for which an async feed may keep the event loop
 _REFUSED_KEPT = 1_000
+_readers: dict[int, "_Reader"] = {}  # of the iterators that are being read, by their id
+_handing_over = threading.RLock()
 
 
 def replay(events: Events, speed: Any = 1.0, **unknown: Any) -> Iterator[Events]:
@@ -71,6 +74,8 @@ def _lots(events: Events, pace: float) -> Iterator[Events]:
 
 def _arguments(item: Any) -> tuple[Any, ...]:
     """Those of `Tracker.add`."""
+    if (fields := fields_of(item)) is not None:
+        item = fields
     if isinstance(item, Mapping):
         if "time" not in item:
             raise InputError(f"the item has the keys {quoted(item)}. Give its time as 'time'.")
@@ -83,10 +88,93 @@ def _arguments(item: Any) -> tuple[Any, ...]:
     return item
 
 
+class _Reader:
+    """The one thread or task that reads a feed, for whichever feeder asked for it last.
+
+    A generator that is waiting cannot be entered again, as a cell that is run again would do.
+    """
+
+    def __init__(self, feed: Any, feeder: "Feeder") -> None:
+        self.feed, self.feeder = feed, feeder
+        self.task: asyncio.Task[None] | None = None
+        if not isinstance(feed, AsyncIterable):
+            _on_a_thread(self._drain)
+            return
+        try:
+            self._begin_on(asyncio.get_running_loop())
+        except RuntimeError:  # there is no loop
+            _on_a_thread(lambda: asyncio.run(self._on_own_loop()))
+
+    def _leave(self) -> None:
+        if _readers.get(id(self.feed)) is self:
+            del _readers[id(self.feed)]
+
+    def _gives_up(self) -> bool:
+        """Whether it is to stop. After that nobody can take it over."""
+        with _handing_over:
+            if self.feeder.is_stopping:
+                self._leave()
+            return self.feeder.is_stopping
+
+    def _end(self, error: BaseException | None) -> None:
+        with _handing_over:
+            self._leave()
+            if error is not None and not isinstance(error, Exception):  # as from sys.exit
+                cause, error = error, RuntimeError(f"the feed was cut off by {error!r}.")
+                error.__cause__ = cause
+            self.feeder.error = error
+            self.feeder.ended.set()
+
+    def _drain(self) -> None:
+        try:
+            for item in self.feed:
+                self.feeder.take(item)
+                if self._gives_up():
+                    break
+        except BaseException as error:
+            self._end(error)
+        else:
+            self._end(None)
+
+    def _begin_on(self, loop: asyncio.AbstractEventLoop) -> "asyncio.Task[None]":
+        self.task = loop.create_task(self._drain_async())
+        self.task.add_done_callback(self._on_done)
+        return self.task
+
+    def _on_done(self, task: "asyncio.Task[None]") -> None:
+        if not task.cancelled():
+            self._end(task.exception())
+        else:
+            self._end(None if self.feeder.is_stopping else asyncio.CancelledError())
+
+    async def _on_own_loop(self) -> None:
+        await asyncio.wait([self._begin_on(asyncio.get_running_loop())])
+
+    async def _drain_async(self) -> None:
+        items, since = aiter(self.feed), time.monotonic()
+        with suppress(StopAsyncIteration):
+            while not self._gives_up():
+                item = await anext(items)  # meanwhile the feeder may change
+                self.feeder.take(item)
+                if time.monotonic() > since + _TURN:  # a feed that is always ready never yields
+                    await asyncio.sleep(0)
+                    since = time.monotonic()
+
+    def interrupt(self) -> None:
+        if (task := self.task) is not None:
+            with suppress(RuntimeError):  # its loop has just closed
+                task.get_loop().call_soon_threadsafe(lambda: self._gives_up() and task.cancel())
+
+
+def _on_a_thread(work: Callable[[], None]) -> None:
+    threading.Thread(target=work, name="hawkes-lab feed", daemon=True).start()
+
+
 class Feeder:
     """Passes every item of a feed to `add`. One that is refused is kept, and the feed goes on.
 
     An async feed runs on the caller's event loop if there is one, since it may be tied to that.
+    An iterator that another feeder is reading is taken over from it.
     """
 
     def __init__(self, add: Callable[..., None], feed: Any) -> None:
@@ -94,85 +182,49 @@ class Feeder:
         if is_whole or not isinstance(feed, Iterable | AsyncIterable):
             raise InputError(
                 f"a {type(feed).__name__} is not a feed. Give an iterator of (time, type, marks), "
-                "or for recorded events replay(events, speed)."
+                "such as iter(queue.get, None), or for recorded events replay(events, speed)."
             )
-        self._add, self._is_stopping, self._ended = add, False, threading.Event()
-        self._task: asyncio.Task[None] | None = None
+        self._add, self.is_stopping, self.ended = add, False, threading.Event()
         self.refused: deque[tuple[Any, str]] = deque(maxlen=_REFUSED_KEPT)
         self.refusals = 0
         self.error: Exception | None = None
-        if not isinstance(feed, AsyncIterable):
-            self._on_a_thread(self._drain, feed)
-            return
-        try:
-            self._follow(asyncio.get_running_loop().create_task(self._drain_async(feed)))
-        except RuntimeError:  # there is no loop
-            self._on_a_thread(asyncio.run, self._on_own_loop(feed))
+        with _handing_over:
+            if (reader := _readers.get(id(feed))) is None:
+                reader = _Reader(feed, self)
+                if isinstance(feed, Iterator | AsyncIterator):  # a list is read afresh
+                    _readers[id(feed)] = reader
+            else:
+                earlier, reader.feeder = reader.feeder, self
+                earlier.is_stopping = True
+                earlier.ended.set()
+        self._reader: _Reader = reader
 
-    @staticmethod
-    def _on_a_thread(work: Callable[[Any], None], argument: Any) -> None:
-        threading.Thread(target=work, args=[argument], name="hawkes-lab feed", daemon=True).start()
-
-    def _take(self, item: Any) -> None:
+    def take(self, item: Any) -> None:
         try:
             self._add(*_arguments(item))
         except InputError as error:
             self.refused.append((item, str(error)))
             self.refusals += 1
 
-    def _drain(self, feed: Iterable[Any]) -> None:
-        try:
-            for item in feed:
-                self._take(item)
-                if self._is_stopping:
-                    break
-        except Exception as error:
-            self.error = error
-        finally:
-            self._ended.set()
-
-    def _follow(self, task: "asyncio.Task[None]") -> None:
-        self._task = task
-        task.add_done_callback(lambda _: self._ended.set())
-
-    async def _on_own_loop(self, feed: AsyncIterable[Any]) -> None:
-        self._follow(task := asyncio.create_task(self._drain_async(feed)))
-        await asyncio.wait([task])
-
-    async def _drain_async(self, feed: AsyncIterable[Any]) -> None:
-        items, since = aiter(feed), time.monotonic()
-        try:
-            while not self._is_stopping:
-                self._take(await anext(items))
-                if time.monotonic() > since + _TURN:  # a feed that is always ready never yields
-                    await asyncio.sleep(0)
-                    since = time.monotonic()
-        except StopAsyncIteration:
-            pass
-        except Exception as error:
-            self.error = error
-
     @property
     def state(self) -> str:
-        if not self._ended.is_set():
-            return "stopping" if self._is_stopping else "running"
-        return "failed" if self.error else "stopped" if self._is_stopping else "ended"
+        if not self.ended.is_set():
+            return "stopping" if self.is_stopping else "running"
+        return "failed" if self.error else "stopped" if self.is_stopping else "ended"
 
     def stop(self) -> None:
         """An item that a plain iterator is still waiting for is added when it comes."""
-        if not self._ended.is_set():
-            self._is_stopping = True
-            if self._task is not None:
-                with suppress(RuntimeError):  # its loop has just closed
-                    self._task.get_loop().call_soon_threadsafe(self._task.cancel)
+        if not self.ended.is_set():
+            self.is_stopping = True
+            self._reader.interrupt()
 
     def wait(self, timeout: float | None) -> bool:
         with suppress(RuntimeError):
-            if self._task and self._task.get_loop() is asyncio.get_running_loop():
-                if self._ended.is_set():
+            if (task := self._reader.task) and task.get_loop() is asyncio.get_running_loop():
+                if self.ended.is_set():
                     return True
                 raise InputError(
                     "an async feed runs between cells, and could not while this one waits. Use "
                     "`await asyncio.to_thread(view.wait)`."
                 )
-        return self._ended.wait(timeout)
+        return self.ended.wait(timeout)

@@ -23,6 +23,7 @@ from hawkes_lab.model.tracking.follower import passing
 _BETWEEN_TIDYINGS = 512  # events
 _FEWEST_ALARMS_KEPT = 1_000
 _GAPS_FROM_ZERO = 20  # as in `Events`
+_LEAP = 10 * clock.NANOSECONDS["year"]  # ahead of now, from which a time is looked at twice
 
 
 class Options(NamedTuple):
@@ -51,7 +52,10 @@ class Stream:
     def _watch_with(self, model: Hawkes, record: Record) -> None:
         watch = Watch(model, record, self.start, self.options.false_alarm_rate)
         self.model, self.record, self.watch, self._next_tidying = model, record, watch, 0
-        names, law, impact = record.window.type_names, model.marks, model.impact
+        window = record.window
+        is_dated = window.origin is not None
+        self._leap = _LEAP / clock.NANOSECONDS[str(window.unit)] if is_dated else math.inf
+        names, law, impact = window.type_names, model.marks, model.impact
         self._codes: dict[Any, int] = {name: code for code, name in enumerate(names)}
         if not any(isinstance(name, int) for name in names):
             self._codes |= {code: code for code in range(len(names))}
@@ -80,6 +84,7 @@ class Stream:
         time, row = arrivals.quick_number(time, record.window), record.size
         if (
             time is None
+            or time - self.now > self._leap
             or not self.watch.follower.since <= self.now <= time < self.watch.follower.until
         ):
             return False
@@ -118,12 +123,16 @@ class Stream:
         return True
 
     def _add(self, time: Any, kind: Any, marks: Any) -> None:
+        arrivals.require_times(time)
         window = self.record.window
         if self.is_open:
             window = arrivals.dated(window, time)
             if isinstance(time, Events) and self.model.types is None and len(time):
                 window = window._replace(type_names=self.model.meet(time)[0].type_names)
         given = arrivals.arrived(self.model, window, time, kind, marks)
+        if given.end - self.now > self._leap:
+            arrivals.require_no_epoch(time, given.end, window)
+        lacks_history = isinstance(time, Events) and time.history_size and not self.record.end
         law = self.model.marks
         kept = law.above_cutoff(given) if law is not None and law.mark in given.marks else given
         weights = impacts_of(self.model, kept)
@@ -141,6 +150,11 @@ class Stream:
             self.watch.undo_from(
                 self.record.insert(kept.times, kept.types, weights, dict(kept.marks))
             )
+        if lacks_history:
+            notices.append(
+                "the history of these events is left out, so it does not excite them. To count "
+                "it, make the tracker with history=events.history."
+            )
         if len(kept) < len(given) and not self._has_left_out:
             assert law is not None
             self._has_left_out = True
@@ -155,6 +169,8 @@ class Stream:
         window = arrivals.dated(self.record.window, time) if self.is_open else self.record.window
         if (number := arrivals.quick_number(time, window)) is None or not math.isfinite(number):
             number = clock.to_number(time, window.origin, window.unit, "time")
+        if number - self.now > self._leap:
+            arrivals.require_no_epoch(time, number, window)
         if self.is_open or number > self.now:
             for notice in self._reach(window, number, number, None):
                 warn(notice)

@@ -26,6 +26,8 @@ from hawkes_lab.views.widgets.tree import TreeView
 
 
 def view_of(subject: Any, events: Any, options: dict[str, Any]) -> View:
+    if isinstance(subject, Tracker) and events is None and "feed" in options:
+        events = options.pop("feed")
     require_showable(subject, None if isinstance(subject, Tracker) else events, options)
     call = call_of_show(
         {"subject": subject, **({} if events is None else {"events": events}), **options}
