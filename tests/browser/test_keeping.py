@@ -143,6 +143,36 @@ def test_a_forecast_tab_keeps_its_type_and_interval_and_is_what_the_picture_show
     )
 
 
+def test_a_runaway_is_named_and_a_long_title_stands_whole_above_its_chart(lab):
+    kernel = "hl.Exponential(branching=0.8, decay=2)"
+    names = ["limit order to buy", "limit order to sell"]
+    model = f"hl.Hawkes(baseline=1, kernel={kernel}, types={names})"
+    past = f"hl.simulate({model}, end=1, seed=1)"
+    forecast = f"hl.forecast({model}, {past}, 30, paths=9, seed=1, max_events=50)"
+    cell = lab.run(f"view = hl.show({forecast})\nview.type = {names[1]!r}\nview")
+    expect(cell.locator(".hl-verdict")).to_contain_text("explode")
+    expect(cell.locator(".hl-timeline")).to_have_attribute("data-titles", re.compile("9 of 9"))
+    lab.python("1", after="from dataclasses import replace")
+    lab.python(
+        "1", after="view._charts.update([replace(view.page().charts[0], title='long ' * 9)])"
+    )
+    heading, chart = cell.locator(".hl-heading"), cell.locator(".hl-chart")
+    expect(heading).to_be_visible()
+    assert heading.bounding_box()["y"] == pytest.approx(chart.bounding_box()["y"], abs=3)
+
+
+def test_the_magics_line_completes_a_variable_and_a_wrong_option_points_to_the_right_one(lab):
+    expect(lab.run("%hawkes_fit events -O fit")).to_contain_text("write -o NAME")
+    lab.python("1", after="lonely_catalogue = events")
+    cell = lab.cell(lab.add("%%hawkes_fit lonely_"))
+    cell.locator(".cm-content").click()
+    lab.page.keyboard.press("Control+End")
+    lab.page.keyboard.press("Tab")
+    offered = lab.page.locator(".jp-Completer-item, .cm-line").filter(has_text="lonely_catalogue")
+    expect(offered).to_be_visible()
+    lab.page.keyboard.press("Escape")
+
+
 def test_the_picture_follows_the_view_through_a_reload_and_replaces_it_after_a_restart(
     lab, notebook
 ):

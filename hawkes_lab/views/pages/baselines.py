@@ -19,6 +19,7 @@ from hawkes_lab.views.shapes import (
     MAIN,
     TRUTH,
     Chart,
+    Dots,
     Layer,
     Timeline,
     short_names,
@@ -99,4 +100,4 @@ def baseline_timeline(fit: Fit, target: int, truth: Hawkes | None) -> Timeline:
         shown = np.ptp(np.searchsorted(own, fine[[0, -1]]))
         return [band(fine), split(np.linspace(fine[0], fine[-1], int(np.clip(shown / 25, 8, 120))))]
 
-    return timelines.timeline_of(events, timelines.dots_of(events), panels)
+    return timelines.timeline_of(events, Dots(np.empty(0), np.empty(0, np.int32), ()), panels)

@@ -57,7 +57,7 @@ def fan_timeline(forecast: Forecast, code: int | None, level: float) -> Timeline
         :, columns
     ].sum(axis=1)
     seen -= seen[0]
-    note = " (what explodes runs off the top)" if (fan > ceiling).any() else ""
+    note = ", with runaways off the top" if (fan > ceiling).any() else ""
     median = np.where(fan[2] > ceiling, np.nan, seen[-1] + fan[2])
     fan = seen[-1] + np.minimum(fan, ceiling)
     layers = [
@@ -130,7 +130,7 @@ def mark_chart(forecast: Forecast, code: int | None, mark: str | None) -> list[C
     drawn = largest[np.isfinite(largest)]
     at = np.linspace(drawn[0], drawn[-1], _POINTS)
     layers = [Layer(at, chances(at), colour)]
-    for k, size in enumerate(_round_sizes(float(np.median(drawn)), float(drawn[-1]))):
+    for k, size in enumerate(_round_sizes(float(np.quantile(drawn, 0.25)), float(drawn[-1]))):
         x = np.array([size])
         label = f"{size:g}+: {_chance_text(float(chances(x)[0]), largest.size)}"
         layers.append(Layer(x, chances(x), _MARKERS[k], label, "points", width=3.0))

@@ -24,6 +24,7 @@ from hawkes_lab.views.shapes import (
     Layer,
     Page,
     Timeline,
+    extent,
     short_names,
     shortened,
     steps,
@@ -62,7 +63,9 @@ def _ranking(table: Comparison, column: str, title: str, label: str) -> Chart:
         layers.append(Layer(rank, value + np.array([-2, 2]) * error, colour, width=2.0))
         layers.append(Layer(rank[:1], np.array([value]), colour, name, "points", width=4.0))
     ranks = {float(rank): str(rank) for rank in range(1, len(table) + 1, 1 + len(table) // 12)}
-    return Chart(title, layers, "rank", label, x_range=(0.5, len(table) + 0.5), x_ticks=ranks)
+    chart = Chart(title, layers, "rank", label, x_range=(0.5, len(table) + 0.5), x_ticks=ranks)
+    low, high = extent(chart, "y")
+    return replace(chart, y_range=(low - 0.1 * (high - low), high + 0.1 * (high - low)))
 
 
 def comparison_page(table: Comparison) -> Page:
