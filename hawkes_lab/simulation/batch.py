@@ -72,7 +72,8 @@ def with_room(
         out = _buffers(room, starts := np.zeros(paths + 1, dtype=np.int64))
         batch = attempt(out)
         if batch.status != FULL or room > most * paths or (hopeless and hopeless(batch)):
-            batch = batch._replace(paths=Paths(*(_cut(a, starts.max()) for a in out[:3]), starts))
+            times, types, parents = (_cut(buffer, starts.max()) for buffer in out[:3])
+            batch = batch._replace(paths=Paths(times, types, parents, starts))
             for rows in (batch.drawing.jumps if batch.drawing else None, batch.marks):
                 if rows is not None:
                     rows.resize((starts.max(), rows.shape[1]), refcheck=False)
