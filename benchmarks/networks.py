@@ -116,7 +116,7 @@ def _by_nemos(events: hl.Events) -> hl.Hawkes:
     glm = nemos.glm.PopulationGLM(
         regularizer="Ridge",
         regularizer_strength=RIDGE / bins,
-        solver_name="LBFGS",
+        solver_name="BFGS",
         solver_kwargs={"tol": 1e-6, "maxiter": 5_000},
     ).fit(features.reshape(bins, -1), counts)
     kernel = hl.SumOfExponentials(jump=np.array(glm.coef_).T.reshape(size, size, -1), decay=DECAYS)
@@ -133,7 +133,7 @@ def _against_nemos(work: str, events: hl.Events) -> Row:
         assert 0 < ours - theirs < 0.02 * len(events), (ours, theirs)
 
     fits = {US: lambda: _fit(events, "exp").model, "nemos": partial(_by_nemos, events)}
-    return race(work, contest(fits, check, repeats=2), 1)
+    return race(work, contest(fits, check, repeats=1), 1)
 
 
 def link_rows() -> Iterator[Pending]:
@@ -152,5 +152,5 @@ def rows() -> Iterator[Pending]:
     work = "Maximum likelihood: 500 types, 1,000,000 events, the decay fixed"
     yield partial(_against_the_release, work, 500, {"decay": 2.0}, 10)
     yield from link_rows()
-    work = "Link exp, 5 neurons, four decays, 300 s of the run; nemos on 1 ms bins"
-    yield partial(_against_nemos, work, _busiest(5).window(4_423, 4_723))
+    work = "Link exp, 5 neurons, four decays, 100 s of the run; nemos on 1 ms bins"
+    yield partial(_against_nemos, work, _busiest(5).window(4_423, 4_523))

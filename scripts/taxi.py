@@ -19,13 +19,13 @@ import pandas as pd
 import hawkes_lab as hl
 
 TYPES = range(10)
+INSTANT = 1e-9  # hours; events are at least a second apart
 # The slowest decay counts pick-ups against drop-offs, and so knows whether the taxi is hired.
 BASES = {
     "5 decays": [0.01, 0.5, 2, 8, 32],
-    "7 decays": [1e-4, 0.3, 1, 3, 9, 27, 81],
-    "9 decays": [1e-4, 0.1, 0.5, 1.5, 4, 10, 25, 70, 250],
+    "8 decays": [1e-4, 0.3, 1, 3, 9, 27, 81, 243],
 }
-RIDGES = (1.0, 0.3, 0.03)
+RIDGES = (0.3, 0.1, 0.03)
 
 
 def sequences(table: pd.DataFrame, split: str) -> list[hl.Events]:
@@ -33,7 +33,8 @@ def sequences(table: pd.DataFrame, split: str) -> list[hl.Events]:
     for _, rows in table[table.split == split].groupby("sequence"):
         times = rows.time.to_numpy()
         whole = hl.Events(times, rows.type, type_names=TYPES, start=times[0], end=times[-1])
-        found.append(whole.window(np.nextafter(times[0], np.inf)))
+        found.append(whole.window(times[0] + INSTANT))
+        assert found[-1].history_size == 1
     return found
 
 
@@ -48,7 +49,12 @@ def chosen(train: list[hl.Events], dev: list[hl.Events]) -> tuple[str, hl.Hawkes
     def dev_score(basis: str, ridge: float) -> float:
         if (basis, ridge) not in tried:
             kernel, began = hl.SumOfExponentials(decay=BASES[basis]), time.process_time()
-            options: dict[str, Any] = {"link": "exp", "ridge": ridge, "progress": False}
+            options: dict[str, Any] = {
+                "link": "exp",
+                "ridge": ridge,
+                "progress": False,
+                "threads": 1,
+            }
             model = hl.fit(train, kernel=kernel, method="mle", **options).model
             tried[basis, ridge] = score(model, dev), model
             took = time.process_time() - began

@@ -159,3 +159,12 @@ def test_a_simulated_histogram_goes_on_from_its_history():
 def test_what_a_link_cannot_take_is_refused_by_name(keywords, words):
     with pytest.raises(hl.InputError, match=words):
         mle(hl.Events(np.arange(50.0) ** 1.5), **keywords)
+
+
+def test_a_rare_neuron_is_fitted_to_the_top_or_warned_of():
+    spikes = hl.datasets.load("spikes").window(4423, 4723)
+    kept = np.isin(spikes.types, [0, 1, 10, 15, 23])
+    events = hl.Events(spikes.times[kept], spikes.types[kept], start=4423, end=4723)
+    assert mle(events, decay=50.0, link="relu", ridge=0.1).result.shortfall < 1e-3
+    bins = hl.Histogram(bins=[0, 0.001, 0.02])
+    assert any("Give ridge=" in doubt for doubt in mle(events, kernel=bins, link="exp").warnings)

@@ -154,11 +154,6 @@ class Newton:
                 gain = (value := self.value(weights, True)) - costs @ step - here.value
                 if gain > 1e-3 * promise:
                     break
-                if (
-                    promise < 1e3 * self._agreement**2 * (self.concave.events.sum() + 1)
-                    and gain > -promise
-                ):
-                    return here, room  # within the quadrature's error
                 damping = max(8 * damping, 0.3 * promise / (sizes @ step**2))
             else:
                 break
