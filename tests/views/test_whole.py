@@ -29,6 +29,7 @@ def panels_of(page):
     return page.timeline.panels(*page.timeline.span)
 
 
+@pytest.mark.slow
 def test_the_picture_keeps_the_zoom_and_the_lit_family_and_its_cell_sets_them_again(events):
     view = hl.show(FIVE, events)
     assert view.cells() == []
@@ -107,6 +108,7 @@ def test_a_kernels_band_is_as_wide_as_the_errors_of_the_summary():
     assert heights.std() == pytest.approx(fit.summary().std_error["jump"], rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_catalogues_overlay_has_magnitudes_a_log_axis_and_legends_clear_of_the_data():
     quakes = hl.datasets.load("ridgecrest").above("mag", 4)
     model = hl.Hawkes(baseline=0.1, kernel=hl.Exponential(branching=0.8, decay=60))
