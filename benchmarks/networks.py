@@ -116,7 +116,7 @@ def _by_nemos(events: hl.Events) -> hl.Hawkes:
     glm = nemos.glm.PopulationGLM(
         regularizer="Ridge",
         regularizer_strength=RIDGE / bins,
-        solver_name="BFGS",
+        solver_name="LBFGS",
         solver_kwargs={"tol": 1e-6, "maxiter": 5_000},
     ).fit(features.reshape(bins, -1), counts)
     kernel = hl.SumOfExponentials(jump=np.array(glm.coef_).T.reshape(size, size, -1), decay=DECAYS)
