@@ -67,3 +67,9 @@ def test_a_coasting_run_is_the_same_however_it_is_cut_or_saved(monkeypatch, tmp_
     monkeypatch.setattr(scheduler, "_SECONDS_A_TASK", 0.0)
     fit(events, draws=30, threads=2, **lengths).save(tmp_path / "cut.nc")
     assert hl.load(tmp_path / "cut.nc").draw_more(60, progress=False).result == whole.result
+
+
+@pytest.mark.parametrize("branching", [0.01, 0.03])
+def test_the_long_tail_of_a_weight_that_might_be_zero_is_left_to_nuts(branching):
+    weak = hl.Hawkes(baseline=0.5, kernel=hl.Exponential(branching=branching, decay=2.0))
+    assert not explored(hl.simulate(weak, end=6000, seed=4), decay=2.0)[1].surrogate.size

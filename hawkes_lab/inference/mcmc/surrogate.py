@@ -22,6 +22,8 @@ _MOST_TERMS = 2100  # a cubic in 21 parameters, or a quartic in 12
 _EQUATIONS_A_TERM, _FEWEST_POINTS = 4, 64
 # Standard deviations of the error in the log density: a Gaussian's, and then a polynomial's.
 _FAR_FROM_GAUSSIAN, _HOPELESS, _CLOSE, _AMPLE = 1.2, 0.15, 0.04, 0.015
+_TAILS = (-7.0, -4.5, 4.5, 7.0)  # standard deviations from the mode
+_UNVISITED, _MISSED = 9.0, 2.0  # log densities: under the mode's, and off the polynomial's
 _GRAIN = 2.0**-20  # of the coefficients, which hides rounding that varies with BLAS's threads
 
 
@@ -44,6 +46,13 @@ def _monomials(size: int, degree: int) -> _Monomials:
     )
 
 
+def _terms_at(recipes: Ints, points: Floats) -> Floats:
+    terms = np.ones((len(recipes), len(points)))
+    for k, (earlier, axis) in enumerate(recipes[1:].tolist(), 1):
+        terms[k] = terms[earlier] * points[:, axis]
+    return terms
+
+
 def _by_least_squares(
     monomials: _Monomials, terms: Floats, slopes: Floats, weights: Floats
 ) -> Floats:
@@ -64,9 +73,7 @@ def _fitted(degree: int, points: Floats, values: Floats, slopes: Floats) -> tupl
     if not excess.std() < _FAR_FROM_GAUSSIAN:  # then even a good one would miss the tails
         return NO_SURROGATE, math.inf
     monomials = _monomials(points.shape[1], degree)
-    terms = np.ones((len(monomials.recipes), len(points)))
-    for k, (earlier, axis) in enumerate(monomials.recipes[1:].tolist(), 1):
-        terms[k] = terms[earlier] * points[:, axis]
+    terms = _terms_at(monomials.recipes, points)
     # Points that the posterior shuns must not bend the fit.
     weights = np.exp(np.minimum(excess - np.median(excess), 0.0))
     coefficients = _by_least_squares(monomials, terms, slopes, weights)
@@ -74,6 +81,19 @@ def _fitted(degree: int, points: Floats, values: Floats, slopes: Floats) -> tupl
     coefficients[0] = np.average(errors, weights=weights)
     table = np.column_stack([np.round(coefficients / _GRAIN) * _GRAIN, monomials.recipes])
     return table, math.sqrt(np.average((errors - coefficients[0]) ** 2, weights=weights))
+
+
+def _misses_a_tail(posterior: Posterior, mode: Mode, surrogate: Floats) -> bool:
+    """A weight that might be 0 has a long tail in its logarithm, beyond the points of the fit.
+
+    Proposals would seldom enter it, and a chain that did would stick there.
+    """
+    axes = mode.scale / np.linalg.norm(mode.scale, axis=1, keepdims=True)
+    points = np.multiply.outer(_TAILS, axes).reshape(-1, len(axes))
+    places = mode.position + points @ mode.scale.T
+    values = np.array([log_posterior(posterior, place, np.empty(0)) for place in places])
+    missed = values - surrogate[:, 0] @ _terms_at(surrogate[:, 1:].astype(int), points)
+    return bool(np.any((values > surrogate[0, 0] - _UNVISITED) & (np.abs(missed) > _MISSED)))
 
 
 def surrogate_near(posterior: Posterior, mode: Mode, stop: Flag) -> Floats:
@@ -99,4 +119,4 @@ def surrogate_near(posterior: Posterior, mode: Mode, stop: Flag) -> Floats:
         found = surrogate if error < _CLOSE else found
         if not _AMPLE < error < _HOPELESS:
             break
-    return found
+    return NO_SURROGATE if found.size and _misses_a_tail(posterior, mode, found) else found
