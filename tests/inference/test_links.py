@@ -168,3 +168,14 @@ def test_a_rare_neuron_is_fitted_to_the_top_or_warned_of():
     assert mle(events, decay=50.0, link="relu", ridge=0.1).result.shortfall < 1e-3
     bins = hl.Histogram(bins=[0, 0.001, 0.02])
     assert any("Give ridge=" in doubt for doubt in mle(events, kernel=bins, link="exp").warnings)
+
+
+@pytest.mark.filterwarnings("ignore::hawkes_lab.HawkesWarning")
+def test_under_a_ridge_a_silent_neuron_costs_only_its_baseline():
+    times = np.random.default_rng(1).uniform(0, 100, 100)
+    keywords = {"kernel": hl.SumOfExponentials(decay=[1, 4]), "link": "exp", "ridge": 0.1}
+    alone, beside = (
+        mle(hl.Events(np.sort(times), ["a"] * 100, end=100, type_names=names), **keywords)
+        for names in (["a"], ["a", "silent"])
+    )
+    assert beside.aic == pytest.approx(alone.aic + 2, abs=1e-3)

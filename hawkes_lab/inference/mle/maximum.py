@@ -56,6 +56,8 @@ def describe_optimum(
     is_weight = space.is_weight[block.free]
     gradient, hessian = curvature or search.precise_curvature(values)
     at_bound = is_weight & (values == 0)
+    if space.specification.ridge:  # 0 is then the top, for a signed weight that no event informs
+        at_bound &= ~space.each(lambda p: p.is_signed)[block.free]
     at_bound[search.shapes] = search.lines.are_outermost(values[search.shapes])
     information = -np.diag(hessian)
     inside = ~at_bound & (information > 0) & (information < np.inf)
