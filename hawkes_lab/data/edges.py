@@ -42,3 +42,17 @@ def bins_of(times: Any, edges: Floats, within: float | None = None) -> Ints:
     """The bin of each time, which holds its lower edge. Before the first edge it is -1."""
     within = slack(edges) if within is None else within
     return np.searchsorted(edges - within, times, "right") - 1
+
+
+def lag_slack(edges: Floats, *times: Floats) -> float:
+    """How far past one of a kernel's `edges`, which rise from 0, a lag on it may be worked out.
+
+    Times that were counted from a trial's start still bear the rounding of the longer recording.
+    """
+    extremes = [(part.min(), part.max()) for part in map(np.asarray, times) if part.size]
+    return slack(edges, *extremes, step=float(np.diff(edges).min()))
+
+
+def snapped_lags(later: Floats, earlier: Floats, edges: Floats) -> Floats:
+    """The differences, with each that is within rounding error of an edge above 0 put on it."""
+    return snapped(later - earlier, edges[1:], lag_slack(edges, later, earlier))

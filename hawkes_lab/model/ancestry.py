@@ -174,7 +174,8 @@ class Ancestry:
     def _heights(self, children: Ints, parents: Ints) -> Floats:
         """What each of `parents` adds to the intensity at its child."""
         times, types, kernel = self.events.times, self.events.types, self.model.kernel
-        pairs, lags = (types[children], types[parents]), times[children] - times[parents]
+        pairs = types[children], types[parents]
+        lags = kernel.lags_between(times[children], times[parents])
         values, weights = kernel.pick(pairs), self._known.table
         if weights is None:
             return kernel.evaluate(values, lags)

@@ -12,6 +12,7 @@ from hawkes_lab.core.likelihood.smooth import Family
 from hawkes_lab.core.links import link_integrals, linked, linked_steps
 from hawkes_lab.core.links.linked import NOBODY, PASS, SCORE, LinkedData, Walk, step_integrals
 from hawkes_lab.core.mcmc.log_density import LogDensity
+from hawkes_lab.data.edges import lag_slack
 from hawkes_lab.data.events import Events
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError
@@ -75,7 +76,13 @@ def _walk(
     edges, first = _edges(model)[:, None], starts.size + 1 + stops.size
     limits.require_memory(80.0 * edges.size * len(whole), "a link", "Use fewer bins or events.")
     passes = whole.times + edges
-    passes = np.where(passes - whole.times > edges, np.nextafter(passes, -np.inf), passes)
+    if edges.size > 1:  # an event waits at an edge for any stop that only rounding puts past it
+        within, known = (
+            lag_slack(edges[:, 0], whole.times, stops),
+            np.append(-np.inf, np.sort(stops)),
+        )
+        latest = known[np.searchsorted(known, passes[1:] + within, "right") - 1]
+        passes[1:] = np.maximum(passes[1:], latest)
     acts = whole.types.astype(np.int64) * edges.size + np.arange(edges.size)[:, None]
     times = np.concatenate([starts, [end], stops, passes.ravel()])
     actions = np.concatenate([np.full(starts.size + 1, PASS), at_stops, acts.ravel()])

@@ -64,7 +64,8 @@ class MarkedAncestry:
         heights, logs = np.zeros((2, rows.size))
         for source, among in enumerate(rows_by_type(self._types[parents], self.model.size)):
             child, parent = rows[among], parents[among]
-            shape = kernel.evaluate(kernel.pick((kind, source)), at[child] - self._times[parent])
+            lags = kernel.lags_between(at[child], self._times[parent])
+            shape = kernel.evaluate(kernel.pick((kind, source)), lags)
             heights[among] = shape * self._impacts[parent]
             logs[among] = law.log_densities(kind, source, marks[child], self._marks[parent])
         rates, every = self.model.background.rate_of(kind, at), np.arange(at.size)

@@ -232,6 +232,10 @@ class Kernel(Component):
         """The kernel's formula, broadcast over parameter values and lags."""
         raise NotImplementedError
 
+    def lags_between(self, later: Floats, earlier: Floats) -> Floats:
+        """For `evaluate`. A kernel that jumps keeps rounding from carrying a lag across a jump."""
+        return later - earlier
+
     def time_scale(self, values: Mapping[str, Floats]) -> Floats:
         """A typical lag from parent to child."""
         raise NotImplementedError

@@ -9,6 +9,7 @@ import numpy as np
 from hawkes_lab.core.caching import cached_property
 from hawkes_lab.core.compilation import Floats
 from hawkes_lab.core.likelihood.frame import Frame
+from hawkes_lab.data.edges import snapped_lags
 from hawkes_lab.data.pooled import Pooled
 from hawkes_lab.errors import InputError, positive_number, reject_keywords
 from hawkes_lab.model.kernels.curves import Curves, fit_curves
@@ -142,6 +143,9 @@ class CustomKernel(LocalKernel):
 
     def reach(self, values: Mapping[str, Floats]) -> Floats:
         return np.array(self.support)
+
+    def lags_between(self, later: Floats, earlier: Floats) -> Floats:
+        return snapped_lags(later, earlier, np.array([0.0, self.support]))
 
     def knots(self, values: Any) -> Floats:
         edges, parts = self._curves.edges, max(16 // self.size, 2)

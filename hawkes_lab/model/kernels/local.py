@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_lab import limits
 from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.simulate.lags import TABLED_LAGS, Lags
+from hawkes_lab.data.edges import lag_slack
 from hawkes_lab.model.kernels.base import Kernel, Pair, lags_by_cell
 
 _PAIRS_AT_ONCE = 500_000
@@ -102,8 +103,10 @@ class LocalKernel(Kernel):
         self, pair: Pair, times: Floats, at: Floats, weights: Floats | None
     ) -> Iterator[tuple[slice, Ints, Ints, Floats]]:
         values = self.pick(pair)
-        for stretch, rows, events in pairs_within(times, at, float(self.reach(values)) * _MARGIN):
-            terms = self.evaluate(values, at[stretch][rows] - times[events])
+        reach = float(self.reach(values)) * _MARGIN
+        reach += lag_slack(np.array([0.0, reach]), times, at)
+        for stretch, rows, events in pairs_within(times, at, reach):
+            terms = self.evaluate(values, self.lags_between(at[stretch][rows], times[events]))
             yield stretch, rows, events, terms if weights is None else terms * weights[events]
 
     def excitation(

@@ -12,6 +12,7 @@ from hawkes_lab.core.compilation import Floats, Ints
 from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.tabulated import Entries, Reach, TabulatedData
 from hawkes_lab.core.numerics.neighbours import count_before
+from hawkes_lab.data.edges import lag_slack
 from hawkes_lab.model.kernels.local import spread
 
 MOST_ENTRIES = 150_000_000
@@ -58,11 +59,15 @@ def _merged(pair: _Pair, edges: Floats, impacts: Floats, varies: bool) -> Iterat
 
 
 def _one_by_one(
-    pair: _Pair, edges: Floats, impacts: Floats, shape: Callable[[Floats], Floats] | None
+    pair: _Pair,
+    edges: Floats,
+    support: float,
+    impacts: Floats,
+    shape: Callable[[Floats], Floats] | None,
 ) -> _Listed:
     rows, events = spread(pair.oldest, pair.newest)
     lags, events = pair.at[rows] - pair.times[events], events + pair.events.start
-    amounts = impacts[events] * (1.0 if shape is None else shape(lags))
+    amounts = impacts[events] * (1.0 if shape is None else shape(np.minimum(lags, support)))
     return _Listed(rows, np.searchsorted(edges, lags) - 1, amounts, events, 0 * rows + impacts.size)
 
 
@@ -72,6 +77,8 @@ def _entries(
     types, cells, varies = frame.source_starts.size - 1, edges.size - 1, frame.impact_slot >= 0
     impacts, traced = _steady_impacts(frame), slice(None if varies or not merging else 0)
     merging = merging and shape is None
+    support = edges[-1]
+    edges = edges + lag_slack(edges, frame.times, frame.row_times) * (edges > 0)
     pairs = [_Pair(frame, k, s, edges[-1]) for k in range(len(targets)) for s in range(types)]
     size = sum(min(p.count, cells * p.at.size) if merging else p.count for p in pairs)
     remedy = "Give a shorter support, or fit a shorter window."
@@ -82,7 +89,7 @@ def _entries(
             found = _merged(pair, edges, impacts, varies)
         else:
             own = shape and partial(shape, targets[pair.target], pair.source)
-            found = iter([_one_by_one(pair, edges, impacts, own)])
+            found = iter([_one_by_one(pair, edges, support, impacts, own)])
         parts += [
             (
                 (part.rows + pair.first_row).astype(np.int32),

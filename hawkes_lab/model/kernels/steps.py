@@ -17,6 +17,7 @@ from hawkes_lab.core.likelihood.frame import Frame
 from hawkes_lab.core.likelihood.tabulated import TabulatedData
 from hawkes_lab.core.numerics.neighbours import count_before, previous_greater
 from hawkes_lab.data import clock
+from hawkes_lab.data.edges import lag_slack, snapped_lags
 from hawkes_lab.errors import InputError
 from hawkes_lab.model.kernels.base import Pair
 from hawkes_lab.model.kernels.local import LocalKernel
@@ -95,6 +96,9 @@ class StepKernel(LocalKernel):
     def reach(self, values: Mapping[str, Floats]) -> Floats:
         return np.array(self.edges[-1])
 
+    def lags_between(self, later: Floats, earlier: Floats) -> Floats:
+        return snapped_lags(later, earlier, self.edges)
+
     def knots(self, values: Any) -> Floats:
         return self.edges[:, None, None]
 
@@ -118,7 +122,8 @@ class StepKernel(LocalKernel):
         """Each cell with its height, and for each t the range of the events in it."""
         at, times = np.array(at), np.array(times)
         arrays = at, np.zeros(at.size, np.int32), times, np.zeros(times.size, np.int32)
-        counts = (count_before(*arrays, float(edge)) for edge in self.edges)
+        widened = self.edges + lag_slack(self.edges, times, at) * (self.edges > 0)
+        counts = (count_before(*arrays, float(edge)) for edge in widened)
         for cell, (newer, older) in enumerate(pairwise(counts)):
             yield cell, self.values["heights"][(*pair, cell)], older, newer
 

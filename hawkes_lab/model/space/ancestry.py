@@ -75,7 +75,7 @@ class SpatialAncestry:
         model, whole, (locations, region) = self.model, self._whole, self._whole._require_places()
         assert model.spread is not None
         pairs, sizes = (whole.types[children], whole.types[parents]), model.sizes_of(whole)[parents]
-        lags = whole.times[children] - whole.times[parents]
+        lags = model.kernel.lags_between(whole.times[children], whole.times[parents])
         distances = region.distances(locations[children], locations[parents])
         heights = model.kernel.evaluate(model.kernel.pick(pairs), lags)
         heights = heights * model.spread.density(pairs, distances, sizes)

@@ -142,14 +142,18 @@ class Follower:
         times, types, weights = (column[joined[1] >= 0] for column in joined)
         kernel, size, at = self.model.kernel, self._size, events[0]
         assert isinstance(kernel, LocalKernel)
-        read = np.where(events[1] == JUST_AFTER, np.nextafter(at, np.inf), at)
+        read = np.where(is_after := events[1] == JUST_AFTER, np.nextafter(at, np.inf), at)
         previous, has_gaps = np.append(start, at[:-1]), out.shape[1] > size + 1
         firsts = np.searchsorted(times, (previous if has_gaps else at) - 1.001 * self._reach)
         lots = pairs_between(firsts, np.searchsorted(times, read)) if out.size else ()
         for stretch, rows, sources in lots:
             values = kernel.pick((np.arange(size)[:, None], types[sources][None]))
             since, own, parts = times[sources], weights[sources, 0], out[stretch]
-            terms = kernel.evaluate(values, (read[stretch][rows] - since)[None])
+            lags = read[stretch][rows] - since
+            lags = np.where(
+                is_after[stretch][rows], lags, kernel.lags_between(at[stretch][rows], since)
+            )
+            terms = kernel.evaluate(values, lags[None])
             np.add.at(parts[:, :size], rows, (terms * own).T)
             if has_gaps:
                 ends = np.array([previous[stretch][rows], at[stretch][rows]])[:, None] - since

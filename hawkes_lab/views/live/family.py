@@ -24,7 +24,7 @@ def _drawn(model: Parts, events: Past, children: Ints, wanted: Floats) -> Ints:
     heavy = np.argsort(-weights, kind="stable")[: _WEIGHTIEST * bool(model.impact)]
     candidates = np.hstack([nearest, np.where(heavy < nearest[:, -1:], heavy, -1)])
     places = np.maximum(candidates, 0)
-    lags = times[children, None] - times[places]
+    lags = model.kernel.lags_between(times[children, None], times[places])
     values = model.kernel.pick((types[children, None], types[places]))
     terms = model.kernel.evaluate(values, np.maximum(lags, 0.0)) * weights[places]
     reached = np.cumsum(np.where((candidates >= 0) & (lags > 0), terms, 0.0), axis=1)
