@@ -149,10 +149,8 @@ class Follower:
         for stretch, rows, sources in lots:
             values = kernel.pick((np.arange(size)[:, None], types[sources][None]))
             since, own, parts = times[sources], weights[sources, 0], out[stretch]
-            lags = read[stretch][rows] - since
-            lags = np.where(
-                is_after[stretch][rows], lags, kernel.lags_between(at[stretch][rows], since)
-            )
+            on_edges = kernel.lags_between(at[stretch][rows], np.asarray(since, dtype=float))
+            lags = np.where(is_after[stretch][rows], read[stretch][rows] - since, on_edges)
             terms = kernel.evaluate(values, lags[None])
             np.add.at(parts[:, :size], rows, (terms * own).T)
             if has_gaps:
