@@ -35,6 +35,7 @@ GROUPS = (
     "forecast",
     "threads",
     "growth",
+    "trees",
     "size",
     "waiting",
     "perfect",
