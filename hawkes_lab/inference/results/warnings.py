@@ -132,6 +132,7 @@ def _scarcity(space: Space) -> Iterator[str]:
         sizes = (
             f"{counted(counts.sum(), 'event')}, {counted(counts_as_one.sum(), 'free parameter')}"
         )
+        sizes += " besides the penalised ones" * bool(counts_as_one.sum() < space.size)
         yield (
             f"There are too few events{which} for what is estimated ({sizes}), so the estimates "
             "are rough. Fix or share some parameters, or use MCMC with informative priors."
