@@ -25,7 +25,7 @@ def lab(browser_tab, notebook):
     yield browser_tab
     faults = list(browser_tab.faults)
     if browser_tab.page.locator(".hl-stop:enabled").count():
-        browser_tab.command("kernelmenu:interrupt")
+        browser_tab.stop_running()
     browser_tab.python("1", after=_CLOSE_VIEWS)
     browser_tab.clear()
     assert not faults

@@ -212,13 +212,20 @@ class Lab:
     def python(self, expression, after=""):
         """The JSON value of an expression in the kernel, once the cells before it have run."""
         reply = self.page.evaluate(
-            f"""async ([code, value]) => (await {_KERNEL}.requestExecute(
-                {{code, silent: true, user_expressions: {{value}}}}).done).content""",
+            f"""async ([code, value]) => (await Promise.race([
+                {_KERNEL}.requestExecute({{code, silent: true, user_expressions: {{value}}}}).done,
+                new Promise((_, fail) => setTimeout(fail, {2 * PATIENCE_MS}, Error("no reply"))),
+            ])).content""",
             [after, f"__import__('json').dumps({expression}).encode().hex()"],
         )
         answer = reply["user_expressions"]["value"] if reply["status"] == "ok" else reply
         assert answer["status"] == "ok", f"{answer.get('ename')}: {answer.get('evalue')}"
         return json.loads(bytes.fromhex(answer["data"]["text/plain"].strip("'")))
+
+    def stop_running(self):
+        """Interrupt, and wait: a request that the interrupt overtakes is never answered."""
+        self.page.evaluate(f"{_KERNEL}.interrupt()")
+        self.page.wait_for_timeout(500)
 
     def until(self, condition):
         """Wait for an expression to hold in the kernel. A function may give it afresh each time."""

@@ -39,6 +39,7 @@ def fit(path):
 
 
 @slow
+@pytest.mark.study
 @pytest.mark.parametrize("case", trials.CASES)
 def test_the_sampler_keeps_the_joint_law_of_parameters_and_true_times(case):
     assert np.abs(trials.joint_scores(case, 120)).max() < FAR
