@@ -32,7 +32,7 @@ hl.show(tree)"""
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as home, running_lab(home) as lab:
+    with tempfile.TemporaryDirectory() as home, running_lab(home, height=2200) as lab:
         lab.new_notebook()
         for name, source, theme in (
             ("explorer", EXPLORER, "Light"),
@@ -47,6 +47,7 @@ def main(folder: Path) -> None:
             for tab in ("Check", "Forecast") * (name == "monitor"):
                 view.get_by_role("tab", name=tab).wait_for()
             lab.page.wait_for_timeout(4000)
+            view = view.locator(".hl-map") if name == "map" else view
             view.screenshot(path=folder / f"{name}.png")
 
 
