@@ -30,7 +30,8 @@ def kernel_at(kernel, target, sources, lags):
     if isinstance(kernel, hl.GammaKernel):
         return v["branching"] * stats.gamma.pdf(lags, v["shape"], scale=v["delay"] / v["shape"])
     if isinstance(kernel, hl.CustomKernel):
-        return v["branching"] * bump(lags) / _BUMP_MASS * (lags <= BUMP_SUPPORT)
+        inside = np.round(lags, 12) <= BUMP_SUPPORT  # times on a grid may lie just that far apart
+        return v["branching"] * bump(lags) / _BUMP_MASS * inside
     jump = v["jump"] if "jump" in v else v["branching"] * v["decay"]
     if isinstance(kernel, hl.SumOfExponentials):
         return (jump * np.exp(-v["decay"] * lags[:, None])).sum(axis=1)

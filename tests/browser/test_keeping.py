@@ -167,9 +167,14 @@ def test_the_magics_line_completes_a_variable_and_a_wrong_option_points_to_the_r
     cell = lab.cell(lab.add("%%hawkes_fit lonely_"))
     cell.locator(".cm-content").click()
     lab.page.keyboard.press("Control+End")
-    lab.page.keyboard.press("Tab")
     offered = lab.page.locator(".jp-Completer-item, .cm-line").filter(has_text="lonely_catalogue")
-    expect(offered).to_be_visible()
+    for _ in range(10):  # JupyterLab drops a reply that takes over a second, as the first may
+        lab.page.keyboard.press("Tab")
+        lab.python("1")
+        lab.page.wait_for_timeout(600)
+        if offered.count():
+            break
+    expect(offered.first).to_be_visible()
     lab.page.keyboard.press("Escape")
 
 
