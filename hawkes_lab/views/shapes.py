@@ -40,6 +40,13 @@ def type_colour(code: int) -> str:
     return f"#{int(255 * red):02x}{int(255 * green):02x}{int(255 * blue):02x}"
 
 
+def blended(colours: Sequence[str], at: Floats, end: float = 1.0) -> list[str]:
+    """The shades at some places on a ramp whose `colours` are evenly spaced from 0 to `end`."""
+    inks = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
+    steps = [np.interp(at, np.linspace(0, end, len(inks)), part) for part in inks.T]
+    return [f"#{bytes(ink).hex()}" for ink in np.array(steps, dtype=np.uint8).T.tolist()]
+
+
 def shortened(name: Any, most: int = 18) -> str:
     """Its middle goes, since names tend to differ at their ends."""
     text, tail = str(name), (most - 1) // 2
@@ -286,9 +293,7 @@ class Map(NamedTuple):
         """The events' colours, from the earliest to the latest."""
         if not self.is_timed:
             return [GREY]
-        inks = np.array([list(bytes.fromhex(colour[1:])) for colour in _TIME_COLOURS])
-        steps = [np.interp(np.linspace(0, 1, 32), np.linspace(0, 1, len(inks)), c) for c in inks.T]
-        return [f"#{bytes(ink).hex()}" for ink in np.array(steps, dtype=np.uint8).T.tolist()]
+        return blended(_TIME_COLOURS, np.linspace(0, 1, 32))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from hawkes_lab.views.shapes import (
     MOST_CURVES,
     Folds,
     TidyTree,
+    blended,
     short_names,
     shortened,
     type_colour,
@@ -41,11 +42,9 @@ def relative_sizes(marks: Floats, everyones: Floats) -> Floats:
 
 
 def _by_generation(generations: Ints) -> tuple[list[str], list[tuple[str, str]]]:
-    inks = np.array([list(bytes.fromhex(colour[1:])) for colour in _GENERATION_COLOURS])
     deepest = int(generations.max())
-    stops = np.linspace(0, max(deepest, len(inks) - 1), len(inks))
-    ramp = np.array([np.interp(np.arange(deepest + 1), stops, part) for part in inks.T], np.uint8)
-    colours = [f"#{bytes(ink).hex()}" for ink in ramp.T.tolist()]
+    end = max(deepest, len(_GENERATION_COLOURS) - 1)
+    colours = blended(_GENERATION_COLOURS, np.arange(deepest + 1.0), end)
     named = np.unique(np.linspace(0, deepest, _MOST_KEYS).round().astype(int))
     return [colours[k] for k in generations], [(colours[k], f"{k:,}") for k in named]
 

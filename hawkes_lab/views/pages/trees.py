@@ -87,9 +87,14 @@ def _affordable(tree: BranchingTree, most: int) -> int:
     return int(np.clip(_DRAWN_EVENTS // (1 + len(tree) * (1 + 9 * is_dear)), 1, most))
 
 
+def _influence_draws(tree: BranchingTree) -> int:
+    """The list and the tooltips ask for as many, so that one result serves both."""
+    return max(_affordable(tree, 200), 4)
+
+
 def influence_table(tree: BranchingTree, most: int = 10) -> tuple[str, pd.DataFrame]:
     """With its title."""
-    draws = max(_affordable(tree, 200), 4)
+    draws = _influence_draws(tree)
     means = "" if tree._has_exact_offspring else f" ({draws} draws)"
     return f"Most influential: mean descendants / children{means}", tree.influence(
         most, draws=draws
@@ -162,7 +167,7 @@ def tie_note(tree: BranchingTree) -> str:
 
 
 def offspring_line(tree: BranchingTree, event: int) -> str:
-    children, descendants = tree._offspring(max(_affordable(tree, 200), 4), 0)[:, event]
+    children, descendants = tree._offspring(_influence_draws(tree), 0)[:, event]
     return f"Expected: {children:,.1f} children, {descendants:,.1f} descendants"
 
 
